@@ -1,0 +1,1 @@
+"""ARMA and ARIMA estimation with JAX."""
