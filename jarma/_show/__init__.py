@@ -1,0 +1,1 @@
+"""Presentation: text and HTML reports, and plots."""
