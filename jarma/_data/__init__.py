@@ -1,0 +1,7 @@
+"""The input layer: from the caller's arrays and frames to float64, and back. NumPy only."""
+
+from .output import make_frame
+from .series import Series, read_series
+from .timeline import Timeline
+
+__all__ = ["Series", "Timeline", "make_frame", "read_series"]

@@ -1,0 +1,225 @@
+"""Read regressors and line them up with a series or with its future."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .clock import Stamps
+from .stamps import date_column, holds_dates, read_index, read_times
+from .tables import Table, index_of, is_table, name_of
+from .timeline import Timeline, sort_order
+from .values import Locator, as_array, checked_floats, listing
+
+ID_COL, TIME_COL, TARGET_COL = "unique_id", "ds", "y"
+
+
+@dataclass(frozen=True)
+class Regressors:
+    """Rows as the caller gave them, NaN included, with their times or pandas index if any."""
+
+    values: np.ndarray
+    names: tuple[str, ...]
+    stamps: Stamps | None = None
+    index: Any = None
+
+
+def default_names(k: int) -> tuple[str, ...]:
+    return tuple(f"x{j + 1}" for j in range(k))
+
+
+def column_names(exog: Any) -> list[str] | None:
+    """The names, if `exog` picks columns of the data's own frame."""
+    if isinstance(exog, str):
+        return [exog]
+    if isinstance(exog, list | tuple) and all(isinstance(name, str) for name in exog):
+        return list(exog)
+    return None
+
+
+def require_columns(wanted: Sequence[str], present: Sequence[str], what: str) -> None:
+    if repeated := [name for name, count in Counter(wanted).items() if count > 1]:
+        raise ValueError(f"The regressor name {listing(repeated)} is used twice. Rename one.")
+    if missing := [name for name in wanted if name not in present]:
+        raise ValueError(
+            f"{what} has no column {listing(missing)}; it has {listing(present)}. "
+            "Add or rename the column."
+        )
+
+
+def require_match(exog: Any, names: tuple[str, ...], purpose: str) -> None:
+    """Regressors must be given exactly when the model has some."""
+    if names and exog is None:
+        raise ValueError(
+            f"The model has the regressors {listing(names)}. Pass their values for {purpose} "
+            "as exog=."
+        )
+    if exog is not None and not names:
+        raise ValueError("exog was given, but the model was fitted without any. Leave it out.")
+
+
+def _choose(present: list[str], named: bool, wanted: tuple[str, ...] | None) -> list[str]:
+    """Which columns to take: by name, unless one side never had names."""
+    if wanted is None:
+        require_columns(present, present, "exog")
+        return present
+    unnamed = wanted == default_names(len(wanted)) and not set(wanted) & set(present)
+    if named and not (unnamed and len(present) == len(wanted)):
+        require_columns(wanted, present, "exog")
+        return list(wanted)
+    if len(present) != len(wanted):
+        raise ValueError(
+            f"exog has {len(present)} columns, but the model has {len(wanted)} regressors: "
+            f"{listing(wanted)}. Give one column for each, in that order."
+        )
+    return present
+
+
+def read_regressors(
+    exog: Any, time_col: str | None = None, wanted: tuple[str, ...] | None = None
+) -> Regressors:
+    """Read an array, a column, a frame or a dict of columns; `wanted` are a model's names."""
+    stamps, index, source = None, index_of(exog), exog
+    if is_table(exog):
+        source = Table(exog)
+        time = time_col or TIME_COL
+        found = time if time in source else date_column(source, source.names)
+        if found is not None:
+            stamps = read_times(source[found], f"The column {found!r} of exog")
+        present = [name for name in source.names if name not in (found, ID_COL)]
+        named, rows = source.named, source.rows
+    elif isinstance(exog, Mapping):
+        source = {str(name): column for name, column in exog.items()}
+        present, named, rows = list(source), True, None
+        indexes = [found for found in map(index_of, source.values()) if found is not None]
+        if any(not other.equals(indexes[0]) for other in indexes[1:]):
+            raise ValueError(
+                f"The regressors {listing(present)} have different indexes. Join them in a frame."
+            )
+        index = indexes[0] if indexes else None
+    else:
+        array = as_array(exog, "exog")
+        if array.ndim > 2:
+            raise ValueError(f"exog has shape {array.shape}. Pass (times, regressors).")
+        if array.ndim < 2:
+            one_row = wanted is not None and array.size == len(wanted) and index is None
+            array = array.reshape((1, -1) if one_row else (-1, 1))
+        name = name_of(exog)
+        present = [name] if name else list(default_names(array.shape[1]))
+        source, named, rows = dict(zip(present, array.T, strict=True)), False, len(array)
+    chosen = _choose(present, named, wanted)
+    unnamed_frame = isinstance(source, Table) and not named
+    names = wanted or (default_names(len(chosen)) if unnamed_frame else tuple(chosen))
+    columns = []
+    for key, name in zip(chosen, names, strict=True):
+        what = f"The regressor {name!r}"
+        columns.append(checked_floats(as_array(source[key], what).reshape(-1), what))
+    if len({len(column) for column in columns}) > 1:
+        raise ValueError(f"The regressors {listing(names)} differ in length. Make them equal.")
+    values = np.stack(columns, axis=1) if columns else np.empty((rows or 0, 0))
+    if stamps is None and index is not None and index.nlevels == 1 and holds_dates(index):
+        stamps = read_times(index, "The index of exog")
+    return Regressors(values, names, stamps, index)
+
+
+def _look_up(stamps: Stamps, ticks: np.ndarray, timeline: Timeline) -> np.ndarray:
+    """The row of the regressors at each tick, or -1."""
+    own = stamps.on(timeline.clock, "exog")
+    order = sort_order(own, timeline.clock, "exog")
+    if not len(own):
+        return np.full(len(ticks), -1)
+    rows = order[np.minimum(np.searchsorted(own[order], ticks), len(own) - 1)]
+    return np.where(own[rows] == ticks, rows, -1)
+
+
+def _misaligned(names: tuple[str, ...], where: str) -> ValueError:
+    return ValueError(
+        f"exog ({listing(names)}) is not aligned with the series: it has no row for {where}. "
+        "Give it the same labels, or pass a plain array to match rows by position."
+    )
+
+
+def require_finite(values: np.ndarray, names: tuple[str, ...], locate: Locator) -> None:
+    bad = ~np.isfinite(values)
+    if bad.any():
+        row, column = np.argwhere(bad)[0]
+        raise ValueError(missing_value(names[column], locate(int(row))))
+
+
+def missing_value(name: str, where: str) -> str:
+    return f"The regressor {name!r} is missing or not finite at {where}. Fill in that value."
+
+
+def align(
+    given: Regressors, values: np.ndarray, timeline: Timeline, slots: np.ndarray, index: Any
+) -> np.ndarray:
+    """Regressors for the caller's `values`, which carry `index` and go to `slots` of `timeline`.
+
+    The result has one finite row for each time of the timeline.
+    """
+    n, names = len(values), given.names
+    aligned = np.full((len(timeline), len(names)), np.nan)
+    observed = np.zeros(len(timeline), dtype=bool)
+    observed[slots] = ~np.isnan(values)
+    if not names:
+        return aligned
+    rows = np.full(len(timeline), -1)
+    if given.stamps is not None and timeline.is_calendar:
+        rows = _look_up(given.stamps, timeline.ticks, timeline)
+    elif index is not None and given.index is not None and not index.equals(given.index):
+        if not given.index.is_unique:
+            raise ValueError(
+                f"exog ({listing(names)}) has duplicate labels, so it cannot be aligned with the "
+                "series. Give both the same index, or pass a plain array."
+            )
+        if given.index.nlevels == index.nlevels:
+            rows[slots] = given.index.get_indexer(index)
+    elif len(given.values) == n:
+        rows[slots] = np.arange(n)
+    else:
+        raise ValueError(
+            f"exog ({listing(names)}) has {len(given.values)} rows, but the series has {n} "
+            "values. Give one row for each value."
+        )
+    if (lacking := observed & (rows < 0)).any():
+        raise _misaligned(names, timeline.label(int(lacking.argmax())))
+    aligned[rows >= 0] = given.values[rows[rows >= 0]]
+    aligned[np.isnan(aligned) & ~observed[:, None]] = 0.0
+    require_finite(aligned, names, timeline.label)
+    return aligned
+
+
+def too_short(names: tuple[str, ...], rows: int, steps: int) -> ValueError:
+    return ValueError(
+        f"exog ({listing(names)}) has {rows} future rows, but the forecast has {steps} steps. "
+        "Give one row for each step."
+    )
+
+
+def align_future(given: Regressors, timeline: Timeline, steps: int) -> np.ndarray:
+    """The (steps, k) regressors for the periods after the end of `timeline`."""
+    rows = np.arange(len(given.values))
+    if given.stamps is not None and timeline.is_calendar:
+        if timeline.calendar.regular:
+            rows = _look_up(given.stamps, timeline.future_ticks(steps), timeline)
+            if (rows < 0).any():
+                raise _misaligned(given.names, timeline.label(len(timeline) + rows.argmin()))
+        else:
+            # Future dates are only a guess here, so any later ones will do.
+            own = given.stamps.on(timeline.clock, "exog")
+            rows = sort_order(own, timeline.clock, "exog")
+            rows = rows[own[rows] > timeline.origin]
+    elif given.index is not None and timeline.clock.kind == "index":
+        labels = read_index(given.index, "The index of exog")
+        if labels is not None and not labels.clock.dated and given.index.is_unique:
+            found = _look_up(labels, timeline.future_ticks(steps), timeline)
+            rows = found if (found >= 0).all() else rows
+    if len(rows) < steps:
+        raise too_short(given.names, len(rows), steps)
+    future = given.values[rows[:steps]]
+    require_finite(future, given.names, lambda row: f"forecast step {row + 1}")
+    return future

@@ -1,0 +1,99 @@
+"""Ids and timelines as JSON and plain arrays, for saving without pickle."""
+
+from __future__ import annotations
+
+import datetime as dt
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from .calendars import Calendar
+from .clock import Clock
+from .timeline import Timeline
+
+
+def encode_key(key: Any) -> Any:
+    """An id as strict JSON; types that JSON lacks become {"type": value}."""
+    if isinstance(key, np.datetime64):
+        return {"datetime64": str(key)}
+    if isinstance(key, np.generic):
+        key = key.item()
+    if isinstance(key, float) and not math.isfinite(key):
+        return {"float": repr(key)}
+    if key is None or isinstance(key, str | int | float):
+        return key
+    if isinstance(key, dt.date):
+        return {"datetime" if isinstance(key, dt.datetime) else "date": key.isoformat()}
+    if isinstance(key, tuple):
+        return {"tuple": [encode_key(part) for part in key]}
+    raise TypeError(
+        f"The id {key!r} cannot be saved, being a {type(key).__name__}. Use text, numbers, dates "
+        "or tuples of those as ids."
+    )
+
+
+def decode_key(key: Any) -> Any:
+    if not isinstance(key, dict):
+        return key
+    ((kind, value),) = key.items()
+    if kind == "tuple":
+        return tuple(map(decode_key, value))
+    readers: dict[str, Any] = {
+        "float": float,
+        "date": dt.date.fromisoformat,
+        "datetime": dt.datetime.fromisoformat,
+        "datetime64": np.datetime64,
+    }
+    return readers[kind](value)
+
+
+def _encode_label(label: Any) -> Any:
+    """Labels only decorate the output, so text will do for those of an unknown type."""
+    try:
+        return encode_key(label)
+    except TypeError:
+        return str(label)
+
+
+def pack_timelines(timelines: Sequence[Timeline]) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """Each row of the array "timelines" is (length, axis, was sorted, absent periods)."""
+    axes: dict[tuple[Clock, Calendar, str | None], int] = {}
+    table = [
+        (len(t), axes.setdefault((t.clock, t.calendar, t.name), len(axes)), t.was_sorted, t.absent)
+        for t in timelines
+    ]
+    meta = {
+        "axes": [
+            {"clock": asdict(clock), "calendar": asdict(calendar), "name": name}
+            for clock, calendar, name in axes
+        ],
+        "labels": {
+            str(i): [_encode_label(label) for label in timeline.labels]
+            for i, timeline in enumerate(timelines)
+            if timeline.labels is not None
+        },
+    }
+    ticks = np.concatenate([np.empty(0, np.int64), *(timeline.ticks for timeline in timelines)])
+    return meta, {"ticks": ticks, "timelines": np.array(table, dtype=np.int64).reshape(-1, 4)}
+
+
+def unpack_timelines(meta: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> list[Timeline]:
+    axes = [(Clock(**a["clock"]), Calendar(**a["calendar"]), a["name"]) for a in meta["axes"]]
+    ticks = np.array(arrays["ticks"], dtype=np.int64)
+    timelines, start = [], 0
+    for i, (length, axis, was_sorted, absent) in enumerate(arrays["timelines"].tolist()):
+        saved = meta["labels"].get(str(i))
+        labels = None if saved is None else tuple(map(decode_key, saved))
+        own = ticks[start : start + length]
+        timelines.append(Timeline(own, *axes[axis], labels, bool(was_sorted), absent))
+        start += length
+    require_consistent(start == len(ticks))
+    return timelines
+
+
+def require_consistent(condition: bool) -> None:
+    if not condition:
+        raise ValueError("The saved data is damaged: its arrays differ in size. Save it again.")
