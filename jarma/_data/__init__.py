@@ -1,7 +1,9 @@
 """The input layer: from the caller's arrays and frames to float64, and back. NumPy only."""
 
 from .output import make_frame
+from .panel import Panel
+from .panel_reader import read_panel
 from .series import Series, read_series
 from .timeline import Timeline
 
-__all__ = ["Series", "Timeline", "make_frame", "read_series"]
+__all__ = ["Panel", "Series", "Timeline", "make_frame", "read_panel", "read_series"]

@@ -62,7 +62,7 @@ def require_match(exog: Any, names: tuple[str, ...], purpose: str) -> None:
         raise ValueError("exog was given, but the model was fitted without any. Leave it out.")
 
 
-def _choose(present: list[str], named: bool, wanted: tuple[str, ...] | None) -> list[str]:
+def choose_columns(present: list[str], named: bool, wanted: tuple[str, ...] | None) -> list[str]:
     """Which columns to take: by name, unless one side never had names."""
     if wanted is None:
         require_columns(present, present, "exog")
@@ -111,7 +111,7 @@ def read_regressors(
         name = name_of(exog)
         present = [name] if name else list(default_names(array.shape[1]))
         source, named, rows = dict(zip(present, array.T, strict=True)), False, len(array)
-    chosen = _choose(present, named, wanted)
+    chosen = choose_columns(present, named, wanted)
     unnamed_frame = isinstance(source, Table) and not named
     names = wanted or (default_names(len(chosen)) if unnamed_frame else tuple(chosen))
     columns = []
@@ -200,14 +200,14 @@ def too_short(names: tuple[str, ...], rows: int, steps: int) -> ValueError:
     )
 
 
-def align_future(given: Regressors, timeline: Timeline, steps: int) -> np.ndarray:
-    """The (steps, k) regressors for the periods after the end of `timeline`."""
+def future_rows(given: Regressors, timeline: Timeline, steps: int) -> np.ndarray:
+    """The row of the regressors for each of the periods after the end of `timeline`."""
     rows = np.arange(len(given.values))
     if given.stamps is not None and timeline.is_calendar:
         if timeline.calendar.regular:
             rows = _look_up(given.stamps, timeline.future_ticks(steps), timeline)
             if (rows < 0).any():
-                raise _misaligned(given.names, timeline.label(len(timeline) + rows.argmin()))
+                raise _misaligned(given.names, timeline.label(len(timeline) + int(rows.argmin())))
         else:
             # Future dates are only a guess here, so any later ones will do.
             own = given.stamps.on(timeline.clock, "exog")
@@ -220,6 +220,11 @@ def align_future(given: Regressors, timeline: Timeline, steps: int) -> np.ndarra
             rows = found if (found >= 0).all() else rows
     if len(rows) < steps:
         raise too_short(given.names, len(rows), steps)
-    future = given.values[rows[:steps]]
+    return rows[:steps]
+
+
+def align_future(given: Regressors, timeline: Timeline, steps: int) -> np.ndarray:
+    """The (steps, k) regressors for the periods after the end of `timeline`."""
+    future = given.values[future_rows(given, timeline, steps)]
     require_finite(future, given.names, lambda row: f"forecast step {row + 1}")
     return future

@@ -88,7 +88,8 @@ def unpack_timelines(meta: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) 
         saved = meta["labels"].get(str(i))
         labels = None if saved is None else tuple(map(decode_key, saved))
         own = ticks[start : start + length]
-        timelines.append(Timeline(own, *axes[axis], labels, bool(was_sorted), absent))
+        clock, calendar, name = axes[axis]
+        timelines.append(Timeline(own, clock, calendar, name, labels, bool(was_sorted), absent))
         start += length
     require_consistent(start == len(ticks))
     return timelines

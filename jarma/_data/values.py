@@ -32,7 +32,7 @@ def as_array(data: Any, what: str) -> np.ndarray:
         return column_array(data)
     if isinstance(data, np.ma.MaskedArray):
         dtype = np.float64 if data.dtype.kind in "biuf" else object
-        return np.asarray(data.astype(dtype).filled(np.nan))
+        return np.asarray(np.ma.filled(data.astype(dtype), np.nan))
     if hasattr(data, "__array__"):
         return np.asarray(data)
     if isinstance(data, numbers.Number) or is_missing(data):

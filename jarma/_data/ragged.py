@@ -1,0 +1,96 @@
+"""Rows of unequal length, held in one flat array."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+
+def starts_of(lengths: np.ndarray) -> np.ndarray:
+    """The offsets of rows laid end to end."""
+    return np.cumsum(lengths) - lengths
+
+
+def spans(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """Every position of every row, end to end."""
+    return np.repeat(starts - starts_of(lengths), lengths) + np.arange(lengths.sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Ragged:
+    """Row i is `flat[starts[i]:][:lengths[i]]`. Rows may share entries, and entries may go unused.
+
+    The arrays are owned, and made read-only.
+    """
+
+    flat: np.ndarray
+    starts: np.ndarray
+    lengths: np.ndarray
+
+    def __post_init__(self) -> None:
+        for array in (self.flat, self.starts, self.lengths):
+            array.flags.writeable = False
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Ragged, (self.flat, self.starts, self.lengths)
+
+    @classmethod
+    def packed(cls, flat: np.ndarray, lengths: np.ndarray) -> Ragged:
+        return cls(flat, starts_of(lengths), lengths)
+
+    @classmethod
+    def concat(cls, parts: Sequence[Ragged]) -> Ragged:
+        shifts = starts_of(np.array([len(part.flat) for part in parts]))
+        return cls(
+            np.concatenate([part.flat for part in parts]),
+            np.concatenate([part.starts + s for part, s in zip(parts, shifts, strict=True)]),
+            np.concatenate([part.lengths for part in parts]),
+        )
+
+    @property
+    def in_bounds(self) -> bool:
+        starts, lengths = self.starts, self.lengths
+        if starts.ndim != 1 or starts.shape != lengths.shape:
+            return False
+        return bool(((starts >= 0) & (lengths >= 0) & (starts + lengths <= len(self.flat))).all())
+
+    def row(self, i: int) -> np.ndarray:
+        return self.flat[self.starts[i] :][: self.lengths[i]]
+
+    def first_hits(self, positions: np.ndarray) -> Iterable[tuple[int, int]]:
+        """Each row that holds one of these ascending flat positions, and the first that it holds.
+
+        The rows must be in order and share nothing.
+        """
+        rows, first = np.unique(self.starts.searchsorted(positions, "right") - 1, return_index=True)
+        return zip(rows.tolist(), positions[first].tolist(), strict=True)
+
+    def take(self, rows: np.ndarray) -> Ragged:
+        """Some rows, holding on to no more memory than they need."""
+        starts, lengths = self.starts[rows], self.lengths[rows]
+        if lengths.sum() >= len(self.flat):
+            return Ragged(self.flat, starts, lengths)
+        return Ragged.packed(self.flat[spans(starts, lengths)], lengths)
+
+    def block(self, rows: np.ndarray, width: int, fill: float) -> np.ndarray:
+        """A fresh array of some rows, padded on the right."""
+        starts, lengths = self.starts[rows], self.lengths[rows]
+        longest = int(lengths.max(initial=0))
+        if longest > width:
+            raise ValueError(f"A series of {longest} values does not fit a width of {width}.")
+        block = np.empty((len(starts), width, *self.flat.shape[1:]))
+        if not block.size:
+            return block
+        block[:, longest:] = fill
+        # Copy a full window for every row, then blank what belongs to its neighbours.
+        windows = np.moveaxis(sliding_window_view(self.flat, longest, axis=0), -1, 1)
+        block[:, :longest] = windows[np.minimum(starts, len(windows) - 1)]
+        for j in np.flatnonzero(starts >= len(windows)):
+            block[j, : lengths[j]] = self.flat[starts[j] :][: lengths[j]]
+        if lengths.min() < longest:
+            block[:, :longest][np.arange(longest) >= lengths[:, None]] = fill
+        return block
