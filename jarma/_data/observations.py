@@ -101,7 +101,7 @@ def _time_column(table: Table, names: list[str], known: str | None) -> str | Non
     return None
 
 
-def _from_table(table: Table, exog: Any, time_name: str | None) -> Observations:
+def _from_table(table: Table, exog: Any, time_name: str | None, target: str | None) -> Observations:
     picked = column_names(exog) or []
     require_columns(picked, table.names, "The frame")
     names = [name for name in table.names if name not in picked]
@@ -114,7 +114,9 @@ def _from_table(table: Table, exog: Any, time_name: str | None) -> Observations:
             raise _several(f"a frame with {len(ids)} ids")
     time = _time_column(table, names, time_name) if len(names) > 1 else None
     names = [name for name in names if name != time]
-    if time == TIME_COL and TARGET_COL in names and (ids or picked):
+    if target is not None and target in names:
+        names = [target]
+    elif time == TIME_COL and TARGET_COL in names and (ids or picked):
         names = [TARGET_COL]
     if len(names) != 1:
         raise _several(f"a frame with the columns {listing(table.names)}")
@@ -127,13 +129,18 @@ def _from_table(table: Table, exog: Any, time_name: str | None) -> Observations:
 
 
 def read_observations(
-    y: Any, exog: Any, *, scalar: bool = False, time_name: str | None = None
+    y: Any,
+    exog: Any,
+    *,
+    scalar: bool = False,
+    time_name: str | None = None,
+    target: str | None = None,
 ) -> Observations:
     """Read `y`. Regressors named as columns of its frame are picked out; others pass through."""
     if isinstance(exog, list | tuple) and not exog:
         exog = None
     if is_table(y):
-        return _from_table(Table(y), exog, time_name)
+        return _from_table(Table(y), exog, time_name, target)
     if isinstance(y, Mapping):
         raise TypeError(
             "Expected one series but got a dict. Pass its values as a list or a Series; "

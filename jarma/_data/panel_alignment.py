@@ -29,7 +29,7 @@ def with_exog(
         exog[np.isnan(exog) & np.isnan(rows.flat)[:, None]] = 0.0
         bad = ~np.isfinite(exog)
         for i, at in rows.first_hits(np.flatnonzero(bad.any(axis=1))):
-            where = panel.axes.timeline(i, len(rows.row(i))).label(at - rows.starts[i])
+            where = panel.axes.timeline(i, len(rows.row(i))).where(at - rows.starts[i])
             problems.setdefault(i, missing_value(names[bad[at].argmax()], where))
     return replace(panel, exog=replace(rows, flat=exog), exog_names=names).flagged(problems)
 

@@ -59,7 +59,7 @@ def _from_array(array: np.ndarray, id_col: str) -> Panel:
 
 
 def _from_items(
-    items: list[Any], ids: Ids, picked: list[str] | None, time_col: str | None
+    items: list[Any], ids: Ids, picked: list[str] | None, time_col: str | None, target_col: str
 ) -> tuple[Panel, Placements, list[Any]]:
     """Also returns the columns that `picked` names in each item, which must then be frames."""
     n, calendars = len(items), AxisBuilder()
@@ -70,7 +70,7 @@ def _from_items(
         if type(item) is np.ndarray and item.ndim == 1 and item.dtype.kind in "biuf" and not picked:
             continue
         try:
-            found = read_observations(item, picked, time_name=time_col)
+            found = read_observations(item, picked, time_name=time_col, target=target_col)
             values = found.values
             if found.stamps is not None:
                 which[i], slots = calendars.arrange(found.stamps, found.time_name)
@@ -194,6 +194,11 @@ def read_panel(
         exog = None
     picked = column_names(exog)
     placements: Placements = {}
+    if isinstance(data, Mapping) and id_col in data and target_col in data:
+        raise ValueError(
+            f"The dict has the keys {id_col!r} and {target_col!r}, so it holds columns and not "
+            "series. Make it a frame first, as with pandas.DataFrame(data)."
+        )
     if is_table(data):
         panel, placements = _from_long(data, picked or [], id_col, time_col, target_col)
         exog = None if picked else exog
@@ -206,7 +211,7 @@ def read_panel(
             )
         if isinstance(batch, list):
             ids = Ids(tuple(data) if isinstance(data, Mapping) else range(len(batch)), id_col)
-            panel, placements, columns = _from_items(batch, ids, picked, time_col)
+            panel, placements, columns = _from_items(batch, ids, picked, time_col, target_col)
             exog = columns if picked else exog
         else:
             panel = _from_array(batch, id_col)

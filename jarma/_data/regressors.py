@@ -189,7 +189,7 @@ def align(
         raise _misaligned(names, timeline.label(int(lacking.argmax())))
     aligned[rows >= 0] = given.values[rows[rows >= 0]]
     aligned[np.isnan(aligned) & ~observed[:, None]] = 0.0
-    require_finite(aligned, names, timeline.label)
+    require_finite(aligned, names, timeline.where)
     return aligned
 
 

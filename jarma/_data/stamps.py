@@ -86,7 +86,8 @@ def _typed_dates(column: Any) -> Stamps | None:
         if column.dtype.kind != "M" or isinstance(column.dtype, pd.ArrowDtype):
             return None
         index = pd.DatetimeIndex(column)
-        return _from_datetime64(index.values, zone_name(index.tz))
+        naive = index if index.tz is None else index.tz_convert(None)
+        return _from_datetime64(naive.to_numpy(), zone_name(index.tz))
     import narwhals as nw
 
     series = as_narwhals(column)

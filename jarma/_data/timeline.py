@@ -95,6 +95,11 @@ class Timeline:
             return str(self.labels[position])
         return self.clock.label(self.ticks[position])
 
+    def where(self, position: int) -> str:
+        """A place for a message: its label, or its position if there are no labels."""
+        plain = self.clock.kind == "position" and self.labels is None
+        return f"position {position}" if plain else self.label(position)
+
     def continued(self, steps: int) -> Timeline:
         """This timeline with its next `steps` times added."""
         ticks = self.future_ticks(steps)

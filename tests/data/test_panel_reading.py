@@ -201,6 +201,7 @@ def test_empty_batches(make):
         (pd.Series(Y[0]), None, ValueError, "one column"),
         (pd.DataFrame(Y), None, ValueError, "wide"),
         (X, None, ValueError, "Reshape"),
+        (long_columns(), None, ValueError, "columns and not series"),
         (Y * 1j, None, ValueError, "complex"),
         (Y.astype(str), None, ValueError, "text"),
         ("sales.csv", None, TypeError, "not str"),
@@ -232,7 +233,8 @@ def test_regressors_for_each_series(data, form):
     x[1, 2, 1] = np.nan
     panel = read_panel(data, form(x))
     assert panel.exog_names == ("x1", "x2")
-    assert list(panel.problems) == [1] and "'x2'" in panel.problems[1]
+    assert list(panel.problems) == [1]
+    assert "'x2' is missing or not finite at position 2" in panel.problems[1]
     assert_array_equal(everything(panel)[1], X * [[[1]], [[0]], [[1]]])
 
 
@@ -272,5 +274,6 @@ def test_one_odd_entry_does_not_set_the_names():
 
 
 def test_columns_picked_from_a_dict_of_frames(make):
-    frame = make({"ds": months(2, 1), "y": [2, 1], "price": [20, 10]})
-    assert_array_equal(everything(read_panel({"a": frame}, "price"))[1], [[[10], [20]]])
+    frame = make({"day": months(2, 1), "sold": [2, 1], "price": [20, 10], "other": [0, 0]})
+    values, exog = everything(read_panel({"a": frame}, "price", time_col="day", target_col="sold"))
+    assert values.tolist() == [[1, 2]] and exog.tolist() == [[[10], [20]]]
