@@ -1,0 +1,175 @@
+"""Whether the residuals of a fit look like Gaussian white noise, and the verdict in words."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jarma._data import make_frame
+from jarma._identify import residual_tests, sample
+from jarma._identify.residual_tests import LEVEL, Outliers, ResidualTest
+from jarma._show.report import Report, Table, number, report
+
+_MAX_LISTED = 8
+# By attribute of Diagnostics: the row's title, and what a rejection means.
+_TESTS = {
+    "ljung_box": (
+        "Autocorrelation (Ljung-Box)",
+        "The residuals are autocorrelated, so the model has missed some structure: try more AR "
+        "or MA terms, or seasonal ones.",
+    ),
+    "normality": (
+        "Normality (Jarque-Bera)",
+        "The residuals are not normal, so forecast intervals may mislead: try a Box-Cox "
+        "transformation or the residual bootstrap.",
+    ),
+    "variance": (
+        "Constant variance (H)",
+        "The variance differs between the first third of the series and the last: try a Box-Cox "
+        'transformation, or cov_type="sandwich" for the standard errors.',
+    ),
+    "arch": (
+        "Volatility clusters (McLeod-Li)",
+        'Large residuals come in clusters: try cov_type="sandwich" or the wild bootstrap for the '
+        "standard errors.",
+    ),
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Diagnostics:
+    """Checks on the standardised residuals of a fit. It prints with a verdict in words.
+
+    Each test has `statistic`, `pvalue`, `df` and `lags`. Start-up values and gaps stay out of
+    them all. A test that cannot be run has a p-value of NaN.
+
+    Attributes:
+        ljung_box: The test for autocorrelation, Q = n(n+2) Σ r_k² / (n - k). Its degrees of
+            freedom are the lags less the number of ARMA coefficients estimated.
+        normality: The Jarque-Bera test, on skewness and kurtosis.
+        variance: The H test: the last third's sum of squares over the first third's.
+        arch: The McLeod-Li test for clusters of volatility: Ljung-Box on the squares.
+        outliers: The `positions`, `labels` and `values` of the residuals beyond the Bonferroni
+            `threshold`.
+        nobs: The number of residuals tested.
+    """
+
+    ljung_box: ResidualTest
+    normality: ResidualTest
+    variance: ResidualTest
+    arch: ResidualTest
+    outliers: Outliers
+    nobs: int
+    _backend: str | None = None
+
+    def summary(self) -> Report:
+        """The tests as a table, then what they mean and what to try."""
+        rows = [
+            [_TESTS[name][0], number(test.statistic), str(test.df), _pvalue(test.pvalue)]
+            for name, test in self._tests().items()
+        ]
+        table = Table(["test", "statistic", "df", "p-value"], rows)
+        scope = f"Residuals: {self.nobs}. Lags tested: {self.ljung_box.lags}."
+        return report("Residual diagnostics", table, scope, *self._verdict())
+
+    def to_frame(self) -> Any:
+        """A data frame with a row for each test and the columns test, statistic, df and pvalue."""
+        tests = self._tests()
+        columns: dict[str, Any] = {"test": list(tests)}
+        for field in ("statistic", "df", "pvalue"):
+            columns[field] = np.array([getattr(test, field) for test in tests.values()])
+        return make_frame(columns, self._backend)
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+    def _tests(self) -> dict[str, ResidualTest]:
+        return {name: getattr(self, name) for name in _TESTS}
+
+    def _verdict(self) -> list[str]:
+        tests, outliers = self._tests(), self.outliers
+        findings = [_TESTS[name][1] for name, test in tests.items() if test.pvalue < LEVEL]
+        if len(outliers):
+            largest = np.argsort(-np.abs(outliers.values))[:_MAX_LISTED]
+            listed = [f"{outliers.labels[i]} ({outliers.values[i]:+.1f})" for i in sorted(largest)]
+            if len(outliers) > _MAX_LISTED:
+                listed.append(f"and {len(outliers) - _MAX_LISTED} smaller")
+            findings.append(
+                f"Outliers, beyond {outliers.threshold:.2f} standard deviations: "
+                f"{', '.join(listed)}. Check the data there; a regressor can absorb a known event."
+            )
+        if any(math.isnan(test.pvalue) for test in tests.values()):
+            findings.append("n/a: the residuals are too few, or vary too little, for the test.")
+        return findings or [
+            "No test rejects at the 5% level and there are no outliers: the residuals look like "
+            "normal white noise."
+        ]
+
+
+def diagnose(
+    residuals: np.ndarray,
+    *,
+    arma_terms: int,
+    period: int | None = None,
+    lags: int | None = None,
+    label: Callable[[int], str] = str,
+    backend: str | None = None,
+) -> Diagnostics:
+    """Run every check on the residuals of a fit.
+
+    Args:
+        residuals: One-step errors of equal variance, aligned with the series; NaN if undefined.
+        arma_terms: The number of AR and MA coefficients estimated, seasonal ones included.
+        period: The seasonal period, if any.
+        lags: The last lag to test. By default 10, or two periods if that is more, cut to a
+            fifth of the residuals, but enough to leave three degrees of freedom.
+        label: Gives the date, or other text, for a position in the series.
+        backend: The kind of frame that `to_frame` returns.
+    """
+    z = np.array(residuals, dtype=np.float64)
+    z[~np.isfinite(z)] = np.nan
+    seen = sample.observed(z)
+    if seen.any():
+        largest = np.abs(seen).max()
+        z /= largest * np.sqrt(np.mean((seen / largest) ** 2))
+    e = sample.trim(z)
+    if lags is None:
+        usual = min(max(10, 2 * (period or 1)), seen.size // 5)
+        lags = max(min(max(usual, arma_terms + 3), seen.size - 1), 0)
+    else:
+        lags = _check_lags(lags, arma_terms, e.size)
+    threshold = residual_tests.outlier_threshold(seen.size)
+    positions = np.flatnonzero(np.abs(z) > threshold)
+    labels = tuple(str(label(position)) for position in positions.tolist())
+    return Diagnostics(
+        ljung_box=residual_tests.ljung_box(e, lags, arma_terms),
+        normality=residual_tests.jarque_bera(e),
+        variance=residual_tests.break_variance(e),
+        arch=residual_tests.ljung_box(e**2, lags),
+        outliers=Outliers(positions, z[positions], labels, threshold),
+        nobs=seen.size,
+        _backend=backend,
+    )
+
+
+def _check_lags(lags: int, arma_terms: int, span: int) -> int:
+    lags = sample.whole_number(lags, "lags", minimum=1)
+    if not arma_terms < lags < span:
+        raise ValueError(
+            f"lags must be more than the number of ARMA coefficients ({arma_terms}) and less than "
+            f"the number of residuals ({span}); got {lags}. Leave it out for the default."
+        )
+    return lags
+
+
+def _pvalue(p: float) -> str:
+    if math.isnan(p):
+        return "n/a"
+    return "<0.001" if p < 0.001 else f"{p:.3f}"

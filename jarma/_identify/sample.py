@@ -1,0 +1,90 @@
+"""Small operations on a series whose gaps are NaN, and the checks the statistics share."""
+
+from __future__ import annotations
+
+from numbers import Integral
+
+import numpy as np
+
+# Variation this small beside the values themselves is what a few subtractions leave behind.
+_ROUNDING = 16 * np.finfo(np.float64).eps
+_MAX_DIRECT_LAGS = 64
+
+
+def observed(values: np.ndarray) -> np.ndarray:
+    """The values that are not gaps, for statistics to which time order does not matter."""
+    return values[~np.isnan(values)]
+
+
+def trim(values: np.ndarray) -> np.ndarray:
+    """The series from its first observation to its last."""
+    present = np.flatnonzero(~np.isnan(values))
+    return values[present[0] : present[-1] + 1] if present.size else values[:0]
+
+
+def difference(values: np.ndarray, times: int = 1, lag: int = 1) -> np.ndarray:
+    """Apply (1 - B^lag)^times. A difference that touches a gap is a gap."""
+    for _ in range(times):
+        values = values[lag:] - values[:-lag]
+    return values
+
+
+def is_constant(values: np.ndarray, source: np.ndarray | None = None) -> bool:
+    """Whether nothing varies, up to the rounding error of `source`, whence the values came."""
+    seen = observed(values)
+    if seen.size < 2:
+        return True
+    size = np.abs(seen if source is None else observed(source)).max()
+    return bool(seen.max() - seen.min() <= _ROUNDING * size)
+
+
+def deviations(values: np.ndarray) -> np.ndarray:
+    """A series that varies, centred and scaled into [-1, 1] so that its units cannot matter."""
+    seen = observed(values)
+    shifted = seen - seen[0]  # exact for a large offset, which a plain mean would round
+    return (values - seen[0] - shifted.mean()) / (seen.max() - seen.min())
+
+
+def lagged_products(x: np.ndarray, lags: int) -> np.ndarray:
+    """The sums of x[t] x[t-k] for k = 0 ... lags < len(x), leaving out pairs with a gap."""
+    x = np.where(np.isnan(x), 0.0, x)
+    if lags <= _MAX_DIRECT_LAGS:
+        return np.array([x[k:] @ x[: x.size - k] for k in range(lags + 1)])
+    size = 1 << (x.size + lags).bit_length()
+    return np.fft.irfft(np.abs(np.fft.rfft(x, size)) ** 2, size)[: lags + 1]
+
+
+def pair_counts(x: np.ndarray, lags: int) -> np.ndarray:
+    """How many pairs of observations lie k apart, for k = 0 ... lags."""
+    return np.rint(lagged_products(np.where(np.isnan(x), 0.0, 1.0), lags))
+
+
+def lag_matrix(x: np.ndarray, lags: int) -> np.ndarray:
+    """A view whose rows are x[t], x[t-1], ..., x[t-lags]."""
+    return np.lib.stride_tricks.sliding_window_view(x, lags + 1)[:, ::-1]
+
+
+def prepare(values: np.ndarray, statistic: str, needed: int) -> np.ndarray:
+    """The trimmed `deviations` of a series, or the reason `statistic` cannot be computed."""
+    given = observed(values).size
+    if given < needed:
+        raise ValueError(
+            f"{statistic} needs at least {needed} observations and y has {given}. "
+            "Use a longer series."
+        )
+    if is_constant(values):
+        raise ValueError(
+            f"y is constant, so {statistic} is undefined: it divides by the variance. "
+            "Pass a series that varies; if this one was differenced, difference it less."
+        )
+    return deviations(trim(values))
+
+
+def whole_number(value: object, name: str, minimum: int = 0) -> int:
+    """An option as an int, or an error that says what is accepted."""
+    message = f"{name} must be a whole number, {minimum} or more; got {value!r}."
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise (ValueError if isinstance(value, float) else TypeError)(message)
+    if int(value) < minimum:
+        raise ValueError(message)
+    return int(value)

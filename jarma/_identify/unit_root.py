@@ -1,0 +1,213 @@
+"""The KPSS and augmented Dickey-Fuller tests."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jarma._data import read_series
+from jarma._identify import sample
+from jarma._identify import unit_root_tables as tables
+from jarma._show.report import Report, Table, number, report
+
+_TRENDS = {"n": "zero", "c": "a constant", "ct": "a linear trend"}
+_TREND_TERMS = {"n": 0, "c": 1, "ct": 2}
+_MAX_ADF_LAGS = 1000
+
+
+@dataclass(frozen=True, repr=False)
+class UnitRootTest:
+    """The result of `kpss` or `adf`. It prints with its conclusion in words.
+
+    Attributes:
+        test: "KPSS", whose null is stationarity, or "ADF", whose null is a unit root.
+        statistic: The test statistic.
+        pvalue: Its p-value. The KPSS table covers 0.01 to 0.10, and either end is a bound.
+        lags: The lags in the long-run variance (KPSS), or the lagged differences (ADF).
+        critical_values: The critical values by level, with keys such as "5%".
+        trend: The deterministic terms allowed for.
+    """
+
+    test: str
+    statistic: float
+    pvalue: float
+    lags: int
+    critical_values: dict[str, float]
+    trend: str
+
+    def __repr__(self) -> str:
+        return str(self._report())
+
+    def _repr_html_(self) -> str:
+        return self._report()._repr_html_()
+
+    def _report(self) -> Report:
+        stationary, rejected = f"stationary about {_TRENDS[self.trend]}", self.pvalue < 0.05
+        pvalue = number(self.pvalue, 3)
+        if self.test == "KPSS":
+            pvalue = {0.01: "< 0.01", 0.1: "> 0.10"}.get(self.pvalue, pvalue)
+            null = f"the series is {stationary}"
+            advice = "consider differencing" if rejected else "no sign that it needs differencing"
+        else:
+            null = "the series has a unit root"
+            advice = f"it looks {stationary}" if rejected else "it may need differencing"
+        rows = [["statistic", number(self.statistic)], ["p-value", pvalue]]
+        rows.append(["lags", str(self.lags)])
+        rows += [[f"{key} critical value", f"{x:.3f}"] for key, x in self.critical_values.items()]
+        outcome = "rejected" if rejected else "not rejected"
+        verdict = f"The hypothesis that {null} is {outcome} at the 5% level: {advice}."
+        return report(f"{self.test} test", Table([], rows), verdict)
+
+
+def kpss(y: Any, trend: str = "c", lags: int | None = None) -> UnitRootTest:
+    """The KPSS test of stationarity. A small p-value calls for differencing.
+
+    With e the residuals from the trend and S_t = e₁ + … + e_t, the statistic is
+    Σ S_t² / (n² s²), where s² is the long-run variance of e under a Bartlett window. Gaps stay
+    where they are and add nothing to any sum.
+
+    Args:
+        y: The series.
+        trend: "c" for stationarity about a constant, "ct" for about a linear trend.
+        lags: The lags in s². By default the rule of Hobijn, Franses and Ooms, as in statsmodels.
+
+    Raises:
+        ValueError: If the series is too short or does not vary about the trend.
+
+    Examples:
+        >>> import jarma
+        >>> from jarma.datasets import nile
+        >>> test = jarma.kpss(nile())
+        >>> round(test.statistic, 3), test.pvalue
+        (0.869, 0.01)
+    """
+    _check_trend(trend, ("c", "ct"))
+    values = read_series(y).values
+    e = sample.prepare(values, "the KPSS test", needed=2 + _TREND_TERMS[trend])
+    if trend == "ct":
+        time = sample.deviations(np.where(np.isnan(e), np.nan, np.arange(e.size)))
+        e = e - time * np.nansum(time * e) / np.nansum(time**2)
+        if sample.is_constant(e * np.ptp(sample.observed(values)), values):
+            raise ValueError(
+                "y is a straight line, so nothing is left to test once the trend is removed. "
+                'Use trend="c", or pass a series with noise in it.'
+            )
+    lags = _automatic_bandwidth(e) if lags is None else sample.whole_number(lags, "lags")
+    if lags >= e.size:
+        raise ValueError(
+            f"lags={lags} needs {lags + 1} points and y spans {e.size}. "
+            f"Use lags={e.size - 1} or fewer."
+        )
+    statistic = kpss_statistic(e, lags)
+    pvalue, critical = tables.kpss_pvalue(statistic, trend), dict(tables.KPSS_CRITICAL[trend])
+    return UnitRootTest("KPSS", statistic, pvalue, lags, critical, trend)
+
+
+def kpss_statistic(e: np.ndarray, lags: int) -> float:
+    """The KPSS statistic of residuals that are not all zero."""
+    products = sample.lagged_products(e, lags)
+    long_run = 2 * products @ (1 - np.arange(lags + 1) / (lags + 1)) - products[0]
+    sums = sample.observed(e).cumsum()
+    return float(sums @ sums / (sums.size * long_run))
+
+
+def _automatic_bandwidth(e: np.ndarray) -> int:
+    n = sample.observed(e).size
+    products = sample.lagged_products(e, int(n ** (2 / 9)))
+    level = float(2 * products.sum() - products[0])
+    slope = float(2 * products @ np.arange(products.size))
+    ratio = abs(slope / level) if level else math.inf
+    return int(min(1.1447 * ratio ** (2 / 3) * n ** (1 / 3), n - 1))
+
+
+def adf(y: Any, trend: str = "c", lags: int | None = None) -> UnitRootTest:
+    """The augmented Dickey-Fuller test. A small p-value is evidence against a unit root.
+
+    The statistic is the t-ratio of γ in Δy_t = trend + γy_{t-1} + δ₁Δy_{t-1} + … + δ_kΔy_{t-k}
+    + e_t. P-values and critical values are MacKinnon's. Rows that touch a gap are left out.
+
+    Args:
+        y: The series.
+        trend: "c" for a constant, "ct" for a constant and a linear trend, "n" for neither.
+        lags: The number k of lagged differences. By default the k up to 12 (n/100)^¼ with the
+            lowest AIC on a common sample, as in statsmodels.
+
+    Raises:
+        ValueError: If there are too few complete rows, or the series has no noise in it.
+
+    Examples:
+        >>> import jarma
+        >>> from jarma.datasets import nile
+        >>> test = jarma.adf(nile())
+        >>> round(test.statistic, 3), test.lags
+        (-4.049, 1)
+    """
+    _check_trend(trend, ("n", "c", "ct"))
+    terms = _TREND_TERMS[trend]
+    values = read_series(y).values
+    x = sample.prepare(values, "the ADF test", needed=max(2 * terms + 2, 3))
+    if trend == "n":  # the level matters when no constant absorbs it
+        x = sample.trim(values) / np.ptp(sample.observed(values))
+    lags = _lags_by_aic(x, terms) if lags is None else sample.whole_number(lags, "lags")
+    if lags > _MAX_ADF_LAGS:
+        raise ValueError(f"lags is {lags} and the limit is {_MAX_ADF_LAGS}. Lower it.")
+    rows = _adf_rows(x, terms, lags)
+    if len(rows) < rows.shape[1]:
+        raise ValueError(
+            f"The ADF test with lags={lags} needs {rows.shape[1]} runs of {lags + 2} consecutive "
+            f"observations and y has {len(rows)}. Use fewer lags, or kpss, which needs no runs."
+        )
+    # With the lagged level as the last regressor, its t-ratio can be read off the QR factor.
+    order = [*range(terms), *range(terms + 1, terms + 1 + lags), terms, -1]
+    r = _triangular_factor(rows[:, order])
+    if _dependent_columns(r).any():
+        raise ValueError(
+            "The ADF regression is collinear or fits y exactly, as it does a straight line, so "
+            "the statistic is undefined. Use fewer lags, or pass a series with noise in it."
+        )
+    sigma = abs(r[-1, -1]) / math.sqrt(len(rows) - len(r) + 1)
+    statistic = float(np.sign(r[-2, -2]) * r[-2, -1] / sigma)
+    pvalue, critical = tables.adf_pvalue(statistic, trend), tables.adf_critical(len(rows), trend)
+    return UnitRootTest("ADF", statistic, pvalue, lags, critical, trend)
+
+
+def _adf_rows(x: np.ndarray, terms: int, lags: int) -> np.ndarray:
+    """The complete rows of: trend terms, lagged level, lagged differences, response."""
+    if x.size < lags + 2:
+        return np.empty((0, terms + lags + 2))
+    changes = sample.lag_matrix(np.diff(x), lags)
+    powers = np.vander(np.linspace(-1, 1, len(changes)), terms)
+    rows = np.column_stack([powers, x[lags:-1], changes[:, 1:], changes[:, 0]])
+    return rows[~np.isnan(rows).any(axis=1)]
+
+
+def _lags_by_aic(x: np.ndarray, terms: int) -> int:
+    n = sample.observed(x).size
+    for most in range(min(math.ceil(12 * (n / 100) ** 0.25), n // 2 - terms - 1), 0, -1):
+        rows = _adf_rows(x, terms, most)
+        # Long rows are the likeliest to touch a gap: keep half of what a full series would give.
+        if len(rows) < max(rows.shape[1], (n - most - 1) / 2):
+            continue
+        r = _triangular_factor(rows)
+        if not _dependent_columns(r).any():
+            # One factorisation holds the residual sums of squares of all the nested models.
+            squares = np.cumsum(r[::-1, -1] ** 2)[::-1][terms + 1 :]
+            return int(np.argmin(len(rows) * np.log(squares) + 2 * np.arange(most + 1)))
+    return 0
+
+
+def _triangular_factor(rows: np.ndarray) -> np.ndarray:
+    return np.asarray(np.linalg.qr(rows, mode="r"))
+
+
+def _dependent_columns(r: np.ndarray) -> np.ndarray:
+    return np.abs(np.diag(r)) <= 1e-11 * np.linalg.norm(r, axis=0)
+
+
+def _check_trend(trend: str, accepted: tuple[str, ...]) -> None:
+    if not isinstance(trend, str) or trend not in accepted:
+        choices = ", ".join(f'"{key}" (about {_TRENDS[key]})' for key in accepted)
+        raise ValueError(f"trend must be one of {choices}; got {trend!r}.")
