@@ -1,0 +1,1 @@
+"""Execution: NumPy batches in, NumPy out, through a few compiled programs from `jarma.core`."""

@@ -1,0 +1,48 @@
+"""Estimate a whole panel."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from jarma._data import Panel
+from jarma.core._starts import default_starts
+
+from .blocks import MAX_LENGTH, map_blocks
+from .boxcox import fit_block
+from .settings import Estimates, Settings
+
+
+def check_length(length: int) -> None:
+    if length > MAX_LENGTH:
+        raise ValueError(f"The limit on length is {MAX_LENGTH:,}; got {length:,}. Aggregate the series.")
+
+
+def fit_panel(
+    settings: Settings,
+    panel: Panel,
+    guess: np.ndarray | None = None,
+    *,
+    executor: Any = None,
+    progress: bool | None = None,
+) -> tuple[Estimates, dict[int, str]]:
+    """The estimates of every series, and the faults of those that have none."""
+    longest = int(panel.lengths.max(initial=1))
+    check_length(longest)
+    tasks = settings.starts or int(default_starts(settings.spec, longest, False))
+    tasks *= 8 if settings.boxcox == "auto" else 1
+    whole, faults = Estimates.blank(settings, len(panel)), {}
+    for rows, (found, own) in map_blocks(
+        partial(fit_block, settings),
+        panel,
+        settings.spec._lost,
+        per_series=() if guess is None else (guess,),
+        tasks=1 if settings.method == "mom" else tasks,
+        executor=executor,
+        progress=progress,
+    ):
+        whole.put(rows, found)
+        faults |= {int(rows[i]): text for i, text in own.items()}
+    return whole, dict(sorted((faults | panel.problems).items()))

@@ -1,0 +1,126 @@
+"""Cut a batch into blocks whose shapes need few compiled programs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jarma._data import Panel
+
+from .jobs import run_jobs, worker_count
+from .programs import device_count, lanes_for
+
+MAX_LENGTH = 10**8
+# From this many series on, a batch gets wide programs, fitted closely to its lengths.
+WIDE = 64
+QUEUE_DEPTH = 32  # tasks in a queue for each lane
+_SHORTEST = 128
+_LONG = 2**15
+
+
+class Block(NamedTuple):
+    """Series as rows, padded on the right with NaN.
+
+    Attributes:
+        values: (series, time).
+        exog: (series, time, regressor).
+        wide: Whether the block is part of a large batch.
+    """
+
+    values: np.ndarray
+    exog: np.ndarray
+    wide: bool
+
+    def take(self, rows: Any) -> Block:
+        return Block(self.values[rows], self.exog[rows], self.wide)
+
+
+def padded_length(length: int, lost: int, wide: bool) -> int:
+    """The width for series up to `length`, such that their differences fill a standard size."""
+    rows = max(length - lost, 1)
+    if wide or rows > _LONG:
+        step = max(1 << max(rows.bit_length() - 4, 0), 8)
+        return lost + -(-rows // step) * step
+    return lost + max(1 << (rows - 1).bit_length(), _SHORTEST)
+
+
+def block_size(count: int, width: int, tasks: int, wide: bool, executor: Any) -> int:
+    """Series in a block: enough to fill a few queues, yet leaving work for every worker."""
+    queue = QUEUE_DEPTH * lanes_for(3 * width, wide) * device_count(wide)
+    full = queue if tasks == 1 else 4 * queue // tasks
+    full = min(full, max(2**22 // width, lanes_for(3 * width, wide) * device_count(wide)))
+    workers = worker_count(executor)
+    rounds = -(-count // (max(full, 1) * workers))
+    return -(-count // (rounds * workers))
+
+
+def _classes(lengths: np.ndarray, lost: int) -> Iterator[tuple[np.ndarray, int, bool]]:
+    """Sets of series that share a width: each takes in lengths down to a quarter of its longest."""
+    rows = np.arange(len(lengths))
+    while len(rows):
+        own = lengths[rows]
+        longest = int(own.max())
+        together = own - lost >= (longest - lost) // 4 if longest - lost > 48 else own >= 0
+        wide = int(together.sum()) >= WIDE
+        width = padded_length(longest, lost, wide)
+        if not wide and width - lost <= _SHORTEST:
+            together, wide = own >= 0, len(own) >= WIDE
+        yield rows[together], width, wide
+        rows = rows[~together]
+
+
+def _on_block(work: Callable[..., Any], panel: Panel, width: int, wide: bool, *rest: Any) -> Any:
+    return work(Block(*panel.block(np.arange(len(panel)), width), wide), *rest)
+
+
+def map_blocks(
+    work: Callable[..., Any],
+    panel: Panel,
+    lost: int,
+    *,
+    per_series: tuple[np.ndarray, ...] = (),
+    tasks: int = 1,
+    extra: int = 0,
+    executor: Any = None,
+    progress: bool | None = None,
+) -> Iterator[tuple[np.ndarray, Any]]:
+    """Yield the positions of each block's series with `work(block, *their rows of per_series)`.
+
+    Args:
+        work: A function that can be pickled.
+        panel: The series.
+        lost: The observations that differencing will use up.
+        per_series: Arrays with a row for each series.
+        tasks: How many descents a series takes.
+        extra: Room to leave after each series.
+        executor: Where to run, if not in this process.
+        progress: Whether to show a bar; by default, if the work is long and someone is watching.
+    """
+    plan = []
+    for rows, width, wide in _classes(panel.lengths + extra, lost):
+        size = block_size(len(rows), width, tasks, wide, executor)
+        plan += [(rows[i : i + size], width, wide) for i in range(0, len(rows), size)]
+    sizes = [len(rows) for rows, _, _ in plan]
+    run: Callable[..., Any] = _on_block
+    if executor is None:
+        # Sharing memory, a thread can cut its own block.
+        def run(work: Any, rows: np.ndarray, width: int, wide: bool, *rest: Any) -> Any:
+            return work(Block(*panel.block(rows, width), wide), *rest)
+
+    jobs = (
+        (work, rows if executor is None else panel.take(rows), width, wide, *(a[rows] for a in per_series))
+        for rows, width, wide in plan
+    )
+    results = run_jobs(run, jobs, sizes, executor=executor, progress=progress)
+    for result, (rows, _, _) in zip(results, plan, strict=True):
+        yield rows, result
+
+
+def gather(parts: Iterator[tuple[np.ndarray, Any]], shape: tuple[int, ...]) -> np.ndarray:
+    """The arrays of `map_blocks`, back in the order of the series."""
+    whole = np.full(shape, np.nan)
+    for rows, part in parts:
+        whole[rows] = part
+    return whole

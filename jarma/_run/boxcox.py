@@ -1,0 +1,127 @@
+"""The Box-Cox transformation, its inverse, and the estimation of λ."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from jarma.core import Status
+
+from .blocks import Block
+from .estimation import estimate_block
+from .settings import Estimates, Settings
+
+LOWEST, HIGHEST = -1.0, 2.0
+_GRID = np.linspace(LOWEST, HIGHEST, 7)
+_HALVINGS = 5
+
+
+def transform(values: np.ndarray, power: np.ndarray) -> np.ndarray:
+    """Transform each row by its own λ; NaN stands for no transformation."""
+    if np.isnan(power).all():
+        return values
+    power = power[:, None]
+    with np.errstate(all="ignore"):
+        logs = np.log(values)
+        found = np.where(power == 0, logs, np.expm1(power * logs) / power)
+    return np.where(np.isnan(power), values, found)
+
+
+def transformed(block: Block, power: np.ndarray) -> Block:
+    return block._replace(values=transform(block.values, power))
+
+
+def invert(values: np.ndarray, power: Any) -> np.ndarray:
+    """Undo `transform`. Values past its range go to that end of it: 0 or infinity."""
+    if np.isnan(power).all():
+        return values
+    with np.errstate(all="ignore"):
+        logs = np.where(power == 0, values, np.log1p(np.maximum(power * values, -1)) / power)
+        return np.exp(logs)
+
+
+def inverted_moments(mean: np.ndarray, stderr: np.ndarray, power: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and standard deviation of `invert` of a normal variable.
+
+    For λ < 0 neither exists, and the usual second-order expansion stands in.
+    """
+    nodes, weights = np.polynomial.hermite_e.hermegauss(48)
+    with np.errstate(all="ignore"):
+        median, first, second = invert(mean, power), 0.0, 0.0
+        for node, weight in zip(nodes, weights / weights.sum(), strict=True):
+            away = invert(mean + node * stderr, power) - median
+            first, second = first + weight * away, second + weight * away**2
+        relative = stderr / (1 + power * mean)
+        shift = np.where(power < 0, median * (1 - power) * relative**2 / 2, first)
+        spread = np.where(power < 0, median * relative, np.sqrt(np.maximum(second - first**2, 0)))
+    return median + shift, spread
+
+
+def domain_faults(values: np.ndarray, boxcox: float | str | None) -> dict[int, str]:
+    if boxcox is None:
+        return {}
+    zero_is_fine = not isinstance(boxcox, str) and boxcox > 0
+    bad = values < 0 if zero_is_fine else values <= 0
+    return {
+        i: f"boxcox={boxcox!r} accepts only values {'of 0 or more' if zero_is_fine else 'above 0'}, "
+        f"but the series has {values[i, bad[i].argmax()]:g} at position {bad[i].argmax()}. "
+        "Shift the series, or leave boxcox out."
+        for i in np.flatnonzero(bad.any(1)).tolist()
+    }
+
+
+def _best_power(settings: Settings, block: Block) -> tuple[np.ndarray, np.ndarray]:
+    """Maximise the likelihood of the raw series over λ: a grid, then bisection, then a parabola."""
+    spec, count = settings.spec, len(block.values)
+    k, everyone = spec._terms, np.arange(count)
+    logs = np.log(block.values)
+    counted = ~np.isnan(logs) & (np.cumsum(~np.isnan(logs), axis=1) > spec._lost)
+    if (spec._lost or spec._free[k]) and not spec._held[k:].any():
+        # The units cannot matter here, and in the series' own the powers lose no precision.
+        logs = logs - np.where(counted, logs, 0).sum(1, keepdims=True) / np.maximum(counted.sum(1, keepdims=True), 1)
+    block, jacobian = block._replace(values=np.exp(logs)), np.where(counted, logs, 0).sum(1)
+
+    def profile(powers: np.ndarray, guess: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+        rows = np.repeat(everyone, powers.shape[1])
+        stacked = transformed(block.take(rows), powers.ravel())
+        own = settings if guess is None else replace(settings, starts=1)
+        found = estimate_block(own, stacked, None if guess is None else guess[rows])[0]
+        values = found.loglik.reshape(powers.shape) + (powers - 1) * jacobian[:, None]
+        return np.nan_to_num(values, nan=-np.inf, neginf=-np.inf), found.vector[:, :k].reshape(*powers.shape, k)
+
+    powers, step = np.tile(_GRID, (count, 1)), _GRID[1] - _GRID[0]
+    values, coefficients = profile(powers, None)
+    for _ in range(_HALVINGS):
+        # Among equals, as for a constant series, take the one nearest to no transformation.
+        best = np.lexsort((np.abs(powers - 1), -values))[:, 0]
+        step /= 2
+        centre = np.clip(powers[everyone, best], LOWEST + step, HIGHEST - step)
+        powers = centre[:, None] + step * np.array([-1, 0, 1])
+        values, coefficients = profile(powers, coefficients[everyone, best])
+    with np.errstate(all="ignore"):
+        low, middle, high = values.T
+        bend = (middle - low) + (middle - high)
+        peaked = bend > 0
+        shift = np.where(peaked, (high - low) / (2 * bend), np.sign(high - low))
+        shift = np.clip(np.nan_to_num(shift), -1, 1)
+        return centre + step * shift, np.where(peaked, step / np.sqrt(bend), np.nan)
+
+
+def fit_block(settings: Settings, block: Block, guess: np.ndarray | None = None) -> tuple[Estimates, dict[int, str]]:
+    """`estimate_block` after the transformation that the settings ask for."""
+    if settings.boxcox is None:
+        return estimate_block(settings, block, guess)
+    outside = domain_faults(block.values, settings.boxcox)
+    block.values[list(outside)] = np.nan
+    if isinstance(settings.boxcox, str):
+        # The moments maximise nothing, so λ is chosen for them by maximum likelihood.
+        chooser = replace(settings, method="ml") if settings.method == "mom" else settings
+        power, stderr = _best_power(chooser, block)
+    else:
+        power, stderr = np.full(len(block.values), settings.boxcox), np.zeros(len(block.values))
+    found, faults = estimate_block(settings, transformed(block, power), guess)
+    valid = found.status != Status.INVALID_INPUT
+    found.boxcox[valid], found.boxcox_stderr[valid] = power[valid], stderr[valid]
+    return found, faults | outside

@@ -1,0 +1,81 @@
+"""What to estimate and how, and the arrays that hold the answers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jarma.core import Spec, Status
+
+PEAKS = 4
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The validated options of a fit. `boxcox` is None, λ or "auto"."""
+
+    spec: Spec
+    method: str = "ml"
+    boxcox: float | str | None = None
+    cov_type: str = "hessian"
+    starts: int | None = None
+    optimizer: Any = None
+    max_steps: int | None = None
+
+
+class Estimates(NamedTuple):
+    """A row for each series.
+
+    Attributes:
+        vector: The full vector of parameters, in the layout of `Spec`.
+        status: A `Status`.
+        stop: A `Stop`.
+        steps: The winning start's evaluations of the objective.
+        starts: How many starts ran.
+        gradient_norm: The largest element of the last gradient, for one observation.
+        loglik: Exact under ML and ULS, conditional under CSS, NaN for the moments.
+        nobs: n.
+        boxcox: λ, or NaN without a transformation.
+        boxcox_stderr: Its standard error; 0 if it was given.
+        peaks: The other optima found, each a full vector and its `loglik`; NaN where unused.
+    """
+
+    vector: np.ndarray
+    status: np.ndarray
+    stop: np.ndarray
+    steps: np.ndarray
+    starts: np.ndarray
+    gradient_norm: np.ndarray
+    loglik: np.ndarray
+    nobs: np.ndarray
+    boxcox: np.ndarray
+    boxcox_stderr: np.ndarray
+    peaks: np.ndarray
+
+    @classmethod
+    def blank(cls, settings: Settings, count: int) -> Estimates:
+        """Rows that say `INVALID_INPUT`, to be filled in."""
+        size = len(settings.spec._slots)
+        peaks = 0 if settings.starts == 1 or settings.method == "mom" else PEAKS
+
+        def missing(*shape: int) -> np.ndarray:
+            return np.full((count, *shape), np.nan)
+
+        def counter() -> np.ndarray:
+            return np.zeros(count, np.int64)
+
+        status = np.full(count, Status.INVALID_INPUT, np.int64)
+        return cls(
+            missing(size), status, counter(), counter(), counter(), missing(), missing(),
+            counter(), missing(), missing(), missing(peaks, size + 1),
+        )  # fmt: skip
+
+    def put(self, rows: Any, other: Estimates) -> None:
+        for own, new in zip(self, other, strict=True):
+            own[rows] = new
+
+    @property
+    def converged(self) -> np.ndarray:
+        return self.status <= Status.BOUNDARY

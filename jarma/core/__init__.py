@@ -1,0 +1,20 @@
+"""Pure functions of arrays that work under `jit`, `vmap` and `grad`, in the dtype they are given."""
+
+from ._estimation import Estimate, estimate
+from ._objectives import conditional_loglik, css, loglik, uss
+from ._simulation import simulate
+from ._spec import Params, Spec
+from ._status import Status
+
+__all__ = [
+    "Estimate",
+    "Params",
+    "Spec",
+    "Status",
+    "conditional_loglik",
+    "css",
+    "estimate",
+    "loglik",
+    "simulate",
+    "uss",
+]

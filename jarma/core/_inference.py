@@ -1,0 +1,48 @@
+"""Derivatives at an estimate, all with respect to the parameters as they are reported."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ._kalman import innovations, standardise
+from ._moments import moment_estimate
+from ._problem import Form, Problem, deviations, negative_loglik
+
+
+def hessian(form: Form, problem: Problem, vector: Array) -> Array:
+    return jax.hessian(partial(negative_loglik, form, problem))(vector)
+
+
+def score_products(form: Form, problem: Problem, vector: Array) -> Array:
+    """The sum over observations of the outer product of each one's score."""
+    spec = form.spec
+
+    def contributions(vector: Array) -> Array:
+        k, sigma2, conditional = spec._terms, vector[-1], form.method == "css"
+        rows = deviations(problem, vector[k:-1])[None]
+        found = innovations(spec, spec._split(vector), rows, problem.observed, problem.early, conditional)
+        errors, log_variances, counted = standardise(found, problem.observed)
+        counted &= jnp.arange(counted.size) >= conditional * spec._ar_degree
+        total = jnp.log(sigma2) + errors[0] ** 2 / sigma2 + (form.method == "ml") * log_variances
+        return jnp.where(counted, -0.5 * total, 0)
+
+    scores = jax.jacfwd(contributions)(vector)
+    return scores.T @ scores
+
+
+def data_derivatives(form: Form, problem: Problem, vector: Array) -> Array:
+    """How the estimating equations move with each difference, a row for each parameter.
+
+    For the moments, which are explicit, it is how the estimates themselves move.
+    """
+    if form.method == "mom":
+        return jax.jacrev(lambda w: moment_estimate(form.spec, problem._replace(series=w))[0])(problem.series)
+
+    def objective(series: Array, vector: Array) -> Array:
+        return negative_loglik(form, problem._replace(series=series), vector)
+
+    return jax.jacfwd(jax.grad(objective), 1)(problem.series, vector).T

@@ -1,0 +1,64 @@
+"""What each method accepts, checked before anything is compiled."""
+
+from __future__ import annotations
+
+from numbers import Integral
+from typing import Any
+
+from ._problem import METHODS
+from ._spec import Spec
+
+MAX_STARTS = 100_000
+
+
+def whole_number(value: object, name: str, minimum: int = 0, limit: int | None = None) -> int:
+    """An option as an int, or an error that says what is accepted."""
+    message = f"{name} must be a whole number, {minimum} or more; got {value!r}."
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise (ValueError if isinstance(value, float) else TypeError)(message)
+    if int(value) < minimum:
+        raise ValueError(message)
+    if limit is not None and int(value) > limit:
+        raise ValueError(f"The limit on {name} is {limit:,}; got {int(value):,}. Ask for fewer.")
+    return int(value)
+
+
+def one_of(value: object, name: str, accepted: tuple[str, ...]) -> None:
+    if not isinstance(value, str) or value not in accepted:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, accepted))}; got {value!r}.")
+
+
+def cannot_take(method: str, what: str) -> str:
+    return f'method="{method}" cannot take {what}. Use method="ml", which can.'
+
+
+def check_options(
+    spec: Spec, method: str, starts: Any, optimizer: Any, max_steps: Any, gaps: bool = False
+) -> None:
+    one_of(method, "method", METHODS)
+    if starts is not None:
+        whole_number(starts, "starts", 1, MAX_STARTS)
+    if max_steps is not None:
+        whole_number(max_steps, "max_steps", 1, 10**9)
+    if optimizer is not None and not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
+        raise TypeError(
+            f"optimizer must be an optax optimiser, such as optax.lbfgs(); got {optimizer!r}."
+        )
+    if gaps and method in ("mom", "css"):
+        raise ValueError(cannot_take(method, "a series with gaps"))
+    if method == "mom":
+        for present, what in (
+            (any(spec._sizes[2:]), "seasonal AR or MA terms"),
+            (spec.exog, "regressors"),
+            (spec.fixed, "fixed coefficients"),
+        ):
+            if present:
+                raise ValueError(cannot_take(method, what))
+
+
+def points_needed(spec: Spec, method: str) -> int:
+    """The fewest observations: one for each free parameter, and enough to span the AR lags."""
+    count = max(int(spec._free.sum()), 2)
+    if method == "css":
+        return spec._lost + spec._ar_degree + count
+    return spec._lost + max(count, spec._ar_degree + 1)
