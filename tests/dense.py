@@ -120,7 +120,9 @@ def random_params(rng, spec):
     p, _, q = spec.order
     sp, _, sq, _ = spec.seasonal
     parts = -stable(rng, p), stable(rng, q), -stable(rng, sp), stable(rng, sq)
-    return Params(*parts, rng.normal() * spec.mean, rng.normal(size=len(spec.exog)), rng.uniform(0.5, 2))
+    return Params(
+        *parts, rng.normal() * spec.mean, rng.normal(size=len(spec.exog)), rng.uniform(0.5, 2)
+    )
 
 
 def draw(rng, spec, params, n, exog=None):

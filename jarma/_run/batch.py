@@ -17,7 +17,9 @@ from .settings import Estimates, Settings
 
 def check_length(length: int) -> None:
     if length > MAX_LENGTH:
-        raise ValueError(f"The limit on length is {MAX_LENGTH:,}; got {length:,}. Aggregate the series.")
+        raise ValueError(
+            f"The limit on length is {MAX_LENGTH:,}; got {length:,}. Aggregate the series."
+        )
 
 
 def fit_panel(

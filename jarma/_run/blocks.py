@@ -110,7 +110,13 @@ def map_blocks(
             return work(Block(*panel.block(rows, width), wide), *rest)
 
     jobs = (
-        (work, rows if executor is None else panel.take(rows), width, wide, *(a[rows] for a in per_series))
+        (
+            work,
+            rows if executor is None else panel.take(rows),
+            width,
+            wide,
+            *(a[rows] for a in per_series),
+        )
         for rows, width, wide in plan
     )
     results = run_jobs(run, jobs, sizes, executor=executor, progress=progress)

@@ -42,7 +42,9 @@ def invert(values: np.ndarray, power: Any) -> np.ndarray:
         return np.exp(logs)
 
 
-def inverted_moments(mean: np.ndarray, stderr: np.ndarray, power: Any) -> tuple[np.ndarray, np.ndarray]:
+def inverted_moments(
+    mean: np.ndarray, stderr: np.ndarray, power: Any
+) -> tuple[np.ndarray, np.ndarray]:
     """The mean and standard deviation of `invert` of a normal variable.
 
     For λ < 0 neither exists, and the usual second-order expansion stands in.
@@ -80,7 +82,9 @@ def _best_power(settings: Settings, block: Block) -> tuple[np.ndarray, np.ndarra
     counted = ~np.isnan(logs) & (np.cumsum(~np.isnan(logs), axis=1) > spec._lost)
     if (spec._lost or spec._free[k]) and not spec._held[k:].any():
         # The units cannot matter here, and in the series' own the powers lose no precision.
-        logs = logs - np.where(counted, logs, 0).sum(1, keepdims=True) / np.maximum(counted.sum(1, keepdims=True), 1)
+        logs = logs - np.where(counted, logs, 0).sum(1, keepdims=True) / np.maximum(
+            counted.sum(1, keepdims=True), 1
+        )
     block, jacobian = block._replace(values=np.exp(logs)), np.where(counted, logs, 0).sum(1)
 
     def profile(powers: np.ndarray, guess: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
@@ -89,7 +93,9 @@ def _best_power(settings: Settings, block: Block) -> tuple[np.ndarray, np.ndarra
         own = settings if guess is None else replace(settings, starts=1)
         found = estimate_block(own, stacked, None if guess is None else guess[rows])[0]
         values = found.loglik.reshape(powers.shape) + (powers - 1) * jacobian[:, None]
-        return np.nan_to_num(values, nan=-np.inf, neginf=-np.inf), found.vector[:, :k].reshape(*powers.shape, k)
+        return np.nan_to_num(values, nan=-np.inf, neginf=-np.inf), found.vector[:, :k].reshape(
+            *powers.shape, k
+        )
 
     powers, step = np.tile(_GRID, (count, 1)), _GRID[1] - _GRID[0]
     values, coefficients = profile(powers, None)
@@ -109,7 +115,9 @@ def _best_power(settings: Settings, block: Block) -> tuple[np.ndarray, np.ndarra
         return centre + step * shift, np.where(peaked, step / np.sqrt(bend), np.nan)
 
 
-def fit_block(settings: Settings, block: Block, guess: np.ndarray | None = None) -> tuple[Estimates, dict[int, str]]:
+def fit_block(
+    settings: Settings, block: Block, guess: np.ndarray | None = None
+) -> tuple[Estimates, dict[int, str]]:
     """`estimate_block` after the transformation that the settings ask for."""
     if settings.boxcox is None:
         return estimate_block(settings, block, guess)

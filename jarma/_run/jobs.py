@@ -51,7 +51,9 @@ def _bar(total: int, unit: str, progress: bool | None) -> Any:
     return tqdm(total=total, unit=f" {unit}", delay=0 if progress else _QUIET_SECONDS, leave=False)
 
 
-def _submitted(pool: Any, work: Callable[..., Any], jobs: Iterable[Any], window: int) -> Iterator[Any]:
+def _submitted(
+    pool: Any, work: Callable[..., Any], jobs: Iterable[Any], window: int
+) -> Iterator[Any]:
     """Results in order. Only `window` jobs exist at once, which bounds the memory."""
     pending: deque[Any] = deque()
 

@@ -114,7 +114,9 @@ def _standardised(spec: Spec, filled: Filled, size: np.ndarray) -> tuple[np.ndar
     scales = np.where(flat, np.maximum(rounding, np.finfo(float).tiny), scales)
     rows *= np.where(flat, 0, 1 / scales)[:, :, None]
     scales[:, :-1][flat[:, :-1]] = 1
-    return rows, Units(centres, scales, np.maximum(rounding[:, -1], np.finfo(float).tiny), np.zeros(len(size)))
+    return rows, Units(
+        centres, scales, np.maximum(rounding[:, -1], np.finfo(float).tiny), np.zeros(len(size))
+    )
 
 
 def _regressor_faults(spec: Spec, exog: np.ndarray, units: Units) -> dict[int, str]:
@@ -128,7 +130,9 @@ def _regressor_faults(spec: Spec, exog: np.ndarray, units: Units) -> dict[int, s
     for i in np.flatnonzero(lacking.any(1)).tolist():
         j = int(lacking[i].argmax())
         if lengths[i, j]:
-            others = ["the mean"] * int(spec._free[spec._terms]) + [repr(spec.exog[f]) for f in free[:j]]
+            others = ["the mean"] * int(spec._free[spec._terms]) + [
+                repr(spec.exog[f]) for f in free[:j]
+            ]
             cause = f"is a linear combination of {', '.join(others)}{after}. Drop one of them."
         elif units.centres[i, free[j]]:
             cause = f"is constant{after}, like the mean. Drop it, or pass mean=False."
@@ -138,13 +142,17 @@ def _regressor_faults(spec: Spec, exog: np.ndarray, units: Units) -> dict[int, s
     return faults
 
 
-def _faults(spec: Spec, method: str, filled: Filled, rows: np.ndarray, units: Units) -> dict[int, str]:
+def _faults(
+    spec: Spec, method: str, filled: Filled, rows: np.ndarray, units: Units
+) -> dict[int, str]:
     observed, needed = filled.seen.sum(1), points_needed(spec, method)
     faults = _regressor_faults(spec, rows[:, :-1], units)
     scale = units.scales[:, -1]
     extreme = ~(scale < _EXTREME) | ((scale < 1 / _EXTREME) & (scale > units.rounding))
     for i in np.flatnonzero(extreme).tolist():
-        faults[i] = f"The series varies on a scale of {scale[i]:.0e}; the limit is 1e±70. Rescale it."
+        faults[i] = (
+            f"The series varies on a scale of {scale[i]:.0e}; the limit is 1e±70. Rescale it."
+        )
     if method in ("mom", "css"):
         for i in np.flatnonzero(observed < filled.span).tolist():
             faults[i] = cannot_take(method, "a series with gaps")
@@ -156,7 +164,9 @@ def _faults(spec: Spec, method: str, filled: Filled, rows: np.ndarray, units: Un
     return faults
 
 
-def prepare(spec: Spec, method: str, block: Block, filtered: bool = False) -> tuple[list[Group], dict[int, str]]:
+def prepare(
+    spec: Spec, method: str, block: Block, filtered: bool = False
+) -> tuple[list[Group], dict[int, str]]:
     """The groups of usable series, and what is wrong with each of the others.
 
     With `filtered`, every problem is posed for the Kalman filter.
@@ -179,7 +189,13 @@ def prepare(spec: Spec, method: str, block: Block, filtered: bool = False) -> tu
 
     form, groups = form_of(spec, method), []
     free, held = (np.tile(v, (len(size), 1)) for v in (spec._free[:-1], spec._held[: spec._terms]))
-    whole = Group(np.arange(len(size)), form, Problem(rows[:, -1], rows[:, :-1], size, count, free, held), units, block.wide)
+    whole = Group(
+        np.arange(len(size)),
+        form,
+        Problem(rows[:, -1], rows[:, :-1], size, count, free, held),
+        units,
+        block.wide,
+    )
     for columns in np.unique(plan[usable]).tolist():
         chosen = usable & (plan == columns)
         group = whole if chosen.all() else whole.take(chosen)

@@ -67,7 +67,9 @@ def _compiler_options() -> dict[str, Any]:
 
 
 @lru_cache(maxsize=256)
-def _program(kernel: Callable[..., Any], static: tuple[Any, ...], vmapped: bool, devices: int) -> Any:
+def _program(
+    kernel: Callable[..., Any], static: tuple[Any, ...], vmapped: bool, devices: int
+) -> Any:
     def run(shared: tuple[Any, ...], rows: tuple[Any, ...]) -> Any:
         bound = partial(kernel, *static, *shared)
         return (jax.vmap(bound) if vmapped else bound)(*rows)
@@ -76,7 +78,9 @@ def _program(kernel: Callable[..., Any], static: tuple[Any, ...], vmapped: bool,
     if devices > 1:
         mesh = Mesh(np.array(jax.local_devices()), ("rows",))
         whole, split = PartitionSpec(), PartitionSpec("rows")
-        run = jax.shard_map(run, mesh=mesh, in_specs=(whole, split), out_specs=split, check_vma=False)
+        run = jax.shard_map(
+            run, mesh=mesh, in_specs=(whole, split), out_specs=split, check_vma=False
+        )
     return jax.jit(run, compiler_options=_compiler_options())
 
 
@@ -85,7 +89,9 @@ def take(tree: Any, index: Any) -> Any:
 
 
 def join(trees: list[Any]) -> Any:
-    return trees[0] if len(trees) == 1 else jax.tree.map(lambda *parts: np.concatenate(parts), *trees)
+    return (
+        trees[0] if len(trees) == 1 else jax.tree.map(lambda *parts: np.concatenate(parts), *trees)
+    )
 
 
 def map_chunks(

@@ -9,7 +9,13 @@ import numpy as np
 
 from jarma.core._coordinates import BARRIERS, is_walled, to_coordinates
 from jarma.core._descent import Descent, Task, default_budget, descend_many
-from jarma.core._starts import default_starts, informed_share, informed_start, spread_starts, submodels
+from jarma.core._starts import (
+    default_starts,
+    informed_share,
+    informed_start,
+    spread_starts,
+    submodels,
+)
 from jarma.core._status import Stop
 
 from .blocks import QUEUE_DEPTH
@@ -30,13 +36,24 @@ class Search(NamedTuple):
     ranking: np.ndarray
 
 
-def _queue(group: Group, optimizer: Any, owner: np.ndarray, x: np.ndarray, budget: np.ndarray, weight: float) -> Descent:
+def _queue(
+    group: Group,
+    optimizer: Any,
+    owner: np.ndarray,
+    x: np.ndarray,
+    budget: np.ndarray,
+    weight: float,
+) -> Descent:
     lanes = lanes_for(group.cells, group.wide)
-    depth = min(QUEUE_DEPTH if group.wide else _NARROW_QUEUE_DEPTH, max(2**22 // (lanes * group.cells), 1))
+    depth = min(
+        QUEUE_DEPTH if group.wide else _NARROW_QUEUE_DEPTH, max(2**22 // (lanes * group.cells), 1)
+    )
 
     def chunk(index: np.ndarray) -> tuple[Task]:
         budgets = np.where(index < 0, 0, budget[index])
-        return (Task(take(group.problem, owner[index]), x[index], budgets, np.full(len(index), weight)),)
+        return (
+            Task(take(group.problem, owner[index]), x[index], budgets, np.full(len(index), weight)),
+        )
 
     static = group.form, optimizer, lanes
     return map_chunks(descend_many, static, chunk, len(x), lanes * depth, group.wide, vmapped=False)
@@ -51,7 +68,9 @@ def descend(group: Group, optimizer: Any, owner: np.ndarray, x: np.ndarray, budg
     return found._replace(steps=steps)
 
 
-def resume(group: Group, optimizer: Any, owner: np.ndarray, found: Descent, which: np.ndarray, budget: int) -> None:
+def resume(
+    group: Group, optimizer: Any, owner: np.ndarray, found: Descent, which: np.ndarray, budget: int
+) -> None:
     """Carry on some descents, in place and with fresh curvature, within `budget` steps in all."""
     which = which[found.steps[which] < budget]
     if len(which):
@@ -79,11 +98,15 @@ def locate(group: Group, coefficients: np.ndarray) -> np.ndarray:
         return coefficients
     same = (coefficients == coefficients[0]).all()
     rows = (np.nan_to_num(coefficients[:1] if same else coefficients),)
-    x = map_rows(to_coordinates, (group.form,), rows, rows[0].shape[1], group.wide and not same, narrow=8)
+    x = map_rows(
+        to_coordinates, (group.form,), rows, rows[0].shape[1], group.wide and not same, narrow=8
+    )
     return np.broadcast_to(x, coefficients.shape)
 
 
-def _starts(group: Group, counts: np.ndarray, guess: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+def _starts(
+    group: Group, counts: np.ndarray, guess: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray]:
     """The starts of every series, and the series of each. The best start of each comes first."""
     owners, points = [], []
     if guess is not None:

@@ -1,4 +1,7 @@
-"""Linear algebra that stays fast on the tiny matrices of a vmapped inner loop."""
+"""Linear algebra that stays fast on the tiny matrices of a batched inner loop.
+
+Vectors and matrices take the leading axes. Any further axes are lanes of a batch.
+"""
 
 from __future__ import annotations
 
@@ -7,40 +10,54 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ._filters import pad, resize
+from ._filters import convolve, pad, resize
 
 # A batched BLAS or LAPACK call costs more than the arithmetic below these sizes.
-_SMALL_PRODUCT = 4
+_SMALL_PRODUCT = 16**3
+_FEW_COLUMNS = 5
 _SMALL_BLOCK = 32
 _UNROLLED = 2
 
 
-def inner(a: Array, b: Array) -> Array:
-    """The inner product of each row of `a` with each row of `b`."""
-    if a.shape[-1] <= _SMALL_PRODUCT:
-        zero = jnp.zeros((len(a), len(b)), a.dtype)
-        return sum((a[:, None, j] * b[:, j] for j in range(a.shape[-1])), zero)
-    return jnp.matmul(a, b.T, precision="highest")
+def cross(a: Array, b: Array) -> Array:
+    """a'b: the inner product of each column of `a` with each column of `b`."""
+    size = a.shape[1] * b.shape[1]
+    if size <= _FEW_COLUMNS**2 or size * len(a) <= _SMALL_PRODUCT:
+        return (a[:, :, None] * b[:, None]).sum(0)
+    return jnp.einsum("ti...,tj...->ij...", a, b, precision="highest")
 
 
-def combine(weights: Array, rows: Array) -> Array:
-    """The weighted sum of the rows."""
-    return inner(weights[None], rows.T)[0]
+def combine(columns: Array, weights: Array) -> Any:
+    """The weighted sum of the columns."""
+    if len(weights) <= _FEW_COLUMNS:
+        return sum(columns[:, j] * weights[j] for j in range(len(weights)))
+    return (columns * weights).sum(1)
+
+
+def transpose(matrix: Array) -> Array:
+    return jnp.swapaxes(matrix, 0, 1)
+
+
+def advances(x: Array, count: int) -> Array:
+    """The Hankel matrix whose row i is `x` advanced by i, for `count` rows."""
+    if count == 1:
+        return x[None]
+    width, lanes = len(x) + count, x.shape[1:]
+    tiled = jnp.broadcast_to(resize(x, width), (count + 1, width, *lanes)).reshape(-1, *lanes)
+    return tiled[: count * (width + 1)].reshape(count, width + 1, *lanes)[:, : len(x)]
 
 
 def delays(x: Array, count: int) -> Array:
-    """The matrix whose row j is `x` delayed by j: upper triangular and Toeplitz."""
-    width = x.size + count
-    tiled = jnp.broadcast_to(pad(x, 0, count + 1), (count, width + 1)).reshape(-1)
-    return tiled[: count * width].reshape(count, width)[:, : x.size]
-
-
-def lower_toeplitz(column: Array, size: int) -> Array:
-    return delays(resize(column, size), size).T
+    """The lower triangular Toeplitz matrix whose column j is `x` delayed by j."""
+    return transpose(advances(x[::-1], count))[::-1]
 
 
 def symmetric_toeplitz(row: Array) -> Array:
-    return delays(jnp.concatenate([row[:0:-1], row]), row.size)[:, row.size - 1 :]
+    return advances(jnp.concatenate([row[:0:-1], row]), len(row))[::-1, : len(row)]
+
+
+def diagonal(matrix: Array) -> Array:
+    return matrix.reshape(-1, *matrix.shape[2:])[:: len(matrix) + 1]
 
 
 def sweep(matrix: Array, start: int, stop: int) -> tuple[Array, Array]:
@@ -51,42 +68,57 @@ def sweep(matrix: Array, start: int, stop: int) -> tuple[Array, Array]:
     unused column; it counts as 1.
     """
     if stop - start > _SMALL_BLOCK:
-        return _sweep_block(matrix, start, stop)
-    positions = jnp.arange(len(matrix))
+        swept, pivots = _sweep_block(jnp.moveaxis(matrix, (0, 1), (-2, -1)), slice(start, stop))
+        return jnp.moveaxis(swept, (-2, -1), (0, 1)), jnp.moveaxis(pivots, -1, 0)
+    positions = lax.broadcasted_iota(jnp.int32, matrix.shape[1:], 0)
 
     def eliminate(m: Array, j: Any) -> tuple[Array, Array]:
-        at = positions == j
-        column = lax.dynamic_index_in_dim(m, j, 1, keepdims=False)
-        row = lax.dynamic_index_in_dim(m, j, 0, keepdims=False)
-        pivot = lax.dynamic_index_in_dim(row, j, keepdims=False)
+        pick = lax.index_in_dim if isinstance(j, int) else lax.dynamic_index_in_dim
+        at, column, row = positions == j, pick(m, j, 1, False), pick(m, j, 0, False)
+        pivot = pick(row, j, 0, False)
         pivot = jnp.where(pivot == 0, 1, pivot)
         update = jnp.where(at, -1, column)[:, None] * (jnp.where(at, -1, row) / pivot)
         return jnp.where(at | at[:, None], 0, m) - update, pivot
 
     if stop - start > _UNROLLED:
-        return lax.scan(eliminate, matrix, jnp.arange(start, stop))
-    pivots = jnp.zeros(0, matrix.dtype)
+        return lax.scan(eliminate, matrix, jnp.arange(start, stop, dtype=jnp.int32))
+    found = []
     for j in range(start, stop):
         matrix, pivot = eliminate(matrix, j)
-        pivots = jnp.append(pivots, pivot)
-    return matrix, pivots
+        found.append(pivot)
+    return matrix, jnp.stack(found) if found else matrix[:0, 0]
 
 
-def _sweep_block(matrix: Array, start: int, stop: int) -> tuple[Array, Array]:
-    span = slice(start, stop)
-    block, identity = matrix[span, span], jnp.eye(stop - start, dtype=matrix.dtype)
-    factor = jnp.linalg.cholesky(block + identity * (jnp.diagonal(block) == 0))
-    half = lax.linalg.triangular_solve(factor, identity, left_side=True, lower=True).T
-    inverse = inner(half, half)
-    columns = matrix[:, span]
-    solved = inner(columns, inverse)
-    swept = (matrix - inner(solved, columns)).at[:, span].set(solved).at[span].set(solved.T)
-    return swept.at[span, span].set(-inverse), jnp.diagonal(factor) ** 2
+def _sweep_block(matrix: Array, span: slice) -> tuple[Array, Array]:
+    """`sweep` by LAPACK, with the matrices on the last axes. A block that is not symmetric is lost."""
+    block = matrix[..., span, span]
+    identity = jnp.broadcast_to(jnp.eye(block.shape[-1], dtype=block.dtype), block.shape)
+    factor = jnp.linalg.cholesky(block + identity * (block == 0))
+    half = lax.linalg.triangular_solve(factor, identity, left_side=True, lower=True)
+    inverse = half.mT @ half
+    solved = matrix[..., span] @ inverse
+    swept = matrix - solved @ matrix[..., span].mT
+    swept = swept.at[..., span].set(solved).at[..., span, :].set(solved.mT)
+    return swept.at[..., span, span].set(-inverse), jnp.diagonal(factor, 0, -2, -1) ** 2
 
 
-def regress(rows: Array) -> Array:
-    """The least-squares coefficients of the last row on the others."""
-    count = len(rows) - 1
-    if not count:
-        return jnp.zeros(0, rows.dtype)
-    return sweep(inner(rows, rows), 0, count)[0][:-1, -1]
+def regress(columns: Array) -> Array:
+    """The least-squares coefficients of the last column on the others."""
+    return sweep(cross(columns, columns), 0, columns.shape[1] - 1)[0][:-1, -1]
+
+
+def residual(columns: Array, coefficients: Array) -> Array:
+    """The last column less its fit on the others."""
+    return columns[:, -1] - combine(columns[:, :-1], coefficients)
+
+
+def monic(c: Array) -> Array:
+    """1, c₁, c₂, …."""
+    return jnp.concatenate([jnp.ones((1, *c.shape[1:]), c.dtype), c])
+
+
+def multiply(c: Array, seasonal: Array, period: int) -> Array:
+    """The coefficients, from lag 1, of (1 + c₁B + …)(1 + seasonal₁B^period + …)."""
+    if not len(seasonal):
+        return c
+    return convolve(seasonal, pad(monic(c), 0, period * len(seasonal)), period)[1:]

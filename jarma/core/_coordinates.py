@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ._algebra import inner, sweep
+from ._algebra import combine, sweep
 from ._polynomials import SIGNS, from_reflections, to_reflections
 from ._problem import Form, Problem, Terms, terms
 
@@ -60,9 +60,14 @@ def _sine(form: Form, which: int, angles: Array) -> Array:
     edge = angle_range(form, which)
     if edge == _FOLD:
         turns = jnp.round(angles / (2 * edge))
-        return jnp.sin((angles - 2 * edge * turns) * (1 - 2 * (turns % 2))) / math.sin(edge)
-    inset = float(jnp.finfo(angles.dtype).eps) ** 0.625 if SIGNS[which] < 0 else 0.0
-    return jnp.sin(angles) * (1 - inset)
+        sign = 1 - 2 * turns + 4 * jnp.floor(turns / 2)
+        angles, height = (angles - 2 * edge * turns) * sign, 1 / math.sin(edge)
+    else:
+        height = 1 - float(jnp.finfo(angles.dtype).eps) ** 0.625 if SIGNS[which] < 0 else 1
+    # XLA takes a sine to be cheap, and would recompute it for every value of the series. It
+    # computes a quotient once.
+    half = jnp.tan(angles / 2)
+    return 2 * height * half / (1 + half * half)
 
 
 def _parts(form: Form, problem: Problem, x: Array) -> Any:
@@ -75,7 +80,9 @@ def to_coefficients(form: Form, problem: Problem, x: Array) -> Array:
     found = [x[:0]]
     for which, own, free, held in _parts(form, problem, x):
         if is_angular(form, which):
-            found.append(SIGNS[which] * from_reflections(jnp.where(free, _sine(form, which, own), 0)))
+            found.append(
+                SIGNS[which] * from_reflections(jnp.where(free, _sine(form, which, own), 0))
+            )
         else:
             found.append(jnp.where(free, own, held))
     return jnp.concatenate(found)
@@ -153,11 +160,13 @@ def inverse_information(form: Form, problem: Problem, x: Array) -> Array:
     scores = []
     for sign, own in zip(SIGNS, spec._split(coefficients), strict=True):
         if own.size:
-            cos, sin = (jnp.asarray(f(angles[:, : own.size]).T, x.dtype) for f in (np.cos, np.sin))
-            real, imaginary = 1 + sign * (own[:, None] * cos).sum(0), sign * (own[:, None] * sin).sum(0)
-            scores.append((cos * real + sin * imaginary) / (real**2 + imaginary**2 + 1e-6))
+            cos, sin = (jnp.asarray(f(angles[:, : own.size]), x.dtype) for f in (np.cos, np.sin))
+            real, imaginary = (sign * combine(wave, own)[:, None] for wave in (cos, sin))
+            scores.append(
+                (cos * (1 + real) + sin * imaginary) / ((1 + real) ** 2 + imaginary**2 + 1e-6)
+            )
     identity = jnp.eye(x.size, dtype=x.dtype)
-    moved = inner(jax.vmap(push)(identity), jnp.concatenate(scores).T)
+    moved = jnp.concatenate(scores, 1) @ jax.vmap(push, out_axes=1)(identity)
     seasonal = np.arange(x.size) >= sum(spec._sizes[:2])
-    information = jnp.where(seasonal == seasonal[:, None], 2 / points * inner(moved, moved), 0)
+    information = jnp.where(seasonal == seasonal[:, None], 2 / points * moved.T @ moved, 0)
     return -sweep(information + _RIDGE * identity, 0, x.size)[0]

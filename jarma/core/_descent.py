@@ -79,10 +79,14 @@ def _turn(form: Form, optimizer: Any, tolerance: float, task: Task, lane: _Lane)
         promise = jnp.abs((best.gradient * (proposal - best.x)).sum())
         stalled = ~(promise > 1e-4 * tolerance**2) | (proposal == best.x).all()
     else:
-        move, state = optax.with_extra_args_support(optimizer).update(gradient, lane.state, x, **extras)
+        move, state = optax.with_extra_args_support(optimizer).update(
+            gradient, lane.state, x, **extras
+        )
         usable = jnp.isfinite(value + jnp.sum(move))
         proposal = jnp.where(usable, x + move, (x + best.x) / 2)
-        state = jax.tree.map(lambda a, b: jnp.where(usable, a, b).astype(b.dtype), state, lane.state)
+        state = jax.tree.map(
+            lambda a, b: jnp.where(usable, a, b).astype(b.dtype), state, lane.state
+        )
         stalled = (proposal == x).all()
     flat = jnp.abs(best.gradient).max(initial=0) <= tolerance
     steps = best.steps + 1
@@ -96,7 +100,9 @@ def _turn(form: Form, optimizer: Any, tolerance: float, task: Task, lane: _Lane)
 def descend(form: Form, optimizer: Any, tolerance: float, task: Task) -> Descent:
     """Minimise from one start."""
     turn = partial(_turn, form, optimizer, tolerance, task)
-    return lax.while_loop(lambda lane: lane.best.stop == 0, turn, _begin(form, optimizer, task)).best
+    return lax.while_loop(
+        lambda lane: lane.best.stop == 0, turn, _begin(form, optimizer, task)
+    ).best
 
 
 def descend_many(form: Form, optimizer: Any, lanes: int, tasks: Task) -> Descent:

@@ -110,7 +110,9 @@ def _estimate(spec: Spec, search: _Search, gaps: bool, y: Array, exog: Array) ->
     slopes = vector[k + 1 : -1] * scales[-1] / scales[:-1]
     mean = centres[-1] + vector[k] * scales[-1] - slopes @ centres[:-1]
     vector = jnp.concatenate([vector[:k], mean[None], slopes, vector[-1:] * scales[-1] ** 2])
-    valid = jnp.isfinite(rows).all() & (problem.count + spec._lost >= points_needed(spec, search.form.method))
+    valid = jnp.isfinite(rows).all() & (
+        problem.count + spec._lost >= points_needed(spec, search.form.method)
+    )
     status = jnp.where(constant, int(Status.DEGENERATE), status)
     status = jnp.where(valid, status, int(Status.INVALID_INPUT)).astype(jnp.int32)
     vector = jnp.where(valid, jnp.where(spec._free, vector, held), jnp.nan)
@@ -134,17 +136,26 @@ def _best_descent(search: _Search, problem: Problem) -> Descent:
         x = jax.vmap(partial(informed_start, form, problem))(*submodels(form.spec, search.starts))
         x = jnp.concatenate([x, jnp.asarray(spread_starts(form, search.starts - len(x)), dtype)])
     # Derivatives are checked against differences of estimates, so go on as far as rounding allows.
-    tolerance = max(TOLERANCE / 1e3 if search.optimizer is None else TOLERANCE, 100 * float(jnp.finfo(dtype).eps))
+    tolerance = max(
+        TOLERANCE / 1e3 if search.optimizer is None else TOLERANCE,
+        100 * float(jnp.finfo(dtype).eps),
+    )
 
     def run(x: Array) -> Descent:
         def stage(x: Array, weight: Array) -> tuple[Array, Descent]:
-            found = descend(form, search.optimizer, tolerance, Task(problem, x, search.budget, weight))
+            found = descend(
+                form, search.optimizer, tolerance, Task(problem, x, search.budget, weight)
+            )
             return found.x, found
 
         # Without a barrier, the second stage is a restart that refreshes the curvature.
         weights = jnp.asarray(BARRIERS if is_walled(form) else (0, 0), dtype)
-        stages = lax.scan(stage, x, weights if search.budget > 100 or is_walled(form) else weights[:1])[1]
-        return jax.tree.map(lambda leaf: leaf[-1], stages)._replace(steps=stages.steps.sum(dtype=jnp.int32))
+        stages = lax.scan(
+            stage, x, weights if search.budget > 100 or is_walled(form) else weights[:1]
+        )[1]
+        return jax.tree.map(lambda leaf: leaf[-1], stages)._replace(
+            steps=stages.steps.sum(dtype=jnp.int32)
+        )
 
     found = jax.vmap(run)(x)
     # The first start wins a tie, so that rounding error does not pick among equals.

@@ -23,11 +23,13 @@ def score_products(form: Form, problem: Problem, vector: Array) -> Array:
 
     def contributions(vector: Array) -> Array:
         k, sigma2, conditional = spec._terms, vector[-1], form.method == "css"
-        rows = deviations(problem, vector[k:-1])[None]
-        found = innovations(spec, spec._split(vector), rows, problem.observed, problem.early, conditional)
+        columns = deviations(problem, vector[k:-1])[:, None]
+        found = innovations(
+            spec, spec._split(vector), columns, problem.observed, problem.early, conditional
+        )
         errors, log_variances, counted = standardise(found, problem.observed)
         counted &= jnp.arange(counted.size) >= conditional * spec._ar_degree
-        total = jnp.log(sigma2) + errors[0] ** 2 / sigma2 + (form.method == "ml") * log_variances
+        total = jnp.log(sigma2) + errors[:, 0] ** 2 / sigma2 + (form.method == "ml") * log_variances
         return jnp.where(counted, -0.5 * total, 0)
 
     scores = jax.jacfwd(contributions)(vector)
@@ -40,7 +42,9 @@ def data_derivatives(form: Form, problem: Problem, vector: Array) -> Array:
     For the moments, which are explicit, it is how the estimates themselves move.
     """
     if form.method == "mom":
-        return jax.jacrev(lambda w: moment_estimate(form.spec, problem._replace(series=w))[0])(problem.series)
+        return jax.jacrev(lambda w: moment_estimate(form.spec, problem._replace(series=w))[0])(
+            problem.series
+        )
 
     def objective(series: Array, vector: Array) -> Array:
         return negative_loglik(form, problem._replace(series=series), vector)

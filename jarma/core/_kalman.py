@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ._algebra import combine, inner, lower_toeplitz, regress, symmetric_toeplitz
+from ._algebra import cross, delays, monic, regress, residual, symmetric_toeplitz
 from ._filters import convolve, delay, resize
 from ._polynomials import (
     Factors,
@@ -24,13 +24,12 @@ from ._polynomials import (
     autocovariances,
     difference_polynomial,
     ma_polynomial,
-    monic,
 )
 from ._spec import Spec
 
 
 class Innovations(NamedTuple):
-    errors: Array  # of each row; at a gap, the filling less the prediction
+    errors: Array  # of each column; at a gap, the filling less the prediction
     variances: Array  # at unit noise; infinite where nothing before determines the value
 
 
@@ -40,55 +39,55 @@ def state_size(spec: Spec) -> int:
 
 def _presample_covariance(ar: Array, ma: Array, size: int) -> Array:
     """The covariance of what the unseen past adds to the first `size` values of φ(B)z."""
-    phi, theta = lower_toeplitz(monic(ar), size), lower_toeplitz(monic(ma), size)
+    phi, theta = (delays(resize(monic(c), size), size).T for c in (ar, ma))
     gamma = symmetric_toeplitz(autocovariances(ar, ma, size))
-    return inner(inner(phi, gamma), phi) - inner(theta, theta)
+    return cross(cross(gamma, phi), phi) - cross(theta, theta)
 
 
 def _diffuse_covariance(spec: Spec, ar: Array, missing: Array, size: int) -> Array:
     delta = np.pad(difference_polynomial(spec._difference_lags), (0, size))
-    imprints = delta[spec._lost - np.arange(spec._lost)[:, None] + np.arange(size)]
-    loadings = convolve(ar, jnp.asarray(imprints, ar.dtype) * missing[:, None])
-    return inner(loadings.T, loadings.T)
+    imprints = delta[spec._lost - np.arange(spec._lost) + np.arange(size)[:, None]]
+    loadings = convolve(ar, jnp.asarray(imprints, ar.dtype) * missing)
+    return cross(loadings.T, loadings.T)
 
 
 def innovations(
     spec: Spec,
     factors: Factors,
-    rows: Array,
+    columns: Array,
     observed: Array,
     early: Array | None = None,
     conditional: Any = False,
 ) -> Innovations:
-    """Filter each row of differences.
+    """Filter each column of differences.
 
     Args:
         spec: The orders.
         factors: The coefficients.
-        rows: Differenced series, sharing their gaps.
+        columns: Differenced series, sharing their gaps.
         observed: For each difference, whether its newest value is observed.
         early: Which of the values that differencing uses up are gaps, if any can be.
         conditional: Start as conditional least squares does, not from the stationary law.
     """
     period, size = spec._period, state_size(spec)
     ar, ma = ar_polynomial(factors, period), ma_polynomial(factors, period)
-    delta = jnp.asarray(difference_polynomial(spec._difference_lags), rows.dtype)
-    feedback = -convolve(ar, resize(delta, size + 1))[1:]
+    delta = jnp.asarray(difference_polynomial(spec._difference_lags), columns.dtype)
+    feedback = -convolve(ar, resize(delta, size + 1))[1:, None]
     loading = resize(monic(ma), size)
     noise = jnp.outer(loading, loading)
     safe_ar = jnp.where(conditional, 0, ar)
     start = noise + jnp.where(conditional, 0, _presample_covariance(safe_ar, ma, size))
-    skipped = conditional & (jnp.arange(rows.shape[1]) < ar.size)
-    inputs = jnp.where(skipped, 0, apply_ar(factors, period, rows))
+    skipped = conditional & (jnp.arange(len(columns))[:, None] < ar.size)
+    inputs = jnp.where(skipped, 0, apply_ar(factors, period, columns))
 
     def transition(matrix: Array) -> Array:
         for _ in range(2):
-            matrix = (delay(matrix, -1) + matrix[:, :1] * feedback).T
+            matrix = (delay(matrix, -1) + feedback * matrix[0]).T
         return matrix
 
     def advance(state: Any, item: tuple[Array, Array]) -> tuple[Any, Innovations]:
         (mean, covariance, diffuse), (value, seen) = state, item
-        error, column = value - mean[:, 0], covariance[0]
+        error, column = value - mean[0], covariance[0]
         variance = column[0]
         gain = jnp.where(seen, column / variance, 0)
         correction = jnp.outer(gain, column)
@@ -97,37 +96,37 @@ def innovations(
             unknown = (left > 0) & (wide[0, 0] > 1e-4)
             resolves = unknown & seen
             gain = jnp.where(resolves, wide[0] / jnp.where(unknown, wide[0, 0], 1), gain)
-            cross = jnp.outer(gain, column)
-            correction = cross + cross.T - variance * jnp.outer(gain, gain)
+            correction = jnp.outer(gain, column)
+            correction += correction.T - variance * jnp.outer(gain, gain)
             wide = transition(wide - resolves * jnp.outer(gain, wide[0]))
             diffuse = jnp.where(left - resolves > 0, wide, 0), left - resolves
             variance = jnp.where(unknown, jnp.inf, variance)
-        mean += error[:, None] * gain
-        mean = delay(mean, -1) + (mean[:, :1] - value[:, None]) * feedback
+        mean += jnp.outer(gain, error)
+        mean = delay(mean, -1) + feedback * (mean[0] - value)
         covariance = transition(covariance - correction) + noise
         return (mean, covariance, diffuse), Innovations(error, variance)
 
     diffuse = None
     if early is not None and spec._lost:
         diffuse = _diffuse_covariance(spec, ar, early, size), early.sum()
-    state = jnp.zeros((len(rows), size), rows.dtype), start, diffuse
-    errors, variances = lax.scan(jax.checkpoint(advance), state, (inputs.T, observed))[1]
-    return Innovations(errors.T, variances)
+    state = jnp.zeros((size, columns.shape[1]), columns.dtype), start, diffuse
+    return lax.scan(jax.checkpoint(advance), state, (inputs, observed))[1]
 
 
 def standardise(found: Innovations, observed: Array) -> tuple[Array, Array, Array]:
     """Errors of unit variance and log variances, zero where they do not count, and that mask."""
     counted = observed & ~jnp.isposinf(found.variances)
     variances = jnp.where(counted, found.variances, 1)
-    return jnp.where(counted, found.errors, 0) * lax.rsqrt(variances), jnp.log(variances), counted
+    errors = jnp.where(counted[:, None], found.errors, 0) * lax.rsqrt(variances)[:, None]
+    return errors, jnp.log(variances), counted
 
 
 def filtered_terms(
-    spec: Spec, factors: Factors, rows: Array, observed: Array, early: Array | None
+    spec: Spec, factors: Factors, columns: Array, observed: Array, early: Array | None
 ) -> tuple[Array, Array, Array]:
     """S, log det Γ and the least-squares effects, as `exact_terms` gives them."""
-    found = innovations(spec, factors, rows, observed, early)
+    found = innovations(spec, factors, columns, observed, early)
     errors, log_variances, _ = standardise(found, observed)
     effects = regress(lax.stop_gradient(errors))
-    squares = jnp.square(errors[-1] - combine(effects, errors[:-1])).sum()
+    squares = jnp.square(residual(errors, effects)).sum()
     return squares, log_variances.sum(), effects

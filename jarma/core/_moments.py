@@ -8,9 +8,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ._algebra import delays, symmetric_toeplitz
+from ._algebra import advances, delays, monic, symmetric_toeplitz
 from ._filters import convolve, lagged_products, pad
-from ._polynomials import autocovariances, is_stable, monic, to_reflections
+from ._polynomials import autocovariances, is_stable, to_reflections
 from ._problem import Problem
 from ._spec import Spec
 from ._status import Status
@@ -33,7 +33,7 @@ def _factor(r: Array) -> tuple[Array, Array, Array]:
 
     def newton(tau: Array, target: Array) -> Array:
         """Wilson's iteration, which stays invertible and converges if there is a solution."""
-        jacobian = delays(tau, tau.size) + delays(tau[::-1], tau.size)[:, ::-1]
+        jacobian = delays(tau, tau.size).T + advances(tau, tau.size)
         return tau - jnp.linalg.solve(jacobian, _products(tau) - target)
 
     target = monic(r)
@@ -59,7 +59,7 @@ def _match(spec: Spec, c: Array) -> tuple[Array, Array]:
     lags = q + jnp.arange(1, p + 1)
     ar = jnp.linalg.solve(c[jnp.abs(lags[:, None] - jnp.arange(1, p + 1))], c[lags]) if p else c[:0]
     weights = monic(-ar)
-    filtered = delays(pad(weights, 0, q), q + 1) @ symmetric_toeplitz(c) @ pad(weights, 0, q)
+    filtered = delays(pad(weights, 0, q), q + 1).T @ symmetric_toeplitz(c) @ pad(weights, 0, q)
     ma, solved, edge = _factor(filtered[1:] / filtered[0]) if q else (c[:0], True, False)
     sigma2 = filtered[0] / (1 + ma @ ma)
     solved &= is_stable(-ar) & (sigma2 > 0)

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ._filters import difference, resize
+from ._filters import difference
 from ._problem import Form, Problem, negative_loglik, terms
 from ._spec import Params, Spec
 
@@ -17,7 +17,9 @@ from ._spec import Params, Spec
 def as_floats(y: Any) -> Array:
     y = jnp.asarray(y)
     if y.ndim != 1 or jnp.iscomplexobj(y):
-        raise ValueError(f"y must be a real vector; got {y.dtype}{list(y.shape)}. Use vmap for several.")
+        raise ValueError(
+            f"y must be a real vector; got {y.dtype}{list(y.shape)}. Use vmap for several."
+        )
     return y.astype(jnp.result_type(y, float))
 
 
@@ -55,7 +57,7 @@ def pose(spec: Spec, y: Array, exog: Array, gaps: bool) -> Problem:
     held = jnp.asarray(spec._held[: spec._terms], y.dtype)
     series, exog = difference(y, lags), difference(exog, lags)
     free = jnp.asarray(spec._free[:-1])
-    return Problem(series, resize(exog, series.size), size, count, free, held, None, observed, early)
+    return Problem(series, exog, size, count, free, held, None, observed, early)
 
 
 def _setting(method: str, spec: Spec, params: Params, y: Any, exog: Any, gaps: bool | None) -> Any:
@@ -108,7 +110,9 @@ def uss(spec: Spec, params: Params, y: Any, exog: Any = None, *, gaps: bool | No
     return _squares(*_setting("uls", spec, params, y, exog, gaps))
 
 
-def loglik(spec: Spec, params: Params, y: Any, exog: Any = None, *, gaps: bool | None = None) -> Array:
+def loglik(
+    spec: Spec, params: Params, y: Any, exog: Any = None, *, gaps: bool | None = None
+) -> Array:
     """The exact Gaussian log-likelihood of the differenced series.
 
     It is -(n log 2πσ² + log det Γ + S/σ²)/2. It is NaN if the AR part is not stationary, or if

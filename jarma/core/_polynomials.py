@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ._algebra import combine, symmetric_toeplitz
-from ._filters import convolve, deconvolve, delay, lagged_products, pad, resize, spread
+from ._algebra import monic, multiply, symmetric_toeplitz
+from ._filters import convolve, deconvolve, delay, lagged_products, resize
 
 # The coefficients (ar, ma, seasonal_ar, seasonal_ma), signed as they are reported.
 Factors = tuple[Array, ...]
@@ -19,21 +19,14 @@ SIGNS = (-1, 1, -1, 1)
 _UNROLLED = 3
 
 
-def _multiply(c: Array, seasonal: Array, period: int) -> Array:
-    if not seasonal.size:
-        return c
-    one = jnp.ones(1, c.dtype)
-    return convolve(c, pad(jnp.concatenate([one, spread(seasonal, period)]), 0, c.size))[1:]
-
-
 def ar_polynomial(factors: Factors, period: int) -> Array:
     """c in φ(B)Φ(Bˢ) = 1 + c₁B + …."""
-    return _multiply(-factors[0], -factors[2], period)
+    return multiply(-factors[0], -factors[2], period)
 
 
 def ma_polynomial(factors: Factors, period: int) -> Array:
     """c in θ(B)Θ(Bˢ) = 1 + c₁B + …."""
-    return _multiply(factors[1], factors[3], period)
+    return multiply(factors[1], factors[3], period)
 
 
 def difference_polynomial(lags: tuple[int, ...]) -> np.ndarray:
@@ -42,10 +35,6 @@ def difference_polynomial(lags: tuple[int, ...]) -> np.ndarray:
     for lag in lags:
         polynomial = np.pad(polynomial, (0, lag)) - np.pad(polynomial, (lag, 0))
     return polynomial
-
-
-def monic(c: Array) -> Array:
-    return jnp.concatenate([jnp.ones(1, c.dtype), c])
 
 
 def apply_ar(factors: Factors, period: int, x: Array) -> Array:
@@ -145,4 +134,4 @@ def project(gamma: Array, first: Array) -> Array:
     count = first.size
     weights = jnp.linalg.solve(symmetric_toeplitz(gamma[:count]), first)
     lags = jnp.abs(jnp.arange(count)[:, None] - jnp.arange(gamma.size))
-    return combine(weights, gamma[lags])
+    return weights @ gamma[lags]

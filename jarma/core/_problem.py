@@ -81,35 +81,40 @@ def form_of(spec: Spec, method: str) -> Form:
 
 
 def design(form: Form, problem: Problem) -> Array:
-    """The rows to regress on, zero where their effect is fixed, followed by the series."""
+    """The columns to regress on, zero where their effect is fixed, followed by the series."""
     spec = form.spec
     constant = jnp.ones((int(spec.mean), problem.series.size), problem.series.dtype)
     used = problem.free[spec._terms + 1 - spec.mean :]
     regressors = jnp.where(used[:, None], jnp.concatenate([constant, problem.exog]), 0)
-    return jnp.concatenate([regressors, problem.series[None]])
+    return jnp.concatenate([regressors, problem.series[None]]).T
 
 
 def deviations(problem: Problem, effects: Array) -> Array:
-    return problem.series - effects[0] - combine(effects[1:], problem.exog)
+    return problem.series - effects[0] - combine(problem.exog.T, effects[1:])
 
 
 def terms(form: Form, problem: Problem, coefficients: Array, effects: Array | None = None) -> Terms:
-    """The method's sum of squares and determinant, at the given effects or at the best ones."""
+    """The method's sum of squares and determinant, at the given effects or at the best ones.
+
+    At the best ones, only the first derivative in the coefficients is defined.
+    """
     spec = form.spec
     factors = spec._split(coefficients)
-    rows = design(form, problem) if effects is None else deviations(problem, effects)[None]
+    columns = design(form, problem) if effects is None else deviations(problem, effects)[:, None]
     if form.method == "css":
-        squares, found = conditional_terms(factors, spec._period, rows, problem.size)
+        squares, found = conditional_terms(factors, spec._period, columns, problem.size)
         log_determinant = jnp.zeros_like(squares)
     elif problem.observed is not None:
         squares, log_determinant, found = filtered_terms(
-            spec, factors, rows, problem.observed, problem.early
+            spec, factors, columns, problem.observed, problem.early
         )
         stationary = is_stable(ar_polynomial(factors, spec._period))
         log_determinant = jnp.where(stationary, log_determinant, jnp.nan)
     else:
-        gaps = rows[:0] if problem.gaps is None else problem.gaps
-        squares, log_determinant, found = exact_terms(factors, spec._period, rows, gaps, problem.size)
+        gaps = columns[:, :0] if problem.gaps is None else problem.gaps.T
+        squares, log_determinant, found = exact_terms(
+            factors, spec._period, columns, gaps, problem.size, effects is None
+        )
     if effects is None:
         effects = found if spec.mean else jnp.append(jnp.zeros(1, found.dtype), found)
     return Terms(jnp.where(jnp.isnan(log_determinant), jnp.nan, squares), log_determinant, effects)

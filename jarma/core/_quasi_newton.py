@@ -40,7 +40,9 @@ def quasi_newton(inverse_hessian: Array | None = None) -> optax.GradientTransfor
     def init(x: Any) -> QuasiNewtonState:
         one = jnp.ones((), x.dtype)
         inverse = jnp.eye(x.size, dtype=x.dtype) if inverse_hessian is None else inverse_hessian
-        return QuasiNewtonState(x, one * jnp.inf, jnp.zeros_like(x), inverse, one * _FIRST_RADIUS, one)
+        return QuasiNewtonState(
+            x, one * jnp.inf, jnp.zeros_like(x), inverse, one * _FIRST_RADIUS, one
+        )
 
     def update(gradient: Any, state: Any, x: Any = None, *, value: Array, **_: Any) -> Any:
         step, rise = x - state.anchor, value - state.value

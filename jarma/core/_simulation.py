@@ -8,10 +8,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ._algebra import delays, inner, lower_toeplitz
+from ._algebra import advances, cross, delays, monic
 from ._filters import integrate, pad, resize
 from ._objectives import regressor_rows
-from ._polynomials import Factors, apply_ar, apply_ma, ar_polynomial, invert_ar, monic
+from ._polynomials import Factors, apply_ar, apply_ma, ar_polynomial, invert_ar
 from ._spec import Params, Spec
 
 
@@ -28,8 +28,8 @@ def stationary_path(spec: Spec, factors: Factors, errors: Array) -> Array:
     period, p = spec._period, spec._ar_degree
     if p:
         ar = ar_polynomial(factors, period)
-        forward, backward = lower_toeplitz(monic(ar), p), delays(ar[::-1], p).T
-        factor = jnp.linalg.cholesky(inner(forward, forward) - inner(backward, backward))
+        forward, backward = delays(monic(ar)[:p], p), advances(ar, p)
+        factor = jnp.linalg.cholesky(cross(forward, forward) - cross(backward, backward))
         first = lax.linalg.triangular_solve(
             factor, errors[:p, None], left_side=True, lower=True, transpose_a=True
         )
@@ -41,7 +41,9 @@ def continued_path(spec: Spec, factors: Factors, first: Array, errors: Array) ->
     """The series that begins with `first` and follows the CSS recursion from there."""
     period, count = spec._period, first.size
     driven = apply_ma(factors, period, pad(errors[count:], count, 0))
-    return invert_ar(factors, period, driven + resize(apply_ar(factors, period, first), errors.size))
+    return invert_ar(
+        factors, period, driven + resize(apply_ar(factors, period, first), errors.size)
+    )
 
 
 def simulate(spec: Spec, params: Params, key: Array, n: int, exog: Any = None) -> Array:

@@ -191,10 +191,16 @@ def _orders(order: Any, seasonal: Any) -> tuple[Any, Any]:
     for what, value, limit in (
         ("an AR or MA order", max(p, q, sp, sq), MAX_ORDER),
         ("d + D", d + sd, MAX_DIFFERENCES),
-        ("the longest lag, p + d + s(P + D) or q + sQ,", max(p + d + s * (sp + sd), q + s * sq), MAX_LAG),
+        (
+            "the longest lag, p + d + s(P + D) or q + sQ,",
+            max(p + d + s * (sp + sd), q + s * sq),
+            MAX_LAG,
+        ),
     ):
         if value > limit:
-            raise ValueError(f"The limit on {what} is {limit:,}; got {value:,}. Use a smaller model.")
+            raise ValueError(
+                f"The limit on {what} is {limit:,}; got {value:,}. Use a smaller model."
+            )
     return order, seasonal
 
 

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ._algebra import combine, regress, sweep
+from ._algebra import combine, regress, residual, sweep
 from ._coordinates import angle_range, is_angular, to_coordinates
 from ._filters import delay, lagged_products
 from ._polynomials import SIGNS
@@ -48,8 +48,10 @@ def informed_start(form: Form, problem: Problem, kept: Array, moments: Array) ->
     """
     spec = form.spec
     lags, is_ma = _lags(spec)
-    rows = jnp.where(jnp.arange(problem.series.size) < problem.size, design(form, problem), 0)
-    z = rows[-1] - combine(regress(rows), rows[:-1]) if len(spec.exog) else rows[-1]
+    columns = jnp.where(
+        jnp.arange(problem.series.size)[:, None] < problem.size, design(form, problem), 0
+    )
+    z = residual(columns, regress(columns)) if len(spec.exog) else columns[:, -1]
     longest, q = int(lags.max()), spec.order[2]
     order = longest + max(_LONG_AR - longest, longest // 2, 4) if is_ma.any() else 0
     r = jnp.append(1, lagged_products(z, z, order + longest) / (z * z).sum())
@@ -68,7 +70,7 @@ def informed_start(form: Form, problem: Problem, kept: Array, moments: Array) ->
 
     system = jnp.where(moments, equations(q), equations(0)) if q else equations(0)
     free = problem.free[: lags.size] & kept
-    target = system[:-1, -1] - combine(problem.held, system[:-1, :-1].T)
+    target = system[:-1, -1] - combine(system[:-1, :-1], problem.held)
     system = jnp.where(free & free[:, None], system[:-1, :-1], 0) + jnp.diag(1e-9 + 0 * target)
     system = jnp.pad(jnp.column_stack([system, jnp.where(free, target, 0)]), ((0, 1), (0, 0)))
     return to_coordinates(form, sweep(system, 0, lags.size)[0][:-1, -1] + problem.held)
@@ -146,4 +148,4 @@ def default_starts(spec: Spec, length: Any, gaps: bool) -> Any:
     else:
         wanted = min(4 * (ar + ma), 24) if ma else 4
     cost = length * (1 + (ar + ma) / 16) + spec._ma_degree**3 / 1000 + 20 * spec._ma_degree
-    return np.clip(_EFFORT / cost, 2, wanted).astype(int)
+    return np.clip(_EFFORT / cost, 1 + (cost < 3 * _EFFORT), wanted).astype(int)

@@ -53,14 +53,18 @@ def test_general_moments_match_the_sample_autocorrelations(ar, ma):
     params, lags = core.estimate(spec, y, "mom").params, len(ar) + len(ma)
     z = y - y.mean()
     sample = np.array([z[k:] @ z[: z.size - k] for k in range(lags + 1)]) / (z.size - 1)
-    np.testing.assert_allclose(params.sigma2 * dense.autocovariances(spec, params, lags + 1), sample)
+    np.testing.assert_allclose(
+        params.sigma2 * dense.autocovariances(spec, params, lags + 1), sample
+    )
     assert np.abs(np.roots(np.r_[1, params.ma])).max() < 1
 
     def first(y):
         return core.estimate(spec, y, "mom").params.ma[0]
 
     step = np.eye(y.size)[7] * 1e-4
-    assert jax.grad(first)(y)[7] == pytest.approx(float(first(y + step) - first(y - step)) / 2e-4, rel=1e-5)
+    assert jax.grad(first)(y)[7] == pytest.approx(
+        float(first(y + step) - first(y - step)) / 2e-4, rel=1e-5
+    )
 
 
 def test_moments_on_and_past_the_edge():
