@@ -143,9 +143,9 @@ def _regressor_faults(spec: Spec, exog: np.ndarray, units: Units) -> dict[int, s
 
 
 def _faults(
-    spec: Spec, method: str, filled: Filled, rows: np.ndarray, units: Units
+    spec: Spec, method: str, filled: Filled, rows: np.ndarray, units: Units, needed: int
 ) -> dict[int, str]:
-    observed, needed = filled.seen.sum(1), points_needed(spec, method)
+    observed = filled.seen.sum(1)
     faults = _regressor_faults(spec, rows[:, :-1], units)
     scale = units.scales[:, -1]
     extreme = ~(scale < _EXTREME) | ((scale < 1 / _EXTREME) & (scale > units.rounding))
@@ -165,17 +165,20 @@ def _faults(
 
 
 def prepare(
-    spec: Spec, method: str, block: Block, filtered: bool = False
+    spec: Spec, method: str, block: Block, filtered: bool = False, needed: int | None = None
 ) -> tuple[list[Group], dict[int, str]]:
     """The groups of usable series, and what is wrong with each of the others.
 
-    With `filtered`, every problem is posed for the Kalman filter.
+    With `filtered`, every problem is posed for the Kalman filter. `needed` lowers the fewest
+    observations accepted, for a caller who will mask some of the spec's terms.
     """
     filled, lost = fill(block), spec._lost
     size = filled.span - lost
     with np.errstate(all="ignore"):
         rows, units = _standardised(spec, filled, size)
-    faults = _faults(spec, method, filled, np.nan_to_num(rows) if spec.exog else rows, units)
+    needed = points_needed(spec, method) if needed is None else needed
+    finite = np.nan_to_num(rows) if spec.exog else rows
+    faults = _faults(spec, method, filled, finite, units, needed)
     count = filled.seen.sum(1) - lost
     plan = np.full(len(size), FILTER) if filtered else gap_plan(spec, size - count)
     usable = np.ones(len(size), dtype=bool)

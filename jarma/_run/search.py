@@ -43,10 +43,11 @@ def _queue(
     x: np.ndarray,
     budget: np.ndarray,
     weight: float,
+    deepest: int,
 ) -> Descent:
     lanes = lanes_for(group.cells, group.wide)
     depth = min(
-        QUEUE_DEPTH if group.wide else _NARROW_QUEUE_DEPTH, max(2**22 // (lanes * group.cells), 1)
+        deepest if group.wide else _NARROW_QUEUE_DEPTH, max(2**22 // (lanes * group.cells), 1)
     )
 
     def chunk(index: np.ndarray) -> tuple[Task]:
@@ -59,11 +60,21 @@ def _queue(
     return map_chunks(descend_many, static, chunk, len(x), lanes * depth, group.wide, vmapped=False)
 
 
-def descend(group: Group, optimizer: Any, owner: np.ndarray, x: np.ndarray, budget: Any) -> Descent:
-    """Run one descent from each row of `x`, on the problem that `owner` names."""
+def descend(
+    group: Group,
+    optimizer: Any,
+    owner: np.ndarray,
+    x: np.ndarray,
+    budget: Any,
+    depth: int = QUEUE_DEPTH,
+) -> Descent:
+    """Run one descent from each row of `x`, on the problem that `owner` names.
+
+    A smaller `depth` of queue wastes less on padding when there are many small calls.
+    """
     budget, steps = np.broadcast_to(budget, len(x)), 0
     for weight in BARRIERS if is_walled(group.form) else (0.0,):
-        found = _queue(group, optimizer, owner, x, budget, weight)
+        found = _queue(group, optimizer, owner, x, budget, weight, depth)
         x, steps = found.x, steps + found.steps
     return found._replace(steps=steps)
 
