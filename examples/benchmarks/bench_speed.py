@@ -64,8 +64,8 @@ def against_rustima(
 
 
 def batches(scale: float) -> list[Batch]:
-    short = simulate([0.6], [0.3], scaled(8192, scale), 100) + 1
-    long = simulate([0.5, -0.3], [0.4, 0.2], scaled(2048, scale), 500) + 1
+    short = simulate([0.6], [0.3], scaled(8192, scale), 100)
+    long = simulate([0.5, -0.3], [0.4, 0.2], scaled(2048, scale), 500)
     monthly = [np.log(series.x) for series in m3("monthly", scale)]
     return [
         Batch(f"{len(short):,} ARMA(1,1) series of 100 points", ARMA11, short, 4),
@@ -84,7 +84,7 @@ def bootstrap_row(scale: float) -> None:
         return
     fit = jarma.fit(y, AR3.order)
     params = fit.params
-    series = simulate(params.ar, [], count, len(y)) * np.sqrt(params.sigma2) + params.mean
+    series = simulate(params.ar, [], count, len(y)) * np.sqrt(params.sigma2)
     against_rustima(
         Batch(name, AR3, series, 4),
         lambda: fit.bootstrap(count, seed=0).replicates,
@@ -94,7 +94,7 @@ def bootstrap_row(scale: float) -> None:
 
 
 def long_series_row(scale: float) -> None:
-    series = simulate([0.5, -0.3], [0.4, 0.2], 1, scaled(10**6, scale)) + 1
+    series = simulate([0.5, -0.3], [0.4, 0.2], 1, scaled(10**6, scale))
     name = f"One ARMA(2,2) series of {series.size:,} points, default starts"
     against_rustima(
         Batch(name, ARMA22, series, 3),
@@ -104,7 +104,7 @@ def long_series_row(scale: float) -> None:
 
 
 def single_fit_row(scale: float) -> None:
-    series = simulate([0.6], [0.3], scaled(30, scale, least=2), 100) + 1
+    series = simulate([0.6], [0.3], scaled(30, scale, least=2), 100)
 
     def ours() -> list[Any]:
         return [(fit.params, fit.stderr) for fit in (jarma.fit(y, ARMA11.order) for y in series)]
@@ -140,7 +140,8 @@ def run(scale: float) -> None:
         "peer. rustima has `concentrate_scale`, `simple_differencing` and the method that was "
         "fastest in a trial. Δ loglik is jarma's minus the peer's, the mean over up to "
         f"{SCORED} series, both scored by one independent exact likelihood. In the bootstrap row "
-        "it scores `fit_many` on the series given to rustima."
+        "it scores `fit_many` on the series given to rustima. A mean is estimated wherever nothing "
+        "is differenced; its true value is 0, where rustima's fits score best."
     )
     header("Work", "jarma", "Peer", "Peer's time", "Ratio", "Target", "Met", "Δ loglik")
     work, timings = batches(scale), []
