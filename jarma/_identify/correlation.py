@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from numbers import Real
-from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +11,7 @@ from jarma._data import make_frame, read_series
 from jarma._identify import sample
 from jarma._show.plot_identify import plot_correlogram
 from jarma._show.report import Report, Table, report
+from jarma.core._rules import normal_quantile, whole_number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -152,13 +151,13 @@ def pacf(y: Any, lags: int | None = None, *, level: float = 0.95) -> Correlogram
 
 
 def _correlogram(y: Any, lags: int | None, level: float, *, partial: bool) -> Correlogram:
-    z = _normal_quantile(level)
+    z = normal_quantile(level)
     series = read_series(y)
     x = sample.prepare(series.values, "the autocorrelation", needed=2)
     nobs = sample.observed(x).size
     if lags is None:
         lags = min(int(10 * np.log10(nobs)), nobs - 1)
-    lags = sample.whole_number(lags, "lags", minimum=1)
+    lags = whole_number(lags, "lags", minimum=1)
     if lags >= x.size:
         raise ValueError(
             f"lags={lags} needs {lags + 1} points and y spans {x.size}. "
@@ -170,7 +169,7 @@ def _correlogram(y: Any, lags: int | None, level: float, *, partial: bool) -> Co
     r = np.clip(covariances / covariances[0], -1.0, 1.0)
     white_noise = np.r_[0.0, z / np.sqrt(divisor[1:])]
     if partial:
-        values, upper = _durbin_levinson(r), white_noise.copy()
+        values, upper = durbin_levinson(r), white_noise.copy()
     else:
         earlier = np.r_[0.0, 0.0, np.nancumsum(r[1:-1] ** 2)]
         values, upper = r, white_noise * np.sqrt(1 + 2 * earlier)
@@ -179,7 +178,7 @@ def _correlogram(y: Any, lags: int | None, level: float, *, partial: bool) -> Co
     )
 
 
-def _durbin_levinson(r: np.ndarray) -> np.ndarray:
+def durbin_levinson(r: np.ndarray) -> np.ndarray:
     partials = np.r_[1.0, np.full(r.size - 1, np.nan)]
     phi, variance = np.empty(0), 1.0
     for k in range(1, r.size):
@@ -190,12 +189,3 @@ def _durbin_levinson(r: np.ndarray) -> np.ndarray:
         phi = np.append(phi - last * phi[::-1], last)
         variance *= 1 - last**2
     return partials
-
-
-def _normal_quantile(level: float) -> float:
-    message = f"level must be a number between 0 and 1, such as 0.95; got {level!r}."
-    if not isinstance(level, Real):
-        raise TypeError(message)
-    if not 0 < level < 1:
-        raise ValueError(message)
-    return -NormalDist().inv_cdf((1 - float(level)) / 2)

@@ -13,6 +13,7 @@ from jarma._data import make_frame
 from jarma._identify import residual_tests, sample
 from jarma._identify.residual_tests import LEVEL, Outliers, ResidualTest
 from jarma._show.report import Report, Table, number, report
+from jarma.core._rules import whole_number
 
 _MAX_LISTED = 8
 # By attribute of Diagnostics: the row's title, and what a rejection means.
@@ -160,7 +161,7 @@ def diagnose(
 
 
 def _check_lags(lags: int, arma_terms: int, span: int) -> int:
-    lags = sample.whole_number(lags, "lags", minimum=1)
+    lags = whole_number(lags, "lags", minimum=1)
     if not arma_terms < lags < span:
         raise ValueError(
             f"lags must be more than the number of ARMA coefficients ({arma_terms}) and less than "

@@ -16,6 +16,7 @@ from jarma._identify.unit_root import kpss_statistic
 from jarma._identify.unit_root_tables import KPSS_CRITICAL
 from jarma._show.report import Report, report
 from jarma._warnings import warn
+from jarma.core._rules import whole_number
 
 _STRONG_SEASONALITY = 0.64
 _FEWEST_FOR_KPSS = 3
@@ -75,9 +76,9 @@ def differences(
         >>> d, D
         (1, 1)
     """
-    period = 1 if period is None else sample.whole_number(period, "period", minimum=1)
-    max_d = sample.whole_number(max_d, "max_d")
-    max_seasonal_d = sample.whole_number(max_seasonal_d, "max_seasonal_d")
+    period = 1 if period is None else whole_number(period, "period", minimum=1)
+    max_d = whole_number(max_d, "max_d")
+    max_seasonal_d = whole_number(max_seasonal_d, "max_seasonal_d")
     values = read_series(y).values
     nobs = sample.observed(values).size
     if nobs == 0:

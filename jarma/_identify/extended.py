@@ -12,6 +12,7 @@ from jarma._data import make_frame, read_series
 from jarma._identify import sample
 from jarma._show.plot_identify import plot_extended
 from jarma._show.report import Report, Table, report
+from jarma.core._rules import whole_number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -93,7 +94,7 @@ def eacf(y: Any, max_p: int = 7, max_q: int = 13) -> ExtendedCorrelogram:
         array([[ True,  True,  True,  True],
                [ True, False, False, False]])
     """
-    max_p, max_q = sample.whole_number(max_p, "max_p"), sample.whole_number(max_q, "max_q")
+    max_p, max_q = whole_number(max_p, "max_p"), whole_number(max_q, "max_q")
     if max_p + max_q > _MAX_ORDER_SUM:
         raise ValueError(
             f"max_p + max_q is {max_p + max_q} and the limit is {_MAX_ORDER_SUM}. Lower them."

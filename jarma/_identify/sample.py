@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from numbers import Integral
-
 import numpy as np
 
 # Variation this small beside the values themselves is what a few subtractions leave behind.
@@ -78,13 +76,3 @@ def prepare(values: np.ndarray, statistic: str, needed: int) -> np.ndarray:
             "Pass a series that varies; if this one was differenced, difference it less."
         )
     return deviations(trim(values))
-
-
-def whole_number(value: object, name: str, minimum: int = 0) -> int:
-    """An option as an int, or an error that says what is accepted."""
-    message = f"{name} must be a whole number, {minimum} or more; got {value!r}."
-    if isinstance(value, bool) or not isinstance(value, Integral):
-        raise (ValueError if isinstance(value, float) else TypeError)(message)
-    if int(value) < minimum:
-        raise ValueError(message)
-    return int(value)

@@ -12,6 +12,7 @@ from jarma._data import read_series
 from jarma._identify import sample
 from jarma._identify import unit_root_tables as tables
 from jarma._show.report import Report, Table, number, report
+from jarma.core._rules import whole_number
 
 _TRENDS = {"n": "zero", "c": "a constant", "ct": "a linear trend"}
 _TREND_TERMS = {"n": 0, "c": 1, "ct": 2}
@@ -95,7 +96,7 @@ def kpss(y: Any, trend: str = "c", lags: int | None = None) -> UnitRootTest:
                 "y is a straight line, so nothing is left to test once the trend is removed. "
                 'Use trend="c", or pass a series with noise in it.'
             )
-    lags = _automatic_bandwidth(e) if lags is None else sample.whole_number(lags, "lags")
+    lags = _automatic_bandwidth(e) if lags is None else whole_number(lags, "lags")
     if lags >= e.size:
         raise ValueError(
             f"lags={lags} needs {lags + 1} points and y spans {e.size}. "
@@ -151,7 +152,7 @@ def adf(y: Any, trend: str = "c", lags: int | None = None) -> UnitRootTest:
     x = sample.prepare(values, "the ADF test", needed=max(2 * terms + 2, 3))
     if trend == "n":  # the level matters when no constant absorbs it
         x = sample.trim(values) / np.ptp(sample.observed(values))
-    lags = _lags_by_aic(x, terms) if lags is None else sample.whole_number(lags, "lags")
+    lags = _lags_by_aic(x, terms) if lags is None else whole_number(lags, "lags")
     if lags > _MAX_ADF_LAGS:
         raise ValueError(f"lags is {lags} and the limit is {_MAX_ADF_LAGS}. Lower it.")
     rows = _adf_rows(x, terms, lags)

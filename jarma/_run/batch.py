@@ -5,27 +5,17 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from jarma._data import Panel
 from jarma.core._starts import default_starts
 
-from .blocks import MAX_LENGTH, map_blocks
+from .blocks import check_length, map_blocks
 from .boxcox import fit_block
 from .settings import Estimates, Settings
-
-
-def check_length(length: int) -> None:
-    if length > MAX_LENGTH:
-        raise ValueError(
-            f"The limit on length is {MAX_LENGTH:,}; got {length:,}. Aggregate the series."
-        )
 
 
 def fit_panel(
     settings: Settings,
     panel: Panel,
-    guess: np.ndarray | None = None,
     *,
     executor: Any = None,
     progress: bool | None = None,
@@ -35,12 +25,11 @@ def fit_panel(
     check_length(longest)
     tasks = settings.starts or int(default_starts(settings.spec, longest, False))
     tasks *= 8 if settings.boxcox == "auto" else 1
-    whole, faults = Estimates.blank(settings, len(panel)), {}
+    whole, faults = Estimates.blank(settings, len(panel)), dict[int, str]()
     for rows, (found, own) in map_blocks(
         partial(fit_block, settings),
         panel,
         settings.spec._lost,
-        per_series=() if guess is None else (guess,),
         tasks=1 if settings.method == "mom" else tasks,
         executor=executor,
         progress=progress,

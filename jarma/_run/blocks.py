@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jarma._data import Panel
+from jarma._data import Panel, Series
 
 from .jobs import run_jobs, worker_count
-from .programs import device_count, lanes_for
+from .programs import device_count, lanes_for, take
 
 MAX_LENGTH = 10**8
 # From this many series on, a batch gets wide programs, fitted closely to its lengths.
@@ -35,6 +35,13 @@ class Block(NamedTuple):
 
     def take(self, rows: Any) -> Block:
         return Block(self.values[rows], self.exog[rows], self.wide)
+
+
+def check_length(length: int) -> None:
+    if length > MAX_LENGTH:
+        raise ValueError(
+            f"The limit on length is {MAX_LENGTH:,}; got {length:,}. Aggregate the series."
+        )
 
 
 def padded_length(length: int, lost: int, wide: bool) -> int:
@@ -71,6 +78,16 @@ def _classes(lengths: np.ndarray, lost: int) -> Iterator[tuple[np.ndarray, int, 
         rows = rows[~together]
 
 
+def single_block(series: Series, lost: int = 0, extra: int = 0) -> Block:
+    """A block of one series, with room for `extra` values after it."""
+    length = len(series.values)
+    check_length(length)
+    width = padded_length(length + extra, lost, False)
+    values, exog = np.full((1, width), np.nan), np.zeros((1, width, len(series.exog_names)))
+    values[0, :length], exog[0, :length] = series.values, series.exog
+    return Block(values, exog, False)
+
+
 def _on_block(work: Callable[..., Any], panel: Panel, width: int, wide: bool, *rest: Any) -> Any:
     return work(Block(*panel.block(np.arange(len(panel)), width), wide), *rest)
 
@@ -80,7 +97,8 @@ def map_blocks(
     panel: Panel,
     lost: int,
     *,
-    per_series: tuple[np.ndarray, ...] = (),
+    per_series: tuple[Any, ...] = (),
+    subset: np.ndarray | None = None,
     tasks: int = 1,
     extra: int = 0,
     executor: Any = None,
@@ -92,14 +110,17 @@ def map_blocks(
         work: A function that can be pickled.
         panel: The series.
         lost: The observations that differencing will use up.
-        per_series: Arrays with a row for each series.
+        per_series: Arrays, or pytrees of them, with a row for each series.
+        subset: The positions of the series to work on, if not all.
         tasks: How many descents a series takes.
         extra: Room to leave after each series.
         executor: Where to run, if not in this process.
         progress: Whether to show a bar; by default, if the work is long and someone is watching.
     """
     plan = []
-    for rows, width, wide in _classes(panel.lengths + extra, lost):
+    subset = np.arange(len(panel)) if subset is None else subset
+    for own, width, wide in _classes(panel.lengths[subset] + extra, lost):
+        rows = subset[own]
         size = block_size(len(rows), width, tasks, wide, executor)
         plan += [(rows[i : i + size], width, wide) for i in range(0, len(rows), size)]
     sizes = [len(rows) for rows, _, _ in plan]
@@ -115,18 +136,10 @@ def map_blocks(
             rows if executor is None else panel.take(rows),
             width,
             wide,
-            *(a[rows] for a in per_series),
+            *take(per_series, rows),
         )
         for rows, width, wide in plan
     )
     results = run_jobs(run, jobs, sizes, executor=executor, progress=progress)
     for result, (rows, _, _) in zip(results, plan, strict=True):
         yield rows, result
-
-
-def gather(parts: Iterator[tuple[np.ndarray, Any]], shape: tuple[int, ...]) -> np.ndarray:
-    """The arrays of `map_blocks`, back in the order of the series."""
-    whole = np.full(shape, np.nan)
-    for rows, part in parts:
-        whole[rows] = part
-    return whole

@@ -65,9 +65,9 @@ def domain_faults(values: np.ndarray, boxcox: float | str | None) -> dict[int, s
     if boxcox is None:
         return {}
     zero_is_fine = not isinstance(boxcox, str) and boxcox > 0
-    bad = values < 0 if zero_is_fine else values <= 0
+    bad, accepted = (values < 0, "of 0 or more") if zero_is_fine else (values <= 0, "above 0")
     return {
-        i: f"boxcox={boxcox!r} accepts only values {'of 0 or more' if zero_is_fine else 'above 0'}, "
+        i: f"boxcox={boxcox!r} accepts only values {accepted}, "
         f"but the series has {values[i, bad[i].argmax()]:g} at position {bad[i].argmax()}. "
         "Shift the series, or leave boxcox out."
         for i in np.flatnonzero(bad.any(1)).tolist()

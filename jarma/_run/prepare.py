@@ -85,7 +85,8 @@ class Group(NamedTuple):
         return (length + rank) * columns + 2 * (rank + gaps) ** 2
 
     def take(self, rows: Any) -> Group:
-        return Group(self.rows[rows], self.form, *take((self.problem, self.units), rows), self.wide)
+        problem, units = take((self.problem, self.units), rows)
+        return Group(self.rows[rows], self.form, problem, units, self.wide)
 
 
 def _standardised(spec: Spec, filled: Filled, size: np.ndarray) -> tuple[np.ndarray, Units]:
@@ -210,11 +211,8 @@ def prepare(
             inside = np.arange(filled.seen.shape[1]) < filled.span[chosen, None]
             problem = problem._replace(gaps=imprints(spec, inside & ~filled.seen[chosen], columns))
         # The fast likelihood reads only differences, so one program serves every d and D.
-        shared = form if columns == FILTER else form._replace(spec=_undifferenced(form.spec))
+        shared = (
+            form if columns == FILTER else form._replace(spec=form.spec._with_differences(0, 0))
+        )
         groups.append(group._replace(form=shared, problem=problem))
     return groups, faults
-
-
-def _undifferenced(spec: Spec) -> Spec:
-    (p, _, q), (sp, _, sq, s) = spec.order, spec.seasonal
-    return Spec((p, 0, q), (sp, 0, sq, s), spec.mean, spec.exog)

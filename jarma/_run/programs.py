@@ -36,6 +36,7 @@ def precise() -> Iterator[None]:
         jax.numpy_dtype_promotion("standard"),
         jax.debug_nans(False),
         jax.debug_infs(False),
+        jax.threefry_partitionable(True),
     ):
         yield
 

@@ -168,7 +168,6 @@ def search(group: Group, settings: Settings, guess: np.ndarray | None = None) ->
 
     unfinished = np.flatnonzero((found.stop == Stop.BUDGET) & ~first)
     if len(unfinished):
-        leaders = np.full((count, 1), -1)
         series, own = np.unique(owner[unfinished], return_inverse=True)
         leaders = rank(own, found.value[unfinished], len(series))
         share = _SURVIVORS + counts[series, None] // 16

@@ -25,6 +25,24 @@ class Settings:
     max_steps: int | None = None
 
 
+class Point(NamedTuple):
+    """Parameters to evaluate something at, a row for each series.
+
+    Attributes:
+        vector: The full vector.
+        power: λ, or NaN without a transformation.
+        free: Which slots were estimated.
+    """
+
+    vector: np.ndarray
+    power: np.ndarray
+    free: np.ndarray
+
+    @classmethod
+    def of(cls, spec: Spec, vector: np.ndarray, power: np.ndarray) -> Point:
+        return cls(vector, power, np.broadcast_to(spec._free, vector.shape))
+
+
 class Estimates(NamedTuple):
     """A row for each series.
 
@@ -75,6 +93,11 @@ class Estimates(NamedTuple):
     def put(self, rows: Any, other: Estimates) -> None:
         for own, new in zip(self, other, strict=True):
             own[rows] = new
+
+    def narrowed(self, padded: Spec, spec: Spec) -> Estimates:
+        """The estimates of a padded model, cut down to the slots of one nested in it."""
+        vector = self.vector[:, np.isin(padded._slots, spec._slots)]
+        return self._replace(vector=vector, peaks=np.zeros((len(vector), 0, vector.shape[1] + 1)))
 
     @property
     def converged(self) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Pure functions of arrays that work under `jit`, `vmap` and `grad`, in the dtype they are given."""
+"""Pure functions of arrays for `jit`, `vmap` and `grad`, in the dtype they are given."""
 
 from ._estimation import Estimate, estimate
 from ._objectives import conditional_loglik, css, loglik, uss

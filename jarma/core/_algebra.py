@@ -90,7 +90,7 @@ def sweep(matrix: Array, start: int, stop: int) -> tuple[Array, Array]:
 
 
 def _sweep_block(matrix: Array, span: slice) -> tuple[Array, Array]:
-    """`sweep` by LAPACK, with the matrices on the last axes. A block that is not symmetric is lost."""
+    """`sweep` by LAPACK, for positive definite blocks, with the matrices on the last axes."""
     block = matrix[..., span, span]
     identity = jnp.broadcast_to(jnp.eye(block.shape[-1], dtype=block.dtype), block.shape)
     factor = jnp.linalg.cholesky(block + identity * (block == 0))

@@ -25,7 +25,6 @@ from jax import Array, lax
 
 from ._algebra import (
     advances,
-    combine,
     cross,
     delays,
     diagonal,

@@ -12,9 +12,16 @@ from ._kalman import innovations, standardise
 from ._moments import moment_estimate
 from ._problem import Form, Problem, deviations, negative_loglik
 
+_MOST_AT_ONCE = 2**23
+
 
 def hessian(form: Form, problem: Problem, vector: Array) -> Array:
-    return jax.hessian(partial(negative_loglik, form, problem))(vector)
+    objective = partial(negative_loglik, form, problem)
+    if problem.series.size * vector.size <= _MOST_AT_ONCE:
+        return jax.hessian(objective)(vector)
+    # The same matrix a row at a time, which bounds the memory on a very long series.
+    rows = jnp.eye(vector.size, dtype=vector.dtype)
+    return jax.lax.map(lambda row: jax.jvp(jax.grad(objective), (vector,), (row,))[1], rows)
 
 
 def score_products(form: Form, problem: Problem, vector: Array) -> Array:

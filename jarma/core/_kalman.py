@@ -24,6 +24,7 @@ from ._polynomials import (
     autocovariances,
     difference_polynomial,
     ma_polynomial,
+    to_reflections,
 )
 from ._spec import Spec
 
@@ -111,6 +112,25 @@ def innovations(
         diffuse = _diffuse_covariance(spec, ar, early, size), early.sum()
     state = jnp.zeros((size, columns.shape[1]), columns.dtype), start, diffuse
     return lax.scan(jax.checkpoint(advance), state, (inputs, observed))[1]
+
+
+def predict(
+    spec: Spec,
+    conditional: Array,
+    coefficients: Array,
+    series: Array,
+    observed: Array,
+    early: Array | None,
+) -> tuple[Array, Array]:
+    """The `innovations` of one series, started conditionally if there is no stationary law.
+
+    A stationary variance too large for rounding to leave anything of the noise counts as none.
+    """
+    factors = spec._split(coefficients)
+    k = to_reflections(ar_polynomial(factors, spec._period))
+    conditional |= ~(jnp.maximum((1 - k) * (1 + k), 0).prod() > 1e-11)
+    found = innovations(spec, factors, series[:, None], observed, early, conditional)
+    return found.errors[:, 0], found.variances
 
 
 def standardise(found: Innovations, observed: Array) -> tuple[Array, Array, Array]:

@@ -85,8 +85,8 @@ def moment_covariance(spec: Spec, vector: Array, count: Array) -> Array:
     ar, ma, sigma2 = -params.ar, params.ma, params.sigma2
     # Bartlett's sums Σ γ(j) γ(j + lag) are the autocovariances of the model with both
     # polynomials squared.
-    squared = (convolve(c, pad(monic(c), 0, c.size))[1:] for c in (ar, ma))
-    sums = sigma2**2 * autocovariances(*squared, 2 * k + 1)  # type: ignore[call-arg]
+    ar_squared, ma_squared = (convolve(c, pad(monic(c), 0, c.size))[1:] for c in (ar, ma))
+    sums = sigma2**2 * autocovariances(ar_squared, ma_squared, 2 * k + 1)
     lags = jnp.arange(k + 1)
     bartlett = sums[jnp.abs(lags[:, None] - lags)] + sums[lags[:, None] + lags]
     jacobian = jax.jacfwd(lambda c: _match(spec, c)[0])(sigma2 * autocovariances(ar, ma, k + 1))

@@ -129,9 +129,9 @@ def autocovariances(ar: Array, ma: Array, count: int) -> Array:
     return deconvolve(ar, jnp.concatenate([convolve(ar, first), resize(cross, count)[p + 1 :]]))
 
 
-def project(gamma: Array, first: Array) -> Array:
-    """The best linear prediction of a whole series from its first values."""
+def project(gamma: Array, first: Array, known: Array) -> Array:
+    """The best linear prediction of a whole series from the known ones of its first values."""
     count = first.size
-    weights = jnp.linalg.solve(symmetric_toeplitz(gamma[:count]), first)
+    matrix = jnp.where(known & known[:, None], symmetric_toeplitz(gamma[:count]), jnp.eye(count))
     lags = jnp.abs(jnp.arange(count)[:, None] - jnp.arange(gamma.size))
-    return weights @ gamma[lags]
+    return jnp.where(known, first, 0) @ jnp.linalg.inv(matrix) @ gamma[lags]

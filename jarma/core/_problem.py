@@ -125,6 +125,13 @@ def divisor(form: Form, count: Any) -> Any:
     return count - form.spec._ar_degree if form.method == "css" else count
 
 
+def concentrated(form: Form, problem: Problem, coefficients: Array) -> Array:
+    """The method's log-likelihood at the best effects and σ², up to a constant."""
+    found = terms(form, problem, coefficients)
+    total = problem.count * jnp.log(found.squares)
+    return -0.5 * (total + found.log_determinant if form.method == "ml" else total)
+
+
 def negative_loglik(form: Form, problem: Problem, vector: Array) -> Array:
     """The objective over a full vector of parameters: the likelihood, or its stand-in.
 

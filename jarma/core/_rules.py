@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
-from numbers import Integral
+from numbers import Integral, Real
+from statistics import NormalDist
 from typing import Any
+
+import numpy as np
 
 from ._problem import METHODS
 from ._spec import Spec
@@ -26,6 +29,22 @@ def whole_number(value: object, name: str, minimum: int = 0, limit: int | None =
 def one_of(value: object, name: str, accepted: tuple[str, ...]) -> None:
     if not isinstance(value, str) or value not in accepted:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, accepted))}; got {value!r}.")
+
+
+def flag(value: object, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False; got {value!r}.")
+    return bool(value)
+
+
+def normal_quantile(level: float) -> float:
+    """z for a two-sided interval, after checking the level."""
+    message = f"level must be a number between 0 and 1, such as 0.95; got {level!r}."
+    if not isinstance(level, Real):
+        raise TypeError(message)
+    if not 0 < level < 1:
+        raise ValueError(message)
+    return -NormalDist().inv_cdf((1 - float(level)) / 2)
 
 
 def cannot_take(method: str, what: str) -> str:

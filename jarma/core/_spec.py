@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
@@ -131,22 +132,26 @@ class Spec:
         """How many observations differencing uses up."""
         return sum(self._difference_lags)
 
-    @property
+    @cached_property
     def _slots(self) -> tuple[str, ...]:
         pairs = zip(PREFIXES, self._sizes, strict=True)
         lags = [f"{prefix}{j + 1}" for prefix, size in pairs for j in range(size)]
         return (*lags, "mean", *self.exog, "sigma2")
 
-    @property
+    @cached_property
     def _free(self) -> np.ndarray:
         held = {name for name, _ in self.fixed} | (set() if self.mean else {"mean"})
         return np.array([name not in held for name in self._slots])
 
-    @property
+    @cached_property
     def _held(self) -> np.ndarray:
         """The full vector of fixed values, with 0 for the free parameters."""
         fixed = dict(self.fixed)
         return np.array([fixed.get(name, 0.0) for name in self._slots])
+
+    def _with_differences(self, d: int, seasonal_d: int) -> Spec:
+        (p, _, q), (sp, _, sq, s) = self.order, self.seasonal
+        return Spec((p, d, q), (sp, seasonal_d, sq, s), self.mean, self.exog, self.fixed)
 
     def _split(self, vector: Any) -> tuple[Any, ...]:
         """The four polynomials' coefficients, from the front of the last axis."""

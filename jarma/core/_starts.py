@@ -39,7 +39,7 @@ def _long_ar_covariances(r: Array, order: int, used: Array) -> Array:
     return lax.scan(extend, (r, r), jnp.arange(1, order + 1))[0][1][order:]
 
 
-def informed_start(form: Form, problem: Problem, kept: Array, moments: Array) -> Array:
+def informed_start(form: Form, problem: Problem, kept: Any, moments: Any) -> Array:
     """The Hannan-Rissanen estimate of a submodel, computed from the autocovariances alone.
 
     It regresses the series on its own lags and on those of a long autoregression's errors. With
@@ -142,10 +142,8 @@ def default_starts(spec: Spec, length: Any, gaps: bool) -> Any:
     ar, ma = p + sp, q + sq
     if not ar + ma or not (ma or gaps or spec.exog or (p and sp)):
         return np.ones_like(length)
-    pairs = max(min(p, q), min(sp, sq))
-    if pairs:
+    wanted = min(4 * (ar + ma), 24) if ma else 4
+    if (p and q) or (sp and sq):
         wanted = min(16 * 2 ** (ar + ma - 2), 128)
-    else:
-        wanted = min(4 * (ar + ma), 24) if ma else 4
     cost = length * (1 + (ar + ma) / 16) + spec._ma_degree**3 / 1000 + 20 * spec._ma_degree
     return np.clip(_EFFORT / cost, 1 + (cost < 3 * _EFFORT), wanted).astype(int)
