@@ -4,8 +4,12 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from jarma._data import Timeline
 
 # From the Okabe-Ito palette, whose colours stay distinct under colour blindness.
 BLUE = "#0072B2"
@@ -47,3 +51,35 @@ def axes(ax: Axes | None = None, **figure_options: Any) -> Axes:
 def literal(text: object) -> str:
     """Escape a user's name so that matplotlib shows it as typed, not as mathematics."""
     return str(text).replace("$", r"\$")
+
+
+def panels(count: int, columns: int, given: Any = None) -> list[Any]:
+    """`count` axes: the caller's, or those of a new figure."""
+    if given is not None:
+        found = np.ravel(given).tolist()
+        if len(found) != count:
+            raise ValueError(f"This plot has {count} panels, but {len(found)} axes were given.")
+        return [axes(ax) for ax in found]
+    rows = -(-count // columns)
+    figure = pyplot().figure(figsize=(min(4.5 * columns, 11), 2.9 * rows), layout="constrained")
+    found = [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+    for ax in found:
+        ax.spines[["top", "right"]].set_visible(False)
+    return found
+
+
+def tint(colour: str, share: float) -> Any:
+    """The colour mixed with white, as RGB."""
+    return tuple(1 - share * (1 - int(colour[i : i + 2], 16) / 255) for i in (1, 3, 5))
+
+
+def time_axis(ax: Axes, timeline: Timeline) -> None:
+    """Label the x axis, with ticks that suit dates or whole numbers."""
+    ax.set_xlabel(literal(timeline.name or "Time"))
+    if timeline.dated:
+        from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+        ax.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=8))
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+    else:
+        ax.locator_params(axis="x", integer=True)

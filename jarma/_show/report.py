@@ -139,6 +139,11 @@ def number(x: float, digits: int = 4) -> str:
     return scientific
 
 
+def two_places(value: float) -> str:
+    """Format a log-likelihood or a criterion, of which only differences matter."""
+    return "n/a" if math.isnan(value) else f"{value:.2f}"
+
+
 def _escape(text: str) -> str:
     # Some notebooks typeset maths whatever the class says, but none matches a delimiter
     # across elements, so each character that can open one gets an element of its own.

@@ -1,0 +1,1 @@
+"""The friendly API: validate once, call the engine, label the answers."""

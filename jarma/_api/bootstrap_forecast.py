@@ -1,0 +1,97 @@
+"""Forecast intervals that allow for the error in the parameters.
+
+In the bootstrap's world the fit is the truth, and each replicate is an estimate of it. The error of
+a replicate's forecast from the observed history, over that forecast's own standard error, has a
+law that hardly depends on the truth. Its quantiles take the place of the normal ones.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jarma._run.blocks import WIDE, Block
+from jarma._run.jobs import run_jobs
+from jarma._run.prediction import forecast_block
+from jarma._run.resampling import Plan
+from jarma._run.settings import Point
+from jarma.core._rules import normal_quantile
+
+from .forecast import Law, plug_in_law
+
+if TYPE_CHECKING:
+    from .fit import Fit
+
+_MOST_REPLICATES = 10_000
+_PATHS = 20_000
+_MOST_VALUES = 2**23
+_HALVINGS = 30
+
+
+class _Predictive(Law):
+    """A replicate's studentised error is (z - shift)/ratio, where z has unit variance.
+
+    `shocks` are sorted draws of z, a column for each step, or None if it is normal.
+    """
+
+    def __init__(self, plain: Law, others: np.ndarray, shocks: np.ndarray | None) -> None:
+        self._scale, self._shocks = plain.stderr, shocks
+        with np.errstate(all="ignore"):
+            self._shifts = (others[:, 0] - plain.centre) / plain.stderr
+            self._ratios = others[:, 1] / plain.stderr
+            inflation = np.sqrt(((1 + self._shifts**2) / self._ratios**2).mean(0))
+        self._inflation = np.where(np.isinf(plain.stderr), 1, inflation)
+        super().__init__(plain.centre, plain.stderr * self._inflation)
+
+    def _probability(self, t: np.ndarray) -> np.ndarray:
+        from scipy.special import ndtr
+
+        z = t * self._ratios + self._shifts
+        if self._shocks is None:
+            return ndtr(z).mean(0)
+        pairs = zip(self._shocks.T, z.T, strict=True)
+        return np.array([np.searchsorted(*pair).mean() for pair in pairs]) / len(self._shocks)
+
+    def interval(self, level: float) -> np.ndarray:
+        ends = []
+        for tail in ((1 - level) / 2, (1 + level) / 2):
+            t, step = np.zeros_like(self.centre), 4 * (1 + normal_quantile(level)) * self._inflation
+            for _ in range(_HALVINGS):
+                t, step = np.where(self._probability(t) < tail, t + step, t - step), step / 2
+            ends.append(self.centre + t * self._scale)
+        return np.where(np.isinf(self._scale), np.array([[-np.inf], [np.inf]]), ends)
+
+
+def _shocks(fit: Fit, plan: Plan, steps: int) -> np.ndarray:
+    """Forecast errors at unit variance, from resampled residuals."""
+    from scipy.signal import fftconvolve
+
+    pool, weights = plan.source.pool[: plan.source.count], fit.impulse_response(steps - 1).value
+    rng = np.random.default_rng(plan.source.seed)
+    errors = rng.choice(pool / pool.std(), (max(min(_PATHS, _MOST_VALUES // steps), 200), steps))
+    paths = fftconvolve(errors, weights[None], axes=1)[:, :steps]
+    return np.sort(paths / np.sqrt(np.cumsum(weights**2)), axis=0)
+
+
+def predictive_law(fit: Fit, plan: Plan, replicates: np.ndarray, future: np.ndarray) -> Law:
+    if not len(replicates):
+        raise ValueError("Every replicate failed, so there is no forecast. Use fit.forecast.")
+    steps, replicates = len(future), replicates[:_MOST_REPLICATES]
+    block = fit._block(steps)
+
+    def forecasts(vector: np.ndarray) -> np.ndarray:
+        def copies(rows: np.ndarray) -> np.ndarray:
+            return np.broadcast_to(rows, (len(vector), *rows.shape[1:]))
+
+        own = Block(copies(block.values), copies(block.exog), len(replicates) >= WIDE)
+        point = Point.of(fit.spec, vector, copies(fit._estimates.boxcox))
+        lengths = np.full(len(vector), len(fit._series.values))
+        return forecast_block(fit._settings, own, point, lengths, copies(future[None]))
+
+    size = min(max(_MOST_VALUES // 8 // block.values.size, 1), 1024)
+    jobs = [(replicates[i : i + size],) for i in range(0, len(replicates), size)]
+    sizes = [len(vector) for (vector,) in jobs]
+    others = np.concatenate(list(run_jobs(forecasts, jobs, sizes, unit="replicates")))
+    shocks = None if plan.scheme.kind == "parametric" else _shocks(fit, plan, steps)
+    return _Predictive(plug_in_law(fit, steps, future), others, shocks)

@@ -1,0 +1,140 @@
+"""Functions of the parameters, with standard errors by the delta method."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jarma._data import make_frame
+from jarma._run.programs import precise
+from jarma._show.plot_inference import plot_band
+from jarma._show.report import Report, Table, number, report
+from jarma.core import Params
+from jarma.core._rules import normal_quantile
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from .fit import Fit
+
+_ROWS = 25
+
+
+class Curve(NamedTuple):
+    """How to label a quantity. With `logarithmic`, its intervals are set on the log scale."""
+
+    name: str = "value"
+    axis: str = "element"
+    at: np.ndarray | None = None
+    logarithmic: bool = False
+
+
+def plain(values: np.ndarray) -> Any:
+    """A float for a single number, and otherwise the array."""
+    return values if np.ndim(values) else float(values)
+
+
+def as_array(result: Any) -> jax.Array:
+    """What a user's function returned, as real numbers."""
+    if result is None or isinstance(result, str | dict | Params):
+        raise TypeError(f"fn must return a number or an array; got {type(result).__name__}.")
+    found = jnp.asarray(result)
+    if jnp.iscomplexobj(found):
+        raise TypeError("fn must return real numbers. Take the real part, modulus or angle.")
+    return found.astype(float)
+
+
+def check_function(fn: Any) -> None:
+    if not callable(fn):
+        raise TypeError(f"fn must be a function of Params, such as lambda p: p.ar[0]; got {fn!r}.")
+
+
+class Derived:
+    """A function of the parameters, with its uncertainty.
+
+    Attributes:
+        value: The function at the estimates.
+        stderr: Its standard error, in the same shape.
+    """
+
+    def __init__(self, fit: Fit, value: np.ndarray, jacobian: np.ndarray, curve: Curve) -> None:
+        free, covariance = fit.spec._free, fit.cov
+        lost = np.isinf(np.diag(covariance))
+        self._jacobian = jacobian.reshape(-1, len(free))[:, free]
+        self._covariance = np.where(np.isinf(covariance), 0, covariance)
+        variance = np.abs((self._jacobian @ self._covariance * self._jacobian).sum(1))
+        self._variance = np.where(self._jacobian[:, lost].any(1), np.inf, variance)
+        self._curve, self._backend = curve, fit._series.backend
+        self.value, self.stderr = plain(value), plain(np.sqrt(self._variance).reshape(value.shape))
+
+    @property
+    def cov(self) -> np.ndarray:
+        """The covariance matrix of the elements of `value`."""
+        found = self._jacobian @ self._covariance @ self._jacobian.T
+        np.fill_diagonal(found, self._variance)
+        return found
+
+    def conf_int(self, level: float = 0.95) -> tuple[Any, Any]:
+        """The lower and upper ends of the interval for each element."""
+        margin = normal_quantile(level) * self.stderr
+        if not self._curve.logarithmic:
+            return self.value - margin, self.value + margin
+        with np.errstate(all="ignore"):
+            factor = np.exp(np.divide(margin, self.value))
+            return plain(self.value / factor), plain(self.value * factor)
+
+    def _columns(self, level: float) -> dict[str, np.ndarray]:
+        curve, names = self._curve, ("value", "stderr", "lower", "upper")
+        numbers = map(np.ravel, (self.value, self.stderr, *self.conf_int(level)))
+        at = np.arange(np.size(self.value)) if curve.at is None else curve.at
+        return {curve.axis: at} | dict(zip(names, numbers, strict=True))
+
+    def to_frame(self, *, level: float = 0.95) -> Any:
+        """A row for each element: value, stderr, lower and upper."""
+        return make_frame(self._columns(level), self._backend)
+
+    def plot(self, ax: Axes | None = None, *, level: float = 0.95) -> Axes:
+        """Draw the elements with their band."""
+        at, value, _, lower, upper = self._columns(level).values()
+        name, axis, _, logarithmic = self._curve
+        return plot_band(at, value, (lower, upper), level, (axis, name), logarithmic, ax)
+
+    def __repr__(self) -> str:
+        return str(self._report())
+
+    def _repr_html_(self) -> str:
+        return self._report()._repr_html_()
+
+    def _report(self) -> Report:
+        lines = zip(*(column[:_ROWS] for column in self._columns(0.95).values()), strict=True)
+        skip = int(not np.ndim(self.value))
+        rows = [[f"{at:.4g}", *map(number, rest)][skip:] for at, *rest in lines]
+        headers = [self._curve.axis, self._curve.name, "std. error", "2.5%", "97.5%"][skip:]
+        more = np.size(self.value) - _ROWS
+        return report("", Table(headers, rows, 0), f"{more} more are in to_frame()." * (more > 0))
+
+
+def delta(fit: Fit, fn: Callable[[Params], Any], curve: Curve | None = None) -> Derived:
+    """With a `curve`, `fn` is one of jarma's own, and is compiled whole."""
+    check_function(fn)
+    fit._require_estimate("The delta method")
+
+    def twice(vector: jax.Array) -> tuple[jax.Array, jax.Array]:
+        found = as_array(fn(fit.spec._unpack(vector)))
+        return found, found
+
+    run = jax.jacfwd(twice, has_aux=True)
+    with precise():
+        try:
+            found = (run if curve is None else jax.jit(run))(jnp.asarray(fit._estimates.vector[0]))
+        except (jax.errors.TracerArrayConversionError, jax.errors.ConcretizationTypeError) as error:
+            raise TypeError(
+                "fn cannot be differentiated, since it hands the parameters to NumPy, math or "
+                "float(). Write it with jax.numpy, or use fit.bootstrap().apply(fn)."
+            ) from error
+    jacobian, value = map(np.array, found)
+    return Derived(fit, value, jacobian, curve or Curve())

@@ -1,0 +1,131 @@
+"""Fit one series, or many."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from jarma._data import read_panel, read_series
+from jarma._run.batch import fit_panel
+from jarma._run.jobs import check_executor
+from jarma._warnings import warn
+from jarma.core import Spec, Status
+
+from .fit import Fit, estimated
+from .fits import Fits
+from .options import read_settings
+
+
+def fit(
+    y: Any,
+    order: Sequence[int],
+    *,
+    seasonal: Sequence[int] | None = None,
+    method: str = "ml",
+    mean: bool | None = None,
+    exog: Any = None,
+    fixed: Mapping[str, float] | None = None,
+    boxcox: float | str | None = None,
+    cov_type: str = "hessian",
+    starts: int | None = None,
+    optimizer: Any = None,
+    max_steps: int | None = None,
+) -> Fit:
+    """Estimate φ(B) Φ(Bˢ) (w - μ) = θ(B) Θ(Bˢ) e, where w is y less its regressors, differenced.
+
+    Args:
+        y: The series: an array, a list, or a pandas or polars series. NaN marks a gap.
+        order: (p, d, q).
+        seasonal: (P, D, Q, s).
+        method: "ml" for exact maximum likelihood, "css" or "uls" for conditional or unconditional
+            least squares, or "mom" for the method of moments.
+        mean: Whether to estimate μ, which is a drift when d + D = 1. By default, only if d + D = 0.
+        exog: Regressors, with a row for each value of `y`.
+        fixed: Coefficients to hold at given values, by name, such as `{"ar2": 0}`.
+        boxcox: The λ of a Box-Cox transformation: 0 takes logs, and "auto" estimates it.
+        cov_type: "hessian", "opg" for the outer product of gradients, or "sandwich".
+        starts: How many starts to search from; 1 is the best informed one. By default, as many as
+            pay for the model and the length.
+        optimizer: An optax optimiser to use instead of the default quasi-Newton one.
+        max_steps: The most evaluations of the objective for each start.
+
+    Raises:
+        ValueError: For a series or an option that cannot be used.
+
+    Warns:
+        FitWarning: If the status is not `CONVERGED`, or a CSS fit is explosive.
+
+    Examples:
+        >>> import jarma
+        >>> from jarma.datasets import nile
+        >>> fit = jarma.fit(nile(), (1, 0, 1))
+        >>> fit.params.ar.round(3), fit.stderr.ar.round(3)
+        (array([0.861]), array([0.107]))
+    """
+    series = read_series(y, exog)
+    spec = Spec(order, seasonal, mean, series.exog_names, fixed)
+    settings = read_settings(spec, method, boxcox, cov_type, starts, optimizer, max_steps)
+    return estimated(settings, series)
+
+
+def fit_many(
+    data: Any,
+    order: Sequence[int],
+    *,
+    seasonal: Sequence[int] | None = None,
+    method: str = "ml",
+    mean: bool | None = None,
+    exog: Any = None,
+    fixed: Mapping[str, float] | None = None,
+    boxcox: float | str | None = None,
+    cov_type: str = "hessian",
+    starts: int | None = None,
+    optimizer: Any = None,
+    max_steps: int | None = None,
+    id_col: str = "unique_id",
+    time_col: str | None = "ds",
+    target_col: str = "y",
+    executor: Any = None,
+    progress: bool | None = None,
+) -> Fits:
+    """Fit one model to each of many series, vmapped, on every core and device.
+
+    A bad series gets a status and costs the others nothing. The options not listed here are those
+    of `fit`.
+
+    Args:
+        data: A (series, time) array, a list or dict of series, or a long frame.
+        order: (p, d, q).
+        exog: For a long frame, the names of the regressors' columns. Otherwise a list or dict with
+            each series' regressors, a (series, time, regressor) array, or one table for all.
+        id_col: The column of a long frame that names the series.
+        time_col: Its column of times; None takes the rows in the order given.
+        target_col: Its column of values.
+        executor: A Dask client or a `concurrent.futures` executor to run on.
+        progress: Whether to show a bar; by default, on long work in a terminal or notebook.
+
+    Warns:
+        FitWarning: Once, with the counts, if any series did not converge.
+
+    Examples:
+        >>> import jarma
+        >>> from jarma.datasets import nile
+        >>> jarma.fit_many([nile(), nile()[:60]], (1, 0, 1)).params.ar.shape
+        (2, 1)
+    """
+    check_executor(executor)
+    panel = read_panel(data, exog, id_col=id_col, time_col=time_col, target_col=target_col)
+    spec = Spec(order, seasonal, mean, panel.exog_names, fixed)
+    settings = read_settings(spec, method, boxcox, cov_type, starts, optimizer, max_steps)
+    fits = Fits(settings, panel, *fit_panel(settings, panel, executor=executor, progress=progress))
+    warn_of_failures(fits)
+    return fits
+
+
+def warn_of_failures(fits: Fits) -> None:
+    counts = np.bincount(fits.status, minlength=len(Status))
+    if failed := [f"{counts[s]:,} {s.name}" for s in Status if s > Status.BOUNDARY and counts[s]]:
+        first = "".join(f" Series {key}: {text}" for key, text in list(fits.errors.items())[:1])
+        warn(f"Of {len(fits):,} series, {', '.join(failed)}. See .status and .errors.{first}")

@@ -1,0 +1,150 @@
+"""The profile likelihood of one parameter, and the interval that it gives."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jarma._data import make_frame
+from jarma._run.profile import profile_values
+from jarma._run.roots import inverse_roots
+from jarma._show.plot_inference import plot_profile
+from jarma._show.report import number
+from jarma.core._polynomials import SIGNS
+from jarma.core._rules import cannot_take, normal_quantile, one_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from .fit import Fit
+
+# In standard errors. The interval's ends are then refined between these points.
+_GRID = np.linspace(-4, 4, 25)
+_WIDENINGS, _REFINEMENTS, _POINTS = 8, 3, 6
+
+
+class Profile:
+    """The log-likelihood, maximised over the other parameters at each value of one.
+
+    Under CSS and ULS it is -(n/2) log S plus a constant, the objective that they minimise.
+
+    Attributes:
+        name: The parameter.
+        estimate: Its estimate.
+        values: A grid of its values, in increasing order.
+        loglik: The profile at each of them.
+    """
+
+    def __init__(self, fit: Fit, name: str) -> None:
+        if fit.method == "mom":
+            raise ValueError(cannot_take("mom", "a profile, since it maximises nothing"))
+        one_of(name, "name", fit.names)
+        fit._require_variation("A profile")
+        self._fit, self._slot, self.name = fit, fit.spec._slots.index(name), name
+        self.estimate = float(fit._estimates.vector[0, self._slot])
+        self._limit, self._intervals = self._bound(), dict[float, tuple[float, float]]()
+        stderr = fit._stderr[0, self._slot]
+        if name == "sigma2":
+            self._step = math.sqrt(2 / fit.nobs)
+        elif self._slot < fit.spec._terms:
+            self._step = float(np.clip(stderr, 0.5 / fit.nobs, 0.5))
+        else:
+            self._step = stderr if np.isfinite(stderr) else math.sqrt(fit.params.sigma2)
+        grid = self._at(_GRID)
+        if self._limit <= 2:
+            # Another peak can lie anywhere in the range.
+            grid = np.append(grid, self._limit * np.sin(np.linspace(-0.5, 0.5, 21) * np.pi))
+        self._seen = np.zeros((2, 0))
+        self._visit(grid)
+        self._widen(3.0)
+        self.values, self.loglik = self._seen[:, np.isfinite(self._seen[1])]
+
+    def _polynomial(self) -> tuple[int, np.ndarray]:
+        """Which polynomial holds the coefficient, and its slots."""
+        parts = self._fit.spec._split(np.arange(self._fit.spec._terms))
+        return next((which, own) for which, own in enumerate(parts) if self._slot in own)
+
+    def _bound(self) -> float:
+        """The largest size of the coefficient in any polynomial with no root inside the circle."""
+        if self._slot >= self._fit.spec._terms:
+            return math.inf
+        which, slots = self._polynomial()
+        if self._fit.method == "css" and SIGNS[which] < 0:
+            return math.inf
+        return float(math.comb(len(slots), int(self._slot - slots[0]) + 1))
+
+    def _at(self, steps: np.ndarray) -> np.ndarray:
+        if self.name == "sigma2":
+            return self.estimate * np.exp(np.clip(steps * self._step, -50, 50))
+        return np.clip(self.estimate + steps * self._step, -self._limit, self._limit)
+
+    def _admissible(self, values: np.ndarray) -> np.ndarray:
+        """The search guards a polynomial only if some other coefficient in it is free."""
+        if math.isinf(self._limit) or self._fit.spec._free[self._polynomial()[1]].sum() > 1:
+            return np.ones(len(values), bool)
+        which, slots = self._polynomial()
+        rows = np.where(slots == self._slot, values[:, None], self._fit.spec._held[slots])
+        return ~(np.abs(inverse_roots(-SIGNS[which] * rows)) > 1 + 1e-12).any(1)
+
+    def _visit(self, values: np.ndarray) -> None:
+        fit, values = self._fit, np.setdiff1d(values, self._seen[0])
+        loglik, allowed = np.full(len(values), -np.inf), self._admissible(values)
+        setting = fit._settings, fit._sample(), fit._point, self._slot
+        loglik[allowed] = profile_values(*setting, values[allowed])
+        seen = np.hstack([self._seen, [values, loglik]])
+        self._seen = seen[:, np.argsort(seen[0])]
+
+    def _roots(self) -> np.ndarray:
+        """The square root of the likelihood-ratio statistic at each value seen."""
+        return np.sqrt(2 * (self._seen[1].max() - self._seen[1]))
+
+    def _widen(self, z: float) -> None:
+        for turn in range(_WIDENINGS):
+            sides = np.array([-1, 1])[self._roots()[[0, -1]] <= z]
+            reach = _GRID[-1] * 3**turn * np.linspace(1, 3, _POINTS + 1)[1:]
+            self._visit(self._at(np.outer(sides, reach).ravel()))
+
+    def _brackets(self, z: float) -> list[list[int]]:
+        """For each side, the outermost value inside the interval and its neighbour outside."""
+        inside, last = np.flatnonzero(self._roots() <= z), self._seen.shape[1] - 1
+        return [[inside[0], max(inside[0] - 1, 0)], [inside[-1], min(inside[-1] + 1, last)]]
+
+    def conf_int(self, level: float = 0.95) -> tuple[float, float]:
+        """The values that a likelihood-ratio test does not reject, as (lower, upper).
+
+        It ends at the boundary if it reaches it. If the values form several stretches, it spans
+        them all.
+        """
+        z = normal_quantile(level)
+        if z not in self._intervals:
+            self._widen(z)
+            for _ in range(_REFINEMENTS):
+                ends = (self._seen[0, pair] for pair in self._brackets(z))
+                self._visit(np.concatenate([np.linspace(a, b, _POINTS + 2) for a, b in ends]))
+            lower, upper = (self._end(z, *pair) for pair in self._brackets(z))
+            self._intervals[z] = lower, upper
+        return self._intervals[z]
+
+    def _end(self, z: float, inside: int, outside: int) -> float:
+        values, roots = self._seen[0], self._roots()
+        if inside == outside and abs(values[inside]) < self._limit:
+            return math.inf if inside else 0.0 if self.name == "sigma2" else -math.inf
+        if inside == outside or np.isinf(roots[outside]):
+            return float(values[inside])
+        return float(np.interp(z, roots[[inside, outside]], values[[inside, outside]]))
+
+    def __repr__(self) -> str:
+        lower, upper = map(number, self.conf_int())
+        return f"Profile of {self.name}: {number(self.estimate)}, 95% interval {lower} to {upper}"
+
+    def to_frame(self) -> Any:
+        """The grid, with the columns value and loglik."""
+        return make_frame({"value": self.values, "loglik": self.loglik}, self._fit._series.backend)
+
+    def plot(self, ax: Axes | None = None, *, level: float = 0.95) -> Axes:
+        """Draw the profile with its interval, beside the parabola that the Hessian implies."""
+        interval, stderr = self.conf_int(level), self._fit._stderr[0, self._slot]
+        values, loglik = self._seen[:, np.isfinite(self._seen[1])]
+        return plot_profile(self.name, values, loglik, self.estimate, stderr, interval, level, ax)

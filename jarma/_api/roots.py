@@ -1,0 +1,41 @@
+"""The roots of a fitted model."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from jarma._run.roots import inverse_roots
+from jarma._show.plot_fit import plot_roots
+from jarma.core._polynomials import SIGNS
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Roots(NamedTuple):
+    """The complex roots of each polynomial, the smallest first.
+
+    A stationary and invertible model has them all outside the unit circle. Those of a seasonal
+    polynomial are in Bˢ.
+    """
+
+    ar: np.ndarray
+    ma: np.ndarray
+    seasonal_ar: np.ndarray
+    seasonal_ma: np.ndarray
+
+    @classmethod
+    def of(cls, factors: Sequence[np.ndarray]) -> Roots:
+        found = []
+        for sign, own in zip(SIGNS, factors, strict=True):
+            inverse = inverse_roots(-sign * np.nan_to_num(own)[None])[0]
+            roots = 1 / inverse[np.abs(inverse) > 0]
+            found.append(roots[np.argsort(np.abs(roots), kind="stable")])
+        return cls(*found)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the inverse roots with the unit circle."""
+        return plot_roots([1 / roots for roots in self], ax)

@@ -1,0 +1,111 @@
+"""Models given by their parameters: series drawn from them, and their autocorrelations."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import numpy as np
+
+from jarma._data import read_series
+from jarma._identify.correlation import durbin_levinson
+from jarma._run.blocks import MAX_LENGTH, padded_length
+from jarma._run.boxcox import invert
+from jarma._run.programs import map_rows, precise
+from jarma._run.resampling import seed_words
+from jarma.core import Params, Spec
+from jarma.core._resampling import Scheme, Source, replicate
+from jarma.core._rules import flag, whole_number
+
+from .model_functions import MAX_LAGS, autocorrelations
+from .options import read_boxcox
+from .roots import Roots
+
+_MAX_VALUES = 2 * 10**9
+
+
+def _checked(spec: Spec, params: Params, cure: str) -> Params:
+    vector = spec._pack(params)
+    if not np.isfinite(vector).all() or vector[-1] < 0:
+        raise ValueError(f"params must be finite, with a sigma2 of 0 or more; got {params}.")
+    if any((np.abs(roots) <= 1).any() for roots in Roots.of(spec._split(vector))[::2]):
+        raise ValueError(f"The AR part has a root on or inside the unit circle. {cure}")
+    return spec._unpack(vector)
+
+
+def simulate(
+    order: Sequence[int],
+    params: Params,
+    n: int,
+    *,
+    seasonal: Sequence[int] | None = None,
+    exog: Any = None,
+    boxcox: float | None = None,
+    count: int | None = None,
+    seed: int = 0,
+) -> np.ndarray:
+    """Draw series from a model, with normal errors and an exactly stationary start.
+
+    A differenced model is summed up from zero.
+
+    Args:
+        order: (p, d, q).
+        params: The parameters, such as `jarma.Params(ar=[0.6], ma=[0.3])` or a fit's `params`.
+        n: The length.
+        seasonal: (P, D, Q, s).
+        exog: Regressors, with `n` rows.
+        boxcox: The λ of a Box-Cox transformation to undo.
+        count: How many series to draw, as the rows of an array; by default one, as a vector.
+        seed: It fixes each row, whatever `count` is.
+
+    Examples:
+        >>> import jarma
+        >>> jarma.simulate((1, 1, 0), jarma.Params(ar=[0.6]), 100, count=3).shape
+        (3, 100)
+    """
+    n, seed = whole_number(n, "n", 1, MAX_LENGTH), whole_number(seed, "seed")
+    rows = 1 if count is None else whole_number(count, "count", 1, _MAX_VALUES // n)
+    if (power := read_boxcox(boxcox)) == "auto":
+        raise ValueError('boxcox="auto" needs data to estimate from. Pass a number.')
+    regressors = np.zeros((n, 0)) if exog is None else read_series(np.zeros(n), exog).exog
+    spec = Spec(order, seasonal, True, regressors.shape[1])
+    params = _checked(spec, params, "Express a unit root through d or D instead.")
+    blank = np.zeros(padded_length(n, 0, rows > 1))
+    numbers = np.concatenate(params[:4]), np.sqrt(params.sigma2), params.mean
+    source = Source(seed_words(seed), *numbers, blank)
+    scheme = Scheme(Spec(order, seasonal), "parametric", "stationary")
+    which = (np.arange(rows, dtype=np.uint32),)
+    drawn = map_rows(replicate, (scheme,), which, 4 * len(blank), rows > 1, shared=(source,))
+    values = drawn[:, spec._lost : spec._lost + n] + regressors @ params.exog
+    values = invert(values, np.nan if power is None else power)
+    return values[0] if count is None else values
+
+
+def arma_acf(
+    params: Params, lags: int = 20, *, period: int | None = None, partial: bool = False
+) -> np.ndarray:
+    """The theoretical autocorrelations of a stationary model, at lags 0 to `lags`.
+
+    Args:
+        params: The coefficients; their numbers give the orders.
+        lags: The last lag.
+        period: The seasonal period, if there are seasonal coefficients.
+        partial: Give the partial autocorrelations instead.
+
+    Examples:
+        >>> import jarma
+        >>> jarma.arma_acf(jarma.Params(ar=[0.5]), 3)
+        array([1.   , 0.5  , 0.25 , 0.125])
+    """
+    count = whole_number(lags, "lags", 0, MAX_LAGS // (100 if flag(partial, "partial") else 1)) + 1
+    if not isinstance(params, Params):
+        raise TypeError(f"params must be a jarma.Params, such as Params(ar=[0.5]); got {params!r}.")
+    p, q, sp, sq = map(np.size, params[:4])
+    if sp + sq and period is None:
+        raise ValueError("Seasonal coefficients need a period, such as period=12.")
+    spec = Spec((p, 0, q), (sp, 0, sq, period or 0), True, np.size(params.exog))
+    params = _checked(spec, params, "Such a model has no autocorrelations.")
+    with precise():
+        found = np.array(jax.jit(autocorrelations, static_argnums=(0, 1))(spec, count, params))
+    return durbin_levinson(found) if partial else found

@@ -1,0 +1,37 @@
+"""The forecast fan."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jarma._data import Series
+from jarma._show import canvas
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def plot_fan(
+    series: Series, history: int, mean: np.ndarray, bands: dict[float, np.ndarray], ax: Axes | None
+) -> Axes:
+    """`bands` holds the lower and upper ends for each level, the narrowest first."""
+    ax, timeline = canvas.axes(ax), series.timeline
+    shown, future = slice(max(len(timeline) - history, 0), None), timeline.future(len(mean))
+    values, times = series.values[shown], timeline.past()[shown]
+    # A value between two gaps has no line to show it.
+    seen = np.pad(~np.isnan(values), 1)
+    alone = np.flatnonzero(seen[1:-1] & ~seen[:-2] & ~seen[2:]).tolist()
+    ax.plot(times, values, ".-", markevery=alone, color="black", linewidth=1, label="Observed")
+    for i, (level, ends) in enumerate(reversed(bands.items())):
+        style = {"color": canvas.tint(canvas.BLUE, 0.15 * (i + 1)), "label": f"{100 * level:g}%"}
+        if len(mean) > 1:
+            ax.fill_between(future, *ends, linewidth=0, **style)
+        else:
+            ax.vlines(future, *ends, linewidth=8, **style)
+    ax.plot(future, mean, "-" if len(mean) > 1 else "o", color=canvas.BLUE, label="Forecast")
+    ax.legend(frameon=False, fontsize="small", ncols=5, loc="lower left", bbox_to_anchor=(0, 1))
+    ax.set_ylabel(canvas.literal(series.name or ""))
+    canvas.time_axis(ax, timeline)
+    return ax

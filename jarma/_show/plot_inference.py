@@ -1,0 +1,127 @@
+"""Plots of uncertainty: bands, profiles, bootstrap distributions, influence and surfaces."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jarma._data import Series
+from jarma._show import canvas
+from jarma.core._rules import normal_quantile
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Falls in log-likelihood that bound 50%, 80%, 95%, 99% and 99.9% regions for two parameters.
+_CONTOURS = {"50%": 0.693, "80%": 1.609, "95%": 2.996, "99%": 4.605, "99.9%": 6.908}
+
+
+def plot_band(
+    at: np.ndarray,
+    value: np.ndarray,
+    ends: tuple[np.ndarray, np.ndarray],
+    level: float,
+    labels: tuple[str, str],
+    logarithmic: bool,
+    ax: Axes | None,
+) -> Axes:
+    ax, label = canvas.axes(ax), f"{100 * level:g}% interval"
+    if len(at) > 1:
+        ax.fill_between(at, *ends, color=canvas.BLUE, alpha=canvas.BAND_ALPHA, lw=0, label=label)
+    else:
+        ax.vlines(at, *ends, color=canvas.BLUE, label=label)
+    ax.plot(at, value, "o-" if len(at) <= 60 else "-", color=canvas.BLUE, markersize=3.5)
+    if logarithmic:
+        ax.set_yscale("log")
+    else:
+        ax.axhline(0, color=canvas.GREY, linewidth=0.8)
+    ax.locator_params(axis="x", integer=at.dtype.kind == "i")
+    ax.set(xlabel=labels[0].capitalize(), ylabel=labels[1].capitalize())
+    ax.legend(frameon=False, fontsize="small")
+    return ax
+
+
+def plot_profile(
+    name: str,
+    values: np.ndarray,
+    loglik: np.ndarray,
+    estimate: float,
+    stderr: float,
+    interval: tuple[float, float],
+    level: float,
+    ax: Axes | None,
+) -> Axes:
+    ax, top, fall = canvas.axes(ax), loglik.max(), normal_quantile(level) ** 2 / 2
+    near = np.flatnonzero(loglik > top - 3 * fall)
+    shown = slice(max(near[0] - 1, 0), near[-1] + 2)
+    values, loglik = values[shown], loglik[shown]
+    ax.plot(values, loglik, color=canvas.BLUE, label="Profile")
+    if 0 < stderr < np.inf:
+        grid = np.linspace(values[0], values[-1], 200)
+        parabola = top - 0.5 * ((grid - estimate) / stderr) ** 2
+        ax.plot(grid, parabola, "--", color=canvas.GREY, linewidth=0.9, label="Standard error")
+    ends = np.clip(interval, values[0], values[-1])
+    ax.plot(ends, [top - fall] * 2, "|-", color=canvas.RED, label=f"{100 * level:g}% interval")
+    ax.plot([estimate], [top], "o", color=canvas.BLUE)
+    ax.set(xlabel=canvas.literal(name), ylabel="Log-likelihood")
+    ax.set_ylim(top - 3 * fall, top + 0.3 * fall)
+    ax.legend(frameon=False, fontsize="small")
+    return ax
+
+
+def plot_distributions(
+    names: Sequence[str], values: np.ndarray, estimates: np.ndarray, ends: np.ndarray, ax: Any
+) -> list[Any]:
+    """A histogram for each column of `values`."""
+    if len(names) == 1:
+        panels = [canvas.axes(ax)]
+    else:
+        panels = canvas.panels(len(names), 2 if len(names) in (2, 4) else 3, ax)
+    bins = int(np.clip(np.sqrt(len(values)), 5, 60))
+    for j, (name, panel) in enumerate(zip(names, panels, strict=True)):
+        finite = values[np.isfinite(values[:, j]), j]
+        panel.hist(finite, bins, color=canvas.tint(canvas.BLUE, 0.45))
+        panel.axvline(estimates[j], color="black", linewidth=1.2, label="Estimate")
+        for end, label in zip(ends[:, j], ("95% interval", None), strict=True):
+            panel.axvline(end, color=canvas.RED, linestyle="--", linewidth=1, label=label)
+        panel.set(xlabel=canvas.literal(name), ylabel="Replicates")
+    panels[0].legend(
+        frameon=False, fontsize="small", ncols=2, loc="lower left", bbox_to_anchor=(0, 1)
+    )
+    return panels
+
+
+def plot_influence(series: Series, values: np.ndarray, name: str, ax: Axes | None) -> Axes:
+    ax = canvas.axes(ax)
+    ax.axhline(0, color=canvas.GREY, linewidth=0.8)
+    ax.vlines(series.timeline.past(), 0, np.nan_to_num(values), color=canvas.BLUE, linewidth=1.2)
+    ax.set_ylabel(f"Change in {canvas.literal(name)} for a unit rise")
+    canvas.time_axis(ax, series.timeline)
+    return ax
+
+
+def plot_surface(
+    names: Sequence[str],
+    grid: np.ndarray,
+    heights: np.ndarray,
+    marks: dict[str, np.ndarray],
+    method: str,
+    ax: Axes | None,
+) -> Axes:
+    """Contours of a log-likelihood over the two rows of `grid`, NaN where it is inadmissible."""
+    ax, falls = canvas.axes(ax, figsize=(6.0, 4.6)), np.nanmax(heights) - heights
+    levels = list(_CONTOURS.values())
+    shades = [canvas.tint(canvas.BLUE, share) for share in np.linspace(0.4, 0.05, len(levels))]
+    ax.contourf(*grid, falls, [0, *levels], colors=shades)
+    lines = ax.contour(*grid, falls, levels, colors=canvas.BLUE, linewidths=0.5)
+    ax.clabel(lines, fmt={fall: text for text, fall in _CONTOURS.items()}, fontsize="x-small")
+    colours = canvas.RED, canvas.GREEN, canvas.PURPLE, "black"
+    for (label, point), marker, colour in zip(marks.items(), "s^o+", colours, strict=False):
+        label += ": no solution" * bool(np.isnan(point).any())
+        ax.plot(*point, marker, color=colour, fillstyle="none", ms=9, mew=1.6, label=label)
+    title = "Exact likelihood" if method == "ml" else f"The {method.upper()} objective"
+    ax.set(title=f"{title}, with confidence regions", xlabel=names[0], ylabel=names[1])
+    ax.legend(frameon=False, fontsize="small")
+    return ax
