@@ -1,1 +1,48 @@
 """ARMA and ARIMA estimation with JAX."""
+
+from jarma import core, datasets
+from jarma._api.bootstrap import Bootstrap
+from jarma._api.cache import enable_disk_cache
+from jarma._api.compare import compare
+from jarma._api.fit import Fit
+from jarma._api.fits import Fits
+from jarma._api.fitting import fit, fit_many
+from jarma._api.forecast import Forecast
+from jarma._api.loading import load
+from jarma._api.simulation import arma_acf, simulate
+from jarma._identify import acf, adf, differences, eacf, kpss, pacf
+from jarma._select.best_subsets import subsets
+from jarma._select.many import select_many
+from jarma._select.selection import select
+from jarma._warnings import FitWarning
+from jarma.core import Params, Status
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Bootstrap",
+    "Fit",
+    "FitWarning",
+    "Fits",
+    "Forecast",
+    "Params",
+    "Status",
+    "acf",
+    "adf",
+    "arma_acf",
+    "compare",
+    "core",
+    "datasets",
+    "differences",
+    "eacf",
+    "enable_disk_cache",
+    "fit",
+    "fit_many",
+    "kpss",
+    "load",
+    "pacf",
+    "select",
+    "select_many",
+    "simulate",
+    "subsets",
+]

@@ -1,0 +1,1 @@
+"""The search for a model: over orders, and over subsets of lags."""

@@ -1,0 +1,142 @@
+"""Difference each series of a block, and pose it to one padded model with and without a mean."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jarma._identify import choose_d, choose_seasonal_d, sample
+from jarma._identify.unit_root import kpss_statistic
+from jarma._identify.unit_root_tables import KPSS_CRITICAL
+from jarma._run.blocks import Block
+from jarma._run.prepare import Group, prepare
+from jarma._run.programs import join
+
+from .grid import Grid
+
+_SHORT = 50
+
+
+class Problems(NamedTuple):
+    """The standardised problems of a block.
+
+    Attributes:
+        groups: One for each compiled program. Without gaps, a single one serves every d and D.
+        group: (series, mean): the group that holds the problem, or -1 if there is none.
+        row: (series, mean): its row in that group.
+        differences: (series, 2): d and D.
+        nobs: n for each series.
+        faults: What is wrong with each series that has no problem.
+    """
+
+    groups: list[Group]
+    group: np.ndarray
+    row: np.ndarray
+    differences: np.ndarray
+    nobs: np.ndarray
+    faults: dict[int, str]
+
+
+def without_regressors(values: np.ndarray, exog: np.ndarray) -> np.ndarray:
+    """The series less its least-squares fit on the regressors, at its own level."""
+    seen = ~np.isnan(values)
+    if not exog.shape[1] or seen.sum() <= exog.shape[1] + 1:
+        return values
+    centred = exog - exog[seen].mean(0)
+    centred /= np.maximum(np.abs(centred[seen]).max(0), np.finfo(float).tiny)
+    return values - centred @ np.linalg.lstsq(centred[seen], values[seen] - values[seen].mean())[0]
+
+
+def _is_doubtful(x: np.ndarray) -> bool:
+    """Whether `x` is short, and the case for differencing it again is less than strong.
+
+    On a short series `choose_d` corrects for one lag at most, so it takes mere autocorrelation for
+    a unit root, and a second difference turns the latest slope into the forecast's. Here KPSS must
+    reject at 1%, with the ⌊4(n/100)^¼⌋ lags of its authors.
+    """
+    n = sample.observed(x).size
+    lags = int(4 * (n / 100) ** 0.25)
+    return n < _SHORT and kpss_statistic(sample.deviations(x), lags) < KPSS_CRITICAL["c"]["1%"]
+
+
+def _differences(grid: Grid, values: np.ndarray, exog: np.ndarray) -> tuple[int, int]:
+    d, seasonal_d = grid.d, grid.seasonal_d
+    if d is None or seasonal_d is None:
+        values = sample.trim(without_regressors(values, exog))
+    if seasonal_d is None:
+        seasonal_d = choose_seasonal_d(values, grid.period if grid.period > 1 else None)
+    if d is None:
+        x = sample.difference(values, seasonal_d, grid.period)
+        d = choose_d(x, source=values)
+        if d == 2 and _is_doubtful(sample.difference(x)):
+            d = 1
+    return d, seasonal_d
+
+
+def _widened(grid: Grid, group: Group, width: int) -> Group:
+    """The group with a column for the mean and, unless it is filtered, a width free of d and D."""
+    spec, problem = group.form.spec, group.problem
+    form = group.form._replace(spec=grid.padded(spec.order[1], spec.seasonal[1]))
+    if problem.observed is not None:
+        return group._replace(form=form)
+
+    def pad(x: Any) -> Any:
+        room = [(0, 0)] * (x.ndim - 1) + [(0, width - x.shape[-1])]
+        return np.pad(x, room)
+
+    series, exog, gaps = jax.tree.map(pad, (problem.series, problem.exog, problem.gaps))
+    return group._replace(form=form, problem=problem._replace(series=series, exog=exog, gaps=gaps))
+
+
+def _prepared(
+    grid: Grid, block: Block, d: int, seasonal_d: int
+) -> tuple[list[Group], dict[int, str]]:
+    """The groups of series that share their differences, and the faults of the unusable ones."""
+    means, lost = grid.means(d + seasonal_d), d + seasonal_d * grid.period
+    needed = lost + len(grid.exog) + max(means) + 3
+    observed = (~np.isnan(block.values)).sum(1)
+    after = f" with d={d}" * (d > 0) + f" and D={seasonal_d}" * (d > 0 < seasonal_d)
+    after = after or f" with D={seasonal_d}" * (seasonal_d > 0)
+    faults = {
+        i: f"Choosing a model{after} needs at least {needed} observations; the series has "
+        f"{observed[i]}. Use a longer series, or give jarma.fit the order."
+        for i in np.flatnonzero(observed < needed).tolist()
+    }
+    groups: list[Group] = []
+    for mean in means if len(faults) < len(observed) else ():
+        own, lacking = prepare(grid.padded(d, seasonal_d, mean), "ml", block, needed=needed)
+        groups += own
+        # A trend among the regressors only rules out the drift, which it stands in for.
+        if not (mean and lost and len(means) == 2):
+            faults = lacking | faults
+    groups = [group.take(~np.isin(group.rows, list(faults))) for group in groups]
+    return [group for group in groups if len(group.rows)], faults
+
+
+def pose(grid: Grid, block: Block) -> Problems:
+    """Choose d and D where they are not given, and gather the problems by their program."""
+    count, width = block.values.shape
+    pairs = zip(block.values, block.exog, strict=True)
+    differences = np.array([_differences(grid, *pair) for pair in pairs])
+    alike: dict[Any, list[Group]] = {}
+    faults: dict[int, str] = {}
+    for d, seasonal_d in np.unique(differences, axis=0).tolist():
+        rows = np.flatnonzero((differences == (d, seasonal_d)).all(1))
+        groups, own = _prepared(grid, block.take(rows), d, seasonal_d)
+        faults |= {int(rows[i]): text for i, text in own.items()}
+        for group in groups:
+            group = _widened(grid, group, width)._replace(rows=rows[group.rows])
+            shapes = tuple(None if leaf is None else leaf.shape[1:] for leaf in group.problem)
+            alike.setdefault((group.form, shapes), []).append(group)
+
+    (which, row), nobs = np.full((2, count, 2), -1), np.zeros(count, np.int64)
+    groups = []
+    for (form, _), parts in alike.items():
+        rows, problem, units = join([(part.rows, part.problem, part.units) for part in parts])
+        mean = problem.free[:, form.spec._terms].astype(int)
+        which[rows, mean], row[rows, mean] = len(groups), np.arange(len(rows))
+        nobs[rows] = problem.count
+        groups.append(Group(rows, form, problem, units, block.wide))
+    return Problems(groups, which, row, differences, nobs, faults)

@@ -1,0 +1,187 @@
+"""Choose the orders for one series."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jarma._api.fit import Fit
+from jarma._data import Series, read_series
+from jarma._identify import overdifferenced
+from jarma._run.blocks import single_block
+from jarma._run.boxcox import transform
+from jarma._run.programs import take
+from jarma._run.settings import Settings
+from jarma._show.plot_select import plot_criteria
+from jarma._warnings import warn
+from jarma.core import Spec, Status
+
+from .board import Board
+from .grid import Grid
+from .options import read_grid
+from .problems import without_regressors
+from .ranking import TITLES, Ranking, measures
+from .screening import Reason
+from .strategy import Winners, search_block, winners
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+EXACT = "The chosen model reproduces the series exactly, so σ² is 0 and the search stopped there."
+_ORDERS = ("p", "d", "q", "seasonal_p", "seasonal_d", "seasonal_q")
+
+
+class Selection(Ranking):
+    """The result of `select`.
+
+    Attributes:
+        best: The chosen model, a `Fit`.
+        criterion: What the candidates were ranked by.
+        notes: What to know before relying on the choice, such as signs of overdifferencing.
+    """
+
+    _period = 1
+
+    def _title(self) -> str:
+        labels = self._labels(0)
+        mean = " with a mean" * (labels["mean"] == "yes")
+        return f"{labels['model']}{mean}, chosen by {TITLES[self.criterion]}"
+
+    def _labels(self, row: int) -> dict[str, str]:
+        orders = [self._columns[name][row] if name in self._columns else 0 for name in _ORDERS]
+        model = Spec(orders[:3], (*orders[3:], self._period))
+        return {"model": str(model), "mean": "yes" if self._columns["mean"][row] else "no"}
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the criterion over p and q, as its excess over that of the chosen model.
+
+        The seasonal orders are the chosen ones, and each cell shows the better of the models with
+        and without a mean. Cells that were set aside are grey.
+
+        Args:
+            ax: The axes to draw on; by default, those of a new figure.
+        """
+        columns = self._columns
+        kept = np.ones(len(self), bool)
+        for name in {"seasonal_p", "seasonal_q"} & set(columns):
+            kept &= columns[name] == columns[name][0]
+        p, q, scores = (columns[name][kept] for name in ("p", "q", self.criterion))
+        aside = columns["set_aside"][kept] != ""
+        return plot_criteria(p, q, scores, aside, TITLES[self.criterion], self._title(), ax)
+
+
+def fit_of(grid: Grid, chosen: Winners, row: int, series: Series) -> Fit:
+    """One series' winner, as a fit of its own order."""
+    cell = chosen.cell[row]
+    settings = Settings(grid.spec(grid.cells[cell], *chosen.differences[row]), boxcox=grid.boxcox)
+    return Fit(
+        settings, series, take(chosen.estimates, [row]).narrowed(grid.padded(), settings.spec)
+    )
+
+
+def _columns(board: Board, best: int) -> dict[str, np.ndarray]:
+    grid, reasons, cell = board.grid, board.reasons()[0], np.flatnonzero(board.listed[0])
+    keys = board.parameters, board.scores()[0], reasons > 0, np.arange(len(reasons)) != best
+    cell = cell[np.lexsort([key[cell] for key in keys])]
+    p, q, sp, sq, mean = grid.cells[cell].T
+    d, seasonal_d = np.tile(board.problems.differences[0], (len(cell), 1)).T
+    orders = (p, d, q, sp, seasonal_d, sq)[: 6 if grid.period > 1 else 3]
+    found = take(board.found, (0, cell))._replace(nobs=board.problems.nobs[0])
+    named = dict(zip(_ORDERS, orders, strict=False)) | {"mean": mean > 0}
+    return named | measures(found, board.parameters[cell], reasons[cell])
+
+
+def _cautions(board: Board, best: int, series: Series) -> list[str]:
+    if board.found.status[0, best] == Status.DEGENERATE:
+        return [EXACT]
+    grid, (d, seasonal_d) = board.grid, board.problems.differences[0].tolist()
+    values = transform(series.values[None], np.array([grid.boxcox], float))[0]
+    sign = overdifferenced(without_regressors(values, series.exog), d, seasonal_d, grid.period)
+    cautions = [sign] if sign else []
+    # An AR(1) is the first model to reach for a unit root that the differences have left in.
+    first = board.tried[0] & (grid.cells == (1, 0, 0, 0, grid.cells[best, 4])).all(1)
+    unit_root = first & (board.reasons()[0] == Reason.UNIT_ROOT)
+    if (board.found.vector[0, unit_root, 0] > 0).any():
+        cautions.append(
+            f"With d={d} the series has an AR root near 1, and the models that show it were set "
+            f"aside. Try d={d + 1}."
+        )
+    return cautions
+
+
+def select(
+    y: Any,
+    max_p: int = 5,
+    max_q: int = 5,
+    *,
+    d: int | None = None,
+    period: int | None = None,
+    criterion: str = "aicc",
+    seasonal_d: int | None = None,
+    max_seasonal_p: int = 1,
+    max_seasonal_q: int = 1,
+    mean: bool | None = None,
+    exog: Any = None,
+    boxcox: float | None = None,
+) -> Selection:
+    """Choose an ARIMA model by an information criterion.
+
+    The differences are settled first, by the rules of `differences`, except that a series of 50
+    points or fewer needs stronger evidence for a second one. Then every (p, q) up to the limits is
+    fitted to that one sample by exact maximum likelihood. A candidate is set aside if it has a root
+    at or near the unit circle, cancelling roots or fewer than ten points for each AR and MA term,
+    or did not converge.
+
+    Args:
+        y: The series.
+        max_p: The largest AR order.
+        max_q: The largest MA order.
+        d: The number of differences; by default, chosen by the KPSS test.
+        period: The length of the seasonal cycle, such as 12. Seasonal orders are searched in
+            stages, not in every combination with p and q.
+        criterion: "aic", "aicc" or "bic".
+        seasonal_d: The number of seasonal differences; by default, chosen by the strength of
+            the seasonality.
+        max_seasonal_p: The largest seasonal AR order.
+        max_seasonal_q: The largest seasonal MA order.
+        mean: Whether the differenced series has a mean. By default both are tried if d + D ≤ 1,
+            and there is none otherwise.
+        exog: Regressors, which every candidate includes.
+        boxcox: The λ of a Box-Cox transformation; 0 takes logs.
+
+    Returns:
+        The table of candidates, with the chosen `Fit` as `best`.
+
+    Warns:
+        FitWarning: If the series looks differenced too often or too little, or is fitted exactly.
+
+    Examples:
+        >>> import jarma
+        >>> from jarma.datasets import nile
+        >>> selection = jarma.select(nile(), max_p=2, max_q=2, d=0)
+        >>> selection.best.names
+        ('ar1', 'ma1', 'mean', 'sigma2')
+    """
+    series = read_series(y, exog)
+    grid = read_grid(
+        (max_p, max_q, max_seasonal_p, max_seasonal_q),
+        period=period,
+        d=d,
+        seasonal_d=seasonal_d,
+        mean=mean,
+        exog=series.exog_names,
+        boxcox=boxcox,
+        criterion=criterion,
+    )
+    board, faults = search_block(grid, single_block(series), complete=True)
+    if faults:
+        raise ValueError(faults[0])
+    chosen = winners(board)
+    best, cell = fit_of(grid, chosen, 0, series), int(chosen.cell[0])
+    notes = tuple(_cautions(board, cell, series))
+    for note in notes:
+        warn(note)
+    selection = Selection(best, criterion, _columns(board, cell), notes, series.backend)
+    selection._period = grid.period
+    return selection
