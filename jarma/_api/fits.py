@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from jarma._data import Panel
+from jarma._data import Panel, Series
+from jarma._data.schedulers import LastClient
 from jarma._run.blocks import map_blocks
 from jarma._run.inference import stderr_block
 from jarma._run.prediction import forecast_block
@@ -71,10 +72,13 @@ class Fits(Results):
         estimates: Estimates,
         faults: dict[int, str],
         orders: np.ndarray | None = None,
+        *,
+        executor: Any = None,
     ) -> None:
         self._settings, self._panel, self._estimates = settings, panel, estimates
         # If given, `orders` has the `ORDER_COLUMNS` of each series.
         self._faults, self._orders = faults, orders
+        self._client = LastClient(executor)
 
     def _out(self, rows: np.ndarray) -> np.ndarray:
         return rows.copy()
@@ -122,6 +126,7 @@ class Fits(Results):
                 per_series=(self._point, *per_series),
                 subset=subset,
                 extra=extra,
+                executor=self._client.get(),
             ):
                 whole[rows] = part
         return whole
@@ -149,13 +154,14 @@ class Fits(Results):
         return len(self._panel)
 
     def __iter__(self) -> Iterator[Fit]:
-        return map(self._fit, range(len(self)))
+        return map(self._fit, range(len(self)), self._panel.each_series())
 
     def __getitem__(self, key: Any) -> Fit:
-        return self._fit(self._panel.position(key))
+        i = self._panel.position(key)
+        return self._fit(i, self._panel.series(i))
 
-    def _fit(self, i: int) -> Fit:
-        settings, series, found = self._settings, self._panel.series(i), take(self._estimates, [i])
+    def _fit(self, i: int, series: Series) -> Fit:
+        settings, found = self._settings, take(self._estimates, [i])
         if i in self._faults:
             series = replace(series, notes=(self._faults[i],))
         if self._orders is not None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jarma._data import read_panel, read_series
+from jarma._data import read_batch, read_series
 from jarma._run.batch import fit_panel
 from jarma._run.jobs import check_executor
 from jarma._warnings import warn
@@ -96,7 +96,8 @@ def fit_many(
     of `fit`.
 
     Args:
-        data: A (series, time) array, a list or dict of series, or a long frame.
+        data: A (series, time) array, a list or dict of series, or a long frame. A Dask frame is
+            fitted in its partitions, and never gathered.
         order: (p, d, q).
         exog: For a long frame, the names of the regressors' columns. Otherwise a list or dict with
             each series' regressors, a (series, time, regressor) array, or one table for all.
@@ -116,10 +117,13 @@ def fit_many(
         (2, 1)
     """
     check_executor(executor)
-    panel = read_panel(data, exog, id_col=id_col, time_col=time_col, target_col=target_col)
+    panel = read_batch(
+        data, exog, executor, id_col=id_col, time_col=time_col, target_col=target_col
+    )
     spec = Spec(order, seasonal, mean, panel.exog_names, fixed)
     settings = read_settings(spec, method, boxcox, cov_type, starts, optimizer, max_steps)
-    fits = Fits(settings, panel, *fit_panel(settings, panel, executor=executor, progress=progress))
+    found, faults = fit_panel(settings, panel, executor=executor, progress=progress)
+    fits = Fits(settings, panel, found, faults, executor=executor)
     warn_of_failures(fits)
     return fits
 

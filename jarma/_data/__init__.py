@@ -3,7 +3,17 @@
 from .output import make_frame
 from .panel import Panel
 from .panel_reader import read_panel
+from .partitioned import PartitionedPanel, read_batch
 from .series import Series, read_series
 from .timeline import Timeline
 
-__all__ = ["Panel", "Series", "Timeline", "make_frame", "read_panel", "read_series"]
+__all__ = [
+    "Panel",
+    "PartitionedPanel",
+    "Series",
+    "Timeline",
+    "make_frame",
+    "read_batch",
+    "read_panel",
+    "read_series",
+]

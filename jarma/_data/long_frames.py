@@ -47,9 +47,14 @@ def require_no_times(table: Table, time_col: str, used: Sequence[str]) -> None:
 
 
 class LongFrame:
-    """Series i is the `counts[i]` sorted rows from `starts[i]`; ids go by first appearance."""
+    """Series i is the `counts[i]` sorted rows from `starts[i]`; ids go by first appearance.
 
-    def __init__(self, table: Table, id_col: str, stamps: Stamps | None) -> None:
+    If the table is part of a larger frame, `row_numbers` are what messages call its rows.
+    """
+
+    def __init__(
+        self, table: Table, id_col: str, stamps: Stamps | None, row_numbers: Any = None
+    ) -> None:
         column = table[id_col]
         codes, keys = factorize(column)
         if (codes < 0).any():
@@ -58,6 +63,7 @@ class LongFrame:
                 "the row."
             )
         self.table = table
+        self.row_numbers = range(table.rows) if row_numbers is None else row_numbers
         dtype = column.type if table.backend == "pyarrow" else column.dtype
         self.ids = Ids(tuple(keys), id_col, dtype)
         self.counts = np.bincount(codes, minlength=len(keys))
@@ -79,14 +85,14 @@ class LongFrame:
 
     def numbers(self, name: str, what: str) -> tuple[np.ndarray, dict[int, str]]:
         """A column as sorted floats, and a complaint for each series with a bad entry in it."""
-        raw = column_array(self.table[name])
+        raw, shown = column_array(self.table[name]), self.row_numbers
         floats = to_floats(raw)[self.order]
         bad = np.flatnonzero(np.isinf(floats))
         if len(bad) and raw.dtype.kind != "f" and not np.isfinite(floats).any():
             row = self.order[bad[0]]
-            raise ValueError(complaint(f"The column {name!r}", raw[row], f"row {row}"))
+            raise ValueError(complaint(f"The column {name!r}", raw[row], f"row {shown[row]}"))
         return floats, {
-            i: complaint(what, raw[self.order[at]], f"row {self.order[at]} of the frame")
+            i: complaint(what, raw[self.order[at]], f"row {shown[self.order[at]]} of the frame")
             for i, at in Ragged(self.order, self.starts, self.counts).first_hits(bad)
         }
 

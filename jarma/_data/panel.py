@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -16,6 +16,7 @@ from .ragged import Ragged, starts_of
 from .regressors import TIME_COL, require_match
 from .series import Series
 from .state import decode_key, encode_key, pack_timelines, require_consistent, unpack_timelines
+from .tables import in_memory
 from .values import listing
 
 
@@ -131,6 +132,9 @@ class Panel:
             values, exog, self.exog_names, name, timeline, self.backend, notes, self.indexed
         )
 
+    def each_series(self) -> Iterator[Series]:
+        return map(self.series, range(len(self)))
+
     def take(self, rows: Any) -> Panel:
         """Some of the series. Without ids, they are numbered afresh."""
         rows = self._rows(rows)
@@ -163,7 +167,7 @@ class Panel:
         require_match(exog, self.exog_names, f"the {steps} steps of the forecast")
         if exog is None:
             return np.zeros((len(self), steps, 0))
-        return read_future(self, exog, steps)
+        return read_future(self, in_memory(exog), steps)
 
     def _frame(self, rows: np.ndarray, times: list[tuple[str, Any]], columns: Any) -> Any:
         backend = frame_backend(self.backend)

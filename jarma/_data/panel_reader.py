@@ -25,7 +25,7 @@ from .regressors import (
     column_names,
     require_columns,
 )
-from .tables import is_column, is_table
+from .tables import in_memory, is_column, is_table
 from .values import as_array, at_position, complaint, listing, to_floats
 
 _CHUNK = 1 << 15  # values converted at a time: temporaries stay small and in cache
@@ -120,8 +120,13 @@ def _place_rows(long: LongFrame, time_col: str | None) -> tuple[Axes, Placements
     return replace(axes, timelines=tuple(calendars.timelines)), placements, problems
 
 
-def _from_long(
-    frame: Any, picked: list[str], id_col: str, time_col: str | None, target_col: str
+def read_long(
+    frame: Any,
+    picked: list[str],
+    id_col: str,
+    time_col: str | None,
+    target_col: str,
+    row_numbers: np.ndarray | None = None,
 ) -> tuple[Panel, Placements]:
     table = long_table(frame, id_col, time_col)
     if id_col not in table:
@@ -136,7 +141,7 @@ def _from_long(
     stamps = read_time_column(table, time_col, "the frame")
     if stamps is None and time_col is not None:
         require_no_times(table, time_col, [id_col, target_col, *picked])
-    long = LongFrame(table, id_col, stamps)
+    long = LongFrame(table, id_col, stamps, row_numbers)
     values, bad_values = long.numbers(target_col, "The series")
     exog, bad_exog = long.regressors(picked)
     axes, placements, bad_times = _place_rows(long, time_col)
@@ -192,6 +197,7 @@ def read_panel(
     """
     if isinstance(exog, list | tuple) and not exog:
         exog = None
+    exog = in_memory(exog)
     picked = column_names(exog)
     placements: Placements = {}
     if isinstance(data, Mapping) and id_col in data and target_col in data:
@@ -200,7 +206,7 @@ def read_panel(
             "series. Make it a frame first, as with pandas.DataFrame(data)."
         )
     if is_table(data):
-        panel, placements = _from_long(data, picked or [], id_col, time_col, target_col)
+        panel, placements = read_long(data, picked or [], id_col, time_col, target_col)
         exog = None if picked else exog
     else:
         batch = _as_batch(data.values() if isinstance(data, Mapping) else data)

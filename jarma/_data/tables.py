@@ -40,6 +40,19 @@ def is_table(data: Any) -> bool:
     return _classify(kind)[1] == "table"
 
 
+def _is_dask(data: Any) -> bool:
+    return hasattr(type(data), "__dask_graph__")
+
+
+def is_dask_frame(data: Any) -> bool:
+    return _is_dask(data) and hasattr(type(data), "columns") and data.ndim == 2
+
+
+def in_memory(data: Any) -> Any:
+    """A Dask collection computed, and anything else as it is."""
+    return data.compute() if _is_dask(data) else data
+
+
 def index_of(data: Any) -> Any:
     """The pandas index of a Series or DataFrame, otherwise None."""
     return getattr(data, "index", None) if backend_of(data) == "pandas" else None

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from operator import call
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from jarma._data import Panel, Series
+from jarma._data import Panel, PartitionedPanel, Series
 
-from .jobs import run_jobs, worker_count
+from .jobs import run_graph, run_jobs, worker_count
 from .programs import device_count, lanes_for, take
 
 MAX_LENGTH = 10**8
@@ -88,8 +90,31 @@ def single_block(series: Series, lost: int = 0, extra: int = 0) -> Block:
     return Block(values, exog, False)
 
 
-def _on_block(work: Callable[..., Any], panel: Panel, width: int, wide: bool, *rest: Any) -> Any:
-    return work(Block(*panel.block(np.arange(len(panel)), width), wide), *rest)
+def _plan(
+    panel: Panel, subset: np.ndarray, lost: int, tasks: int, extra: int, executor: Any
+) -> Iterator[tuple[np.ndarray, int, bool]]:
+    """The blocks. Widths are chosen over the whole batch, so that partitions share programs."""
+    for own, width, wide in _classes(panel.lengths[subset] + extra, lost):
+        rows = subset[own]
+        size, runs = block_size(len(rows), width, tasks, wide, executor), [rows]
+        if isinstance(panel, PartitionedPanel):
+            runs = np.split(rows, np.flatnonzero(np.diff(panel.piece_of(rows))) + 1)
+        for run in runs:
+            for block in np.array_split(run, -(-len(run) // size)):
+                yield block, width, wide
+
+
+def _on_block(
+    work: Callable[..., Any], width: int, wide: bool, rest: Any, rows: np.ndarray, panel: Panel
+) -> Any:
+    return work(Block(*panel.block(rows, width), wide), *rest)
+
+
+def _in_piece(
+    panel: PartitionedPanel, run: Callable[..., Any], rows: np.ndarray
+) -> tuple[Callable[..., Any], Any]:
+    piece = panel.piece_of(rows[0])
+    return partial(run, rows - panel.firsts[piece]), panel.pieces[piece]
 
 
 def map_blocks(
@@ -117,29 +142,25 @@ def map_blocks(
         executor: Where to run, if not in this process.
         progress: Whether to show a bar; by default, if the work is long and someone is watching.
     """
-    plan = []
     subset = np.arange(len(panel)) if subset is None else subset
-    for own, width, wide in _classes(panel.lengths[subset] + extra, lost):
-        rows = subset[own]
-        size = block_size(len(rows), width, tasks, wide, executor)
-        plan += [(rows[i : i + size], width, wide) for i in range(0, len(rows), size)]
+    plan = list(_plan(panel, subset, lost, tasks, extra, executor))
     sizes = [len(rows) for rows, _, _ in plan]
-    run: Callable[..., Any] = _on_block
-    if executor is None:
-        # Sharing memory, a thread can cut its own block.
-        def run(work: Any, rows: np.ndarray, width: int, wide: bool, *rest: Any) -> Any:
-            return work(Block(*panel.block(rows, width), wide), *rest)
-
+    results: Iterable[Any]
     jobs = (
-        (
-            work,
-            rows if executor is None else panel.take(rows),
-            width,
-            wide,
-            *take(per_series, rows),
-        )
+        (partial(_on_block, work, width, wide, take(per_series, rows)), rows)
         for rows, width, wide in plan
     )
-    results = run_jobs(run, jobs, sizes, executor=executor, progress=progress)
+    if isinstance(panel, PartitionedPanel):
+        placed = (_in_piece(panel, *job) for job in jobs)
+        results = run_graph(panel.scheduler, placed, sizes, executor=executor, progress=progress)
+    else:
+        # Sharing memory, a thread can cut its own block. Elsewhere only its series are sent.
+        local = (
+            (run, rows, panel)
+            if executor is None
+            else (run, np.arange(len(rows)), panel.take(rows))
+            for run, rows in jobs
+        )
+        results = run_jobs(call, local, sizes, executor=executor, progress=progress)
     for result, (rows, _, _) in zip(results, plan, strict=True):
         yield rows, result

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import os
+import pickle
 import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, wait
+from functools import partial
 from typing import Any
+
+from jarma._data.schedulers import Scheduler, is_dask_client, is_open, task
 
 from .programs import on_cpu, worker
 
@@ -22,21 +26,56 @@ def core_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def is_dask_client(executor: Any) -> bool:
-    return hasattr(executor, "get_executor") and hasattr(executor, "nthreads")
-
-
 def check_executor(executor: Any) -> None:
-    if executor is not None and not hasattr(executor, "submit"):
+    if executor is None:
+        return
+    if isinstance(executor, type) or not hasattr(executor, "submit"):
         raise TypeError(
             "executor must be a dask.distributed.Client or a concurrent.futures.Executor; "
             f'got {executor!r}. Dask installs with: pip install "jarma[dask]"'
         )
+    if is_dask_client(executor) and not is_open(executor):
+        raise ValueError("The Dask client is closed. Pass an open one, or leave executor out.")
+    if is_dask_client(executor) and executor.asynchronous:
+        raise ValueError("The Dask client is asynchronous. Make one with asynchronous=False.")
+    context = getattr(executor, "_mp_context", None)
+    if context is not None and context.get_start_method() == "fork":
+        raise ValueError(
+            "This pool forks its processes, and JAX can deadlock in a forked process. Make it with "
+            'ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")).'
+        )
 
 
 def worker_count(executor: Any) -> int:
-    check_executor(executor)
-    return max(sum(executor.nthreads().values()), 1) if is_dask_client(executor) else core_count()
+    if is_dask_client(executor):
+        return max(sum(executor.nthreads().values()), 1)
+    return getattr(executor, "_max_workers", None) or core_count()
+
+
+class _Cancelled(threading.Event):
+    """Stops work between chunks in this process. Another process gets one that is never set."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Cancelled, ()
+
+
+def _jarma_block(cancelled: _Cancelled, work: Callable[..., Any], *job: Any) -> Any:
+    """Run a job on a thread that may be someone else's. Dask's dashboard shows this name."""
+    before, worker.cancelled = getattr(worker, "cancelled", None), cancelled
+    try:
+        return work(*job)
+    finally:
+        worker.cancelled = before
+
+
+def _require_pickle(job: Any) -> None:
+    try:
+        pickle.dumps(job)
+    except (AttributeError, TypeError, pickle.PicklingError) as error:
+        raise TypeError(
+            "The work cannot be pickled for a process pool, as happens with an optax optimizer. "
+            "Leave optimizer out, or run on threads or on a Dask client."
+        ) from error
 
 
 def _bar(total: int, unit: str, progress: bool | None) -> Any:
@@ -56,6 +95,7 @@ def _submitted(
 ) -> Iterator[Any]:
     """Results in order. Only `window` jobs exist at once, which bounds the memory."""
     pending: deque[Any] = deque()
+    cancelled = _Cancelled()
 
     def oldest() -> Any:
         # Waiting in slices lets Ctrl-C through on every platform.
@@ -64,8 +104,12 @@ def _submitted(
         return pending.popleft().result()
 
     try:
-        for job in jobs:
-            pending.append(pool.submit(work, *job))
+        for i, job in enumerate(jobs):
+            # As one callable, since Dask would take the named tuples among the arguments apart.
+            run = partial(_jarma_block, cancelled, work, *job)
+            if i == 0 and isinstance(pool, ProcessPoolExecutor):
+                _require_pickle(run)
+            pending.append(pool.submit(run))
             if len(pending) >= window:
                 yield oldest()
         while pending:
@@ -73,15 +117,15 @@ def _submitted(
     finally:
         for future in pending:
             future.cancel()
+        cancelled.set()
 
 
 def _threaded(work: Callable[..., Any], jobs: Iterable[Any]) -> Iterator[Any]:
-    cancelled, threads = threading.Event(), core_count()
-    pool = ThreadPoolExecutor(threads, "jarma", setattr, (worker, "cancelled", cancelled))
+    threads = core_count()
+    pool = ThreadPoolExecutor(threads, "jarma")
     try:
         yield from _submitted(pool, work, jobs, 4 * threads)
     finally:
-        cancelled.set()
         pool.shutdown(wait=False, cancel_futures=True)
 
 
@@ -111,5 +155,25 @@ def run_jobs(
             yield result
     finally:
         results.close()
+        if bar is not None:
+            bar.close()
+
+
+def run_graph(
+    scheduler: Scheduler,
+    jobs: Iterable[tuple[Callable[..., Any], Any]],
+    sizes: Sequence[int],
+    *,
+    executor: Any = None,
+    progress: bool | None = None,
+) -> list[Any]:
+    """`work(piece)` for each job, as one Dask graph. Each piece is delayed, and computed once."""
+    cancelled, bar = _Cancelled(), _bar(sum(sizes), "series", progress)
+    done = None if bar is None else lambda i: bar.update(sizes[i])
+    try:
+        tasks = [task(_jarma_block, cancelled, work, on=[piece]) for work, piece in jobs]
+        return scheduler.run(tasks, executor, done)
+    finally:
+        cancelled.set()
         if bar is not None:
             bar.close()

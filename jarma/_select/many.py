@@ -10,7 +10,7 @@ import numpy as np
 
 from jarma._api.fits import Fits
 from jarma._api.fitting import warn_of_failures
-from jarma._data import Panel, read_panel
+from jarma._data import Panel, read_batch
 from jarma._run.blocks import check_length, map_blocks
 from jarma._run.jobs import check_executor
 from jarma._run.settings import Estimates, Settings
@@ -80,7 +80,8 @@ def _search(grid: Grid, panel: Panel, executor: Any, progress: bool | None) -> S
         orders[rows[:, None], [0, 2, 3, 5, 6]] = grid.cells[chosen.cell]
         orders[rows[:, None], [1, 4]] = chosen.differences
         faults |= {int(rows[i]): text for i, text in own.items()}
-    best = Fits(settings, panel, found, dict(sorted((faults | panel.problems).items())), orders)
+    faults = dict(sorted((faults | panel.problems).items()))
+    best = Fits(settings, panel, found, faults, orders, executor=executor)
     return Selections(best, grid.criterion, orders)
 
 
@@ -113,7 +114,9 @@ def select_many(
         The chosen orders, with the fits as `best`.
     """
     check_executor(executor)
-    panel = read_panel(data, exog, id_col=id_col, time_col=time_col, target_col=target_col)
+    panel = read_batch(
+        data, exog, executor, id_col=id_col, time_col=time_col, target_col=target_col
+    )
     grid = read_grid(
         (max_p, max_q, max_seasonal_p, max_seasonal_q),
         period=period,

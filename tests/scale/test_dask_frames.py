@@ -1,0 +1,154 @@
+"""Dask frames on Dask's own local schedulers."""
+
+import pickle
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+import pytest
+from scale_support import GUARD_SECONDS, ORDER, assert_close, assert_same_frame, child, long_frame
+
+import jarma
+
+dd = pytest.importorskip("dask.dataframe")
+
+
+def split(frame, partitions=4):
+    return dd.from_pandas(frame.reset_index(drop=True), npartitions=partitions)
+
+
+def from_parts(parts):
+    return dd.from_map(lambda i: parts[i], range(len(parts)), meta=parts[0].iloc[:0])
+
+
+LAYOUTS = {
+    "by id, cut inside series": lambda frame: frame,
+    "by date": lambda frame: frame.sort_values("ds", kind="stable"),
+    "at random": lambda frame: frame.sample(frac=1, random_state=0),
+    "integer ids": lambda frame: frame.assign(unique_id=-frame.unique_id.factorize()[0]),
+    "categorical ids": lambda frame: frame.astype({"unique_id": "category"}),
+}
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_any_layout_gives_the_results_of_pandas(layout):
+    frame = LAYOUTS[layout](long_frame())
+    found, expected = jarma.fit_many(split(frame), ORDER), jarma.fit_many(frame, ORDER)
+    assert found.ids == expected.ids
+    assert_same_frame(found.to_frame(), expected.to_frame())
+    assert_same_frame(found.forecast(3).to_frame(), expected.forecast(3).to_frame())
+
+
+def test_rows_without_times_keep_their_order_across_partitions():
+    frame = long_frame().sort_values("ds", kind="stable").drop(columns="ds")
+    found = jarma.fit_many(split(frame), ORDER, time_col=None)
+    assert_close(found.params, jarma.fit_many(frame, ORDER, time_col=None).params)
+
+
+@pytest.mark.parametrize("arrange", ["set_index", "shuffle"])
+def test_a_frame_that_dask_has_rearranged(arrange):
+    frame = long_frame()
+    found = jarma.fit_many(getattr(split(frame), arrange)("unique_id"), ORDER).to_frame()
+    expected = jarma.fit_many(frame, ORDER).to_frame()
+    assert_same_frame(*(f.sort_values("unique_id", ignore_index=True) for f in (found, expected)))
+
+
+def test_empty_partitions_and_an_empty_frame():
+    frame = long_frame()
+    none = frame.iloc[:0]
+    found = jarma.fit_many(from_parts([none, frame[:500], none, none, frame[500:], none]), ORDER)
+    assert_close(found.params, jarma.fit_many(frame, ORDER).params)
+    assert len(jarma.fit_many(from_parts([none, none]), ORDER).to_frame()) == 0
+
+
+def test_regressors_by_name_with_a_future_in_a_dask_frame():
+    frame = long_frame()
+    frame["price"] = np.random.default_rng(1).standard_normal(len(frame))
+    frame["y"] += 2 * frame.price
+    future = frame.groupby("unique_id").tail(2).drop(columns="y")
+    past = frame.drop(future.index)
+    found = jarma.fit_many(split(past), (0, 0, 0), exog=["price"])
+    expected = jarma.fit_many(past, (0, 0, 0), exog=["price"])
+    assert found.names == expected.names
+    assert_close(found.params, expected.params)
+    assert_close(found.forecast(2, exog=split(future)).mean, expected.forecast(2, exog=future).mean)
+
+
+def test_a_bad_series_is_reported_by_its_row_in_the_whole_frame():
+    frame = long_frame()
+    frame.loc[2000, "y"] = np.inf
+    with pytest.warns(jarma.FitWarning, match="row 2000 of the frame"):
+        fits = jarma.fit_many(split(frame), ORDER)
+    assert list(fits.errors) == [frame.unique_id[2000]]
+    assert fits.converged.sum() == len(fits) - 1
+
+
+def test_one_series_reads_only_the_partitions_that_hold_it():
+    frame, reads = long_frame(), []
+
+    def read(i):
+        reads.append(i)
+        return frame[700 * i : 700 * (i + 1)]
+
+    fits = jarma.fit_many(dd.from_map(read, range(4), meta=frame.iloc[:0]), ORDER)
+    assert fits._panel.values.flat.size == 0
+    reads.clear()
+    series = fits["s69"]._series
+    assert reads == [3]
+    np.testing.assert_array_equal(series.values, frame.y[frame.unique_id == "s69"])
+    assert [fit._series.name for fit in fits] == list(fits.ids)
+
+
+def test_files_and_pickles_outlive_the_source(tmp_path):
+    frame, source = long_frame(), tmp_path / "source"
+    split(frame).to_parquet(source)
+    fits = jarma.fit_many(dd.read_parquet(source), ORDER)
+    fits.save(tmp_path / "fits")
+    pickled = pickle.dumps(fits)
+    for part in source.iterdir():
+        part.unlink()
+    expected = jarma.fit_many(frame, ORDER).forecast(3).to_frame()
+    for copy in jarma.load(tmp_path / "fits"), pickle.loads(pickled):
+        assert_same_frame(copy.forecast(3).to_frame(), expected)
+
+
+@pytest.mark.parametrize(("column", "value"), [("y", 0.0), ("unique_id", "new")])
+def test_a_source_that_changed_is_an_error(column, value):
+    frame = long_frame()
+    parts = [frame[:1000].copy(), frame[1000:].copy()]
+    fits = jarma.fit_many(from_parts(parts), ORDER)
+    parts[1].loc[1500, column] = value
+    with pytest.raises(RuntimeError, match="no longer gives the rows"):
+        fits.forecast(3)
+
+
+def test_a_thread_pool_and_the_progress_bar(capsys):
+    frame = long_frame()
+    with ThreadPoolExecutor(2) as pool:
+        fits = jarma.fit_many(split(frame), ORDER, executor=pool, progress=True)
+    assert "/70" in capsys.readouterr().err
+    assert_close(fits.stderr, jarma.fit_many(frame, ORDER).stderr)
+
+
+def test_bad_input_names_the_cure():
+    frame = long_frame()
+    with pytest.raises(ValueError, match="id_col="):
+        jarma.fit_many(split(frame.rename(columns={"unique_id": "shop"})), ORDER)
+    with pytest.raises(ValueError, match="no column 'price'"):
+        jarma.fit_many(split(frame), ORDER, exog="price")
+    with pytest.raises(TypeError, match="names of its columns"):
+        jarma.fit_many(split(frame), ORDER, exog=pd.DataFrame({"price": range(40)}))
+    with pytest.raises(ValueError, match="a row with no id"):
+        jarma.fit_many(split(frame.assign(unique_id=frame.unique_id.shift())), ORDER)
+
+
+def test_dask_is_not_imported_for_other_data():
+    code = """
+import sys, jarma
+from scale_support import long_frame
+jarma.fit_many(long_frame(), (1, 0, 0), method="mom")
+print(sorted({"dask", "distributed"} & set(sys.modules)))
+"""
+    done = subprocess.run(**child(code), capture_output=True, timeout=GUARD_SECONDS)
+    assert done.stdout.strip() == "[]", done.stderr
