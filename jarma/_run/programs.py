@@ -20,7 +20,7 @@ _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_prefer_vector_width": 512,
 }
-_NARROW_LANES = 8
+_NARROW_LANES, _SMALL_CELLS = 8, 2**13
 _CPU_LANES, _CPU_CELLS = 64, 2**17
 _ACCELERATOR_LANES, _ACCELERATOR_CELLS = 8192, 2**25
 
@@ -56,11 +56,12 @@ def device_count(wide: bool) -> int:
 
 
 @cache
-def _compiler_options() -> dict[str, Any]:
+def _compiler_options(effort: int | None) -> dict[str, Any]:
     if not on_cpu():
         return {}
     probe, known = jax.jit(lambda: ()).lower(), {}
-    for name, value in _CPU_OPTIONS.items():
+    level = {} if effort is None else {"xla_backend_optimization_level": effort}
+    for name, value in (_CPU_OPTIONS | level).items():
         with contextlib.suppress(jax.errors.JaxRuntimeError):
             probe.compile({name: value})
             known[name] = value
@@ -69,7 +70,11 @@ def _compiler_options() -> dict[str, Any]:
 
 @lru_cache(maxsize=256)
 def _program(
-    kernel: Callable[..., Any], static: tuple[Any, ...], vmapped: bool, devices: int
+    kernel: Callable[..., Any],
+    static: tuple[Any, ...],
+    vmapped: bool,
+    devices: int,
+    effort: int | None,
 ) -> Any:
     def run(shared: tuple[Any, ...], rows: tuple[Any, ...]) -> Any:
         bound = partial(kernel, *static, *shared)
@@ -82,7 +87,7 @@ def _program(
         run = jax.shard_map(
             run, mesh=mesh, in_specs=(whole, split), out_specs=split, check_vma=False
         )
-    return jax.jit(run, compiler_options=_compiler_options())
+    return jax.jit(run, compiler_options=_compiler_options(effort))
 
 
 def take(tree: Any, index: Any) -> Any:
@@ -105,14 +110,16 @@ def map_chunks(
     *,
     shared: tuple[Any, ...] = (),
     vmapped: bool = True,
+    effort: int | None = None,
 ) -> Any:
     """Apply `kernel(*static, *shared, *row)` to `count` rows, `size` at a time on each device.
 
     `chunk` gives the rows at some positions. A position of -1 is padding, and its result is
-    dropped. If not `vmapped`, the kernel takes a whole chunk.
+    dropped. If not `vmapped`, the kernel takes a whole chunk. `effort` lowers LLVM's optimisation
+    level from 3.
     """
     devices = device_count(wide)
-    program, parts = _program(kernel, static, vmapped, devices), []
+    program, parts = _program(kernel, static, vmapped, devices, effort), []
     cancelled = getattr(worker, "cancelled", None)
     with precise():
         for start in range(0, count, size * devices):
@@ -139,4 +146,7 @@ def map_rows(
     """`vmap` a kernel over rows that each need about `cells` numbers of working memory."""
     count, size = len(jax.tree.leaves(rows)[0]), lanes_for(cells // 4, wide, narrow)
     size *= 4 if wide and size == _CPU_LANES else 1
-    return map_chunks(kernel, static, partial(take, rows), count, size, wide, shared=shared)
+    # On a few short series, optimising the code takes a second and saves a fraction of a millisecond.
+    effort = None if wide else int(cells * size > _SMALL_CELLS)
+    chunk = partial(take, rows)
+    return map_chunks(kernel, static, chunk, count, size, wide, shared=shared, effort=effort)

@@ -51,7 +51,7 @@ def _queue(
     )
 
     def chunk(index: np.ndarray) -> tuple[Task]:
-        budgets = np.where(index < 0, 0, budget[index])
+        budgets = np.where(index < 0, 0, budget[index]).astype(np.int64)
         return (
             Task(take(group.problem, owner[index]), x[index], budgets, np.full(len(index), weight)),
         )
