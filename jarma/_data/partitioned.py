@@ -106,6 +106,10 @@ def read_batch(data: Any, exog: Any, executor: Any, **columns: Any) -> Panel:
     # The frame's empty sample shows a wrong column name before any work is sent out.
     empty = read_panel(data._meta, picked, **columns)
     read, scheduler = partial(read_long, picked=picked, **columns), Scheduler(data, executor)
+    if columns["time_col"] is None or columns["time_col"] in data.columns:
+        # Otherwise the other columns are needed, to check that none of them holds the dates.
+        used = {*columns.values(), *picked}
+        data = data[[name for name in data.columns if str(name) in used]]
     groups = regroup(data, columns["id_col"], scheduler, executor)
     if not groups:
         return empty

@@ -6,7 +6,6 @@ which they first appear, so a frame that is sorted by id moves only the rows at 
 
 from __future__ import annotations
 
-from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,17 +47,22 @@ def _count_rows(id_col: str, partition: Any) -> dict[Any, int]:
     return dict(zip(keys, np.bincount(codes).tolist(), strict=True))
 
 
-def _deal_rows(id_col: str, homes: dict[Any, int], first: int, partition: Any) -> dict[int, Rows]:
+def _sort_rows(
+    id_col: str, homes: dict[Any, int], first: int, partition: Any
+) -> tuple[Rows, np.ndarray]:
+    """The rows of a partition in the order of their groups, and the group of each."""
     codes, keys = _codes(id_col, partition)
     if homes.keys() != set(keys):
         raise RuntimeError(CHANGED)
     home = np.array([homes[key] for key in keys])[codes]
     order = np.argsort(home, kind="stable")
-    targets, starts = np.unique(home[order], return_index=True)
-    return {
-        target: Rows(partition if len(targets) == 1 else partition.iloc[rows], first + rows)
-        for target, rows in zip(targets.tolist(), np.split(order, starts[1:]), strict=True)
-    }
+    return Rows(partition.iloc[order], first + order), home[order]
+
+
+def _share(home: int, ordered: tuple[Rows, np.ndarray]) -> Rows:
+    rows, homes = ordered
+    span = slice(*homes.searchsorted([home, home + 1]))
+    return Rows(rows.frame.iloc[span], rows.numbers[span])
 
 
 def regroup(frame: Any, id_col: str, scheduler: Scheduler, executor: Any) -> list[Group]:
@@ -79,7 +83,7 @@ def regroup(frame: Any, id_col: str, scheduler: Scheduler, executor: Any) -> lis
     groups = {home: Group(tuple(keys), []) for home, keys in members.items()}
     for partition, own, first in zip(partitions, counts, firsts.tolist(), strict=True):
         own_homes = {key: homes[key] for key in own}
-        dealt = task(_deal_rows, id_col, own_homes, first, on=[partition])
+        ordered = task(_sort_rows, id_col, own_homes, first, on=[partition])
         for home in set(own_homes.values()):
-            groups[home].sources.append(task(itemgetter(home), on=[dealt]))
+            groups[home].sources.append(task(_share, home, on=[ordered]))
     return list(groups.values())

@@ -7,15 +7,16 @@ from pathlib import Path
 import jax
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
 
 ORDER = (1, 0, 0)
 GUARD_SECONDS = 300  # only so that a hang fails instead of blocking the suite
 
 
 def batch(count=70, length=40):
-    noise = np.random.default_rng(0).standard_normal((count, length))
-    return 3 + lfilter([1], [1, -0.5], noise)
+    values = np.random.default_rng(0).standard_normal((count, length))
+    for t in range(1, length):
+        values[:, t] += 0.5 * values[:, t - 1]
+    return 3 + values
 
 
 def long_frame(count=70, length=40):

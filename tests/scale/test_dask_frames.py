@@ -147,7 +147,7 @@ def test_dask_is_not_imported_for_other_data():
     code = """
 import sys, jarma
 from scale_support import long_frame
-jarma.fit_many(long_frame(), (1, 0, 0), method="mom")
+jarma.fit_many(long_frame().assign(y=1.0), (1, 0, 0), progress=True)
 print(sorted({"dask", "distributed"} & set(sys.modules)))
 """
     done = subprocess.run(**child(code), capture_output=True, timeout=GUARD_SECONDS)
