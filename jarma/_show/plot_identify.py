@@ -37,7 +37,8 @@ def plot_correlogram(result: Correlogram, ax: Axes | None = None) -> Axes:
         ax.plot(lags, values, "o", color=canvas.BLUE, markersize=3.5)
     ax.set_xlim(0, len(lags) + 1)
     ax.locator_params(axis="x", integer=True)
-    ax.margins(y=0.15)
+    bottom, top = ax.get_ylim()
+    ax.set_ylim(bottom, top + 0.15 * (top - bottom))  # room for the legend
     ax.set_xlabel("Lag")
     ax.set_ylabel("Partial autocorrelation" if result.partial else "Autocorrelation")
     ax.legend(frameon=False, fontsize="small", ncols=2, loc="upper right")

@@ -28,16 +28,21 @@ def plot_band(
     ax: Axes | None,
 ) -> Axes:
     ax, label = canvas.axes(ax), f"{100 * level:g}% interval"
-    if len(at) > 1:
-        ax.fill_between(at, *ends, color=canvas.BLUE, alpha=canvas.BAND_ALPHA, lw=0, label=label)
+    # The elements of a user's function are separate quantities, which no line should join.
+    if len(at) > 1 and labels[0] != "element":
+        order = np.argsort(at)
+        at, value, band = at[order], value[order], np.array(ends)[:, order]
+        ax.fill_between(at, *band, color=canvas.BLUE, alpha=canvas.BAND_ALPHA, lw=0, label=label)
+        ax.plot(at, value, "o-" if len(at) <= 60 else "-", color=canvas.BLUE, markersize=3.5)
     else:
         ax.vlines(at, *ends, color=canvas.BLUE, label=label)
-    ax.plot(at, value, "o-" if len(at) <= 60 else "-", color=canvas.BLUE, markersize=3.5)
+        ax.plot(at, value, "o", color=canvas.BLUE, markersize=4.5)
+        ax.margins(x=0.5 / max(len(at) - 1, 1))
     if logarithmic:
         ax.set_yscale("log")
     else:
         ax.axhline(0, color=canvas.GREY, linewidth=0.8)
-    ax.locator_params(axis="x", integer=at.dtype.kind == "i")
+    ax.locator_params(axis="x", integer=at.dtype.kind == "i", min_n_ticks=1)
     ax.set(xlabel=labels[0].capitalize(), ylabel=labels[1].capitalize())
     ax.legend(frameon=False, fontsize="small")
     return ax
@@ -54,19 +59,25 @@ def plot_profile(
     ax: Axes | None,
 ) -> Axes:
     ax, top, fall = canvas.axes(ax), loglik.max(), normal_quantile(level) ** 2 / 2
-    near = np.flatnonzero(loglik > top - 3 * fall)
+    floor = top - 3 * fall
+    near = np.flatnonzero(loglik > floor)
     shown = slice(max(near[0] - 1, 0), near[-1] + 2)
-    values, loglik = values[shown], loglik[shown]
+    values, loglik = values[shown].copy(), loglik[shown].copy()
+    # The outermost points may lie far below the picture; end the axis where the curve leaves it.
+    for outer, inner in ((0, 1), (-1, -2)):
+        if loglik[outer] < floor:
+            values[outer] = np.interp(floor, loglik[[outer, inner]], values[[outer, inner]])
+            loglik[outer] = floor
     ax.plot(values, loglik, color=canvas.BLUE, label="Profile")
     if 0 < stderr < np.inf:
         grid = np.linspace(values[0], values[-1], 200)
         parabola = top - 0.5 * ((grid - estimate) / stderr) ** 2
-        ax.plot(grid, parabola, "--", color=canvas.GREY, linewidth=0.9, label="Standard error")
+        ax.plot(grid, parabola, "--", color=canvas.GREY, lw=0.9, label="Normal approximation")
     ends = np.clip(interval, values[0], values[-1])
     ax.plot(ends, [top - fall] * 2, "|-", color=canvas.RED, label=f"{100 * level:g}% interval")
     ax.plot([estimate], [top], "o", color=canvas.BLUE)
     ax.set(xlabel=canvas.literal(name), ylabel="Log-likelihood")
-    ax.set_ylim(top - 3 * fall, top + 0.3 * fall)
+    ax.set_ylim(floor, top + 0.3 * fall)
     ax.legend(frameon=False, fontsize="small")
     return ax
 
@@ -121,6 +132,13 @@ def plot_surface(
     for (label, point), marker, colour in zip(marks.items(), "s^o+", colours, strict=False):
         label += ": no solution" * bool(np.isnan(point).any())
         ax.plot(*point, marker, color=colour, fillstyle="none", ms=9, mew=1.6, label=label)
+    # Leave out the part of the grid that no contour reaches.
+    rows, columns = np.nonzero(falls < levels[-1])
+    shown = np.vstack([np.column_stack([grid[0, columns], grid[1, rows]]), *marks.values()])
+    ends = np.array([np.nanmin(shown, 0), np.nanmax(shown, 0)])
+    ends += np.outer([-3, 3], np.abs(grid[:, 1] - grid[:, 0]))
+    xlim, ylim = np.clip(ends, grid.min(1), grid.max(1)).T
+    ax.set(xlim=xlim, ylim=ylim)
     title = "Exact likelihood" if method == "ml" else f"The {method.upper()} objective"
     ax.set(title=f"{title}, with confidence regions", xlabel=names[0], ylabel=names[1])
     ax.legend(frameon=False, fontsize="small")
