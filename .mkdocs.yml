@@ -1,0 +1,58 @@
+site_name: jarma
+site_description: ARIMA estimation with JAX
+docs_dir: docs
+
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections, navigation.footer]
+
+nav:
+  - Overview: index.md
+  - Tutorial: tutorial.md
+  - Guide:
+      - Models and data: models.md
+      - Choosing a model: selection.md
+      - Estimators: estimators.md
+      - Inference: inference.md
+      - Interval coverage: coverage.md
+      - Scaling: scaling.md
+      - Inside a JAX program: core.md
+      - From R and statsmodels: translation.md
+      - Troubleshooting: troubleshooting.md
+  - Reference:
+      - Functions: api.md
+      - Results: api-results.md
+      - jarma.core: api-core.md
+      - The mathematics: maths.md
+      - Performance: performance.md
+      - Limits: limits.md
+      - File format: format.md
+
+validation:
+  omitted_files: warn
+  anchors: warn
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_section_style: list
+            filters: ["!^_"]
+            heading_level: 3
+            inherited_members: true
+            members_order: source
+            separate_signature: true
+            show_bases: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
