@@ -40,13 +40,14 @@ def task(function: Callable[..., Any], *constants: Any, on: Sequence[Any]) -> An
 
 
 def _on_cluster(client: Any, tasks: Sequence[Any], done: Callable[[int], Any] | None) -> list[Any]:
-    futures = client.compute(list(tasks))
+    futures, results = client.compute(list(tasks)), []
     try:
-        if done is not None:
-            for i, future in enumerate(futures):
-                future.result()
+        # One at a time, since an interrupted `client.gather` logs a traceback for every future.
+        for i, future in enumerate(futures):
+            results.append(future.result())
+            if done is not None:
                 done(i)
-        return client.gather(futures)
+        return results
     except BaseException:
         if is_open(client):
             client.cancel(futures)

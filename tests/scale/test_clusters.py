@@ -161,10 +161,10 @@ def test_a_pool_of_spawned_processes(monkeypatch):
     for name, value in child_variables().items():
         monkeypatch.setenv(name, value)
     frame = long_frame()
-    expected = jarma.fit_many(frame, ORDER).params
+    expected = jarma.fit_many(frame, ORDER, method="mom").params
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         for data in frame, dd.from_pandas(frame, npartitions=2).map_partitions(lambda part: part):
-            assert_close(jarma.fit_many(data, ORDER, executor=pool).params, expected)
+            assert_close(jarma.fit_many(data, ORDER, method="mom", executor=pool).params, expected)
         with pytest.raises(TypeError, match="Leave optimizer out"):
             jarma.fit_many(frame, ORDER, optimizer=optax.adam(0.1), executor=pool)
 

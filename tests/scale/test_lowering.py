@@ -17,6 +17,8 @@ from jarma.core._resampling import KINDS, Scheme, Source, replicate
 
 SPEC, LENGTH, ROWS = Spec((1, 0, 1)), 32, 4
 SEARCHES = ("css", "uls", "ml")
+# The batch kernels serve only the friendly API, which works in float64.
+float64_only = pytest.mark.parametrize("dtype", ["float64"], indirect=True)
 
 
 @pytest.fixture(params=["float32", "float64"])
@@ -75,6 +77,7 @@ def test_the_covariance_of_the_moments(dtype):
     assert_lowers(partial(moment_covariance, Spec((1, 0, 2))), dtype, (5,), ())
 
 
+@float64_only
 @pytest.mark.parametrize(
     ("kind", "start"),
     [*((kind, "stationary") for kind in KINDS), ("residual", "projected"), ("wild", "continued")],
@@ -84,6 +87,7 @@ def test_replicates(kind, start, dtype):
     assert_lowers(replicates, dtype, source)
 
 
+@float64_only
 @pytest.mark.parametrize("method", SEARCHES)
 def test_the_bootstrap_with_the_batch_kernel_as_its_refit(method, dtype):
     replicates, source = draw(Scheme(SPEC, "parametric", "stationary"), dtype)
