@@ -24,7 +24,7 @@ from .summary import MINUS_NOTE, display_signs, model_title, shown_slots
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_GRID = 81
+_GRID = 121
 
 
 class Comparison(Mapping[str, Fit]):
@@ -118,7 +118,7 @@ class Comparison(Mapping[str, Fit]):
         slots = [spec._slots.index(name) for name in names]
         signs = display_signs(spec, minus_sign(self._ma_sign))[slots]
         marks = {key: own._estimates.vector[0, slots] for key, own in self.items()}
-        points, margin = np.array(list(marks.values())), 3 * np.minimum(fit._stderr[0, slots], 0.3)
+        points, margin = np.array(list(marks.values())), 5 * np.minimum(fit._stderr[0, slots], 0.3)
         grid = np.linspace(np.nanmin(points, 0) - margin, np.nanmax(points, 0) + margin, _GRID)
         rows = np.tile(fit._estimates.vector[:, : spec._terms], (_GRID**2, 1))
         rows[:, slots] = np.stack(np.meshgrid(*grid.T), -1).reshape(-1, 2)

@@ -226,19 +226,32 @@ class Fit(Inference):
         )
         return Fit(self._settings, series, found, self._used)
 
-    def refit(self, new_y: Any = None, exog: Any = None, *, starts: int | None = None) -> Fit:
+    def refit(
+        self,
+        new_y: Any = None,
+        exog: Any = None,
+        *,
+        starts: int | None = None,
+        max_steps: int | None = None,
+    ) -> Fit:
         """Estimate again with the same options, starting from the old estimate.
 
         Args:
             new_y: Observations that follow the series, as for `update`.
             exog: Their regressors, if the model has any.
             starts: 1 for the old estimate alone. By default, this fit's starts run beside it.
+            max_steps: A new limit on the steps of each start.
         """
         if new_y is None and exog is not None:
             raise ValueError("exog belongs to new observations. Pass new_y too, or leave it out.")
-        check_options(self.spec, self.method, starts, None, None)
+        check_options(self.spec, self.method, starts, None, max_steps)
         series = self._series if new_y is None else self._series.append(new_y, exog)
-        settings = replace(self._settings, starts=starts or self._settings.starts)
+        old = self._settings
+        settings = replace(
+            old,
+            starts=int(starts or 0) or old.starts,
+            max_steps=int(max_steps or 0) or old.max_steps,
+        )
         guess = self._estimates.vector[:, : self.spec._terms]
         return estimated(settings, series, None if np.isnan(guess).any() else guess)
 

@@ -37,9 +37,13 @@ def _estimated(fit: Fit) -> list[np.ndarray]:
     return [roots if free.any() else roots[:0] for roots, free in pairs]
 
 
+def on_boundary(fit: Fit) -> int:
+    """Which polynomial has the root nearest the unit circle."""
+    return int(np.argmin([np.abs(np.abs(own) - 1).min(initial=np.inf) for own in _estimated(fit)]))
+
+
 def _boundary(fit: Fit) -> str:
-    roots = _estimated(fit)
-    which = int(np.argmin([np.abs(np.abs(own) - 1).min(initial=np.inf) for own in roots]))
+    roots, which = _estimated(fit), on_boundary(fit)
     name = next((n for n in fit.names if n.rstrip("0123456789") == PREFIXES[which]), fit.names[0])
     text = (
         f"The estimate is on the boundary: the {_KINDS[which]} part has a root on the unit circle."

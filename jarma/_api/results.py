@@ -88,8 +88,9 @@ class Results:
         return self._out(params.mean * (1 - params.ar.sum(1)) * (1 - params.seasonal_ar.sum(1)))
 
     def _loglik(self, method: str) -> np.ndarray:
-        known = self._estimates.loglik
-        if (method == "css") == (self.method == "css") and not np.isnan(known).all():
+        known, vector = self._estimates.loglik, self._estimates.vector
+        complete = (np.isnan(known) == np.isnan(vector[:, -1])).all()
+        if complete and (method == "css") == (self.method == "css"):
             return known
         return self._evaluate(partial(loglik_block, method=method))
 

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jarma._show.report import Code, Report, Table, number, report, two_places
-from jarma.core import Spec
+from jarma.core import Spec, Status
 from jarma.core._polynomials import SIGNS
 from jarma.core._rules import normal_quantile
 from jarma.core._status import Stop
 
+from .notes import on_boundary
 from .options import minus_sign
 
 if TYPE_CHECKING:
@@ -111,10 +112,14 @@ def equation(fit: Fit) -> str:
 
 def _coefficients(fit: Fit, level: float, minus: bool) -> Table:
     rows, fixed = [], dict(fit.spec.fixed)
-    columns = coefficient_columns(fit, level, minus).values()
+    columns, edge = coefficient_columns(fit, level, minus).values(), []
+    if fit.status == Status.BOUNDARY:
+        edge = fit.spec._split(np.array(fit.spec._slots))[on_boundary(fit)].tolist()
     for name, estimate, stderr, z, p, lower, upper in zip(*columns, strict=True):
         test = ["", ""] if np.isnan(z) else [f"{z:.2f}", f"{p:.4f}" if p >= 1e-4 else "<0.0001"]
         rest = [number(stderr), *test, number(lower), number(upper)]
+        if name in edge:
+            rest = [f"[{number(stderr)}]", "", "", "see", "note"]
         rows.append([name, number(estimate), *(["fixed"] if name in fixed else rest)])
     ends = (f"{100 * end:g}%" for end in ((1 - level) / 2, (1 + level) / 2))
     return Table(["", "estimate", "std. error", "z", "P>|z|", *ends], rows)

@@ -60,7 +60,7 @@ def _compiler_options(effort: int | None) -> dict[str, Any]:
     if not on_cpu():
         return {}
     probe, known = jax.jit(lambda: ()).lower(), {}
-    level = {} if effort is None else {"xla_backend_optimization_level": effort}
+    level: dict[str, Any] = {} if effort is None else {"xla_backend_optimization_level": effort}
     for name, value in (_CPU_OPTIONS | level).items():
         with contextlib.suppress(jax.errors.JaxRuntimeError):
             probe.compile({name: value})
@@ -146,7 +146,7 @@ def map_rows(
     """`vmap` a kernel over rows that each need about `cells` numbers of working memory."""
     count, size = len(jax.tree.leaves(rows)[0]), lanes_for(cells // 4, wide, narrow)
     size *= 4 if wide and size == _CPU_LANES else 1
-    # On a few short series, optimising the code takes a second and saves a fraction of a millisecond.
+    # On a few short series, optimising takes a second and saves a fraction of a millisecond.
     effort = None if wide else int(cells * size > _SMALL_CELLS)
     chunk = partial(take, rows)
     return map_chunks(kernel, static, chunk, count, size, wide, shared=shared, effort=effort)

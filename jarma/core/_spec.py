@@ -26,7 +26,7 @@ class Params(NamedTuple):
         ar: φ₁, φ₂, … in φ(B) = 1 - φ₁B - …
         ma: θ₁, θ₂, … in θ(B) = 1 + θ₁B + …, with a plus sign.
         seasonal_ar: Φ₁, Φ₂, …
-        seasonal_ma: Θ₁, Θ₂, …
+        seasonal_ma: Θ₁, Θ₂, …, with a plus sign too.
         mean: μ, the mean of the differenced series.
         exog: The coefficients of the regressors.
         sigma2: The variance of e.
@@ -39,6 +39,14 @@ class Params(NamedTuple):
     mean: Any = 0.0
     exog: Any = _NONE
     sigma2: Any = 1.0
+
+    def __repr__(self) -> str:
+        def show(value: Any) -> str:
+            plain = isinstance(value, np.ndarray | np.generic)
+            return np.array2string(np.asarray(value), separator=", ") if plain else repr(value)
+
+        present = (pair for pair in self._asdict().items() if getattr(pair[1], "size", 1))
+        return f"Params({', '.join(f'{name}={show(value)}' for name, value in present)})"
 
 
 @dataclass(frozen=True, init=False)

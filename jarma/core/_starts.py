@@ -117,6 +117,14 @@ def spread_starts(form: Form, count: int) -> np.ndarray:
             ma[::2, 2:] *= 0.5
             ma[::2, :shared] = echo[:, :shared] + 0.03 * ma[::2, :shared]
             ma[::2, 1] = 0.9
+        # Roots that cancel at 1 or -1, singly or in pairs, make the narrowest peaks of all.
+        corners = np.array([[1, 0], [-1, 0], [1, 1], [-1, 1]])[: 2 * shared if count > 8 else 0]
+        for row, corner in enumerate(corners):
+            ar[2 * row + 1], ma[2 * row + 1] = 0, 0
+            ar[2 * row + 1, :2], ma[2 * row + 1, :2] = (
+                corner[: len(ar.T)],
+                0.97 * corner[: len(ma.T)],
+            )
     for which, part in enumerate(parts):
         size = part.shape[1]
         part *= np.minimum(1, 3 / np.arange(1, size + 1))

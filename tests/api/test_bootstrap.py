@@ -1,0 +1,171 @@
+"""The bootstrap, and simulation."""
+
+import pickle
+
+import dense
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import linalg
+
+import jarma
+from jarma import Params
+from jarma._run.resampling import draw
+from jarma.core import Spec
+
+pytestmark = pytest.mark.filterwarnings("ignore::jarma.FitWarning", "error::RuntimeWarning")
+
+ORDER = (1, 0, 1)
+Y = dense.arma(0, 100, [0.6], [0.3], 5)
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return jarma.fit(Y, ORDER)
+
+
+@pytest.fixture(scope="module")
+def boot(fit):
+    return fit.bootstrap(999)
+
+
+def series_of(boot, count):
+    return draw(boot._plan, 0, count).values
+
+
+@pytest.mark.parametrize(
+    ("method", "kind"),
+    [(method, "parametric") for method in ("mom", "css", "uls", "ml")]
+    + [("ml", kind) for kind in ("residual", "wild", "block")],
+)
+def test_on_a_long_series_it_agrees_with_the_reported_errors(method, kind):
+    fit = jarma.fit(dense.arma(2, 1000, [0.6], [0.3]), ORDER, method=method)
+    boot = fit.bootstrap(1500, kind=kind)
+    ratios = np.hstack(boot.stderr) / np.hstack(fit.stderr)
+    assert np.abs(ratios - 1).max() < (0.1 if kind in ("parametric", "residual") else 0.3)
+    assert boot.failed <= 15 * (method == "mom")
+
+
+def test_replicates_are_the_fits_of_their_series(boot):
+    for i, y in enumerate(series_of(boot, 3)):
+        solo = jarma.fit(y[:100], ORDER)
+        found = np.column_stack(boot.replicates)[i]
+        np.testing.assert_allclose(found, np.hstack(solo.params), atol=1e-5)
+        np.testing.assert_allclose(boot._own_stderr[i], np.hstack(solo.stderr), rtol=1e-4)
+
+
+def test_a_seed_fixes_each_replicate_whatever_the_count(fit, boot):
+    np.testing.assert_allclose(fit.bootstrap(7).replicates.ar, boot.replicates.ar[:7], atol=1e-7)
+    assert np.abs(fit.bootstrap(7, seed=1).replicates.ar - boot.replicates.ar[:7]).min() > 1e-5
+
+
+@pytest.mark.parametrize("conditional", [False, True])
+def test_the_start_has_the_right_law(fit, conditional):
+    paths = series_of(fit.bootstrap(2, conditional=conditional), 20_000)[:, :4]
+    covariance = fit.params.sigma2 * linalg.toeplitz(dense.autocovariances(fit.spec, fit.params, 4))
+    weights = conditional * covariance[0] / covariance[0, 0]
+    mean = fit.params.mean + weights * (Y[0] - fit.params.mean)
+    np.testing.assert_allclose(paths.mean(0), mean, atol=0.04)
+    np.testing.assert_allclose(
+        np.cov(paths.T), covariance - np.outer(weights, covariance[0]), atol=0.06
+    )
+
+
+def test_residual_and_block_draws_come_from_the_data():
+    fit = jarma.fit(Y, (1, 0, 0), method="css")
+    path = series_of(fit.bootstrap(2, kind="residual", conditional=True), 1)[0, :100]
+    errors = dense.conditional_errors(fit.spec, fit.params, path)[1:]
+    assert path[0] == pytest.approx(Y[0])
+    assert np.abs(errors[:, None] - fit.residuals[1:]).min(1).max() < 1e-6
+    path = series_of(fit.bootstrap(2, kind="block", block_length=10), 1)[0, :100]
+    origins = np.abs(path[:, None] - Y).argmin(1).reshape(10, 10)
+    assert (np.diff(origins) % 100 == 1).all()
+
+
+@pytest.mark.parametrize("kind", ["parametric", "wild"])
+def test_seasons_regressors_fixed_terms_gaps_and_logs_together(kind):
+    rng, spec = np.random.default_rng(0), Spec((1, 1, 0), (0, 1, 1, 4), exog=2)
+    exog = rng.normal(size=(120, 2))
+    y = dense.draw(rng, spec, Params([0.5], [], [], [-0.5], 0, [1, 2], 1), 120, exog)
+    y[[20, 21, 60]] = np.nan
+    options = {"seasonal": spec.seasonal, "exog": exog, "boxcox": 0, "fixed": {"x2": 0.02}}
+    fit = jarma.fit(np.exp(y / 100), spec.order, **options)
+    boot = fit.bootstrap(60, kind=kind, conditional=True)
+    np.testing.assert_array_equal(np.isnan(series_of(boot, 1)[0, :120]), np.isnan(y))
+    assert (boot.failed, boot.stderr.exog[1]) == (0, 0)
+    assert (np.abs(np.hstack(boot.bias)) <= np.hstack(fit.stderr)).all()
+    np.testing.assert_allclose(np.hstack(boot.stderr), np.hstack(fit.stderr), rtol=0.5)
+
+
+def test_the_three_intervals_and_the_bias(fit, boot):
+    values, estimate = np.sort(boot.replicates.ar[:, 0]), fit.params.ar[0]
+    t = np.sort((boot.replicates.ar[:, 0] - estimate) / boot._own_stderr[:, 0])
+    expected = {
+        "percentile": values[[49, 949]],
+        "basic": 2 * estimate - values[[949, 49]],
+        "studentized": estimate - fit.stderr.ar[0] * t[[949, 49]],
+    }
+    for kind, ends in expected.items():
+        np.testing.assert_allclose([end.ar[0] for end in boot.conf_int(0.9, kind)], ends)
+    assert boot.bias.ar[0] == pytest.approx(values.mean() - estimate)
+    assert boot.corrected.ar[0] > estimate
+
+
+def test_apply_takes_jax_and_plain_functions(fit, boot):
+    for fn in (lambda p: jnp.sqrt(p.sigma2), lambda p: float(p.sigma2) ** 0.5):
+        found = boot.apply(fn)
+        np.testing.assert_allclose(found, np.sqrt(boot.replicates.sigma2))
+        assert found.value == pytest.approx(fit.params.sigma2**0.5)
+        assert found.stderr == pytest.approx(np.std(found.replicates, ddof=1))
+
+
+def test_failures_are_counted_and_kept():
+    fit = jarma.fit(dense.arma(4, 100, ma=[0.4]), (0, 0, 1), method="mom")
+    with pytest.warns(jarma.FitWarning, match="of 200 replicates failed"):
+        boot = fit.bootstrap(200)
+    missing = np.isnan(boot.replicates.ma[:, 0])
+    assert 0 < boot.failed == missing.sum() == (boot.status == jarma.Status.NO_SOLUTION).sum()
+    assert np.isfinite(boot.stderr.ma[0])
+    assert boot.apply(lambda p: p.ma[0]).failed == boot.failed
+    assert f"{boot.failed} failed" in " ".join(repr(pickle.loads(pickle.dumps(boot))).split())
+
+
+def test_the_forecast_of_a_normal_sample_is_students():
+    from scipy import stats
+
+    y = Y[:12]
+    forecast = jarma.fit(y, (0, 0, 0)).bootstrap(10_000).forecast(1)
+    margin = stats.t.ppf(0.975, 11) * y.std(ddof=1) * np.sqrt(1 + 1 / 12)
+    assert forecast.upper[0] - y.mean() == pytest.approx(margin, rel=0.02)
+    assert y.mean() - forecast.lower[0] == pytest.approx(margin, rel=0.02)
+
+
+@pytest.mark.parametrize("kind", ["parametric", "residual"])
+def test_forecast_intervals_are_wider_than_the_plug_in_ones(fit, kind):
+    plain, wide = fit.forecast(5), fit.bootstrap(999, kind=kind).forecast(5)
+    np.testing.assert_array_equal(wide.mean, plain.mean)
+    assert (wide.stderr > plain.stderr).all()
+    assert 1 < np.mean((wide.upper - wide.lower) / (plain.upper - plain.lower)) < 1.15
+
+
+def test_simulate_has_the_moments_of_the_model():
+    spec, params = Spec((1, 1, 0), (0, 0, 1, 4)), Params([0.9], [], [], [0.5], 0.3, sigma2=2)
+    y = jarma.simulate(spec.order, params, 7, seasonal=spec.seasonal, count=40_000)
+    w = np.diff(y, prepend=0)
+    np.testing.assert_allclose(w.mean(0), 0.3, atol=0.08)
+    expected = 2 * linalg.toeplitz(dense.autocovariances(spec, params, 7))
+    np.testing.assert_allclose(np.cov(w.T), expected, rtol=0.03)
+    np.testing.assert_allclose(jarma.simulate(spec.order, params, 7, seasonal=spec.seasonal), y[0])
+
+
+@pytest.mark.parametrize(
+    ("params", "message"),
+    [
+        (Params([1.0]), "unit circle"),
+        (Params(), "has 0 values"),
+        (Params([0], sigma2=-1), "sigma2"),
+    ],
+)
+def test_simulate_refuses_what_is_no_model(params, message):
+    with pytest.raises(ValueError, match=message):
+        jarma.simulate((1, 0, 0), params, 10)
