@@ -19,6 +19,7 @@ _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_prefer_vector_width": 512,
+    "xla_disable_hlo_passes": "cse_barrier_expander",  # which drops barriers before fusion
 }
 _NARROW_LANES, _SMALL_CELLS = 8, 2**13
 _CPU_LANES, _CPU_CELLS = 64, 2**17
@@ -59,7 +60,7 @@ def device_count(wide: bool) -> int:
 def _compiler_options(effort: int | None) -> dict[str, Any]:
     if not on_cpu():
         return {}
-    probe, known = jax.jit(lambda: ()).lower(), {}
+    probe, known = jax.jit(jax.lax.optimization_barrier).lower(np.zeros((), np.float32)), {}
     level: dict[str, Any] = {} if effort is None else {"xla_backend_optimization_level": effort}
     for name, value in (_CPU_OPTIONS | level).items():
         with contextlib.suppress(jax.errors.JaxRuntimeError):

@@ -10,7 +10,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ._filters import convolve, pad, resize
+from ._filters import convolve, pad, resize, total
 
 # A batched BLAS or LAPACK call costs more than the arithmetic below these sizes.
 _SMALL_PRODUCT = 16**3
@@ -23,7 +23,7 @@ def cross(a: Array, b: Array) -> Array:
     """a'b: the inner product of each column of `a` with each column of `b`."""
     size = a.shape[1] * b.shape[1]
     if size <= _FEW_COLUMNS**2 or size * len(a) <= _SMALL_PRODUCT:
-        return (a[:, :, None] * b[:, None]).sum(0)
+        return total(a[:, :, None] * b[:, None])
     return jnp.einsum("ti...,tj...->ij...", a, b, precision="highest")
 
 
@@ -32,6 +32,13 @@ def combine(columns: Array, weights: Array) -> Any:
     if len(weights) <= _FEW_COLUMNS:
         return sum(columns[:, j] * weights[j] for j in range(len(weights)))
     return (columns * weights).sum(1)
+
+
+def mix(columns: Array, weights: Array) -> Any:
+    """`combine` with each column of `weights`."""
+    if len(weights) <= _FEW_COLUMNS or weights.shape[1] <= 2:
+        return combine(columns[:, :, None], weights)
+    return jnp.einsum("ti...,ij...->tj...", columns, weights, precision="highest")
 
 
 def transpose(matrix: Array) -> Array:

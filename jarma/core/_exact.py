@@ -28,13 +28,18 @@ from ._algebra import (
     cross,
     delays,
     diagonal,
+    mix,
     residual,
     sweep,
     symmetric_toeplitz,
     transpose,
 )
-from ._filters import convolve, deconvolve, lagged_products, pad, recursion, resize
+from ._filters import convolve, deconvolve, lagged_products, pad, recursion, resize, total
 from ._polynomials import Factors, apply_ar, ar_log_determinant, ar_polynomial
+
+
+# XLA would otherwise recompute a whole column for each use, and store its delayed copies instead.
+_stored = lax.optimization_barrier
 
 
 class _Moments(NamedTuple):
@@ -85,33 +90,27 @@ def _gram(factors: Factors, moments: _Moments, period: int) -> Array:
 
 
 def _evaluate(
-    period: int,
-    solve: Callable[..., Array],
-    factors: Factors,
-    columns: Array,
-    gaps: Array,
-    end: Array,
+    period: int, first_order: bool, factors: Factors, columns: Array, gaps: Array, end: Array
 ) -> _Evaluation:
     """The terms and their gradients: one recursion forwards, and one back.
 
     S is at its minimum over the unknowns, so they count as constants in its derivative. The way
     back therefore carries a single column for S, however many regressors there are.
     """
+    solve = partial(recursion, in_place=True) if first_order else deconvolve
     p, q = _degree(factors, 0, period), _degree(factors, 1, period)
     impulses, length = min(q, 1), len(columns) + q
     hidden, unknowns = impulses + gaps.shape[1], q + gaps.shape[1]
     times = lax.broadcasted_iota(end.dtype, (length, 1, *end.shape), 0)
-    inside = (times < end).astype(columns.dtype)
     x = pad(jnp.concatenate([gaps, columns], 1), q, 0)
     x = jnp.concatenate([(times == 0).astype(x.dtype)[:, :impulses], x], 1)
     x = solve(factors[3], solve(factors[1], x), period)
-
-    def errors(x: Array) -> Array:
-        return inside * apply_ar(factors, period, x)
-
-    e = errors(x)
-    last = end - 1 - times[: max(q - 1, 0), 0]
-    tail = jnp.take_along_axis(e[:, 0], last, 0, mode="clip") if q > 1 else e[:0, 0]
+    e = _stored((times < end) * apply_ar(factors, period, x))
+    from_end, count = end - 1 - times, max(q - 1, 0)
+    if count == 1:
+        tail = total(jnp.where(from_end == 0, e[:, :1], 0))
+    else:
+        tail = jnp.take_along_axis(e[:, 0], from_end[:count, 0], 0, mode="clip")
     moments = _Moments(cross(e, e), lagged_products(e, e[:, :1], len(tail)), tail, resize(x, p))
     gram, gram_back = jax.vjp(partial(_gram, period=period), factors, moments)
     partly, pivots = sweep(gram, 0, unknowns)
@@ -121,55 +120,47 @@ def _evaluate(
     sound = (pivots[:q] > noise * (1 + diagonal(gram)[:q])) & (pivots[:q] < noise**-2)
     log_determinant = jnp.where(sound.all(0), jnp.log(pivots).sum(0), jnp.nan)
 
-    best = residual(x[:, impulses:], weights[q:])
-    if q:
-        best -= convolve(weights[1:q], x[:, 0], lead=weights[0])
-    best = best[:, None]
-    start, start_back = jax.vjp(partial(_start_terms, period=period), factors, resize(best, p))
-    best_errors = errors(best)
-    squares = ((best_errors**2).sum(0) - (start**2).sum(0))[0]
-
-    by_squares, head = start_back(-2 * start)
     inverse = jnp.pad(
         -partly[:unknowns, :unknowns], [(0, len(gram) - unknowns)] * 2 + [(0, 0)] * end.ndim
     )
     by_determinant, pulled = gram_back(inverse)
-    pull = inside * _pull_errors(pulled, e[:, :hidden], last)
-    by_factors, by_x = _pull_filters(
-        period,
-        solve,
-        factors,
-        jnp.concatenate([best, x[:, :hidden]], 1),
-        jnp.concatenate([2 * best_errors, pull], 1),
-        jnp.concatenate([head, pulled.heads[:, :hidden]], 1),
-    )
+    pull = _stored((times < end) * _pull_errors(pulled, weights, e, hidden, from_end[:, 0]))
+    best = residual(x[:, impulses:], weights[q:])
+    if q:
+        best -= convolve(weights[1:q], x[:, 0], lead=weights[0])
+    x = _stored(jnp.concatenate([best[:, None], x[:, :hidden]], 1))
+    start, start_back = jax.vjp(partial(_start_terms, period=period), factors, resize(x[:, :1], p))
+    squares = (total(pull[:, :1] ** 2) / 4 - (start**2).sum(0))[0]
+    by_squares, head = start_back(-2 * start)
+    heads = jnp.concatenate([head, pulled.heads[:, :hidden]], 1)
+    by_factors, by_x = _pull_filters(period, solve, factors, x, pull, heads)
     small = (jnp.stack(pair, 1) for pair in zip(by_squares, by_determinant, strict=True))
     by_factors = tuple(a + b for a, b in zip(by_factors, small, strict=True))
     return _Evaluation(squares, log_determinant, weights[unknowns:], by_factors, by_x[q:])
 
 
-def _pull_errors(pulled: _Moments, e: Array, last: Array) -> Array:
-    """Carry a gradient from the moments back to the errors of the leading columns."""
-    count = e.shape[1]
-    if not count:
-        return e
-    products = pulled.products[:count, :count]
-    products += transpose(products)
-    pull = e * products[0] if count == 1 else transpose(cross(products, transpose(e)))
-    if len(last):
-        lagged = pulled.lagged[:, :count]
-        first = convolve(lagged, e, -1, lead=0).sum(1)
-        # Position t holds element `last[0] - t` of the tail, if there is one.
-        slot = last[0] - lax.broadcasted_iota(last.dtype, first.shape, 0)
-        if len(last) == 1:
-            first += (slot == 0).astype(e.dtype) * pulled.tail
-        else:
-            first += jnp.take_along_axis(
-                pad(pulled.tail, 1, 1), jnp.maximum(slot + 1, 0), 0, mode="clip"
-            )
-        pull += convolve(lagged, e[:, :1], lead=0)
-        pull += transpose(resize(first[None], count))
-    return pull
+def _pull_errors(pulled: _Moments, weights: Array, e: Array, hidden: int, from_end: Array) -> Array:
+    """The gradient of S in the best fit's errors, then the determinant's in each hidden column's.
+
+    All are mixtures of the columns of `e` and of the impulse's delays.
+    """
+    delayed = len(pulled.lagged)
+    best = 2 * jnp.concatenate([-weights, jnp.ones((1, *weights.shape[1:]), e.dtype)])[:, None]
+    products = pulled.products[:hidden, :hidden]
+    mixture = jnp.concatenate([best[:1], best[1 + delayed :]])
+    mixture = jnp.concatenate([mixture, resize(products + transpose(products), len(mixture))], 1)
+    pull = mix(e, mixture)
+    if not delayed:
+        return pull
+    lagged = pulled.lagged[:, :hidden]
+    pull += convolve(jnp.concatenate([best[1 : 1 + delayed], lagged], 1), e[:, :1], lead=0)
+    first = convolve(lagged, e[:, :hidden], -1, lead=0).sum(1)
+    if delayed == 1:
+        first += (from_end == 0) * pulled.tail
+    else:
+        slot = jnp.maximum(from_end + 1, 0)
+        first += jnp.take_along_axis(pad(pulled.tail, 1, 1), slot, 0, mode="clip")
+    return pull + (lax.broadcasted_iota(jnp.int32, pull.shape[1:], 0) == 1) * first[:, None]
 
 
 def _pull_filters(
@@ -218,9 +209,8 @@ def _lanes_last(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _run(period: int, first_order: bool, *args: Any) -> _Evaluation:
-    if first_order:
-        return _lanes_last(partial(_evaluate, period, recursion))(*args)
-    return _evaluate(period, deconvolve, *args)
+    evaluate = partial(_evaluate, period, first_order)
+    return (_lanes_last(evaluate) if first_order else evaluate)(*args)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0, 1))

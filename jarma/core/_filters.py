@@ -6,19 +6,23 @@ Coefficients also run along their first axis. Any further axes broadcast.
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.experimental.xla_metadata import set_xla_metadata
 
 # Up to this many lags are written out one by one. More are taken in groups by a scan, so that the
 # compiled program does not grow with the order.
 _FEW_LAGS = 16
 _GROUP = 8
 _FEW_RECURSIVE_LAGS = 6
+# On a CPU, JAX 0.10 dispatches each operation of each turn of a loop, unless the loop is tiny or
+# bears the mark that it gives to tiny ones. Later versions compile such loops whole unasked.
+_MARK_LOOPS = jax.__version_info__ < (0, 11)
 
 
 def pad(x: Array, before: int, after: int, between: int = 0) -> Array:
@@ -37,6 +41,16 @@ def resize(x: Array, length: int) -> Array:
 def delay(x: Array, lag: int) -> Array:
     """B^lag x. A negative lag advances."""
     return jnp.zeros_like(x) if abs(lag) >= len(x) else pad(x, lag, -lag)
+
+
+def total(x: Array) -> Array:
+    """The sum over time. Adding up slices first lets XLA vectorise it, and never store `x`."""
+    folds = min((len(x) - 1) // 32, 8)
+    if folds > 1:
+        size = -(-len(x) // folds)
+        x = resize(x, folds * size)
+        x = reduce(lax.add, (lax.slice_in_dim(x, j * size, (j + 1) * size) for j in range(folds)))
+    return x.sum(0)
 
 
 def convolve(c: Array, x: Array, step: int = 1, lead: Any = None) -> Array:
@@ -68,7 +82,8 @@ def lagged_products(a: Array, b: Array, count: int, step: int = 1) -> Array:
     if not count:
         return jnp.zeros((0, *jnp.broadcast_shapes(a.shape, b.shape)[1:]), a.dtype)
     if count <= _FEW_LAGS:
-        return jnp.stack([(a * delay(b, (j + 1) * step)).sum(0) for j in range(count)])
+        lags = (min((j + 1) * step, len(a)) for j in range(count))
+        return jnp.stack([total(a[lag:] * b[: len(b) - lag]) for lag in lags])
     groups = -(-count // _GROUP)
     delayed = _group_delays(b, groups, step)
     group = jax.checkpoint(lambda g: lagged_products(a, delayed(g), _GROUP, step))
@@ -92,15 +107,26 @@ def deconvolve(c: Array, x: Array, step: int = 1) -> Array:
     )
 
 
-def recursion(c: Array, x: Array, step: int = 1) -> Array:
-    """`deconvolve` as a bare scan. A seasonal one takes a whole season at a time."""
+def recursion(c: Array, x: Array, step: int = 1, in_place: bool = False) -> Array:
+    """`deconvolve` as a bare scan. A seasonal one takes a whole season at a time.
+
+    `in_place` is quicker, but only if any lanes are on the last axis, where `vmap` does not put them.
+    """
     if not len(c):
         return x
     period, rows = abs(step), x
     if period > 1:
         seasons = -(-len(x) // period)
         rows = resize(x, seasons * period).reshape(seasons, period, *x.shape[1:])
+    scan = _overwriting_scan if in_place and len(c) <= _FEW_RECURSIVE_LAGS else _carrying_scan
+    errors = scan(c, rows, step < 0)
+    if _MARK_LOOPS and jax.default_backend() == "cpu":
+        errors = set_xla_metadata(errors, xla_cpu_small_call="true", inlineable="false")
+    return errors.reshape(-1, *x.shape[1:])[: len(x)]
 
+
+@jax.jit(static_argnums=2)
+def _carrying_scan(c: Array, rows: Array, reverse: bool) -> Array:
     def advance(past: Array, row: Array) -> tuple[Array, Array]:
         if len(c) <= _FEW_RECURSIVE_LAGS:
             for j in reversed(range(len(c))):
@@ -109,9 +135,23 @@ def recursion(c: Array, x: Array, step: int = 1) -> Array:
             row -= (jnp.expand_dims(c, range(1, 1 + past.ndim - c.ndim)) * past).sum(0)
         return jnp.concatenate([row[None], past[:-1]]), row
 
-    start = jnp.zeros((len(c), *rows.shape[1:]), x.dtype)
-    errors = lax.scan(advance, start, rows, reverse=step < 0)[1]
-    return errors.reshape(-1, *x.shape[1:])[: len(x)]
+    start = jnp.zeros((len(c), *rows.shape[1:]), rows.dtype)
+    return lax.scan(advance, start, rows, reverse=reverse)[1]
+
+
+@jax.jit(static_argnums=2)
+def _overwriting_scan(c: Array, rows: Array, reverse: bool) -> Array:
+    def advance(state: tuple[Any, Array], _: None) -> tuple[Any, None]:
+        done, rows = state
+        t, back = (len(rows) - 1 - done, 1) if reverse else (done, -1)
+        pick = partial(lax.dynamic_index_in_dim, rows, allow_negative_indices=False)
+        row = pick(t)
+        for j in reversed(range(len(c))):
+            row -= jnp.where(done > j, c[j] * pick(t + back * (j + 1)), 0)
+        rows = lax.dynamic_update_index_in_dim(rows, row, t, 0, allow_negative_indices=False)
+        return (done + 1, rows), None
+
+    return lax.scan(advance, (0, rows), length=len(rows))[0][1]
 
 
 def difference(x: Any, lags: tuple[int, ...]) -> Any:
