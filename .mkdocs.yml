@@ -28,6 +28,7 @@ nav:
       - Performance: performance.md
       - Limits: limits.md
       - File format: format.md
+      - Development: development.md
 
 validation:
   omitted_files: warn

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import spatial, stats
+from scipy import stats
 
 import jarma
 from likelihood import simulate
@@ -11,8 +11,7 @@ from reporting import header, row, say, scaled
 
 LEVEL = 0.95
 SERIES = 2000
-REPLICATES = 16
-NEIGHBOURS = 25
+REPLICATES = 199
 CHECKED = 6
 BOOTSTRAPS = ("percentile", "basic", "studentized")
 INTERVALS = ("Hessian", "sandwich", "profile", *BOOTSTRAPS)
@@ -73,11 +72,10 @@ def draw_from_fits(params: Any, n: int, seed: int) -> np.ndarray:
     return y.T
 
 
-def pooled_bootstrap(process: Process, fits: Any, n: int, seed: int) -> dict[str, Bounds]:
-    """Each series' intervals, from the replicates of the series with the nearest estimates.
+def batched_bootstrap(process: Process, fits: Any, n: int, seed: int) -> dict[str, Bounds]:
+    """Each series' parametric bootstrap intervals, with all the replicates refitted as one batch.
 
-    The parametric bootstrap's law for the coefficients depends on a series only through its
-    fitted coefficients, so series with nearly the same estimates can share their replicates.
+    The law of the coefficients does not depend on the mean or on σ², so those are 0 and 1.
     """
     estimate, stderr = coefficients(fits.params), coefficients(fits.stderr)
     refits = fit_all(process, draw_from_fits(fits.params, n, seed), starts=1)
@@ -85,12 +83,9 @@ def pooled_bootstrap(process: Process, fits: Any, n: int, seed: int) -> dict[str
     replicates = np.where(refits.converged[:, None], coefficients(refits.params), np.nan)
     errors = replicates.reshape(shape) - estimate[:, None]
     pivots = errors / coefficients(refits.stderr).reshape(shape)
-    points = np.nan_to_num(estimate)
-    _, nearest = spatial.KDTree(points).query(points, min(NEIGHBOURS, len(points)))
 
     def tails(values: np.ndarray) -> np.ndarray:
-        pooled = values[nearest].reshape(len(points), -1, points.shape[1])
-        return np.nanquantile(pooled, [(1 - LEVEL) / 2, (1 + LEVEL) / 2], axis=1, method="weibull")
+        return np.nanquantile(values, [(1 - LEVEL) / 2, (1 + LEVEL) / 2], axis=1, method="weibull")
 
     (low, high), (low_pivot, high_pivot) = tails(errors), tails(pivots)
     return {
@@ -112,7 +107,7 @@ def study(process: Process, n: int, freedom: int | None, count: int, seed: int) 
     intervals = {
         "Hessian": bounds(fits.conf_int(LEVEL)),
         "sandwich": bounds(fit_all(process, data, cov_type="sandwich").conf_int(LEVEL)),
-        **pooled_bootstrap(process, fits, n, seed + 1),
+        **batched_bootstrap(process, fits, n, seed + 1),
     }
     truth = np.array(list(process.truth.values()))
     covers = {kind: (low <= truth) & (truth <= high) for kind, (low, high) in intervals.items()}
@@ -123,8 +118,7 @@ def report(process: Process, n: int, errors: str, found: Study) -> None:
     for j, (name, value) in enumerate(process.truth.items()):
         shares = [found.covers[kind][:, j].mean() for kind in INTERVALS]
         cells = [f"**{100 * s:.1f}**" if 0.93 <= s <= 0.97 else f"{100 * s:.1f}" for s in shares]
-        undefined = np.isnan(found.intervals["Hessian"][0][:, j]).mean()
-        row(process.name, f"{name} = {value}", n, errors, *cells, f"{100 * undefined:.1f}")
+        row(process.name, f"{name} = {value}", n, errors, *cells)
 
 
 def check_shortcuts(process: Process, found: Study, count: int) -> None:
@@ -138,8 +132,8 @@ def check_shortcuts(process: Process, found: Study, count: int) -> None:
         boot = fit.bootstrap(999, seed=i)
         for kind in BOOTSTRAPS:
             own = np.array(bounds(boot.conf_int(LEVEL, kind=kind)))
-            pooled = np.array([end[i] for end in found.intervals[kind]])
-            gaps[kind].append(np.abs(pooled - own) / (own[1] - own[0]))
+            batched = np.array([end[i] for end in found.intervals[kind]])
+            gaps[kind].append(np.abs(batched - own) / (own[1] - own[0]))
     medians = (f"{np.nanmedian(gaps[kind]):.1%}" for kind in BOOTSTRAPS)
     model = f"{process.name}, " + ", ".join(f"{k} = {v}" for k, v in process.truth.items())
     row(model, f"{sum(agreements)} of {len(agreements)}", *medians)
@@ -150,14 +144,12 @@ def run(scale: float) -> None:
     error = 100 * np.sqrt(LEVEL * (1 - LEVEL) / count)
     say(
         f"Coverage of 95% intervals in percent, bold from 93 to 97; {count:,} series a case, so "
-        f"the standard error is about {error:.1f}. Exact ML with a mean and default starts. An "
-        "undefined interval counts as a miss. Profile coverage is the likelihood-ratio test at "
-        "the true value. The last three intervals are from the parametric bootstrap, by a local "
-        "form of the warp-speed method (Giacomini, Politis and White, 2013): each series gets "
-        f"{REPLICATES} replicates, refitted with `starts=1`, and pools them over the {NEIGHBOURS} "
-        "series with the nearest estimates."
+        f"the standard error is about {error:.1f}. Exact ML with a mean and default starts. "
+        "Profile coverage is the likelihood-ratio test at "
+        "the true value. The last three intervals are from a parametric bootstrap of "
+        f"{REPLICATES} replicates for each series, refitted by `fit_many` with `starts=1`."
     )
-    header("Model", "Coefficient", "n", "Errors", *INTERVALS, "No Hessian interval")
+    header("Model", "Coefficient", "n", "Errors", *INTERVALS)
     errors = {"normal": None, "t(5)": 5}
     cases = [(label, process, n) for label in errors for process in PROCESSES for n in (50, 200)]
     kept = {}

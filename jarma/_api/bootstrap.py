@@ -48,11 +48,13 @@ class Bootstrap:
         conditional: Whether the series kept their first values.
     """
 
-    def __init__(self, fit: Fit, plan: Plan, vector: np.ndarray, status: np.ndarray) -> None:
+    def __init__(
+        self, fit: Fit, plan: Plan, conditional: bool, vector: np.ndarray, status: np.ndarray
+    ) -> None:
         self._fit, self._plan, self._vector = fit, plan, vector
         self.replicates, self.status, self.names = fit.spec._unpack(vector), status, fit.names
         self.failed = int(np.count_nonzero(status > Status.BOUNDARY))
-        self.kind, self.conditional = plan.scheme.kind, plan.scheme.start != "stationary"
+        self.kind, self.conditional = plan.scheme.kind, conditional
 
     def __len__(self) -> int:
         return len(self._vector)
@@ -225,7 +227,7 @@ def run_bootstrap(
         vector[span], status[span] = part
     # The optimiser is of no more use, and would not pickle.
     plan = plan._replace(settings=replace(plan.settings, optimizer=None))
-    boot = Bootstrap(fit, plan, vector, status)
+    boot = Bootstrap(fit, plan, start != "stationary", vector, status)
     if boot.failed:
         warn(
             f"{boot.failed:,} of {count:,} replicates failed, and are left out of the statistics. "

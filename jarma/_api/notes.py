@@ -62,6 +62,8 @@ def _boundary(fit: Fit) -> str:
 def status_note(fit: Fit) -> str:
     """The sentence for any status but `CONVERGED`."""
     status = fit.status
+    if status == Status.CONVERGED:
+        return ""
     if status == Status.BOUNDARY:
         return _boundary(fit)
     if status == Status.INVALID_INPUT:
@@ -70,7 +72,6 @@ def status_note(fit: Fit) -> str:
         advice = "Check the fixed values" if fit.spec.fixed else "Difference the series"
         return f"The search failed: {fit.stop_reason}. {advice}, or try a smaller model."
     return {
-        Status.CONVERGED: "",
         Status.MAX_STEPS: f"The search did not converge in {fit.steps} steps; this is the best "
         "point it saw. Raise max_steps, or try a smaller model.",
         Status.NO_SOLUTION: "The moment equations have no solution that is stationary and "

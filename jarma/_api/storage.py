@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import json
 import os
-import uuid
 import zipfile
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from jarma._files import replacing
 from jarma._run.settings import Estimates, Settings
 from jarma.core import Spec, Status
 from jarma.core._status import Stop
@@ -56,24 +55,11 @@ def write(
     arrays = {f"estimates/{name}": rows for name, rows in state.estimates._asdict().items()}
     arrays |= {f"data/{name}": rows for name, rows in state.arrays.items()}
     arrays |= {} if orders is None else {"orders": orders}
-    target = Path(path).resolve()
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"The folder {target.parent} does not exist. Create it first.")
-    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
-    try:
-        with draft.open("xb") as file:
-            with zipfile.ZipFile(file, "w") as archive:
-                archive.writestr(_DOCUMENT, document)
-                for name, rows in arrays.items():
-                    with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                        np.lib.format.write_array(member, rows, allow_pickle=False)
-            file.flush()
-            os.fsync(file.fileno())
-        if target.is_file():
-            draft.chmod(target.stat().st_mode)
-        draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)
+    with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
+        archive.writestr(_DOCUMENT, document)
+        for name, rows in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, rows, allow_pickle=False)
 
 
 def _checked(settings: Settings, estimates: Estimates) -> Estimates:

@@ -46,7 +46,14 @@ class Series:
 
         times = self._times(steps)
         if isinstance(times, Stamps):
-            return pandas_times(times, self.timeline.name)
+            # pandas needs three dates to find a frequency, so a short future borrows some.
+            earlier = self.timeline.ticks[: 0 if steps is None else None][-3:]
+            index = pandas_times(
+                times._replace(ticks=np.r_[earlier, times.ticks]), self.timeline.name
+            )
+            if isinstance(index, pd.DatetimeIndex) and self.timeline.calendar.regular:
+                index = pd.DatetimeIndex(index, freq="infer")
+            return index[len(earlier) :]
         index = pd.Index(times)
         return index.rename(self.timeline.name) if index.nlevels == 1 else index
 

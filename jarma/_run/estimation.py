@@ -81,36 +81,42 @@ def loglik_of(group: Group, sigma2: np.ndarray, log_determinant: np.ndarray) -> 
     return -0.5 * (n * (spread + 1) + log_determinant - units.log_determinant[:, None])
 
 
-def _distinct_peaks(group: Group, found: Descent, ranking: np.ndarray, wanted: int) -> np.ndarray:
+def _distinct_peaks(
+    found: Descent, status: np.ndarray, ranking: np.ndarray, wanted: int
+) -> np.ndarray:
     """The best descent of each series, then its next `wanted` other optima, or -1."""
-    chosen = [ranking[:, 0]]
-    if wanted:
-        ranked = take(found, ranking)
-        left = (ranking >= 0) & (judge(ranked, group.problem.count[:, None], np) <= Status.BOUNDARY)
-    for _ in range(wanted):
-        last = found.outcome.coefficients[chosen[-1], None]
-        left &= np.abs(ranked.outcome.coefficients - last).max(-1, initial=0) > _SAME_PEAK
-        chosen.append(np.where(left.any(1), ranking[np.arange(len(left)), left.argmax(1)], -1))
-    return np.column_stack(chosen)
+    chosen, rows = np.full((len(ranking), 1 + wanted), -1), np.arange(len(ranking))
+    chosen[:, 0], coefficients = ranking[:, 0], found.outcome.coefficients
+    left = (ranking >= 0) & (status[ranking] <= Status.BOUNDARY.value)
+    for j in range(wanted):
+        distance = np.abs(coefficients[ranking] - coefficients[chosen[:, j], None])
+        left &= distance.max(-1, initial=0) > _SAME_PEAK
+        if not left.any():
+            break
+        chosen[:, j + 1] = np.where(left.any(1), ranking[rows, left.argmax(1)], -1)
+    return chosen
 
 
 def _record_search(settings: Settings, whole: Estimates, group: Group, guess: Any) -> None:
-    found, ranking = search(group, settings, guess)
-    chosen = _distinct_peaks(group, found, ranking, whole.peaks.shape[1])
+    found, owner, ranking = search(group, settings, guess)
+    status = judge(found, group.problem.count[owner], np)
+    chosen = _distinct_peaks(found, status, ranking, whole.peaks.shape[1])
     peaks, rows = take(found, chosen), group.rows
     standard = standard_vector(group, peaks)
     vector = group.units.restore(settings.spec, standard)
     loglik = loglik_of(group, standard[..., -1], peaks.outcome.terms.log_determinant)
-    best = take(peaks, (slice(None), 0))
-    status = judge(best, group.problem.count, np)
-    exact = (status == Status.DEGENERATE) | (np.sqrt(vector[:, 0, -1]) <= group.units.rounding / 8)
+    best = chosen[:, 0]
+    status, stop = status[best], found.stop[best]
+    exact = (status == Status.DEGENERATE.value) | (
+        np.sqrt(vector[:, 0, -1]) <= group.units.rounding / 8
+    )
     status[exact], vector[exact, 0, -1], loglik[exact, 0] = Status.DEGENERATE, 0, np.inf
-    lost = best.stop == Stop.INADMISSIBLE
+    lost = stop == Stop.INADMISSIBLE.value
     status[lost], vector[lost, 0], loglik[lost, 0] = Status.FAILED, np.nan, np.nan
 
     whole.vector[rows], whole.loglik[rows], whole.status[rows] = vector[:, 0], loglik[:, 0], status
-    whole.stop[rows], whole.steps[rows] = best.stop, best.steps
+    whole.stop[rows], whole.steps[rows] = stop, found.steps[best]
     whole.starts[rows] = (ranking >= 0).sum(1)
-    whole.gradient_norm[rows] = np.abs(best.gradient).max(1, initial=0)
+    whole.gradient_norm[rows] = np.abs(found.gradient[best]).max(1, initial=0)
     others = np.concatenate([vector, loglik[..., None]], -1)[:, 1:]
     whole.peaks[rows] = np.where((chosen[:, 1:, None] >= 0) & ~exact[:, None, None], others, np.nan)

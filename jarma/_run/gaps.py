@@ -40,7 +40,7 @@ def fill(block: Block) -> Filled:
     first = seen.argmax(1)
     span = np.where(count > 0, width - seen[:, ::-1].argmax(1) - first, 0)
     last = values[np.arange(len(values)), np.maximum(first + span - 1, 0)]
-    values = np.where(seen, values, np.nan_to_num(last)[:, None])
+    values = np.where(seen, values, np.where(count > 0, last, 0)[:, None])
     awkward = np.flatnonzero((first > 0) | (count < span))
     if len(awkward):
         exog, times = exog.copy(), np.arange(width)
@@ -76,6 +76,8 @@ def level_determinant(spec: Spec, seen: np.ndarray) -> tuple[float, int]:
 
 def gap_plan(spec: Spec, gaps: np.ndarray) -> np.ndarray:
     """For each count of gaps: the columns to give them, or `FILTER` where that is cheaper."""
+    if not gaps.any():
+        return gaps
     columns = 4 ** np.ceil(np.log2(np.maximum(gaps, 4)) / 2).astype(int)
     return np.where(gaps == 0, 0, np.where(gaps <= max(4 * state_size(spec), 16), columns, FILTER))
 

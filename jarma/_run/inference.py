@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,13 @@ from .settings import Point, Settings
 _DEFINITE = 1e-11
 
 
+@lru_cache(maxsize=256)
+def _shared(form: Form) -> Form:
+    """At given parameters, one program serves whatever is fixed, the mean included."""
+    spec, method = form.spec, form.method
+    return Form(Spec(spec.order, spec.seasonal, spec.mean or method != "mom", spec.exog), method)
+
+
 def _posed(
     spec: Spec, method: str, block: Block, point: Point, filtered: bool = False
 ) -> Iterator[tuple[Group, np.ndarray]]:
@@ -33,25 +41,13 @@ def _posed(
         if not usable[group.rows].all():
             group = group.take(usable[group.rows])
         if len(group.rows):
-            # At given parameters, one program serves whatever is fixed, the mean included.
-            own = group.form.spec
-            shared = Spec(own.order, own.seasonal, own.mean or method != "mom", own.exog)
             vector = group.units.standardise(spec, point.vector[group.rows])
-            yield group._replace(form=Form(shared, method)), vector
+            yield group._replace(form=_shared(group.form)), vector
 
 
 def _derivative(kernel: Callable[..., Any], group: Group, vector: np.ndarray) -> np.ndarray:
     cells = group.cells * vector.shape[1]
     return map_rows(kernel, (group.form,), (group.problem, vector), cells, group.wide)
-
-
-def _restricted(matrices: np.ndarray, kept: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The kept rows and columns at a unit diagonal, in an identity matrix; and their scales."""
-    scales = np.sqrt(np.abs(np.diagonal(matrices, axis1=1, axis2=2)))
-    scales = np.where(kept & (scales > 0), scales, 1)
-    scales = scales[:, None] * scales[:, :, None]
-    both = kept[:, None] & kept[:, :, None]
-    return np.where(both, matrices / scales, np.eye(kept.shape[1])), scales
 
 
 def invert(matrices: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -60,17 +56,21 @@ def invert(matrices: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarr
     A parameter is undetermined if it leads a direction of no or negative curvature. The others
     are inverted with it held still.
     """
-    matrices = (matrices + matrices.mT) / 2
-    kept = free & np.isfinite(np.diagonal(matrices, axis1=1, axis2=2))
-    matrices = np.where(np.isfinite(matrices), matrices, 0)
-    rows = np.arange(len(kept))
+    finite = np.isfinite(matrices)
+    kept, matrices = free & finite.diagonal(0, 1, 2), np.where(finite, matrices, 0)
+    scales = np.sqrt(np.abs(matrices.diagonal(0, 1, 2)))
+    scales[scales == 0] = 1
+    scales = scales[:, None] * scales[:, :, None]
+    scaled = (matrices + matrices.mT) / (2 * scales)
+    inverse, rows = np.empty_like(scaled), np.arange(len(kept))
     while len(rows):
-        values, vectors = np.linalg.eigh(_restricted(matrices[rows], kept[rows])[0])
+        both = kept[rows, None] & kept[rows, :, None]
+        values, vectors = np.linalg.eigh(np.where(both, scaled[rows], np.eye(kept.shape[1])))
+        inverse[rows] = both * (vectors / np.maximum(values, _DEFINITE)[:, None] @ vectors.mT)
         flat = values[:, 0] < _DEFINITE
         rows, loadings = rows[flat], np.abs(vectors[flat, :, 0])
         kept[rows] &= loadings < 0.2 * loadings.max(1, keepdims=True)
-    scaled, scales = _restricted(matrices, kept)
-    return np.linalg.inv(scaled) / scales * (kept[:, None] & kept[:, :, None]), free & ~kept
+    return inverse / scales, free & ~kept
 
 
 def _standard_covariances(

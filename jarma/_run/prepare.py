@@ -37,7 +37,9 @@ class Units(NamedTuple):
 
     def _factors(self, k: int) -> np.ndarray:
         scale = self.scales[:, -1:]
-        return np.hstack([np.ones((len(scale), k)), scale, scale / self.scales[:, :-1], scale**2])
+        return np.concatenate(
+            [np.ones((len(scale), k)), scale, scale / self.scales[:, :-1], scale**2], 1
+        )
 
     def change(self, spec: Spec, standard: np.ndarray) -> np.ndarray:
         """The reported size of changes in the parameters, given as (series, any, parameter)."""
@@ -192,7 +194,9 @@ def prepare(
         units.log_determinant[i] = 0 if plan[i] == FILTER else constant
 
     form, groups = form_of(spec, method), []
-    free, held = (np.tile(v, (len(size), 1)) for v in (spec._free[:-1], spec._held[: spec._terms]))
+    free, held = (
+        v[None].repeat(len(size), 0) for v in (spec._free[:-1], spec._held[: spec._terms])
+    )
     whole = Group(
         np.arange(len(size)),
         form,
@@ -200,7 +204,7 @@ def prepare(
         units,
         block.wide,
     )
-    for columns in np.unique(plan[usable]).tolist():
+    for columns in sorted(set(plan[usable].tolist())):
         chosen = usable & (plan == columns)
         group = whole if chosen.all() else whole.take(chosen)
         problem = group.problem

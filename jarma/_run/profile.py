@@ -64,7 +64,7 @@ def _maximised(
     problem, method = group.problem, settings.method
     starts = min(int(default_starts(spec, problem.size[0], False)), _MOST_STARTS) + 1
     own = replace(settings, spec=spec, starts=starts, optimizer=None, max_steps=None)
-    descents, ranking = search(group, own, np.tile(guess, (len(values), 1)))
+    descents, _, ranking = search(group, own, np.tile(guess, (len(values), 1)))
     best, n = take(descents, ranking[:, 0]), problem.count
     terms = best.outcome.terms
     estimate = np.abs(terms.squares) / divisor(group.form, n)

@@ -13,9 +13,13 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
+from .traces import through_cache
+
+_EFFORT = "xla_backend_optimization_level"
 # Settings of XLA's CPU compiler that make these programs quicker to compile and to run. Each is
 # used only if the installed version knows it.
 _CPU_OPTIONS: dict[str, Any] = {
+    _EFFORT: 3,
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_prefer_vector_width": 512,
@@ -57,16 +61,21 @@ def device_count(wide: bool) -> int:
 
 
 @cache
-def _compiler_options(effort: int | None) -> dict[str, Any]:
-    if not on_cpu():
-        return {}
+def _known_options() -> dict[str, Any]:
     probe, known = jax.jit(jax.lax.optimization_barrier).lower(np.zeros((), np.float32)), {}
-    level: dict[str, Any] = {} if effort is None else {"xla_backend_optimization_level": effort}
-    for name, value in (_CPU_OPTIONS | level).items():
+    with contextlib.suppress(jax.errors.JaxRuntimeError):
+        probe.compile(_CPU_OPTIONS)
+        return _CPU_OPTIONS
+    for name, value in _CPU_OPTIONS.items():
         with contextlib.suppress(jax.errors.JaxRuntimeError):
             probe.compile({name: value})
             known[name] = value
     return known
+
+
+def _compiler_options(effort: int) -> dict[str, Any]:
+    known = _known_options() if on_cpu() else {}
+    return known | {_EFFORT: effort} if _EFFORT in known else known
 
 
 @lru_cache(maxsize=256)
@@ -75,11 +84,16 @@ def _program(
     static: tuple[Any, ...],
     vmapped: bool,
     devices: int,
-    effort: int | None,
+    effort: int,
 ) -> Any:
-    def run(shared: tuple[Any, ...], rows: tuple[Any, ...]) -> Any:
+    def traced(shared: tuple[Any, ...], rows: tuple[Any, ...]) -> Any:
         bound = partial(kernel, *static, *shared)
         return (jax.vmap(bound) if vmapped else bound)(*rows)
+
+    def run(*args: Any) -> Any:
+        if devices > 1:
+            return traced(*args)
+        return through_cache(traced, (kernel.__name__, static, vmapped), *args)
 
     run.__name__ = kernel.__name__
     if devices > 1:
@@ -111,13 +125,12 @@ def map_chunks(
     *,
     shared: tuple[Any, ...] = (),
     vmapped: bool = True,
-    effort: int | None = None,
+    effort: int = 3,
 ) -> Any:
     """Apply `kernel(*static, *shared, *row)` to `count` rows, `size` at a time on each device.
 
     `chunk` gives the rows at some positions. A position of -1 is padding, and its result is
-    dropped. If not `vmapped`, the kernel takes a whole chunk. `effort` lowers LLVM's optimisation
-    level from 3.
+    dropped. If not `vmapped`, the kernel takes a whole chunk. `effort` is LLVM's -O level.
     """
     devices = device_count(wide)
     program, parts = _program(kernel, static, vmapped, devices, effort), []
@@ -148,6 +161,6 @@ def map_rows(
     count, size = len(jax.tree.leaves(rows)[0]), lanes_for(cells // 4, wide, narrow)
     size *= 4 if wide and size == _CPU_LANES else 1
     # On a few short series, optimising takes a second and saves a fraction of a millisecond.
-    effort = None if wide else int(cells * size > _SMALL_CELLS)
+    effort = 3 if wide else int(cells * size > _SMALL_CELLS)
     chunk = partial(take, rows)
     return map_chunks(kernel, static, chunk, count, size, wide, shared=shared, effort=effort)

@@ -30,9 +30,10 @@ _NARROW_QUEUE_DEPTH = 8
 
 
 class Search(NamedTuple):
-    """Every descent, and for each series their positions from the best on, padded with -1."""
+    """Every descent, its series, and each series' descents from the best on, padded with -1."""
 
     descents: Descent
+    owner: np.ndarray
     ranking: np.ndarray
 
 
@@ -51,7 +52,7 @@ def _queue(
     )
 
     def chunk(index: np.ndarray) -> tuple[Task]:
-        budgets = np.where(index < 0, 0, budget[index]).astype(np.int64)
+        budgets = np.where(index < 0, 0, budget[index])
         return (
             Task(take(group.problem, owner[index]), x[index], budgets, np.full(len(index), weight)),
         )
@@ -72,7 +73,7 @@ def descend(
 
     A smaller `depth` of queue wastes less on padding when there are many small calls.
     """
-    budget, steps = np.broadcast_to(budget, len(x)), 0
+    budget, steps = np.full(len(x), budget, np.int64), 0
     for weight in BARRIERS if is_walled(group.form) else (0.0,):
         found = _queue(group, optimizer, owner, x, budget, weight, depth)
         x, steps = found.x, steps + found.steps
@@ -166,7 +167,7 @@ def search(group: Group, settings: Settings, guess: np.ndarray | None = None) ->
     first = np.arange(len(x)) < count
     found = descend(group, optimizer, owner, x, np.where(first, budget, trial))
 
-    unfinished = np.flatnonzero((found.stop == Stop.BUDGET) & ~first)
+    unfinished = np.flatnonzero((found.stop == Stop.BUDGET.value) & ~first)
     if len(unfinished):
         series, own = np.unique(owner[unfinished], return_inverse=True)
         leaders = rank(own, found.value[unfinished], len(series))
@@ -177,5 +178,5 @@ def search(group: Group, settings: Settings, guess: np.ndarray | None = None) ->
     ranking = rank(owner, found.value - 1e-11 * first, count)
     if optimizer is None:
         best = ranking[:, 0]
-        resume(group, None, owner, found, best[found.stop[best] == Stop.STALLED], budget)
-    return Search(found, ranking)
+        resume(group, None, owner, found, best[found.stop[best] == Stop.STALLED.value], budget)
+    return Search(found, owner, ranking)

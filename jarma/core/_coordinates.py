@@ -137,8 +137,8 @@ def objective(
     found = terms(form, problem, coefficients, effects)
     n = jnp.asarray(problem.count, x.dtype)
     if problem.variance is None:
-        # The floor keeps an exact fit finite. Rounding can make the exact S slightly negative.
-        total = jnp.log(jnp.abs(found.squares) / n + jnp.finfo(x.dtype).eps ** 2)
+        # The floor keeps an exact fit finite.
+        total = jnp.log(found.squares / n + jnp.finfo(x.dtype).eps ** 2)
     else:
         total = found.squares / (n * problem.variance)
     value = 0.5 * (total + found.log_determinant / n if form.method == "ml" else total)

@@ -143,12 +143,15 @@ def judge(found: Descent, count: Any, xp: Any = jnp) -> Any:
     edge, stop = found.outcome.edge, found.stop
     # Where rounding stalls the search, what is left of the gradient grows with the curvature.
     steepest = xp.abs(found.gradient).max(-1, initial=0)
-    settled = (stop == Stop.GRADIENT) | (steepest * xp.minimum(spread, 1) < eps**0.25)
-    cases = [
-        (stop == Stop.INADMISSIBLE, Status.FAILED),
-        (spread < eps**0.75, Status.DEGENERATE),
-        (stop == Stop.BUDGET, Status.MAX_STEPS),
-        ((edge > 1) | ((edge > 0) & ~settled), Status.BOUNDARY),
+    settled = (stop == Stop.GRADIENT.value) | (steepest * xp.minimum(spread, 1) < eps**0.25)
+    status = Status.FAILED.value
+    # Each case overrules those before it.
+    for case, verdict in (
         (settled, Status.CONVERGED),
-    ]
-    return xp.select([case for case, _ in cases], [int(s) for _, s in cases], int(Status.FAILED))
+        ((edge > 1) | ((edge > 0) & ~settled), Status.BOUNDARY),
+        (stop == Stop.BUDGET.value, Status.MAX_STEPS),
+        (spread < eps**0.75, Status.DEGENERATE),
+        (stop == Stop.INADMISSIBLE.value, Status.FAILED),
+    ):
+        status = xp.where(case, verdict.value, status)
+    return status

@@ -37,7 +37,6 @@ from ._algebra import (
 from ._filters import convolve, deconvolve, lagged_products, pad, recursion, resize, total
 from ._polynomials import Factors, apply_ar, ar_log_determinant, ar_polynomial
 
-
 # XLA would otherwise recompute a whole column for each use, and store its delayed copies instead.
 _stored = lax.optimization_barrier
 
@@ -130,7 +129,11 @@ def _evaluate(
         best -= convolve(weights[1:q], x[:, 0], lead=weights[0])
     x = _stored(jnp.concatenate([best[:, None], x[:, :hidden]], 1))
     start, start_back = jax.vjp(partial(_start_terms, period=period), factors, resize(x[:, :1], p))
-    squares = (total(pull[:, :1] ** 2) / 4 - (start**2).sum(0))[0]
+    # Near a unit root the first term is lost in rounding. It must not cancel the second.
+    errors = pull[:, :1] / 2
+    squares = (jnp.maximum((resize(errors, p) ** 2 - start**2).sum(0), 0) + total(errors[p:] ** 2))[
+        0
+    ]
     by_squares, head = start_back(-2 * start)
     heads = jnp.concatenate([head, pulled.heads[:, :hidden]], 1)
     by_factors, by_x = _pull_filters(period, solve, factors, x, pull, heads)

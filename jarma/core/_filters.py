@@ -110,7 +110,7 @@ def deconvolve(c: Array, x: Array, step: int = 1) -> Array:
 def recursion(c: Array, x: Array, step: int = 1, in_place: bool = False) -> Array:
     """`deconvolve` as a bare scan. A seasonal one takes a whole season at a time.
 
-    `in_place` is quicker, but only if any lanes are on the last axis, where `vmap` does not put them.
+    `in_place` is quicker, but only with any lanes on the last axis, which is not `vmap`'s way.
     """
     if not len(c):
         return x

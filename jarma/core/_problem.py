@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -67,6 +68,7 @@ class Terms(NamedTuple):
     effects: Array  # the mean, 0 if there is none, and the regressors' coefficients
 
 
+@lru_cache(maxsize=256)
 def form_of(spec: Spec, method: str) -> Form:
     """The form that serves a spec, shared with every spec that differs only in its data."""
     free, held = spec._free, spec._held

@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
@@ -111,31 +112,31 @@ class Spec:
     # The layout. A full vector is [ar, ma, seasonal_ar, seasonal_ma, mean, exog, sigma2]: the
     # "coefficients" of the four polynomials, the "effects" of the mean and regressors, and σ².
 
-    @property
+    @cached_property
     def _sizes(self) -> tuple[int, int, int, int]:
         return self.order[0], self.order[2], self.seasonal[0], self.seasonal[2]
 
-    @property
+    @cached_property
     def _terms(self) -> int:
         return sum(self._sizes)
 
-    @property
+    @cached_property
     def _period(self) -> int:
         return max(self.seasonal[3], 1)
 
-    @property
+    @cached_property
     def _ar_degree(self) -> int:
         return self.order[0] + self.seasonal[0] * self._period
 
-    @property
+    @cached_property
     def _ma_degree(self) -> int:
         return self.order[2] + self.seasonal[2] * self._period
 
-    @property
+    @cached_property
     def _difference_lags(self) -> tuple[int, ...]:
         return (1,) * self.order[1] + (self._period,) * self.seasonal[1]
 
-    @property
+    @cached_property
     def _lost(self) -> int:
         """How many observations differencing uses up."""
         return sum(self._difference_lags)
@@ -158,12 +159,14 @@ class Spec:
         return np.array([fixed.get(name, 0.0) for name in self._slots])
 
     def _with_differences(self, d: int, seasonal_d: int) -> Spec:
+        if (d, seasonal_d) == (self.order[1], self.seasonal[1]):
+            return self
         (p, _, q), (sp, _, sq, s) = self.order, self.seasonal
         return Spec((p, d, q), (sp, seasonal_d, sq, s), self.mean, self.exog, self.fixed)
 
     def _split(self, vector: Any) -> tuple[Any, ...]:
         """The four polynomials' coefficients, from the front of the last axis."""
-        ends = np.cumsum(self._sizes).tolist()
+        ends = list(accumulate(self._sizes))
         return tuple(vector[..., a:b] for a, b in zip([0, *ends], ends, strict=False))
 
     def _unpack(self, vector: Any) -> Params:

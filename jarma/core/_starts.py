@@ -81,6 +81,7 @@ def informed_share(count: Any) -> Any:
     return (count + 2) // 3
 
 
+@lru_cache(maxsize=64)
 def submodels(spec: Spec, count: int) -> tuple[np.ndarray, np.ndarray]:
     """`kept` and `moments` for the informed ones among `count` starts, the best first."""
     lags, is_ma = _lags(spec)
@@ -154,4 +155,4 @@ def default_starts(spec: Spec, length: Any, gaps: bool) -> Any:
     if (p and q) or (sp and sq):
         wanted = min(16 * 2 ** (ar + ma - 2), 128)
     cost = length * (1 + (ar + ma) / 16) + spec._ma_degree**3 / 1000 + 20 * spec._ma_degree
-    return np.clip(_EFFORT / cost, 1 + (cost < 3 * _EFFORT), wanted).astype(int)
+    return np.minimum(np.maximum(_EFFORT / cost, 1 + (cost < 3 * _EFFORT)), wanted).astype(int)

@@ -17,6 +17,12 @@ Y = dense.arma(0, 100, [0.6], [0.3], 5)
 DATES = pd.date_range("2010-01-01", periods=102, freq="MS")
 
 
+def run_python(code, *arguments):
+    done = subprocess.run([sys.executable, "-c", code, *arguments], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
 def test_results_are_float64_numpy_and_jax_is_left_alone():
     fit = jarma.fit(Y.astype(np.float32), ORDER)
     for leaf in jax.tree.leaves((fit.params, fit.stderr, fit.cov, fit.residuals)):
@@ -27,8 +33,8 @@ def test_results_are_float64_numpy_and_jax_is_left_alone():
 
 def test_importing_loads_no_extra():
     heavy = "{'pandas', 'polars', 'matplotlib', 'dask', 'tqdm', 'scipy.signal'}"
-    code = f"import jarma, sys; assert not {heavy} & set(sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+    code = f"import jarma, sys; print({heavy} & set(sys.modules))"
+    assert run_python(code) == "set()\n"
 
 
 def test_the_summary_prints_the_equation_and_the_textbook_sign():
@@ -79,6 +85,7 @@ def test_pandas_dates_carry_through_and_an_absent_month_is_a_gap():
     assert fit.loglik == jarma.fit(np.where(np.arange(100) == 40, np.nan, Y), ORDER).loglik
     assert fit.residuals.index.equals(DATES[:100])
     assert fit.forecast(2).mean.index.equals(DATES[100:])
+    assert fit.forecast(1).mean.index.freq == DATES.freq
     assert list(fit.forecast(2).to_frame().columns) == ["mean", "stderr", "lower", "upper"]
     assert "for sales" in fit.summary()
     assert any("absent month" in note for note in fit.notes)
@@ -110,17 +117,35 @@ def test_an_empty_batch():
 
 
 def test_every_length_shares_a_handful_of_programs():
-    compiled = []
+    code = """
+import jax, jarma
+def listen(event, duration, **details):
+    if event.endswith("backend_compile_duration"):
+        print(details["fun_name"])
+y = jarma.datasets.co2()[-500:]
+jax.monitoring.register_event_duration_secs_listener(listen)
+for n in range(50, 501):
+    jarma.fit(y[:n], (1, 1, 0))
+"""
+    compiled = run_python(code).split()
+    assert compiled.count("jit(descend_many)") == 3
+    assert compiled.count("jit(informed_start)") == 3
+    assert len(compiled) <= 12  # with the trivial ones that try the compiler's options
 
-    def listen(event, duration, **details):
-        if event.endswith("jaxpr_to_mlir_module_duration"):
-            compiled.append(details["fun_name"])
 
-    y = dense.arma(0, 500, [0.5, 0, 0, 0, 0.2])
-    jax.monitoring.register_event_duration_secs_listener(listen)
-    try:
-        for n in range(50, 501):
-            jarma.fit(y[:n], (5, 0, 0))
-    finally:
-        jax.monitoring.unregister_event_duration_listener(listen)
-    assert 1 <= len([name for name in compiled if "lambda" not in name]) <= 6
+def test_the_disk_cache_spares_a_later_process_its_tracing(tmp_path):
+    code = """
+import sys, jax, jarma
+jarma.enable_disk_cache(sys.argv[1])
+def listen(event, duration, **details):
+    if "flat" in details.get("fun_name", ""):
+        print("traced")
+jax.monitoring.register_event_duration_secs_listener(listen)
+print(jarma.fit(jarma.datasets.nile(), (1, 0, 0)).loglik)
+"""
+    first, second = (run_python(code, tmp_path).split() for _ in range(2))
+    assert "traced" in first
+    assert second == first[-1:]
+    for path in (tmp_path / "traces").iterdir():
+        path.write_bytes(path.read_bytes()[:-9])
+    assert run_python(code, tmp_path).split() == first
