@@ -5,14 +5,16 @@ Vectors and matrices take the leading axes. Any further axes are lanes of a batc
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from ._filters import convolve, pad, resize, total
 
-# A batched BLAS or LAPACK call costs more than the arithmetic below these sizes.
+# A batched matrix product costs more than the arithmetic below these sizes.
 _SMALL_PRODUCT = 16**3
 _FEW_COLUMNS = 5
 _SMALL_BLOCK = 32
@@ -75,8 +77,7 @@ def sweep(matrix: Array, start: int, stop: int) -> tuple[Array, Array]:
     unused column; it counts as 1.
     """
     if stop - start > _SMALL_BLOCK:
-        swept, pivots = _sweep_block(jnp.moveaxis(matrix, (0, 1), (-2, -1)), slice(start, stop))
-        return jnp.moveaxis(swept, (-2, -1), (0, 1)), jnp.moveaxis(pivots, -1, 0)
+        return _sweep_blocks(matrix, start, stop)
     positions = lax.broadcasted_iota(jnp.int32, matrix.shape[1:], 0)
 
     def eliminate(m: Array, j: Any) -> tuple[Array, Array]:
@@ -96,17 +97,44 @@ def sweep(matrix: Array, start: int, stop: int) -> tuple[Array, Array]:
     return matrix, jnp.stack(found) if found else matrix[:0, 0]
 
 
-def _sweep_block(matrix: Array, span: slice) -> tuple[Array, Array]:
-    """`sweep` by LAPACK, for positive definite blocks, with the matrices on the last axes."""
-    block = matrix[..., span, span]
-    identity = jnp.broadcast_to(jnp.eye(block.shape[-1], dtype=block.dtype), block.shape)
-    factor = jnp.linalg.cholesky(block + identity * (block == 0))
-    half = lax.linalg.triangular_solve(factor, identity, left_side=True, lower=True)
-    inverse = half.mT @ half
-    solved = matrix[..., span] @ inverse
-    swept = matrix - solved @ matrix[..., span].mT
-    swept = swept.at[..., span].set(solved).at[..., span, :].set(solved.mT)
-    return swept.at[..., span, span].set(-inverse), jnp.diagonal(factor, 0, -2, -1) ** 2
+def _sweep_blocks(matrix: Array, start: int, stop: int) -> tuple[Array, Array]:
+    """`sweep`, a block of pivots at a time, so that the work is in matrix products."""
+    positions = jnp.arange(len(matrix))
+
+    def eliminate(size: int, m: Array, first: Any) -> tuple[Array, Array]:
+        columns, rows = (lax.dynamic_slice_in_dim(m, first, size, axis) for axis in (-1, -2))
+        block = lax.dynamic_slice_in_dim(rows, first, size, -1)
+        swept, pivots = sweep(jnp.moveaxis(block, (-2, -1), (0, 1)), 0, size)
+        at = (positions >= first) & (positions < first + size)
+        unit = (positions[:, None] == first + jnp.arange(size)).astype(m.dtype)
+        product = partial(jnp.matmul, precision="highest")
+        left = product(
+            jnp.where(at[:, None], -unit, columns), jnp.moveaxis(swept, (0, 1), (-2, -1))
+        )
+        return jnp.where(at | at[:, None], 0, m) + product(
+            left, jnp.where(at, -unit.T, rows)
+        ), pivots
+
+    count = -(-(stop - start) // _SMALL_BLOCK)
+    size, rest = divmod(stop - start, count)
+    m = jnp.moveaxis(matrix, (0, 1), (-2, -1))
+    m, pivots = lax.scan(partial(eliminate, size), m, start + size * jnp.arange(count))
+    matrix, last = sweep(jnp.moveaxis(m, (-2, -1), (0, 1)), stop - rest, stop)
+    return matrix, jnp.concatenate([pivots.reshape(-1, *last.shape[1:]), last])
+
+
+def solve(matrix: Array, b: Array) -> Array:
+    """`jnp.linalg.solve`, one system at a time under `vmap` on a CPU.
+
+    A batched LAPACK call there waits on the thread pool that it runs in, so several at once can
+    deadlock. For that reason no other code that is vmapped over models calls LAPACK.
+    """
+    if jax.default_backend() != "cpu":
+        return jnp.linalg.solve(matrix, b)
+    each, fixed = jax.custom_batching.sequential_vmap(jnp.linalg.solve), lax.stop_gradient(matrix)
+    return lax.custom_linear_solve(
+        lambda x: matrix @ x, b, lambda _, b: each(fixed, b), lambda _, b: each(fixed.T, b)
+    )
 
 
 def regress(columns: Array) -> Array:

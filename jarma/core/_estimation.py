@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from ._algebra import solve
 from ._coordinates import BARRIERS, is_walled, objective
 from ._descent import TOLERANCE, Descent, Task, default_budget, descend, judge
 from ._moments import moment_estimate
@@ -183,4 +184,4 @@ def _at_optimum_jvp(form: Form, primals: Any, tangents: Any) -> tuple[Array, Arr
     curvature = jax.jacfwd(gradient)(point, *data)
     curvature = jnp.where(free & free[:, None], curvature, jnp.eye(free.size, dtype=point.dtype))
     push = jax.jvp(partial(gradient, point), data, d_data)[1]
-    return point, -jnp.linalg.solve(curvature, jnp.where(free, push, 0))
+    return point, -solve(curvature, jnp.where(free, push, 0))

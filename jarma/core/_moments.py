@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ._algebra import advances, delays, monic, symmetric_toeplitz
+from ._algebra import advances, delays, monic, solve, symmetric_toeplitz
 from ._filters import convolve, lagged_products, pad
 from ._polynomials import autocovariances, is_stable, to_reflections
 from ._problem import Problem
@@ -34,7 +34,7 @@ def _factor(r: Array) -> tuple[Array, Array, Array]:
     def newton(tau: Array, target: Array) -> Array:
         """Wilson's iteration, which stays invertible and converges if there is a solution."""
         jacobian = delays(tau, tau.size).T + advances(tau, tau.size)
-        return tau - jnp.linalg.solve(jacobian, _products(tau) - target)
+        return tau - solve(jacobian, _products(tau) - target)
 
     target = monic(r)
     constant = lax.stop_gradient(target)
@@ -57,7 +57,7 @@ def _match(spec: Spec, c: Array) -> tuple[Array, Array]:
     """The coefficients and σ² of the model whose autocovariances are `c`, and the status."""
     p, _, q = spec.order
     lags = q + jnp.arange(1, p + 1)
-    ar = jnp.linalg.solve(c[jnp.abs(lags[:, None] - jnp.arange(1, p + 1))], c[lags]) if p else c[:0]
+    ar = solve(c[jnp.abs(lags[:, None] - jnp.arange(1, p + 1))], c[lags]) if p else c[:0]
     weights = monic(-ar)
     filtered = delays(pad(weights, 0, q), q + 1).T @ symmetric_toeplitz(c) @ pad(weights, 0, q)
     ma, solved, edge = _factor(filtered[1:] / filtered[0]) if q else (c[:0], True, False)

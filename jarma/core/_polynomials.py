@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ._algebra import monic, multiply, symmetric_toeplitz
+from ._algebra import monic, multiply, solve, symmetric_toeplitz
 from ._filters import convolve, deconvolve, delay, lagged_products, resize
 
 # The coefficients (ar, ma, seasonal_ar, seasonal_ma), signed as they are reported.
@@ -123,7 +123,7 @@ def autocovariances(ar: Array, ma: Array, count: int) -> Array:
     padded = resize(monic(ar), 2 * p + 1)
     behind = jnp.where(lags[:, None] >= lags, padded[jnp.abs(lags[:, None] - lags)], 0)
     ahead = jnp.where(lags > 0, padded[lags[:, None] + lags], 0)
-    first = jnp.linalg.solve(behind + ahead, resize(cross, p + 1))
+    first = solve(behind + ahead, resize(cross, p + 1))
     if count <= p + 1:
         return first[:count]
     return deconvolve(ar, jnp.concatenate([convolve(ar, first), resize(cross, count)[p + 1 :]]))
@@ -134,4 +134,4 @@ def project(gamma: Array, first: Array, known: Array) -> Array:
     count = first.size
     matrix = jnp.where(known & known[:, None], symmetric_toeplitz(gamma[:count]), jnp.eye(count))
     lags = jnp.abs(jnp.arange(count)[:, None] - jnp.arange(gamma.size))
-    return jnp.where(known, first, 0) @ jnp.linalg.inv(matrix) @ gamma[lags]
+    return jnp.where(known, first, 0) @ solve(matrix, gamma[lags])

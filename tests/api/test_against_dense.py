@@ -182,3 +182,11 @@ def test_an_estimated_lambda_maximises_the_likelihood_of_the_raw_series():
     assert fit.boxcox == pytest.approx(optimize.minimize_scalar(loss, (0, 1)).x, abs=1e-3)
     curvature = (loss(fit.boxcox + 0.01) - 2 * loss(fit.boxcox) + loss(fit.boxcox - 0.01)) / 1e-4
     assert fit.boxcox_stderr == pytest.approx(curvature**-0.5, rel=0.02)
+
+
+def test_a_long_season_in_a_batch_on_every_core():
+    spec, rng = Spec((0, 0, 0), (0, 0, 1, 52), mean=False), np.random.default_rng(0)
+    data = [dense.draw(rng, spec, jarma.Params(seasonal_ma=[-0.5]), 200) for _ in range(256)]
+    fits = jarma.fit_many(data, spec.order, seasonal=spec.seasonal, mean=False, starts=1)
+    assert fits.converged.all()
+    assert fits.loglik[0] == pytest.approx(dense.loglik(spec, fits[0].params, data[0]), rel=1e-9)
