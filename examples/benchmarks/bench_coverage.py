@@ -12,9 +12,10 @@ from reporting import header, row, say, scaled
 LEVEL = 0.95
 SERIES = 2000
 REPLICATES = 199
+CALIBRATION = 39
 CHECKED = 6
 BOOTSTRAPS = ("percentile", "basic", "studentized")
-INTERVALS = ("Hessian", "sandwich", "profile", *BOOTSTRAPS)
+INTERVALS = ("Hessian", "sandwich", "profile", "calibrated", *BOOTSTRAPS)
 Bounds = tuple[np.ndarray, np.ndarray]
 
 
@@ -59,10 +60,10 @@ def profile_covers(process: Process, data: np.ndarray, fits: Any) -> np.ndarray:
     return 2 * (fits.loglik[:, None] - np.column_stack(held)) <= stats.chi2.ppf(LEVEL, 1)
 
 
-def draw_from_fits(params: Any, n: int, seed: int) -> np.ndarray:
-    """`REPLICATES` stationary Gaussian series from each fitted model of order at most (1,1)."""
+def draw_from_fits(params: Any, n: int, seed: int, count: int = REPLICATES) -> np.ndarray:
+    """`count` stationary Gaussian series from each fitted model of order at most (1,1)."""
     rng = np.random.default_rng(seed)
-    phi, theta = (np.repeat(part.sum(axis=1), REPLICATES) for part in (params.ar, params.ma))
+    phi, theta = (np.repeat(part.sum(axis=1), count) for part in (params.ar, params.ma))
     y = rng.normal(size=(n, len(phi)))
     prediction = rng.normal(size=len(phi)) * (phi + theta) / np.sqrt(1 - phi**2)
     for t in range(n):
@@ -70,6 +71,19 @@ def draw_from_fits(params: Any, n: int, seed: int) -> np.ndarray:
         y[t] += prediction
         prediction = phi * y[t] + theta * error
     return y.T
+
+
+def calibrated_covers(process: Process, data: np.ndarray, fits: Any, seed: int) -> np.ndarray:
+    """The same test, with its critical value from series drawn from the restricted fit."""
+    covers = []
+    for name, value in process.truth.items():
+        held = fit_all(process, data, fixed={name: value})
+        drawn = draw_from_fits(held.params, data.shape[1], seed, CALIBRATION)
+        free, restricted = (fit_all(process, drawn, fixed=f).loglik for f in (None, {name: value}))
+        ratios = (free - restricted).reshape(len(data), CALIBRATION)
+        critical = np.nanquantile(ratios, LEVEL, axis=1, method="weibull")
+        covers.append(fits.loglik - held.loglik <= critical)
+    return np.column_stack(covers)
 
 
 def batched_bootstrap(process: Process, fits: Any, n: int, seed: int) -> dict[str, Bounds]:
@@ -111,6 +125,7 @@ def study(process: Process, n: int, freedom: int | None, count: int, seed: int) 
     }
     truth = np.array(list(process.truth.values()))
     covers = {kind: (low <= truth) & (truth <= high) for kind, (low, high) in intervals.items()}
+    covers["calibrated"] = calibrated_covers(process, data, fits, seed + 1000)
     return Study(data, intervals, covers | {"profile": profile_covers(process, data, fits)})
 
 
@@ -127,8 +142,10 @@ def check_shortcuts(process: Process, found: Study, count: int) -> None:
     for i, y in enumerate(found.data[:count]):
         fit = jarma.fit(y, process.order)
         for j, (name, value) in enumerate(process.truth.items()):
-            low, high = fit.profile(name).conf_int(LEVEL)
-            agreements.append((low <= value <= high) == found.covers["profile"][i, j])
+            profile = fit.profile(name)
+            for kind, column in (("chi2", "profile"), ("calibrated", "calibrated")):
+                low, high = profile.conf_int(LEVEL, kind)
+                agreements.append((low <= value <= high) == found.covers[column][i, j])
         boot = fit.bootstrap(999, seed=i)
         for kind in BOOTSTRAPS:
             own = np.array(bounds(boot.conf_int(LEVEL, kind=kind)))
@@ -144,9 +161,9 @@ def run(scale: float) -> None:
     error = 100 * np.sqrt(LEVEL * (1 - LEVEL) / count)
     say(
         f"Coverage of 95% intervals in percent, bold from 93 to 97; {count:,} series a case, so "
-        f"the standard error is about {error:.1f}. Exact ML with a mean and default starts. "
-        "Profile coverage is the likelihood-ratio test at "
-        "the true value. The last three intervals are from a parametric bootstrap of "
+        f"the standard error is about {error:.1f}. Exact ML with a mean and default starts. A "
+        "profile interval covers when its test accepts the true value; the calibrated test has "
+        f"{CALIBRATION} replicates. The last three intervals are from a parametric bootstrap of "
         f"{REPLICATES} replicates for each series, refitted by `fit_many` with `starts=1`."
     )
     header("Model", "Coefficient", "n", "Errors", *INTERVALS)

@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from reporting import duration, header, output_of, row, say, timed, verdict
+from likelihood import simulate
+from reporting import duration, header, output_of, row, say, scaled, timed, verdict
 from sources import m3
 
 KINDS = ("yearly", "quarterly")
+TRUE = {"ar12", "ma12"}
 Forecaster = Callable[[list[np.ndarray], int, int], np.ndarray]
 
 
@@ -59,6 +61,19 @@ def evaluate(forecaster: Forecaster, collection: list[Any]) -> tuple[float, list
     return seconds, [mase(*pair) for pair in zip(collection, forecasts, strict=True)]
 
 
+def subset_recovery(count: int) -> None:
+    import jarma
+
+    data = simulate([0] * 11 + [0.8], [0] * 11 + [0.7], count, 240)
+    found = [set(jarma.subsets(y, 14, 14).best.names) - {"mean", "sigma2"} for y in data]
+    both, alone = (np.mean([test(lags) for lags in found]) for test in (TRUE.issubset, TRUE.__eq__))
+    say(
+        f"`subsets` to lag 14, on {count} series of 240 points from y[t] = 0.8 y[t-12] + e[t] + "
+        f"0.7 e[t-12]: the best model holds both true lags in {both:.0%}, and no other in "
+        f"{alone:.0%}. At least 90% hold both: {verdict(both >= 0.9)}."
+    )
+
+
 def run(scale: float) -> None:
     say(
         "`select_many` and `forecast` against `AutoARIMA` with `n_jobs=2`, both with defaults. "
@@ -78,6 +93,7 @@ def run(scale: float) -> None:
         f"Mean MASE no worse: {verdict(own_error <= peer_error)}. "
         f"At most half the time: {verdict(share <= 0.5)} ({share:.2f} of it)."
     )
+    subset_recovery(scaled(100, scale, least=2))
 
 
 if __name__ == "__main__":

@@ -32,14 +32,17 @@ _HALVINGS = 30
 class _Predictive(Law):
     """A replicate's studentised error is (z - shift)/ratio, where z has unit variance.
 
-    `shocks` are sorted draws of z, a column for each step, or None if it is normal.
+    `shocks` are sorted draws of z, a column for each step, or None if it is normal. `spread` is
+    the σ of the bootstrap's world over the fit's.
     """
 
-    def __init__(self, plain: Law, others: np.ndarray, shocks: np.ndarray | None) -> None:
+    def __init__(
+        self, plain: Law, others: np.ndarray, shocks: np.ndarray | None, spread: float
+    ) -> None:
         self._scale, self._shocks = plain.stderr, shocks
         with np.errstate(all="ignore"):
-            self._shifts = (others[:, 0] - plain.centre) / plain.stderr
-            self._ratios = others[:, 1] / plain.stderr
+            self._shifts = (others[:, 0] - plain.centre) / (spread * plain.stderr)
+            self._ratios = others[:, 1] / (spread * plain.stderr)
             inflation = np.sqrt(((1 + self._shifts**2) / self._ratios**2).mean(0))
         self._inflation = np.where(np.isinf(plain.stderr), 1, inflation)
         super().__init__(plain.centre, plain.stderr * self._inflation)
@@ -94,4 +97,6 @@ def predictive_law(fit: Fit, plan: Plan, replicates: np.ndarray, future: np.ndar
     sizes = [len(vector) for (vector,) in jobs]
     others = np.concatenate(list(run_jobs(forecasts, jobs, sizes, unit="replicates")))
     shocks = None if plan.scheme.kind == "parametric" else _shocks(fit, plan, steps)
-    return _Predictive(plug_in_law(fit, steps, future), others, shocks)
+    source, centred = plan.source, plan.scheme.kind == "residual"
+    spread = source.pool[: source.count].std() / source.sigma if centred else 1.0
+    return _Predictive(plug_in_law(fit, steps, future), others, shocks, spread)

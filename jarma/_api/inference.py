@@ -76,7 +76,7 @@ class Inference(Results):
         return Profile(self._fit, name)
 
     def influence(self) -> Influence:
-        """The derivative of each estimate with respect to each observation."""
+        """The derivative of each estimate with respect to each observation, at a fixed λ."""
         return Influence(self._fit)
 
     def bootstrap(

@@ -139,8 +139,9 @@ def _uncertainty(fit: Fit) -> Iterator[str]:
         )
     drop = fit._estimates.loglik[0] - fit._estimates.peaks[0, :1, -1]
     if fit.method != "uls" and (drop < _RIVAL).any():
+        how = f"only {drop[0]:.2f} lower" if drop[0] >= 0.005 else "just as high"
         yield (
-            f"Another peak is only {drop[0]:.2f} lower in log-likelihood, which the standard "
+            f"Another peak is {how} in log-likelihood, which the standard "
             "errors do not allow for. See fit.peaks and fit.profile."
         )
     if fit._settings.boxcox == "auto" and fit.boxcox in (LOWEST, HIGHEST):

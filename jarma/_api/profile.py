@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jarma._data import make_frame
+from jarma._run.calibration import null_ratios
 from jarma._run.profile import profile_values
 from jarma._run.roots import inverse_roots
 from jarma._show.plot_inference import plot_profile
 from jarma._show.report import number
 from jarma.core._polynomials import SIGNS
-from jarma.core._rules import cannot_take, normal_quantile, one_of
+from jarma.core._rules import cannot_take, normal_quantile, one_of, whole_number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,6 +24,9 @@ if TYPE_CHECKING:
 # In standard errors. The interval's ends are then refined between these points.
 _GRID = np.linspace(-4, 4, 25)
 _WIDENINGS, _REFINEMENTS, _POINTS = 8, 3, 6
+# A calibration visits this many values, out to this far beyond the normal quantile.
+_NODES, _MARGIN = 9, 1.5
+_MAX_REPLICATES = 10**6
 
 
 class Profile:
@@ -44,7 +48,7 @@ class Profile:
         fit._require_variation("A profile")
         self._fit, self._slot, self.name = fit, fit.spec._slots.index(name), name
         self.estimate = float(fit._estimates.vector[0, self._slot])
-        self._limit, self._intervals = self._bound(), dict[float, tuple[float, float]]()
+        self._limit, self._intervals = self._bound(), dict[Any, tuple[float, float]]()
         stderr = fit._stderr[0, self._slot]
         if name == "sigma2":
             self._step = math.sqrt(2 / fit.nobs)
@@ -58,7 +62,7 @@ class Profile:
             grid = np.append(grid, self._limit * np.sin(np.linspace(-0.5, 0.5, 21) * np.pi))
         self._seen = np.zeros((2, 0))
         self._visit(grid)
-        self._widen(3.0)
+        self._widen(3.5)
         self.values, self.loglik = self._seen[:, np.isfinite(self._seen[1])]
 
     def _polynomial(self) -> tuple[int, np.ndarray]:
@@ -106,34 +110,72 @@ class Profile:
             reach = _GRID[-1] * 3**turn * np.linspace(1, 3, _POINTS + 1)[1:]
             self._visit(self._at(np.outer(sides, reach).ravel()))
 
-    def _brackets(self, z: float) -> list[list[int]]:
+    def _calibrated(self, level: float, count: int, seed: int) -> np.ndarray:
+        """Some plausible values, and under each the critical value of the statistic's root."""
+        fit, reach = self._fit, normal_quantile(level) + _MARGIN
+        if fit.method != "ml":
+            raise ValueError(cannot_take(fit.method, 'kind="calibrated"'))
+        if self.name == "sigma2":
+            raise ValueError('kind="calibrated" is for coefficients. For sigma2, leave it out.')
+        # The first grid alone, so that the answer does not depend on what was asked before.
+        plausible = self.values[2 * (self.loglik.max() - self.loglik) <= reach**2]
+        nodes = np.unique(np.quantile(plausible, np.linspace(0, 1, _NODES), method="nearest"))
+        setting, cutoffs = (fit._settings, fit._sample(), fit._point, self.name), []
+        for value in nodes.tolist():
+            ratios = null_ratios(*setting, value, count, seed)
+            if (usable := np.isfinite(ratios)).any():
+                cutoffs.append([value, np.quantile(ratios[usable], level, method="weibull") ** 0.5])
+        if not cutoffs:
+            raise ValueError("Every replicate failed, so there is no calibration. Leave kind out.")
+        return np.transpose(cutoffs)
+
+    def _excess(self, cutoffs: np.ndarray) -> np.ndarray:
+        return self._roots() - np.interp(self._seen[0], cutoffs[0], cutoffs[1])
+
+    def _brackets(self, cutoffs: np.ndarray) -> list[list[int]]:
         """For each side, the outermost value inside the interval and its neighbour outside."""
-        inside, last = np.flatnonzero(self._roots() <= z), self._seen.shape[1] - 1
+        inside, last = np.flatnonzero(self._excess(cutoffs) <= 0), self._seen.shape[1] - 1
         return [[inside[0], max(inside[0] - 1, 0)], [inside[-1], min(inside[-1] + 1, last)]]
 
-    def conf_int(self, level: float = 0.95) -> tuple[float, float]:
+    def conf_int(
+        self, level: float = 0.95, kind: str = "chi2", *, replicates: int = 399, seed: int = 0
+    ) -> tuple[float, float]:
         """The values that a likelihood-ratio test does not reject, as (lower, upper).
 
         It ends at the boundary if it reaches it. If the values form several stretches, it spans
         them all.
-        """
-        z = normal_quantile(level)
-        if z not in self._intervals:
-            self._widen(z)
-            for _ in range(_REFINEMENTS):
-                ends = (self._seen[0, pair] for pair in self._brackets(z))
-                self._visit(np.concatenate([np.linspace(a, b, _POINTS + 2) for a, b in ends]))
-            lower, upper = (self._end(z, *pair) for pair in self._brackets(z))
-            self._intervals[z] = lower, upper
-        return self._intervals[z]
 
-    def _end(self, z: float, inside: int, outside: int) -> float:
-        values, roots = self._seen[0], self._roots()
+        Args:
+            level: The coverage.
+            kind: "chi2" takes the test's critical value from large-sample theory. "calibrated"
+                simulates it at each value tested, which holds the coverage on a short series and
+                near the unit circle. That needs a fit by exact ML, and takes a few seconds.
+            replicates: For "calibrated": how many series to simulate at each of nine values.
+            seed: For "calibrated".
+        """
+        cutoffs = np.array([[self.estimate], [normal_quantile(level)]])
+        one_of(kind, "kind", ("chi2", "calibrated"))
+        fewest = math.ceil(round(level / (1 - level), 6)) if kind == "calibrated" else 1
+        count = whole_number(replicates, "replicates", fewest, _MAX_REPLICATES)
+        key = level, kind, count, whole_number(seed, "seed")
+        if key not in self._intervals:
+            if kind == "calibrated":
+                cutoffs = self._calibrated(level, count, key[-1])
+            self._widen(cutoffs[1].max())
+            for _ in range(_REFINEMENTS):
+                ends = (self._seen[0, pair] for pair in self._brackets(cutoffs))
+                self._visit(np.concatenate([np.linspace(a, b, _POINTS + 2) for a, b in ends]))
+            lower, upper = (self._end(cutoffs, *pair) for pair in self._brackets(cutoffs))
+            self._intervals[key] = lower, upper
+        return self._intervals[key]
+
+    def _end(self, cutoffs: np.ndarray, inside: int, outside: int) -> float:
+        values, excess = self._seen[0], self._excess(cutoffs)
         if inside == outside and abs(values[inside]) < self._limit:
             return math.inf if inside else 0.0 if self.name == "sigma2" else -math.inf
-        if inside == outside or np.isinf(roots[outside]):
+        if inside == outside or np.isinf(excess[outside]):
             return float(values[inside])
-        return float(np.interp(z, roots[[inside, outside]], values[[inside, outside]]))
+        return float(np.interp(0, excess[[inside, outside]], values[[inside, outside]]))
 
     def __repr__(self) -> str:
         lower, upper = map(number, self.conf_int())

@@ -24,10 +24,6 @@ _MOST_STARTS = 16
 _MOST_VALUES = 2**23  # of the series, in all the copies made at once
 
 
-def _holding(spec: Spec, name: str, value: float) -> Spec:
-    return Spec(spec.order, spec.seasonal, spec.mean, spec.exog, {**dict(spec.fixed), name: value})
-
-
 def _unit_drift(spec: Spec, length: int) -> np.ndarray:
     """A series whose differences are all 1."""
     path = np.ones(length)
@@ -45,10 +41,10 @@ def _copies(settings: Settings, block: Block, slot: int, values: np.ndarray) -> 
         width = block.values.shape[1]
         column = _unit_drift(spec, width) if slot == k else block.exog[0, :, slot - k - 1]
         block = block.take(copies)._replace(values=block.values - values[:, None] * column)
-        spec = _holding(spec, name, 0.0)
+        spec = spec._holding(name, 0.0)
         return spec, prepare(spec, method, block, needed=needed)[0][0]
     # Any value but 0 gives the form that serves every value.
-    spec = spec if name == "sigma2" else _holding(spec, name, 0.5)
+    spec = spec if name == "sigma2" else spec._holding(name, 0.5)
     group = prepare(spec, method, block, needed=needed)[0][0].take(copies)
     if name == "sigma2":
         variance = values / group.units.scales[:, -1] ** 2

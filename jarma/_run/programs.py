@@ -42,6 +42,9 @@ def precise() -> Iterator[None]:
         jax.debug_nans(False),
         jax.debug_infs(False),
         jax.threefry_partitionable(True),
+        jax.transfer_guard("allow"),
+        jax.disable_jit(False),
+        jax.core.eval_context(),  # in case the caller is tracing a function of their own
     ):
         yield
 

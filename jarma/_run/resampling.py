@@ -11,6 +11,7 @@ import numpy as np
 from jarma.core import Spec
 from jarma.core._filters import difference
 from jarma.core._resampling import Scheme, Source, replicate
+from jarma.core._rules import points_needed
 
 from .blocks import WIDE, Block, block_size, padded_length
 from .estimation import estimate_block
@@ -50,13 +51,13 @@ def make_plan(
     settings: Settings,
     block: Block,
     point: Point,
-    residuals: np.ndarray | None,
+    residuals: np.ndarray | None = None,
     *,
-    kind: str,
-    start: str,
-    seed: int,
-    block_length: int,
     count: int,
+    seed: int,
+    kind: str = "parametric",
+    start: str = "stationary",
+    block_length: int = 1,
 ) -> Plan:
     """Plan the bootstrap of a block of one series. `residuals` have equal variances."""
     spec, params = settings.spec, settings.spec._unpack(point.vector[0])
@@ -65,6 +66,13 @@ def make_plan(
     x, exog = regression_errors(spec, block, point)[0, span], block.exog[0, span]
     deviations = difference(x, spec._difference_lags) - params.mean
     size, width = len(deviations), padded_length(len(deviations), 0, True)
+    if (
+        kind == "block"
+        and np.count_nonzero(~np.isnan(deviations)) < points_needed(spec, "ml") - lost
+    ):
+        raise ValueError(
+            'The gaps leave too few whole differences to draw blocks of. Use kind="residual".'
+        )
     own = np.zeros(size) if residuals is None else residuals[span][lost:]
     pool = own[~np.isnan(own)]
 

@@ -20,14 +20,15 @@ from jarma.core._problem import Terms
 
 _DIGEST = hashlib.sha256().digest_size
 
+for _result in (Descent, Outcome, Terms):
+    jax.export.register_namedtuple_serialization(
+        _result, serialized_name=f"jarma.{_result.__name__}"
+    )
+
 
 @cache
 def _release() -> str:
     """What a trace depends on besides its arguments; empty if the sources are not at hand."""
-    for result in (Descent, Outcome, Terms):
-        jax.export.register_namedtuple_serialization(
-            result, serialized_name=f"jarma.{result.__name__}"
-        )
     sources = b"".join(map(Path.read_bytes, sorted(Path(core.__file__).parent.glob("*.py"))))
     versions = jax.__version__, optax.__version__, jax.default_backend()
     return f"{hashlib.sha256(sources).hexdigest()} {versions}" if sources else ""

@@ -37,9 +37,6 @@ from ._algebra import (
 from ._filters import convolve, deconvolve, lagged_products, pad, recursion, resize, total
 from ._polynomials import Factors, apply_ar, ar_log_determinant, ar_polynomial
 
-# XLA would otherwise recompute a whole column for each use, and store its delayed copies instead.
-_stored = lax.optimization_barrier
-
 
 class _Moments(NamedTuple):
     """All that the Gram matrix needs from the filtered columns. Column 0 is the impulse."""
@@ -97,6 +94,8 @@ def _evaluate(
     back therefore carries a single column for S, however many regressors there are.
     """
     solve = partial(recursion, in_place=True) if first_order else deconvolve
+    # XLA would otherwise recompute a whole column for each use, and store its delayed copies.
+    stored = lax.optimization_barrier if first_order else jnp.asarray
     p, q = _degree(factors, 0, period), _degree(factors, 1, period)
     impulses, length = min(q, 1), len(columns) + q
     hidden, unknowns = impulses + gaps.shape[1], q + gaps.shape[1]
@@ -104,7 +103,7 @@ def _evaluate(
     x = pad(jnp.concatenate([gaps, columns], 1), q, 0)
     x = jnp.concatenate([(times == 0).astype(x.dtype)[:, :impulses], x], 1)
     x = solve(factors[3], solve(factors[1], x), period)
-    e = _stored((times < end) * apply_ar(factors, period, x))
+    e = stored((times < end) * apply_ar(factors, period, x))
     from_end, count = end - 1 - times, max(q - 1, 0)
     if count == 1:
         tail = total(jnp.where(from_end == 0, e[:, :1], 0))
@@ -123,11 +122,11 @@ def _evaluate(
         -partly[:unknowns, :unknowns], [(0, len(gram) - unknowns)] * 2 + [(0, 0)] * end.ndim
     )
     by_determinant, pulled = gram_back(inverse)
-    pull = _stored((times < end) * _pull_errors(pulled, weights, e, hidden, from_end[:, 0]))
+    pull = stored((times < end) * _pull_errors(pulled, weights, e, hidden, from_end[:, 0]))
     best = residual(x[:, impulses:], weights[q:])
     if q:
         best -= convolve(weights[1:q], x[:, 0], lead=weights[0])
-    x = _stored(jnp.concatenate([best[:, None], x[:, :hidden]], 1))
+    x = stored(jnp.concatenate([best[:, None], x[:, :hidden]], 1))
     start, start_back = jax.vjp(partial(_start_terms, period=period), factors, resize(x[:, :1], p))
     # Near a unit root the first term is lost in rounding. It must not cancel the second.
     errors = pull[:, :1] / 2

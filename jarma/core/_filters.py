@@ -25,6 +25,10 @@ _FEW_RECURSIVE_LAGS = 6
 _MARK_LOOPS = jax.__version_info__ < (0, 11)
 
 
+# Inside a scan, a checkpoint needs no barrier, and XLA's CPU compiler can abort on one.
+recomputed = partial(jax.checkpoint, prevent_cse=False)
+
+
 def pad(x: Array, before: int, after: int, between: int = 0) -> Array:
     """Add zeros along the first axis; a negative count cuts."""
     if not (before or after or between):
@@ -67,7 +71,7 @@ def convolve(c: Array, x: Array, step: int = 1, lead: Any = None) -> Array:
         return found + convolve(item[0], delayed(item[1]), step, lead=0), None
 
     items = resize(c, groups * _GROUP).reshape(groups, _GROUP, *c.shape[1:]), jnp.arange(groups)
-    return lax.scan(jax.checkpoint(add), found + jnp.zeros_like(c[0]), items)[0]
+    return lax.scan(recomputed(add), found + jnp.zeros_like(c[0]), items)[0]
 
 
 def _group_delays(x: Array, groups: int, step: int) -> Callable[[Array], Array]:
@@ -86,7 +90,7 @@ def lagged_products(a: Array, b: Array, count: int, step: int = 1) -> Array:
         return jnp.stack([total(a[lag:] * b[: len(b) - lag]) for lag in lags])
     groups = -(-count // _GROUP)
     delayed = _group_delays(b, groups, step)
-    group = jax.checkpoint(lambda g: lagged_products(a, delayed(g), _GROUP, step))
+    group = recomputed(lambda g: lagged_products(a, delayed(g), _GROUP, step))
     found = lax.map(group, jnp.arange(groups))
     return found.reshape(-1, *found.shape[2:])[:count]
 

@@ -10,13 +10,12 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from ._algebra import cross, delays, monic, regress, residual, symmetric_toeplitz
-from ._filters import convolve, delay, resize
+from ._filters import convolve, delay, recomputed, resize
 from ._polynomials import (
     Factors,
     apply_ar,
@@ -111,7 +110,7 @@ def innovations(
     if early is not None and spec._lost:
         diffuse = _diffuse_covariance(spec, ar, early, size), early.sum()
     state = jnp.zeros((size, columns.shape[1]), columns.dtype), start, diffuse
-    return lax.scan(jax.checkpoint(advance), state, (inputs, observed))[1]
+    return lax.scan(recomputed(advance), state, (inputs, observed))[1]
 
 
 def predict(

@@ -158,6 +158,9 @@ class Spec:
         fixed = dict(self.fixed)
         return np.array([fixed.get(name, 0.0) for name in self._slots])
 
+    def _holding(self, name: str, value: float) -> Spec:
+        return Spec(self.order, self.seasonal, self.mean, self.exog, [*self.fixed, (name, value)])
+
     def _with_differences(self, d: int, seasonal_d: int) -> Spec:
         if (d, seasonal_d) == (self.order[1], self.seasonal[1]):
             return self

@@ -169,3 +169,15 @@ def test_simulate_has_the_moments_of_the_model():
 def test_simulate_refuses_what_is_no_model(params, message):
     with pytest.raises(ValueError, match=message):
         jarma.simulate((1, 0, 0), params, 10)
+
+
+def test_residuals_far_from_zero_do_not_inflate_the_forecast():
+    fit = jarma.fit(Y + 10, (0, 0, 0), mean=False)
+    forecast = fit.bootstrap(200, kind="residual").forecast(1)
+    assert forecast.stderr == pytest.approx(fit.forecast(1).stderr, rel=0.05)
+
+
+def test_blocks_need_whole_differences():
+    fit = jarma.fit(np.where(np.arange(100) % 2, np.nan, Y), (0, 1, 0))
+    with pytest.raises(ValueError, match="too few whole differences"):
+        fit.bootstrap(kind="block")

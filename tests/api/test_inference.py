@@ -153,3 +153,27 @@ def test_influence_matches_refitting(order, options):
         expected = (up - down)[fit.spec._free] / 0.02
         np.testing.assert_allclose(influence.values[t], expected, rtol=5e-3, atol=5e-5)
     assert list(influence.to_frame().columns[1:]) == list(fit.names)
+
+
+def test_the_calibrated_interval_for_a_normal_mean_is_students():
+    y = Y[:8]
+    profile = jarma.fit(y, (0, 0, 0)).profile("mean")
+    lower, upper = profile.conf_int(0.9, "calibrated", replicates=9999)
+    margin = stats.t.ppf(0.95, 7) * stats.sem(y)
+    assert (y.mean() - lower, upper - y.mean()) == pytest.approx((margin, margin), rel=0.03)
+    assert np.ptp(profile.conf_int(0.9)) < 0.92 * (upper - lower)
+
+
+def test_a_calibrated_interval_near_a_unit_root_ends_where_the_test_has_its_level():
+    fit = jarma.fit(dense.arma(0, 100, [0.85]), (1, 0, 0))
+    upper = fit.profile("ar1").conf_int(0.8, "calibrated", replicates=3999)[1]
+    data = [dense.arma(seed, 100, [upper]) for seed in range(2000)] + [fit._series.values]
+    free, held = (jarma.fit_many(data, (1, 0, 0), fixed=f).loglik for f in (None, {"ar1": upper}))
+    assert np.mean(free - held > (free - held)[-1]) == pytest.approx(0.2, abs=0.03)
+    with pytest.raises(ValueError, match="19 or more"):
+        fit.profile("ar1").conf_int(0.95, "calibrated", replicates=10)
+
+
+def test_influence_on_a_mean_through_many_gaps():
+    influence = jarma.fit(np.where(np.arange(100) % 2, np.nan, Y), (0, 0, 0)).influence()
+    np.testing.assert_allclose(influence["mean"][::2], 1 / 50)

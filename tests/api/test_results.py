@@ -31,6 +31,13 @@ def test_results_are_float64_numpy_and_jax_is_left_alone():
     assert not jax.config.jax_enable_x64
 
 
+def test_the_callers_jax_context_does_not_matter():
+    expected = jarma.fit(Y, ORDER).params.ar[0]
+    with jax.transfer_guard("disallow"), jax.disable_jit():
+        assert jarma.fit(Y, ORDER).params.ar[0] == expected
+    assert jax.jit(lambda a: a * jarma.fit(Y, ORDER).params.ar[0])(1.0) == pytest.approx(expected)
+
+
 def test_importing_loads_no_extra():
     heavy = "{'pandas', 'polars', 'matplotlib', 'dask', 'tqdm', 'scipy.signal'}"
     code = f"import jarma, sys; print({heavy} & set(sys.modules))"
