@@ -49,8 +49,9 @@ def _stored(path: Path, trace: Callable[[], bytes]) -> bytes:
 
 def through_cache(run: Callable[..., Any], identity: tuple[Any, ...], *args: Any) -> Any:
     """`run(*args)` on tracers. `identity` names it: a kernel of the core and its static part."""
-    folder = jax.config.jax_compilation_cache_dir
-    usable = folder and jax.config.jax_enable_compilation_cache and Path(folder).is_dir()
+    config: Any = jax.config
+    folder = config.jax_compilation_cache_dir
+    usable = folder and config.jax_enable_compilation_cache and Path(folder).is_dir()
     # An optimiser is made of closures, which have no name that outlasts the process.
     if not usable or any(map(callable, jax.tree.leaves(identity))) or not _release():
         return run(*args)
@@ -59,7 +60,7 @@ def through_cache(run: Callable[..., Any], identity: tuple[Any, ...], *args: Any
     name = hashlib.sha256(repr((_release(), identity, tree, shapes)).encode()).hexdigest()
 
     def flat(*leaves: Any) -> Any:
-        return run(*tree.unflatten(leaves))
+        return run(*jax.tree.unflatten(tree, leaves))
 
     def trace() -> bytes:
         return bytes(jax.export.export(jax.jit(flat))(*shapes).serialize())
