@@ -16,7 +16,7 @@ from jarma._run.jobs import run_jobs
 from jarma._run.prediction import forecast_block
 from jarma._run.resampling import Plan
 from jarma._run.settings import Point
-from jarma.core._rules import normal_quantile
+from jarma.core._rules import normal_quantile, tails
 
 from .forecast import Law, plug_in_law
 
@@ -58,7 +58,7 @@ class _Predictive(Law):
 
     def interval(self, level: float) -> np.ndarray:
         ends = []
-        for tail in ((1 - level) / 2, (1 + level) / 2):
+        for tail in tails(level):
             t, step = np.zeros_like(self.centre), 4 * (1 + normal_quantile(level)) * self._inflation
             for _ in range(_HALVINGS):
                 t, step = np.where(self._probability(t) < tail, t + step, t - step), step / 2

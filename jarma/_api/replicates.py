@@ -12,7 +12,7 @@ from jarma._run.programs import precise
 from jarma._show.plot_inference import plot_distributions
 from jarma._show.report import Table, number
 from jarma.core import Params, Spec
-from jarma.core._rules import normal_quantile, one_of
+from jarma.core._rules import one_of, tails
 
 from .derived import as_array, check_function, plain
 
@@ -23,16 +23,11 @@ _CHUNK = 2**16
 _ROWS = 25
 
 
-def _tails(level: float) -> list[float]:
-    normal_quantile(level)
-    return [(1 - level) / 2, (1 + level) / 2]
-
-
 def _quantiles(values: np.ndarray, level: float) -> np.ndarray:
     """Order statistics at (B + 1)α, which make an interval exact for a pivot."""
     if not len(values):
-        return np.full((len(_tails(level)), *values.shape[1:]), np.nan)
-    return np.quantile(values, _tails(level), axis=0, method="weibull")
+        return np.full((len(tails(level)), *values.shape[1:]), np.nan)
+    return np.quantile(values, tails(level), axis=0, method="weibull")
 
 
 class Distribution:

@@ -11,7 +11,7 @@ import numpy as np
 from jarma._show.report import Code, Report, Table, number, report, two_places
 from jarma.core import Spec, Status
 from jarma.core._polynomials import SIGNS
-from jarma.core._rules import normal_quantile
+from jarma.core._rules import normal_quantile, tails
 from jarma.core._status import Stop
 
 from .notes import on_boundary
@@ -121,7 +121,7 @@ def _coefficients(fit: Fit, level: float, minus: bool) -> Table:
         if name in edge:
             rest = [f"[{number(stderr)}]", "", "", "see", "note"]
         rows.append([name, number(estimate), *(["fixed"] if name in fixed else rest)])
-    ends = (f"{100 * end:g}%" for end in ((1 - level) / 2, (1 + level) / 2))
+    ends = (f"{100 * end:g}%" for end in tails(level))
     return Table(["", "estimate", "std. error", "z", "P>|z|", *ends], rows)
 
 

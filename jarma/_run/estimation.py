@@ -81,6 +81,11 @@ def loglik_of(group: Group, sigma2: np.ndarray, log_determinant: np.ndarray) -> 
     return -0.5 * (n * (spread + 1) + log_determinant - units.log_determinant[:, None])
 
 
+def is_exact(group: Group, status: np.ndarray, sigma2: np.ndarray) -> np.ndarray:
+    """Whether each fit leaves nothing but rounding error. σ² is in the caller's units."""
+    return (status == Status.DEGENERATE.value) | (np.sqrt(sigma2) <= group.units.rounding / 8)
+
+
 def _distinct_peaks(
     found: Descent, status: np.ndarray, ranking: np.ndarray, wanted: int
 ) -> np.ndarray:
@@ -107,9 +112,7 @@ def _record_search(settings: Settings, whole: Estimates, group: Group, guess: An
     loglik = loglik_of(group, standard[..., -1], peaks.outcome.terms.log_determinant)
     best = chosen[:, 0]
     status, stop = status[best], found.stop[best]
-    exact = (status == Status.DEGENERATE.value) | (
-        np.sqrt(vector[:, 0, -1]) <= group.units.rounding / 8
-    )
+    exact = is_exact(group, status, vector[:, 0, -1])
     status[exact], vector[exact, 0, -1], loglik[exact, 0] = Status.DEGENERATE, 0, np.inf
     lost = stop == Stop.INADMISSIBLE.value
     status[lost], vector[lost, 0], loglik[lost, 0] = Status.FAILED, np.nan, np.nan

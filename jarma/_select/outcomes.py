@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from jarma._run.estimation import loglik_of, standard_vector
+from jarma._run.estimation import is_exact, loglik_of, standard_vector
 from jarma._run.prepare import Group
 from jarma._run.programs import take
 from jarma._run.settings import Estimates
@@ -28,7 +28,7 @@ def read_descents(group: Group, found: Descent) -> Estimates:
         vector = group.units.restore(group.form.spec, standard)[:, 0]
         loglik = loglik_of(group, standard[..., -1], column.outcome.terms.log_determinant)[:, 0]
         status = judge(found, group.problem.count, np)
-        exact = (status == Status.DEGENERATE) | (np.sqrt(vector[:, -1]) <= group.units.rounding / 8)
+        exact = is_exact(group, status, vector[:, -1])
     lost = ((found.stop == Stop.INADMISSIBLE) | np.isnan(loglik)) & ~group.constant
     status[exact], vector[exact, -1], loglik[exact] = Status.DEGENERATE, 0, np.inf
     status[lost], vector[lost], loglik[lost] = Status.FAILED, np.nan, -np.inf

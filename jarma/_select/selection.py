@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jarma._api.fit import Fit
+from jarma._api.fits import ORDER_COLUMNS
 from jarma._data import Series, read_series
 from jarma._identify import overdifferenced
 from jarma._run.blocks import single_block
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 EXACT = "The chosen model reproduces the series exactly, so σ² is 0 and the search stopped there."
-_ORDERS = ("p", "d", "q", "seasonal_p", "seasonal_d", "seasonal_q")
+_ORDERS = ORDER_COLUMNS[:-1]
 
 
 class Selection(Ranking):

@@ -130,9 +130,8 @@ def _evaluate(
     start, start_back = jax.vjp(partial(_start_terms, period=period), factors, resize(x[:, :1], p))
     # Near a unit root the first term is lost in rounding. It must not cancel the second.
     errors = pull[:, :1] / 2
-    squares = (jnp.maximum((resize(errors, p) ** 2 - start**2).sum(0), 0) + total(errors[p:] ** 2))[
-        0
-    ]
+    opening = jnp.maximum((resize(errors, p) ** 2 - start**2).sum(0), 0)
+    squares = (opening + total(errors[p:] ** 2))[0]
     by_squares, head = start_back(-2 * start)
     heads = jnp.concatenate([head, pulled.heads[:, :hidden]], 1)
     by_factors, by_x = _pull_filters(period, solve, factors, x, pull, heads)

@@ -47,6 +47,12 @@ def normal_quantile(level: float) -> float:
     return -NormalDist().inv_cdf((1 - float(level)) / 2)
 
 
+def tails(level: float) -> tuple[float, float]:
+    """The probabilities below the two ends of an interval, after checking the level."""
+    normal_quantile(level)
+    return (1 - level) / 2, (1 + level) / 2
+
+
 def cannot_take(method: str, what: str) -> str:
     return f'method="{method}" cannot take {what}. Use method="ml", which can.'
 
