@@ -9,16 +9,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jarma._checks import flag, normal_quantile, one_of, whole_number
 from jarma._data import make_frame
-from jarma._run import resampling
-from jarma._run.jobs import check_executor
-from jarma._run.resampling import Plan
+from jarma._engine import resampling
+from jarma._engine.resampling import Plan
+from jarma._parallel.jobs import check_executor
 from jarma._show.plot_inference import plot_distributions
 from jarma._show.report import Report, Table, number, report
 from jarma._warnings import warn
 from jarma.core import Params, Status
 from jarma.core._resampling import KINDS
-from jarma.core._rules import check_options, flag, normal_quantile, one_of, whole_number
+from jarma.core._rules import check_options
+from jarma.core._spec import layout
 
 from .bootstrap_forecast import predictive_law
 from .forecast import Forecast, check_forecast
@@ -52,7 +54,11 @@ class Bootstrap:
         self, fit: Fit, plan: Plan, conditional: bool, vector: np.ndarray, status: np.ndarray
     ) -> None:
         self._fit, self._plan, self._vector = fit, plan, vector
-        self.replicates, self.status, self.names = fit.spec._unpack(vector), status, fit.names
+        self.replicates, self.status, self.names = (
+            layout(fit.spec).unpack(vector),
+            status,
+            fit.names,
+        )
         self.failed = int(np.count_nonzero(status > Status.BOUNDARY))
         self.kind, self.conditional = plan.scheme.kind, conditional
 
@@ -66,17 +72,19 @@ class Bootstrap:
     @property
     def stderr(self) -> Params:
         """The standard deviation of the replicates."""
-        return self._fit.spec._unpack(self._distribution.stderr())
+        return layout(self._fit.spec).unpack(self._distribution.stderr())
 
     @property
     def bias(self) -> Params:
         """The mean of the replicates less the estimate."""
-        return self._fit.spec._unpack(self._distribution.bias())
+        return layout(self._fit.spec).unpack(self._distribution.bias())
 
     @property
     def corrected(self) -> Params:
         """The estimate less its bias. It may lie outside the stationary region."""
-        return self._fit.spec._unpack(self._distribution.estimate - self._distribution.bias())
+        return layout(self._fit.spec).unpack(
+            self._distribution.estimate - self._distribution.bias()
+        )
 
     @cached_property
     def _own_stderr(self) -> np.ndarray:
@@ -100,7 +108,7 @@ class Bootstrap:
             kind: "percentile" takes quantiles of the replicates; "basic" reflects those about
                 the estimate; "studentized" takes quantiles of each replicate's t statistic.
         """
-        lower, upper = map(self._fit.spec._unpack, self._interval(level, kind))
+        lower, upper = map(layout(self._fit.spec).unpack, self._interval(level, kind))
         return lower, upper
 
     def apply(self, fn: Callable[[Params], Any]) -> Replicated:
@@ -129,7 +137,7 @@ class Bootstrap:
         numbers = np.vstack(
             [found.estimate, found.bias(), found.stderr(), self._interval(level, kind)]
         )
-        free = numbers[:, self._fit.spec._free]
+        free = numbers[:, layout(self._fit.spec).free]
         return {"name": self.names} | dict(zip(headers, free, strict=True))
 
     def to_frame(self, *, level: float = 0.95, kind: str = "percentile") -> Any:
@@ -171,16 +179,19 @@ class Bootstrap:
         names = [name] if isinstance(name, str) else list(name)
         for own in names:
             one_of(own, "name", self.names)
-        slots, found = [self._fit.spec._slots.index(own) for own in names], self._distribution
+        slots, found = (
+            [layout(self._fit.spec).slots.index(own) for own in names],
+            self._distribution,
+        )
         ends = found.interval(0.95, "percentile")[:, slots]
         drawn = plot_distributions(names, found.good[:, slots], found.estimate[slots], ends, ax)
         return drawn[0] if isinstance(name, str) else drawn[0].figure
 
 
 def _block_length(fit: Fit, kind: str, given: Any) -> int:
-    spec, n = fit.spec, fit._used - fit.spec._lost
+    spec, n = fit.spec, fit._used - layout(fit.spec).startup
     if given is None:
-        longest = max(spec._ar_degree, spec._ma_degree)
+        longest = max(layout(spec).ar_degree, layout(spec).ma_degree)
         return max(min(max(round(2 * n ** (1 / 3)), 4 * longest), n // 3), 1)
     if kind != "block":
         raise ValueError('block_length belongs to kind="block". Pass that too, or leave it out.')
@@ -220,7 +231,7 @@ def run_bootstrap(
         block_length=_block_length(fit, kind, block_length),
         count=count,
     )
-    vector, status = np.empty((count, len(fit.spec._slots))), np.empty(count, np.int64)
+    vector, status = np.empty((count, len(layout(fit.spec).slots))), np.empty(count, np.int64)
     for span, part in resampling.map_replicates(
         resampling.refit_block, plan, count, executor=executor, progress=progress
     ):

@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jarma._run.blocks import WIDE, Block
-from jarma._run.jobs import run_jobs
-from jarma._run.prediction import forecast_block
-from jarma._run.resampling import Plan
-from jarma._run.settings import Point
-from jarma.core._rules import normal_quantile, tails
+from jarma._checks import normal_quantile, tails
+from jarma._engine.blocks import WIDE, Block
+from jarma._engine.prediction import forecast_block
+from jarma._engine.resampling import Plan
+from jarma._engine.settings import Point
+from jarma._parallel.jobs import run_jobs
 
 from .forecast import Law, plug_in_law
 

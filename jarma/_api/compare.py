@@ -7,15 +7,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jarma._checks import one_of
 from jarma._data import Series, make_frame, read_series
-from jarma._run.jobs import run_jobs
-from jarma._run.profile import surface_values
-from jarma._run.settings import Settings
+from jarma._engine.profile import surface_values
+from jarma._engine.settings import Settings
+from jarma._parallel.jobs import run_jobs
 from jarma._show.plot_inference import plot_surface
 from jarma._show.report import Report, Table, number, report, two_places
 from jarma.core import Spec, Status
 from jarma.core._problem import METHODS
-from jarma.core._rules import one_of
+from jarma.core._spec import layout
 
 from .fit import Fit, estimated
 from .options import minus_sign, read_settings
@@ -54,7 +55,7 @@ class Comparison(Mapping[str, Fit]):
         return np.stack([estimates, fit._stderr[0]])[:, shown_slots(fit.spec)]
 
     def _names(self) -> list[str]:
-        return [self._last.spec._slots[slot] for slot in shown_slots(self._last.spec)]
+        return [layout(self._last.spec).slots[slot] for slot in shown_slots(self._last.spec)]
 
     def _column(self, fit: Fit, ma_sign: str) -> list[str]:
         if np.isnan(fit.params.sigma2):
@@ -79,7 +80,7 @@ class Comparison(Mapping[str, Fit]):
         return report(
             f"{model_title(spec, self._last._series.name)}: estimates (standard errors)",
             Table(["", *self], list(zip(labels, *columns, strict=True))),
-            MINUS_NOTE * bool(minus_sign(ma_sign) and spec._ma_degree),
+            MINUS_NOTE * bool(minus_sign(ma_sign) and layout(spec).ma_degree),
             *(f"{method} is left out: {text}" for method, text in self._refusals.items()),
             *(f"{', '.join(methods)}: {note}" for note, methods in notes.items()),
         )
@@ -106,7 +107,9 @@ class Comparison(Mapping[str, Fit]):
         one_of(method, "method", tuple(own for own in self if own != "mom"))
         fit, spec = self[method], self._last.spec
         fit._require_variation("A surface")
-        accepted = tuple(name for name in spec.names if name in spec._slots[: spec._terms])
+        accepted = tuple(
+            name for name in spec.names if name in layout(spec).slots[: layout(spec).terms]
+        )
         names = accepted[:2] if names is None else names
         if isinstance(names, str) or len(set(names)) != 2:
             raise ValueError(
@@ -115,12 +118,12 @@ class Comparison(Mapping[str, Fit]):
             )
         for name in names:
             one_of(name, "names", accepted)
-        slots = [spec._slots.index(name) for name in names]
+        slots = [layout(spec).slots.index(name) for name in names]
         signs = display_signs(spec, minus_sign(self._ma_sign))[slots]
         marks = {key: own._estimates.vector[0, slots] for key, own in self.items()}
         points, margin = np.array(list(marks.values())), 5 * np.minimum(fit._stderr[0, slots], 0.3)
         grid = np.linspace(np.nanmin(points, 0) - margin, np.nanmax(points, 0) + margin, _GRID)
-        rows = np.tile(fit._estimates.vector[:, : spec._terms], (_GRID**2, 1))
+        rows = np.tile(fit._estimates.vector[:, : layout(spec).terms], (_GRID**2, 1))
         rows[:, slots] = np.stack(np.meshgrid(*grid.T), -1).reshape(-1, 2)
         heights = surface_values(fit._settings, fit._sample(), fit._point, rows)
         marks = {key: mark * signs for key, mark in marks.items()}

@@ -9,12 +9,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jarma._checks import normal_quantile
 from jarma._data import make_frame
-from jarma._run.programs import precise
+from jarma._parallel.programs import precise
 from jarma._show.plot_inference import plot_band
 from jarma._show.report import Report, Table, number, report
 from jarma.core import Params
-from jarma.core._rules import normal_quantile
+from jarma.core._spec import layout
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -62,7 +63,7 @@ class Derived:
     """
 
     def __init__(self, fit: Fit, value: np.ndarray, jacobian: np.ndarray, curve: Curve) -> None:
-        free, covariance = fit.spec._free, fit.cov
+        free, covariance = layout(fit.spec).free, fit.cov
         lost = np.isinf(np.diag(covariance))
         self._jacobian = jacobian.reshape(-1, len(free))[:, free]
         self._covariance = np.where(np.isinf(covariance), 0, covariance)
@@ -124,7 +125,7 @@ def delta(fit: Fit, fn: Callable[[Params], Any], curve: Curve | None = None) -> 
     fit._require_estimate("The delta method")
 
     def twice(vector: jax.Array) -> tuple[jax.Array, jax.Array]:
-        found = as_array(fn(fit.spec._unpack(vector)))
+        found = as_array(fn(layout(fit.spec).unpack(vector)))
         return found, found
 
     run = jax.jacfwd(twice, has_aux=True)

@@ -11,17 +11,18 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from jarma._data import Series, make_frame
+from jarma._engine.blocks import Block, single_block
+from jarma._engine.boxcox import domain_faults, fit_block, invert
+from jarma._engine.inference import covariance_block, stderr_of
+from jarma._engine.prediction import Predictions, predict_block
+from jarma._engine.settings import Estimates, Settings
 from jarma._identify import Diagnostics, diagnose
-from jarma._run.blocks import Block, single_block
-from jarma._run.boxcox import domain_faults, fit_block, invert
-from jarma._run.inference import covariance_block, stderr_of
-from jarma._run.prediction import Predictions, predict_block
-from jarma._run.settings import Estimates, Settings
 from jarma._show.plot_fit import plot_residuals
 from jarma._show.report import Report
 from jarma._warnings import warn
 from jarma.core import Params, Status
 from jarma.core._rules import check_options
+from jarma.core._spec import layout
 from jarma.core._status import Stop
 
 from . import notes, storage
@@ -56,13 +57,13 @@ class Fit(Inference):
         return rows[0].copy() if rows.ndim > 1 else rows[0].item()
 
     def _block(self, extra: int = 0) -> Block:
-        return single_block(self._series, self.spec._lost, extra)
+        return single_block(self._series, layout(self.spec).startup, extra)
 
     def _sample(self) -> Block:
         """The observations that the estimates come from."""
         series, used = self._series, self._used
         own = replace(series, values=series.values[:used], exog=series.exog[:used])
-        return single_block(own, self.spec._lost)
+        return single_block(own, layout(self.spec).startup)
 
     def _evaluate(self, work: Callable[..., np.ndarray]) -> np.ndarray:
         return work(self._settings, self._block(), self._point)
@@ -103,7 +104,7 @@ class Fit(Inference):
     @property
     def cov(self) -> np.ndarray:
         """The covariance of the free parameters, in the order of `names`."""
-        return self._covariance[np.ix_(self.spec._free, self.spec._free)]
+        return self._covariance[np.ix_(layout(self.spec).free, layout(self.spec).free)]
 
     @property
     def status(self) -> Status:
@@ -118,13 +119,13 @@ class Fit(Inference):
     @cached_property
     def roots(self) -> Roots:
         """The roots of the AR and MA polynomials."""
-        return Roots.of(self.spec._split(self._estimates.vector[0]))
+        return Roots.of(layout(self.spec).split(self._estimates.vector[0]))
 
     @property
     def peaks(self) -> tuple[Peak, ...]:
         """Up to four other distinct optima that the starts reached, the best first."""
         rows = (row.copy() for row in self._estimates.peaks[0] if not np.isnan(row[0]))
-        return tuple(Peak(self.spec._unpack(row[:-1]), float(row[-1])) for row in rows)
+        return tuple(Peak(layout(self.spec).unpack(row[:-1]), float(row[-1])) for row in rows)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -176,7 +177,7 @@ class Fit(Inference):
         self._require_variation("A check of the residuals")
         return diagnose(
             self._whitened,
-            arma_terms=int(self.spec._free[: self.spec._terms].sum()),
+            arma_terms=int(layout(self.spec).free[: layout(self.spec).terms].sum()),
             period=self.spec.seasonal[3] or None,
             lags=lags,
             label=self._series.timeline.label,
@@ -191,8 +192,10 @@ class Fit(Inference):
         """
         self._require_variation("A plot of the residuals")
         z = self._whitened / np.sqrt(self.params.sigma2)
-        terms = int(self.spec._free[: self.spec._terms].sum())
-        return plot_residuals(self._series, z, terms, self.spec._period, str(self.spec), axes)
+        terms = int(layout(self.spec).free[: layout(self.spec).terms].sum())
+        return plot_residuals(
+            self._series, z, terms, layout(self.spec).period, str(self.spec), axes
+        )
 
     def forecast(
         self, steps: int, level: float = 0.95, exog: Any = None, *, bias_adjust: bool = False
@@ -252,7 +255,7 @@ class Fit(Inference):
             starts=int(starts or 0) or old.starts,
             max_steps=int(max_steps or 0) or old.max_steps,
         )
-        guess = self._estimates.vector[:, : self.spec._terms]
+        guess = self._estimates.vector[:, : layout(self.spec).terms]
         return estimated(settings, series, None if np.isnan(guess).any() else guess)
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -265,7 +268,7 @@ def estimated(
     settings: Settings, series: Series, guess: np.ndarray | None = None, *, quiet: bool = False
 ) -> Fit:
     """Fit a series, raising its fault or warning of a doubtful estimate."""
-    found, faults = fit_block(settings, single_block(series, settings.spec._lost), guess)
+    found, faults = fit_block(settings, single_block(series, layout(settings.spec).startup), guess)
     if faults:
         raise ValueError(faults[0])
     fit = Fit(settings, series, found)

@@ -11,14 +11,15 @@ from typing import Any
 import numpy as np
 
 from jarma._data import Panel, Series
-from jarma._data.schedulers import LastClient
-from jarma._run.blocks import map_blocks
-from jarma._run.inference import stderr_block
-from jarma._run.prediction import forecast_block
-from jarma._run.programs import take
-from jarma._run.settings import Estimates, Point, Settings
+from jarma._engine.blocks import map_blocks
+from jarma._engine.inference import stderr_block
+from jarma._engine.prediction import forecast_block
+from jarma._engine.settings import Estimates, Point, Settings
+from jarma._parallel.programs import take
+from jarma._parallel.schedulers import LastClient
 from jarma._show.report import Report, Table, number, report
 from jarma.core import Spec, Status
+from jarma.core._spec import layout
 
 from . import storage
 from .fit import Fit
@@ -88,9 +89,9 @@ class Fits(Results):
         point = Point.of(self.spec, self._estimates.vector, self._estimates.boxcox)
         if self._orders is None:
             return point
-        pairs = zip((*self.spec._sizes, 1), self._orders[:, [0, 2, 3, 5, 6]].T, strict=True)
+        pairs = zip((*layout(self.spec).sizes, 1), self._orders[:, [0, 2, 3, 5, 6]].T, strict=True)
         free = [np.arange(limit) < own[:, None] for limit, own in pairs]
-        return point._replace(free=np.hstack([*free, point.free[:, self.spec._terms + 1 :]]))
+        return point._replace(free=np.hstack([*free, point.free[:, layout(self.spec).terms + 1 :]]))
 
     def _settings_for(self, orders: Sequence[int]) -> Settings:
         p, d, q, sp, sd, sq, mean = orders
@@ -103,7 +104,7 @@ class Fits(Results):
         if self._orders is None:
             yield self._settings, np.flatnonzero(usable)
             return
-        (p, q, sp, sq), kinds = self.spec._sizes, self._orders[:, [1, 4, 6]]
+        (p, q, sp, sq), kinds = layout(self.spec).sizes, self._orders[:, [1, 4, 6]]
         # Without regressors to collide with, a mean of 0 can stand for none.
         kinds[:, 2] |= not self.spec.exog
         for d, sd, mean in np.unique(kinds[usable], axis=0).tolist():
@@ -122,7 +123,7 @@ class Fits(Results):
             for rows, part in map_blocks(
                 partial(work, settings),
                 self._panel,
-                settings.spec._lost,
+                layout(settings.spec).startup,
                 per_series=(self._point, *per_series),
                 subset=subset,
                 extra=extra,
@@ -200,7 +201,7 @@ class Fits(Results):
         if self.boxcox is not None:
             numbers["boxcox"] = self.boxcox
         for slot in shown_slots(self.spec):
-            name = self.spec._slots[slot]
+            name = layout(self.spec).slots[slot]
             while name in columns or name in numbers:
                 name += "_"
             columns[name] = self._estimates.vector[:, slot]
@@ -222,9 +223,9 @@ class Fits(Results):
         counts = np.bincount(self.status, minlength=len(Status))
         statuses = [[s.name, f"{counts[s]:,}"] for s in Status if counts[s]]
         vector, rows = self._estimates.vector[self.converged], []
-        for slot in np.flatnonzero(self.spec._free) if len(vector) else ():
+        for slot in np.flatnonzero(layout(self.spec).free) if len(vector) else ():
             spread = np.quantile(vector[:, slot], [0, 0.25, 0.5, 0.75, 1])
-            rows.append([self.spec._slots[slot], *map(number, spread)])
+            rows.append([layout(self.spec).slots[slot], *map(number, spread)])
         listed = list(self._faults.items())[:_LISTED]
         return report(
             f"{model}, by {METHOD_NAMES[self.method]}: {len(self):,} series",

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from jarma._data import read_batch, read_series
-from jarma._run.batch import fit_panel
-from jarma._run.jobs import check_executor
+from jarma._engine.batch import fit_panel
+from jarma._parallel.jobs import check_executor
 from jarma._warnings import warn
 from jarma.core import Spec, Status
 

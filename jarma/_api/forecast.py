@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jarma._checks import flag, normal_quantile, whole_number
 from jarma._data import Series
-from jarma._run.boxcox import invert, inverted_moments
-from jarma._run.prediction import forecast_block
+from jarma._engine.boxcox import invert, inverted_moments
+from jarma._engine.prediction import forecast_block
 from jarma._show.plot_forecast import plot_fan
 from jarma._show.report import Report, Table, number, report
-from jarma.core._rules import flag, normal_quantile, whole_number
 
 from .options import MAX_STEPS_AHEAD
 

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jarma._run.inference import influence_of
+from jarma._checks import one_of
+from jarma._engine.inference import influence_of
 from jarma._show.plot_inference import plot_influence
 from jarma._show.report import Report, Table, number, report
-from jarma.core._rules import one_of
+from jarma.core._spec import layout
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,7 +29,9 @@ class Influence:
 
     def __init__(self, fit: Fit) -> None:
         fit._require_variation("Influence")
-        found = influence_of(fit._settings, fit._sample(), fit._point)[: fit._used, fit.spec._free]
+        found = influence_of(fit._settings, fit._sample(), fit._point)[
+            : fit._used, layout(fit.spec).free
+        ]
         self._series, self.names = fit._series, fit.names
         # The observations that `update` added have moved nothing.
         later = 0 * self._series.values[fit._used :, None] * np.ones(len(self.names))

@@ -8,10 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jarma._checks import whole_number
 from jarma.core import Params, Spec
 from jarma.core import _polynomials as polynomials
 from jarma.core._filters import integrate
-from jarma.core._rules import whole_number
+from jarma.core._spec import layout
 
 from .derived import Curve, Derived, delta
 from .notes import is_explosive
@@ -46,8 +47,8 @@ def impulse_response(fit: Fit, steps: Any) -> Derived:
     spec, count = fit.spec, whole_number(steps, "steps", 0, MAX_LAGS) + 1
 
     def response(params: Params) -> Array:
-        weights = polynomials.impulse_response(params[:4], spec._period, count)
-        return integrate(weights, spec._difference_lags)
+        weights = polynomials.impulse_response(params[:4], layout(spec).period, count)
+        return integrate(weights, layout(spec).difference_lags)
 
     return delta(fit, response, Curve("response", "lag", np.arange(count)))
 
@@ -65,7 +66,7 @@ def spectral_density(fit: Fit, frequencies: Any) -> Derived:
             "Divide radians by 2π."
         )
     _require_stationary(fit, "spectral density")
-    steps = 1, 1, fit.spec._period, fit.spec._period
+    steps = 1, 1, layout(fit.spec).period, layout(fit.spec).period
 
     def density(params: Params) -> Array:
         found = params.sigma2 * jnp.ones(at.shape)
@@ -79,7 +80,7 @@ def spectral_density(fit: Fit, frequencies: Any) -> Derived:
 
 
 def autocorrelations(spec: Spec, count: int, params: Params) -> Array:
-    factors, period = params[:4], spec._period
+    factors, period = params[:4], layout(spec).period
     ar, ma = polynomials.ar_polynomial(factors, period), polynomials.ma_polynomial(factors, period)
     gamma = polynomials.autocovariances(ar, ma, count)
     return gamma / gamma[0]

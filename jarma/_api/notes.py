@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jarma._run.boxcox import HIGHEST, LOWEST
+from jarma._engine.boxcox import HIGHEST, LOWEST
 from jarma.core import Status
-from jarma.core._spec import PREFIXES
+from jarma.core._layout import PREFIXES
+from jarma.core._spec import layout
 from jarma.core._status import Stop
 
 if TYPE_CHECKING:
@@ -33,7 +34,7 @@ def _complex(z: complex) -> str:
 
 def _estimated(fit: Fit) -> list[np.ndarray]:
     """The roots of each polynomial, but none for one that is wholly fixed."""
-    pairs = zip(fit.roots, fit.spec._split(fit.spec._free), strict=True)
+    pairs = zip(fit.roots, layout(fit.spec).split(layout(fit.spec).free), strict=True)
     return [roots if free.any() else roots[:0] for roots, free in pairs]
 
 
@@ -129,7 +130,9 @@ def _cancelling(fit: Fit) -> Iterator[str]:
 
 
 def _uncertainty(fit: Fit) -> Iterator[str]:
-    lost = [name for name, e in zip(fit.spec._slots, fit._stderr[0], strict=True) if np.isinf(e)]
+    lost = [
+        name for name, e in zip(layout(fit.spec).slots, fit._stderr[0], strict=True) if np.isinf(e)
+    ]
     if lost:
         matrix = {"opg": "The outer product of gradients", "bartlett": "The information"}
         yield (

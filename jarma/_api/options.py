@@ -6,9 +6,10 @@ import math
 from numbers import Real
 from typing import Any
 
-from jarma._run.settings import Settings
+from jarma._checks import one_of
+from jarma._engine.settings import Settings
 from jarma.core import Spec
-from jarma.core._rules import cannot_take, check_options, one_of
+from jarma.core._rules import cannot_take, check_options
 
 COV_TYPES = ("hessian", "opg", "sandwich")
 MAX_STEPS_AHEAD = 10**7

@@ -7,14 +7,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jarma._checks import normal_quantile, one_of, whole_number
 from jarma._data import make_frame
-from jarma._run.calibration import null_ratios
-from jarma._run.profile import profile_values
-from jarma._run.roots import inverse_roots
+from jarma._engine.calibration import null_ratios
+from jarma._engine.profile import profile_values
+from jarma._engine.roots import inverse_roots
 from jarma._show.plot_inference import plot_profile
 from jarma._show.report import number
 from jarma.core._polynomials import SIGNS
-from jarma.core._rules import cannot_take, normal_quantile, one_of, whole_number
+from jarma.core._rules import cannot_take
+from jarma.core._spec import layout
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,13 +48,13 @@ class Profile:
             raise ValueError(cannot_take("mom", "a profile, since it maximises nothing"))
         one_of(name, "name", fit.names)
         fit._require_variation("A profile")
-        self._fit, self._slot, self.name = fit, fit.spec._slots.index(name), name
+        self._fit, self._slot, self.name = fit, layout(fit.spec).slots.index(name), name
         self.estimate = float(fit._estimates.vector[0, self._slot])
         self._limit, self._intervals = self._bound(), dict[Any, tuple[float, float]]()
         stderr = fit._stderr[0, self._slot]
         if name == "sigma2":
             self._step = math.sqrt(2 / fit.nobs)
-        elif self._slot < fit.spec._terms:
+        elif self._slot < layout(fit.spec).terms:
             self._step = float(np.clip(stderr, 0.5 / fit.nobs, 0.5))
         else:
             self._step = stderr if np.isfinite(stderr) else math.sqrt(fit.params.sigma2)
@@ -67,12 +69,12 @@ class Profile:
 
     def _polynomial(self) -> tuple[int, np.ndarray]:
         """Which polynomial holds the coefficient, and its slots."""
-        parts = self._fit.spec._split(np.arange(self._fit.spec._terms))
+        parts = layout(self._fit.spec).split(np.arange(layout(self._fit.spec).terms))
         return next((which, own) for which, own in enumerate(parts) if self._slot in own)
 
     def _bound(self) -> float:
         """The largest size of the coefficient in any polynomial with no root inside the circle."""
-        if self._slot >= self._fit.spec._terms:
+        if self._slot >= layout(self._fit.spec).terms:
             return math.inf
         which, slots = self._polynomial()
         if self._fit.method == "css" and SIGNS[which] < 0:
@@ -86,10 +88,10 @@ class Profile:
 
     def _admissible(self, values: np.ndarray) -> np.ndarray:
         """The search guards a polynomial only if some other coefficient in it is free."""
-        if math.isinf(self._limit) or self._fit.spec._free[self._polynomial()[1]].sum() > 1:
+        if math.isinf(self._limit) or layout(self._fit.spec).free[self._polynomial()[1]].sum() > 1:
             return np.ones(len(values), bool)
         which, slots = self._polynomial()
-        rows = np.where(slots == self._slot, values[:, None], self._fit.spec._held[slots])
+        rows = np.where(slots == self._slot, values[:, None], layout(self._fit.spec).held[slots])
         return ~(np.abs(inverse_roots(-SIGNS[which] * rows)) > 1 + 1e-12).any(1)
 
     def _visit(self, values: np.ndarray) -> None:

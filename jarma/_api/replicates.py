@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 import jax
 import numpy as np
 
-from jarma._run.programs import precise
+from jarma._checks import one_of, tails
+from jarma._parallel.programs import precise
 from jarma._show.plot_inference import plot_distributions
 from jarma._show.report import Table, number
 from jarma.core import Params, Spec
-from jarma.core._rules import one_of, tails
+from jarma.core._spec import layout
 
 from .derived import as_array, check_function, plain
 
@@ -116,7 +117,7 @@ def apply(spec: Spec, found: Distribution, fn: Callable[[Params], Any]) -> Repli
     check_function(fn)
 
     def call(vector: Any) -> jax.Array:
-        return as_array(fn(spec._unpack(vector)))
+        return as_array(fn(layout(spec).unpack(vector)))
 
     with precise():
         estimate = np.array(call(found.estimate.copy()))
@@ -124,7 +125,9 @@ def apply(spec: Spec, found: Distribution, fn: Callable[[Params], Any]) -> Repli
         try:
             parts = [np.asarray(jax.vmap(call)(jax.numpy.asarray(rows))) for rows in chunks]
         except TypeError:  # JAX's errors on tracing NumPy, math or an `if` are all of this type
-            parts = [np.array([fn(spec._unpack(row)) for row in rows.copy()]) for rows in chunks]
+            parts = [
+                np.array([fn(layout(spec).unpack(row)) for row in rows.copy()]) for rows in chunks
+            ]
     replicates = np.full((len(found.replicates), *estimate.shape), np.nan)
     replicates[found.kept] = np.concatenate([replicates[:0], *parts])
     return Replicated(Distribution(estimate, replicates))

@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from jarma._run.inference import loglik_block
-from jarma._run.settings import Estimates, Point, Settings
+from jarma._checks import normal_quantile
+from jarma._engine.inference import loglik_block
+from jarma._engine.settings import Estimates, Point, Settings
 from jarma.core import Params, Spec
 from jarma.core._criteria import criterion
-from jarma.core._rules import normal_quantile
+from jarma.core._spec import layout
 
 
 class Results:
@@ -65,7 +66,7 @@ class Results:
     @cached_property
     def params(self) -> Params:
         """The estimates, fixed coefficients included; NaN if there are none."""
-        return self.spec._unpack(self._out(self._estimates.vector))
+        return layout(self.spec).unpack(self._out(self._estimates.vector))
 
     @cached_property
     def stderr(self) -> Params:
@@ -73,18 +74,20 @@ class Results:
 
         They are 0 for a fixed parameter, and infinite for one that the data do not determine.
         """
-        return self.spec._unpack(self._out(self._stderr))
+        return layout(self.spec).unpack(self._out(self._stderr))
 
     def conf_int(self, level: float = 0.95) -> tuple[Params, Params]:
         """The lower and upper ends of estimate ± z · standard error."""
         vector, margin = self._estimates.vector, normal_quantile(level) * self._stderr
-        lower, upper = (self.spec._unpack(self._out(vector + sign * margin)) for sign in (-1, 1))
+        lower, upper = (
+            layout(self.spec).unpack(self._out(vector + sign * margin)) for sign in (-1, 1)
+        )
         return lower, upper
 
     @cached_property
     def intercept(self) -> Any:
         """The constant of the model's equation, μ·φ(1)·Φ(1). It is not the mean μ."""
-        params = self.spec._unpack(self._estimates.vector)
+        params = layout(self.spec).unpack(self._estimates.vector)
         return self._out(params.mean * (1 - params.ar.sum(1)) * (1 - params.seasonal_ar.sum(1)))
 
     def _loglik(self, method: str) -> np.ndarray:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from jarma._run.roots import inverse_roots
+from jarma._engine.roots import inverse_roots
 from jarma._show.plot_fit import plot_roots
 from jarma.core._polynomials import SIGNS
 

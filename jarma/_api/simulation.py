@@ -8,15 +8,16 @@ from typing import Any
 import jax
 import numpy as np
 
+from jarma._checks import flag, whole_number
 from jarma._data import read_series
+from jarma._engine.blocks import MAX_LENGTH, padded_length
+from jarma._engine.boxcox import invert
+from jarma._engine.resampling import seed_words
 from jarma._identify.correlation import durbin_levinson
-from jarma._run.blocks import MAX_LENGTH, padded_length
-from jarma._run.boxcox import invert
-from jarma._run.programs import map_rows, precise
-from jarma._run.resampling import seed_words
+from jarma._parallel.programs import map_rows, precise
 from jarma.core import Params, Spec
 from jarma.core._resampling import Scheme, Source, replicate
-from jarma.core._rules import flag, whole_number
+from jarma.core._spec import layout
 
 from .model_functions import MAX_LAGS, autocorrelations
 from .options import read_boxcox
@@ -26,12 +27,12 @@ _MAX_VALUES = 2 * 10**9
 
 
 def _checked(spec: Spec, params: Params, cure: str) -> Params:
-    vector = spec._pack(params)
+    vector = layout(spec).pack(params)
     if not np.isfinite(vector).all() or vector[-1] < 0:
         raise ValueError(f"params must be finite, with a sigma2 of 0 or more; got {params}.")
-    if any((np.abs(roots) <= 1).any() for roots in Roots.of(spec._split(vector))[::2]):
+    if any((np.abs(roots) <= 1).any() for roots in Roots.of(layout(spec).split(vector))[::2]):
         raise ValueError(f"The AR part has a root on or inside the unit circle. {cure}")
-    return spec._unpack(vector)
+    return layout(spec).unpack(vector)
 
 
 def simulate(
@@ -77,7 +78,7 @@ def simulate(
     scheme = Scheme(Spec(order, seasonal), "parametric", "stationary")
     which = (np.arange(rows, dtype=np.uint32),)
     drawn = map_rows(replicate, (scheme,), which, 4 * len(blank), rows > 1, shared=(source,))
-    values = drawn[:, spec._lost : spec._lost + n] + regressors @ params.exog
+    values = drawn[:, layout(spec).startup : layout(spec).startup + n] + regressors @ params.exog
     values = invert(values, np.nan if power is None else power)
     return values[0] if count is None else values
 

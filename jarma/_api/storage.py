@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jarma._engine.settings import Estimates, Settings
 from jarma._files import replacing
-from jarma._run.settings import Estimates, Settings
 from jarma.core import Spec, Status
 from jarma.core._status import Stop
 
@@ -92,6 +92,8 @@ def read(file: Any) -> tuple[dict[str, Any], State, np.ndarray | None]:
                 rows = np.lib.format.read_array(member, allow_pickle=False)
                 arrays[name.removesuffix(".npy")] = rows
     settings = read_settings(Spec(**meta["model"]), optimizer=None, **meta["options"])
+    count = len(arrays["estimates/vector"])
+    arrays.setdefault("estimates/dropped", np.zeros((count, len(settings.spec.exog)), bool))
     estimates = Estimates(*(arrays[f"estimates/{name}"] for name in Estimates._fields))
     data = {name[5:]: rows for name, rows in arrays.items() if name.startswith("data/")}
     state = State(settings, _checked(settings, estimates), meta["data"], data)

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jarma._checks import normal_quantile, tails
 from jarma._show.report import Code, Report, Table, number, report, two_places
 from jarma.core import Spec, Status
 from jarma.core._polynomials import SIGNS
-from jarma.core._rules import normal_quantile, tails
+from jarma.core._spec import layout
 from jarma.core._status import Stop
 
 from .notes import on_boundary
@@ -38,18 +39,18 @@ _NO_BREAK = "\0"
 
 def shown_slots(spec: Spec) -> np.ndarray:
     """Every slot but a mean that was left out."""
-    return np.flatnonzero([name != "mean" or spec.mean for name in spec._slots])
+    return np.flatnonzero([name != "mean" or spec.mean for name in layout(spec).slots])
 
 
 def display_signs(spec: Spec, minus: bool) -> np.ndarray:
-    signs = np.ones(len(spec._slots))
-    for part in spec._split(signs)[1::2] if minus else ():
+    signs = np.ones(len(layout(spec).slots))
+    for part in layout(spec).split(signs)[1::2] if minus else ():
         part[:] = -1
     return signs
 
 
 def model_title(spec: Spec, name: str | None = None) -> str:
-    constant = " with drift" if len(spec._difference_lags) == 1 else " with a mean"
+    constant = " with drift" if len(layout(spec).difference_lags) == 1 else " with a mean"
     errors = f"Regression with {spec} errors" if spec.exog else str(spec)
     return errors + constant * spec.mean + (f" for {name}" if name else "")
 
@@ -59,11 +60,11 @@ def coefficient_columns(fit: Fit, level: float, minus: bool = False) -> dict[str
     estimate = (fit._estimates.vector[0] * display_signs(spec, minus) + 0.0)[slots]
     stderr = fit._stderr[0, slots]
     # σ² = 0 is no hypothesis that a z test could address.
-    tested = (stderr > 0) & (slots < len(spec._slots) - 1)
+    tested = (stderr > 0) & (slots < len(layout(spec).slots) - 1)
     z = np.where(tested, estimate / np.where(tested, stderr, 1), np.nan)
     margin = normal_quantile(level) * stderr
     return {
-        "name": [spec._slots[i] for i in slots],
+        "name": [layout(spec).slots[i] for i in slots],
         "estimate": estimate,
         "stderr": stderr,
         "z": z,
@@ -86,7 +87,9 @@ def equation(fit: Fit) -> str:
     """The model with its estimates filled in, in terms of the backshift B."""
     spec, params, name = fit.spec, fit.params, fit._series.name or "y"
     factors = []
-    for sign, own, step in zip(SIGNS, params, (1, 1, spec._period, spec._period), strict=False):
+    for sign, own, step in zip(
+        SIGNS, params, (1, 1, layout(spec).period, layout(spec).period), strict=False
+    ):
         terms = "".join(_term(sign * c, _lag((j + 1) * step)) for j, c in enumerate(own))
         factors.append(f"(1{terms})" if terms else "")
     series, lines = f"{name}[t]", []
@@ -97,7 +100,7 @@ def equation(fit: Fit) -> str:
         lines, series = [f"{series} = u[t]{effects}"], "u[t]"
     differences = "".join(
         f"(1 - {_lag(lag)})" + f"^{times}" * (times > 1)
-        for lag, times in ((1, spec.order[1]), (spec._period, spec.seasonal[1]))
+        for lag, times in ((1, spec.order[1]), (layout(spec).period, spec.seasonal[1]))
         if times
     )
     ar, ma = factors[0] + factors[2], factors[1] + factors[3]
@@ -114,7 +117,7 @@ def _coefficients(fit: Fit, level: float, minus: bool) -> Table:
     rows, fixed = [], dict(fit.spec.fixed)
     columns, edge = coefficient_columns(fit, level, minus).values(), []
     if fit.status == Status.BOUNDARY:
-        edge = fit.spec._split(np.array(fit.spec._slots))[on_boundary(fit)].tolist()
+        edge = layout(fit.spec).split(np.array(layout(fit.spec).slots))[on_boundary(fit)].tolist()
     for name, estimate, stderr, z, p, lower, upper in zip(*columns, strict=True):
         test = ["", ""] if np.isnan(z) else [f"{z:.2f}", f"{p:.4f}" if p >= 1e-4 else "<0.0001"]
         rest = [number(stderr), *test, number(lower), number(upper)]
@@ -137,7 +140,7 @@ def _facts(fit: Fit) -> Table:
         rows.append(["Box-Cox lambda", f"{fit.boxcox:.4f} ({number(fit.boxcox_stderr)})"])
     rows.append(["Standard errors", f"from {_COVARIANCES[fit.cov_type]}"])
     rows.append(["Status", fit.status.name])
-    if fit._estimates.stop[0] != Stop.NOT_RUN and fit.spec._terms:
+    if fit._estimates.stop[0] != Stop.NOT_RUN and layout(fit.spec).terms:
         starts = f"best of {fit.starts} starts" if fit.starts > 1 else "1 start"
         rows.append(["Search", f"{starts}; {fit.steps} steps; gradient {fit.gradient_norm:.0e}"])
     labels = ("AR", "MA", "Seasonal AR", "Seasonal MA")
@@ -156,6 +159,6 @@ def summarise(fit: Fit, ma_sign: str, level: float) -> Report:
     title = f"{model_title(fit.spec, fit._series.name)}, by {METHOD_NAMES[fit.method]}"
     if np.isnan(fit._estimates.vector).any():
         return report(title, f"Status: {fit.status.name}", *fit.notes)
-    sign = MINUS_NOTE if minus and fit.spec._ma_degree else ""
+    sign = MINUS_NOTE if minus and layout(fit.spec).ma_degree else ""
     blocks = Code(equation(fit)), _coefficients(fit, level, minus), sign, _facts(fit)
     return report(title, *blocks, *(f"Note: {note}" for note in fit.notes))

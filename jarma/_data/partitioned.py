@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
+from jarma._parallel.schedulers import Scheduler, task
+
 from .panel import Panel
 from .panel_reader import read_long, read_panel
 from .ragged import Ragged, starts_of
 from .regressors import column_names
 from .regrouping import CHANGED, Rows, regroup
-from .schedulers import Scheduler, task
 from .series import Series
 from .tables import is_dask_frame
 

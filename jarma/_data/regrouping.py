@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jarma._parallel.schedulers import Scheduler, task
+
 from .long_frames import long_table
 from .ragged import starts_of
-from .schedulers import Scheduler, task
 from .tables import factorize
 
 CHANGED = (

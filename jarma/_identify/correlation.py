@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jarma._checks import normal_quantile, whole_number
 from jarma._data import make_frame, read_series
 from jarma._identify import sample
 from jarma._show.plot_identify import plot_correlogram
 from jarma._show.report import Report, Table, report
-from jarma.core._rules import normal_quantile, whole_number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from jarma._checks import whole_number
 from jarma._data import make_frame
 from jarma._identify import residual_tests, sample
 from jarma._identify.residual_tests import LEVEL, Outliers, ResidualTest
 from jarma._show.report import Report, Table, number, report
-from jarma.core._rules import whole_number
 
 _MAX_LISTED = 8
 # By attribute of Diagnostics: the row's title, and what a rejection means.

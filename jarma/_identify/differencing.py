@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from jarma._checks import whole_number
 from jarma._data import read_series
 from jarma._identify import sample
 from jarma._identify.seasonality import seasonal_strength
@@ -16,7 +17,6 @@ from jarma._identify.unit_root import kpss_statistic
 from jarma._identify.unit_root_tables import KPSS_CRITICAL
 from jarma._show.report import Report, report
 from jarma._warnings import warn
-from jarma.core._rules import whole_number
 
 _STRONG_SEASONALITY = 0.64
 _FEWEST_FOR_KPSS = 3

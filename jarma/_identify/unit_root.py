@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from jarma._checks import whole_number
 from jarma._data import read_series
 from jarma._identify import sample
 from jarma._identify import unit_root_tables as tables
 from jarma._show.report import Report, Table, number, report
-from jarma.core._rules import whole_number
 
 _TRENDS = {"n": "zero", "c": "a constant", "ct": "a linear trend"}
 _TREND_TERMS = {"n": 0, "c": 1, "ct": 2}

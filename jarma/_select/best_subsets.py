@@ -7,16 +7,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jarma._api.fit import Fit
+from jarma._checks import whole_number
 from jarma._data import Series, read_series
-from jarma._run.blocks import single_block
-from jarma._run.boxcox import domain_faults, transformed
-from jarma._run.prepare import Group, prepare
-from jarma._run.programs import take
-from jarma._run.settings import Settings
+from jarma._engine.blocks import single_block
+from jarma._engine.boxcox import domain_faults, transformed
+from jarma._engine.prepare import Group, prepare
+from jarma._engine.settings import Settings
+from jarma._parallel.programs import take
 from jarma._show.plot_select import plot_lags
 from jarma._warnings import warn
 from jarma.core import Spec, Status
-from jarma.core._rules import whole_number
+from jarma.core._spec import layout
 
 from .lags import Refits, search_subsets
 from .options import read_power
@@ -66,7 +67,7 @@ class Subsets(Ranking):
 
 
 def _posed(spec: Spec, series: Series, boxcox: float | None) -> Group:
-    block, (p, d, q) = single_block(series, spec._lost), spec.order
+    block, (p, d, q) = single_block(series, layout(spec).startup), spec.order
     if outside := domain_faults(block.values, boxcox):
         raise ValueError(outside[0])
     needed = d + max(p, q) + _SPARE_POINTS + len(spec.exog)
@@ -84,7 +85,7 @@ def _posed(spec: Spec, series: Series, boxcox: float | None) -> Group:
 
 def _best(full: Spec, refits: Refits, series: Series, boxcox: float | None) -> Fit:
     """The leader, with orders that end at its last lags."""
-    ar, ma = (np.trim_zeros(part, "b") for part in full._split(refits.free[0])[:2])
+    ar, ma = (np.trim_zeros(part, "b") for part in layout(full).split(refits.free[0])[:2])
     fixed = {
         f"{prefix}{j + 1}": 0.0
         for prefix, part in (("ar", ar), ("ma", ma))
@@ -144,6 +145,6 @@ def subsets(
     notes = (EXACT,) if refits.estimates.status[0] == Status.DEGENERATE else ()
     for note in notes:
         warn(note)
-    columns = dict(zip(spec._slots[: p + q], refits.free.T, strict=False))
+    columns = dict(zip(layout(spec).slots[: p + q], refits.free.T, strict=False))
     columns |= measures(refits.estimates, refits.free.sum(1), refits.reasons)
     return Subsets(_best(spec, refits, series, boxcox), "bic", columns, notes, series.backend)

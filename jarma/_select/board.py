@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from jarma._run.prepare import Group
-from jarma._run.programs import take
-from jarma._run.search import descend, informed, rank
-from jarma._run.settings import Estimates, Settings
+from jarma._engine.prepare import Group
+from jarma._engine.search import descend, informed, rank
+from jarma._engine.settings import Estimates, Settings
+from jarma._parallel.programs import take
 from jarma.core import Status
 from jarma.core._criteria import criterion
+from jarma.core._spec import layout
 from jarma.core._status import Stop
 
 from .grid import Grid
@@ -46,7 +47,7 @@ class Board:
         blank = Estimates.blank(Settings(self.spec, starts=1), shape[0] * shape[1])
         self.found = Estimates(*(leaf.reshape(*shape, *leaf.shape[1:]) for leaf in blank))
         self.found.loglik[:] = -np.inf
-        self.x = np.zeros((*shape, self.spec._terms))
+        self.x = np.zeros((*shape, layout(self.spec).terms))
         self.terms, self.parameters = cells[:, :4].sum(1), grid.masks.sum(1)
         lags = cells[:, :2] + grid.period * cells[:, 2:4]
         self.listed = problems.group[:, cells[:, 4]] >= 0
@@ -67,7 +68,7 @@ class Board:
                 )
 
     def informed_starts(self, series: np.ndarray, cell: np.ndarray) -> np.ndarray:
-        x = np.zeros((len(series), self.spec._terms))
+        x = np.zeros((len(series), layout(self.spec).terms))
         for own, group in self._tasks(series, cell):
             kept = np.ones(x[own].shape, bool)
             x[own] = informed(group, np.arange(len(own)), kept, np.zeros(len(own), bool))

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jarma._engine.prepare import Group
+from jarma._engine.roots import inverse_roots
+from jarma._engine.search import descend, resume
+from jarma._engine.settings import Estimates
 from jarma._identify import sample
-from jarma._run.prepare import Group
-from jarma._run.programs import join, take
-from jarma._run.roots import inverse_roots
-from jarma._run.search import descend, resume
-from jarma._run.settings import Estimates
+from jarma._parallel.programs import join, take
 from jarma.core import Status
 from jarma.core._criteria import criterion
 from jarma.core._descent import default_budget

@@ -11,9 +11,9 @@ import numpy as np
 from jarma._api.fits import Fits
 from jarma._api.fitting import warn_of_failures
 from jarma._data import Panel, read_batch
-from jarma._run.blocks import check_length, map_blocks
-from jarma._run.jobs import check_executor
-from jarma._run.settings import Estimates, Settings
+from jarma._engine.blocks import check_length, map_blocks
+from jarma._engine.settings import Estimates, Settings
+from jarma._parallel.jobs import check_executor
 from jarma._show.report import Report, Table, report
 
 from .grid import Grid

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from jarma._checks import one_of, whole_number
 from jarma.core._criteria import CRITERIA
-from jarma.core._rules import one_of, whole_number
 from jarma.core._spec import MAX_DIFFERENCES
 
 from .grid import Grid

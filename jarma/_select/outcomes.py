@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from jarma._run.estimation import is_exact, loglik_of, standard_vector
-from jarma._run.prepare import Group
-from jarma._run.programs import take
-from jarma._run.settings import Estimates
+from jarma._engine.estimation import is_exact, loglik_of, standard_vector
+from jarma._engine.prepare import Group
+from jarma._engine.settings import Estimates
+from jarma._parallel.programs import take
 from jarma.core import Status
 from jarma.core._descent import Descent, judge
 from jarma.core._status import Stop
@@ -44,4 +44,5 @@ def read_descents(group: Group, found: Descent) -> Estimates:
         boxcox=np.full(count, np.nan),
         boxcox_stderr=np.full(count, np.nan),
         peaks=np.zeros((count, 0, vector.shape[1] + 1)),
+        dropped=np.zeros((count, group.problem.exog.shape[1]), bool),
     )

@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jarma._engine.blocks import Block
+from jarma._engine.prepare import Group, prepare
 from jarma._identify import choose_d, choose_seasonal_d, sample
 from jarma._identify.unit_root import kpss_statistic
 from jarma._identify.unit_root_tables import KPSS_CRITICAL
-from jarma._run.blocks import Block
-from jarma._run.prepare import Group, prepare
-from jarma._run.programs import join
+from jarma._parallel.programs import join
+from jarma.core._spec import layout
 
 from .grid import Grid
 
@@ -135,7 +136,7 @@ def pose(grid: Grid, block: Block) -> Problems:
     groups = []
     for (form, _), parts in alike.items():
         rows, problem, units = join([(part.rows, part.problem, part.units) for part in parts])
-        mean = problem.free[:, form.spec._terms].astype(int)
+        mean = problem.free[:, layout(form.spec).terms].astype(int)
         which[rows, mean], row[rows, mean] = len(groups), np.arange(len(rows))
         nobs[rows] = problem.count
         groups.append(Group(rows, form, problem, units, block.wide))

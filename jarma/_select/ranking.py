@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jarma._checks import whole_number
 from jarma._data import make_frame
-from jarma._run.settings import Estimates
+from jarma._engine.settings import Estimates
 from jarma._show.report import Report, Table, report, two_places
 from jarma.core._criteria import CRITERIA, criterion
-from jarma.core._rules import whole_number
 
 from .screening import WORDING
 

@@ -6,8 +6,9 @@ from enum import IntEnum
 
 import numpy as np
 
-from jarma._run.roots import inverse_roots
+from jarma._engine.roots import inverse_roots
 from jarma.core import Spec
+from jarma.core._spec import layout
 
 # The one-in-ten rule. Among dozens of candidates, some larger one always fits the noise.
 _POINTS_PER_TERM = 10
@@ -37,7 +38,7 @@ def root_reasons(spec: Spec, vectors: np.ndarray, nobs: np.ndarray) -> np.ndarra
 
     Both margins narrow on long series, at the rate at which the roots can be told apart.
     """
-    ar, ma, seasonal_ar, seasonal_ma = spec._split(np.nan_to_num(vectors))
+    ar, ma, seasonal_ar, seasonal_ma = layout(spec).split(np.nan_to_num(vectors))
     largest = 1 / (1 + np.minimum(0.01, 2 / nobs))[:, None]
     closest = np.minimum(0.1, 2 / np.sqrt(nobs))[:, None, None]
     unit, cancelling = np.zeros((2, len(vectors)), bool)

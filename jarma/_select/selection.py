@@ -9,11 +9,11 @@ import numpy as np
 from jarma._api.fit import Fit
 from jarma._api.fits import ORDER_COLUMNS
 from jarma._data import Series, read_series
+from jarma._engine.blocks import single_block
+from jarma._engine.boxcox import transform
+from jarma._engine.settings import Settings
 from jarma._identify import overdifferenced
-from jarma._run.blocks import single_block
-from jarma._run.boxcox import transform
-from jarma._run.programs import take
-from jarma._run.settings import Settings
+from jarma._parallel.programs import take
 from jarma._show.plot_select import plot_criteria
 from jarma._warnings import warn
 from jarma.core import Spec, Status

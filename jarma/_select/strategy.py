@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jarma._run.blocks import Block
-from jarma._run.boxcox import domain_faults, transformed
-from jarma._run.programs import take
-from jarma._run.settings import Estimates, Settings
+from jarma._engine.blocks import Block
+from jarma._engine.boxcox import domain_faults, transformed
+from jarma._engine.settings import Estimates, Settings
+from jarma._parallel.programs import take
 from jarma.core import Status
 from jarma.core._problem import Form
 from jarma.core._starts import spread_starts

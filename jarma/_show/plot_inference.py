@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jarma._checks import normal_quantile
 from jarma._data import Series
 from jarma._show import canvas
-from jarma.core._rules import normal_quantile
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -1,9 +1,10 @@
 """Pure functions of arrays for `jit`, `vmap` and `grad`, in the dtype they are given."""
 
 from ._estimation import Estimate, estimate
+from ._layout import Params
 from ._objectives import conditional_loglik, css, loglik, uss
 from ._simulation import simulate
-from ._spec import Params, Spec
+from ._spec import Spec
 from ._status import Status
 
 __all__ = [

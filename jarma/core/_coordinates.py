@@ -18,6 +18,7 @@ from jax import Array
 from ._algebra import combine, sweep
 from ._polynomials import SIGNS, from_reflections, to_reflections
 from ._problem import Form, Problem, Terms, terms
+from ._spec import layout
 
 # The exact likelihood is unchanged by inverting an MA root, so it is flat across the boundary.
 # Under a full sine the optimum there would be quartic and slow to reach. The angle is therefore
@@ -71,7 +72,7 @@ def _sine(form: Form, which: int, angles: Array) -> Array:
 
 
 def _parts(form: Form, problem: Problem, x: Array) -> Any:
-    split = form.spec._split
+    split = layout(form.spec).split
     parts = zip(split(x), split(problem.free), split(problem.held), strict=True)
     return [(which, *part) for which, part in enumerate(parts) if part[0].size]
 
@@ -91,7 +92,7 @@ def to_coefficients(form: Form, problem: Problem, x: Array) -> Array:
 def to_coordinates(form: Form, coefficients: Array) -> Array:
     """A start at the given coefficients, or at admissible ones near them."""
     found = []
-    for which, own in enumerate(form.spec._split(coefficients)):
+    for which, own in enumerate(layout(form.spec).split(coefficients)):
         if own.size and is_angular(form, which):
             limit = _START_LIMITS[SIGNS[which] > 0]
             k = jnp.clip(to_reflections(SIGNS[which] * own, limit), -limit, limit)
@@ -154,11 +155,13 @@ def inverse_information(form: Form, problem: Problem, x: Array) -> Array:
     frequencies serves both.
     """
     spec = form.spec
-    points = 4 * max(spec._sizes) + 20
-    angles = np.outer(np.pi * (np.arange(points) + 0.5) / points, np.arange(max(spec._sizes)) + 1)
+    points = 4 * max(layout(spec).sizes) + 20
+    angles = np.outer(
+        np.pi * (np.arange(points) + 0.5) / points, np.arange(max(layout(spec).sizes)) + 1
+    )
     coefficients, push = jax.linearize(lambda x: to_coefficients(form, problem, x), x)
     scores = []
-    for sign, own in zip(SIGNS, spec._split(coefficients), strict=True):
+    for sign, own in zip(SIGNS, layout(spec).split(coefficients), strict=True):
         if own.size:
             cos, sin = (jnp.asarray(f(angles[:, : own.size]), x.dtype) for f in (np.cos, np.sin))
             real, imaginary = (sign * combine(wave, own)[:, None] for wave in (cos, sin))
@@ -167,6 +170,6 @@ def inverse_information(form: Form, problem: Problem, x: Array) -> Array:
             )
     identity = jnp.eye(x.size, dtype=x.dtype)
     moved = jnp.concatenate(scores, 1) @ jax.vmap(push, out_axes=1)(identity)
-    seasonal = np.arange(x.size) >= sum(spec._sizes[:2])
+    seasonal = np.arange(x.size) >= sum(layout(spec).sizes[:2])
     information = jnp.where(seasonal == seasonal[:, None], 2 / points * moved.T @ moved, 0)
     return -sweep(information + _RIDGE * identity, 0, x.size)[0]

@@ -13,6 +13,7 @@ from jax import Array, lax
 from ._coordinates import INADMISSIBLE, Outcome, inverse_information, objective
 from ._problem import Form, Problem, Terms
 from ._quasi_newton import improves, quasi_newton
+from ._spec import layout
 from ._status import Status, Stop
 
 # On the largest element of the gradient, for one observation.
@@ -46,7 +47,7 @@ class _Lane(NamedTuple):
 
 
 def default_budget(form: Form, optimizer: Any) -> int:
-    return 400 + 20 * form.spec._terms if optimizer is None else 10_000
+    return 400 + 20 * layout(form.spec).terms if optimizer is None else 10_000
 
 
 def _begin(form: Form, optimizer: Any, task: Task) -> _Lane:

@@ -12,11 +12,12 @@ from jax import Array, lax
 from ._algebra import solve
 from ._coordinates import BARRIERS, is_walled, objective
 from ._descent import TOLERANCE, Descent, Task, default_budget, descend, judge
+from ._layout import Params
 from ._moments import moment_estimate
 from ._objectives import as_floats, has_gaps, pose, regressor_rows
 from ._problem import Form, Problem, deviations, divisor, form_of
 from ._rules import check_options, points_needed
-from ._spec import Params, Spec
+from ._spec import Spec, layout
 from ._starts import default_starts, informed_start, spread_starts, submodels
 from ._status import Status
 
@@ -81,15 +82,15 @@ def estimate(
     if y.size < (needed := points_needed(spec, method)):
         raise ValueError(f"{spec} needs at least {needed} observations; y has {y.size}.")
     form = form_of(spec, method)
-    starts = starts or int(default_starts(spec, y.size - spec._lost, gaps))
+    starts = starts or int(default_starts(spec, y.size - layout(spec).startup, gaps))
     search = _Search(form, starts, optimizer, max_steps or default_budget(form, optimizer))
     return _estimate(spec, search, gaps, y, exog)
 
 
 @jax.jit(static_argnums=(0, 1, 2))
 def _estimate(spec: Spec, search: _Search, gaps: bool, y: Array, exog: Array) -> Estimate:
-    problem, k = pose(spec, y, exog, gaps), spec._terms
-    held = jnp.asarray(spec._held, y.dtype)
+    problem, k = pose(spec, y, exog, gaps), layout(spec).terms
+    held = jnp.asarray(layout(spec).held, y.dtype)
     series = deviations(problem, held[k:-1])
     # The estimates are equivariant, so the centres and scales need no derivative.
     rows = jnp.concatenate([problem.exog, series[None]])
@@ -112,16 +113,16 @@ def _estimate(spec: Spec, search: _Search, gaps: bool, y: Array, exog: Array) ->
     mean = centres[-1] + vector[k] * scales[-1] - slopes @ centres[:-1]
     vector = jnp.concatenate([vector[:k], mean[None], slopes, vector[-1:] * scales[-1] ** 2])
     valid = jnp.isfinite(rows).all() & (
-        problem.count + spec._lost >= points_needed(spec, search.form.method)
+        problem.count + layout(spec).startup >= points_needed(spec, search.form.method)
     )
     status = jnp.where(constant, int(Status.DEGENERATE), status)
     status = jnp.where(valid, status, int(Status.INVALID_INPUT)).astype(jnp.int32)
-    vector = jnp.where(valid, jnp.where(spec._free, vector, held), jnp.nan)
-    return Estimate(spec._unpack(vector), status, steps)
+    vector = jnp.where(valid, jnp.where(layout(spec).free, vector, held), jnp.nan)
+    return Estimate(layout(spec).unpack(vector), status, steps)
 
 
 def _minimise(search: _Search, problem: Problem) -> tuple[Array, Array, Array]:
-    form, k = search.form, search.form.spec._terms
+    form, k = search.form, layout(search.form.spec).terms
     found = _best_descent(search, lax.stop_gradient(problem))
     point = _at_optimum(form, problem, jnp.concatenate([found.x, found.outcome.terms.effects]))
     outcome = objective(form, problem, point[:k], BARRIERS[-1], point[k:])[1]
@@ -133,7 +134,7 @@ def _minimise(search: _Search, problem: Problem) -> tuple[Array, Array, Array]:
 def _best_descent(search: _Search, problem: Problem) -> Descent:
     form, dtype = search.form, problem.series.dtype
     x = jnp.zeros((1, 0), dtype)
-    if form.spec._terms:
+    if layout(form.spec).terms:
         x = jax.vmap(partial(informed_start, form, problem))(*submodels(form.spec, search.starts))
         x = jnp.concatenate([x, jnp.asarray(spread_starts(form, search.starts - len(x)), dtype)])
     # Derivatives are checked against differences of estimates, so go on as far as rounding allows.
@@ -172,7 +173,7 @@ def _at_optimum(form: Form, problem: Problem, point: Array) -> Array:
 
 @_at_optimum.defjvp
 def _at_optimum_jvp(form: Form, primals: Any, tangents: Any) -> tuple[Array, Array]:
-    problem, k = primals[0], form.spec._terms
+    problem, k = primals[0], layout(form.spec).terms
     point = _at_optimum(form, *primals)
 
     def gradient(point: Array, series: Array, exog: Array) -> Array:

@@ -11,6 +11,7 @@ from jax import Array
 from ._kalman import innovations, standardise
 from ._moments import moment_estimate
 from ._problem import Form, Problem, deviations, negative_loglik
+from ._spec import layout
 
 _MOST_AT_ONCE = 2**23
 
@@ -29,13 +30,13 @@ def score_products(form: Form, problem: Problem, vector: Array) -> Array:
     spec = form.spec
 
     def contributions(vector: Array) -> Array:
-        k, sigma2, conditional = spec._terms, vector[-1], form.method == "css"
+        k, sigma2, conditional = layout(spec).terms, vector[-1], form.method == "css"
         columns = deviations(problem, vector[k:-1])[:, None]
         found = innovations(
-            spec, spec._split(vector), columns, problem.observed, problem.early, conditional
+            spec, layout(spec).split(vector), columns, problem.observed, problem.early, conditional
         )
         errors, log_variances, counted = standardise(found, problem.observed)
-        counted &= jnp.arange(counted.size) >= conditional * spec._ar_degree
+        counted &= jnp.arange(counted.size) >= conditional * layout(spec).ar_degree
         total = jnp.log(sigma2) + errors[:, 0] ** 2 / sigma2 + (form.method == "ml") * log_variances
         return jnp.where(counted, -0.5 * total, 0)
 

@@ -25,7 +25,7 @@ from ._polynomials import (
     ma_polynomial,
     to_reflections,
 )
-from ._spec import Spec
+from ._spec import Spec, layout
 
 
 class Innovations(NamedTuple):
@@ -34,7 +34,7 @@ class Innovations(NamedTuple):
 
 
 def state_size(spec: Spec) -> int:
-    return max(spec._ar_degree + spec._lost, spec._ma_degree + 1)
+    return max(layout(spec).ar_degree + layout(spec).startup, layout(spec).ma_degree + 1)
 
 
 def _presample_covariance(ar: Array, ma: Array, size: int) -> Array:
@@ -45,8 +45,10 @@ def _presample_covariance(ar: Array, ma: Array, size: int) -> Array:
 
 
 def _diffuse_covariance(spec: Spec, ar: Array, missing: Array, size: int) -> Array:
-    delta = np.pad(difference_polynomial(spec._difference_lags), (0, size))
-    imprints = delta[spec._lost - np.arange(spec._lost) + np.arange(size)[:, None]]
+    delta = np.pad(difference_polynomial(layout(spec).difference_lags), (0, size))
+    imprints = delta[
+        layout(spec).startup - np.arange(layout(spec).startup) + np.arange(size)[:, None]
+    ]
     loadings = convolve(ar, jnp.asarray(imprints, ar.dtype) * missing)
     return cross(loadings.T, loadings.T)
 
@@ -69,9 +71,9 @@ def innovations(
         early: Which of the values that differencing uses up are gaps, if any can be.
         conditional: Start as conditional least squares does, not from the stationary law.
     """
-    period, size = spec._period, state_size(spec)
+    period, size = layout(spec).period, state_size(spec)
     ar, ma = ar_polynomial(factors, period), ma_polynomial(factors, period)
-    delta = jnp.asarray(difference_polynomial(spec._difference_lags), columns.dtype)
+    delta = jnp.asarray(difference_polynomial(layout(spec).difference_lags), columns.dtype)
     feedback = -convolve(ar, resize(delta, size + 1))[1:, None]
     loading = resize(monic(ma), size)
     noise = jnp.outer(loading, loading)
@@ -107,7 +109,7 @@ def innovations(
         return (mean, covariance, diffuse), Innovations(error, variance)
 
     diffuse = None
-    if early is not None and spec._lost:
+    if early is not None and layout(spec).startup:
         diffuse = _diffuse_covariance(spec, ar, early, size), early.sum()
     state = jnp.zeros((size, columns.shape[1]), columns.dtype), start, diffuse
     return lax.scan(recomputed(advance), state, (inputs, observed))[1]
@@ -125,8 +127,8 @@ def predict(
 
     A stationary variance too large for rounding to leave anything of the noise counts as none.
     """
-    factors = spec._split(coefficients)
-    k = to_reflections(ar_polynomial(factors, spec._period))
+    factors = layout(spec).split(coefficients)
+    k = to_reflections(ar_polynomial(factors, layout(spec).period))
     conditional |= ~(jnp.maximum((1 - k) * (1 + k), 0).prod() > 1e-11)
     found = innovations(spec, factors, series[:, None], observed, early, conditional)
     return found.errors[:, 0], found.variances

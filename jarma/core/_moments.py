@@ -12,7 +12,7 @@ from ._algebra import advances, delays, monic, solve, symmetric_toeplitz
 from ._filters import convolve, lagged_products, pad
 from ._polynomials import autocovariances, is_stable, to_reflections
 from ._problem import Problem
-from ._spec import Spec
+from ._spec import Spec, layout
 from ._status import Status
 
 _NEWTON_STEPS = 100
@@ -74,14 +74,16 @@ def moment_estimate(spec: Spec, problem: Problem) -> tuple[Array, Array]:
     n = jnp.asarray(problem.size, problem.series.dtype)
     mean = jnp.where(counted, problem.series, 0).sum() / n
     z = jnp.where(counted, problem.series - mean, 0)
-    found, status = _match(spec, jnp.append(z @ z, lagged_products(z, z, spec._terms)) / (n - 1))
+    found, status = _match(
+        spec, jnp.append(z @ z, lagged_products(z, z, layout(spec).terms)) / (n - 1)
+    )
     vector = jnp.concatenate([found[:-1], spec.mean * mean[None], found[-1:]])
     return jnp.where(status == Status.NO_SOLUTION, jnp.nan, vector), status
 
 
 def moment_covariance(spec: Spec, vector: Array, count: Array) -> Array:
     """The covariance of the full vector: that of the sample moments, carried through `_match`."""
-    params, k = spec._unpack(vector), spec._terms
+    params, k = layout(spec).unpack(vector), layout(spec).terms
     ar, ma, sigma2 = -params.ar, params.ma, params.sigma2
     # Bartlett's sums Σ γ(j) γ(j + lag) are the autocovariances of the model with both
     # polynomials squared.

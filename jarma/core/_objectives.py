@@ -10,8 +10,9 @@ import numpy as np
 from jax import Array, lax
 
 from ._filters import difference
+from ._layout import Params
 from ._problem import Form, Problem, negative_loglik, terms
-from ._spec import Params, Spec
+from ._spec import Spec, layout
 
 
 def as_floats(y: Any) -> Array:
@@ -42,7 +43,7 @@ def has_gaps(y: Array, gaps: bool | None) -> bool:
 
 def pose(spec: Spec, y: Array, exog: Array, gaps: bool) -> Problem:
     """Difference a series and its regressors."""
-    lost, lags = spec._lost, spec._difference_lags
+    lost, lags = layout(spec).startup, layout(spec).difference_lags
     if y.size <= lost:
         raise ValueError(f"{spec} needs more than {lost} observations; y has {y.size}.")
     size = count = jnp.asarray(y.size - lost)
@@ -52,26 +53,26 @@ def pose(spec: Spec, y: Array, exog: Array, gaps: bool) -> Problem:
         last = lax.cummax(jnp.where(seen, jnp.arange(y.size), jnp.argmax(seen)))
         y, exog = y[last], jnp.where(seen, exog, 0)
         observed, early, count = seen[lost:], ~seen[:lost], seen.sum() - lost
-    elif y.size - lost < spec._ar_degree:
+    elif y.size - lost < layout(spec).ar_degree:
         observed = jnp.ones(y.size - lost, dtype=bool)  # too short for the fast formula
-    held = jnp.asarray(spec._held[: spec._terms], y.dtype)
+    held = jnp.asarray(layout(spec).held[: layout(spec).terms], y.dtype)
     series, exog = difference(y, lags), difference(exog, lags)
-    free = jnp.asarray(spec._free[:-1])
+    free = jnp.asarray(layout(spec).free[:-1])
     return Problem(series, exog, size, count, free, held, None, observed, early)
 
 
 def _setting(method: str, spec: Spec, params: Params, y: Any, exog: Any, gaps: bool | None) -> Any:
     y = as_floats(y)
     spec, exog = regressor_rows(spec, exog, y)
-    vector = spec._pack(params, jnp, y.dtype)
+    vector = layout(spec).pack(params, jnp, y.dtype)
     if not spec.mean:
-        vector = vector.at[spec._terms].set(0)
+        vector = vector.at[layout(spec).terms].set(0)
     return Form(spec, method), pose(spec, y, exog, has_gaps(y, gaps)), vector
 
 
 @jax.jit(static_argnums=0)
 def _squares(form: Form, problem: Problem, vector: Array) -> Array:
-    k = form.spec._terms
+    k = layout(form.spec).terms
     return terms(form, problem, vector[:k], vector[k:-1]).squares
 
 
@@ -101,7 +102,7 @@ def conditional_loglik(spec: Spec, params: Params, y: Any, exog: Any = None) -> 
     does. The arguments are those of `css`.
     """
     form, problem, vector = _setting("css", spec, params, y, exog, False)
-    rows, sigma2 = problem.series.size - spec._ar_degree, vector[-1]
+    rows, sigma2 = problem.series.size - layout(spec).ar_degree, vector[-1]
     return -0.5 * (rows * jnp.log(2 * np.pi * sigma2) + _squares(form, problem, vector) / sigma2)
 
 

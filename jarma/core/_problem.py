@@ -14,7 +14,7 @@ from ._conditional import conditional_terms
 from ._exact import exact_terms
 from ._kalman import filtered_terms
 from ._polynomials import ar_polynomial, is_stable
-from ._spec import Spec
+from ._spec import Spec, layout
 
 METHODS = ("mom", "css", "uls", "ml")
 
@@ -71,14 +71,14 @@ class Terms(NamedTuple):
 @lru_cache(maxsize=256)
 def form_of(spec: Spec, method: str) -> Form:
     """The form that serves a spec, shared with every spec that differs only in its data."""
-    free, held = spec._free, spec._held
+    free, held = layout(spec).free, layout(spec).held
     direct = []
-    for own, values in zip(spec._split(free), spec._split(held), strict=True):
+    for own, values in zip(layout(spec).split(free), layout(spec).split(held), strict=True):
         # Zeroing partial autocorrelations gives a lower order, or a polynomial in a power of B.
         lags = np.flatnonzero(own) + 1
         evenly = np.array_equal(lags, lags[:1] * np.arange(1, lags.size + 1))
         direct.append(bool(values.any()) or not evenly)
-    bare = Spec(spec.order, spec.seasonal, bool(free[spec._terms]), len(spec.exog))
+    bare = Spec(spec.order, spec.seasonal, bool(free[layout(spec).terms]), len(spec.exog))
     return Form(bare, method, tuple(direct))
 
 
@@ -86,7 +86,7 @@ def design(form: Form, problem: Problem) -> Array:
     """The columns to regress on, zero where their effect is fixed, followed by the series."""
     spec = form.spec
     constant = jnp.ones((int(spec.mean), problem.series.size), problem.series.dtype)
-    used = problem.free[spec._terms + 1 - spec.mean :]
+    used = problem.free[layout(spec).terms + 1 - spec.mean :]
     regressors = jnp.where(used[:, None], jnp.concatenate([constant, problem.exog]), 0)
     return jnp.concatenate([regressors, problem.series[None]]).T
 
@@ -101,21 +101,21 @@ def terms(form: Form, problem: Problem, coefficients: Array, effects: Array | No
     At the best ones, only the first derivative in the coefficients is defined.
     """
     spec = form.spec
-    factors = spec._split(coefficients)
+    factors = layout(spec).split(coefficients)
     columns = design(form, problem) if effects is None else deviations(problem, effects)[:, None]
     if form.method == "css":
-        squares, found = conditional_terms(factors, spec._period, columns, problem.size)
+        squares, found = conditional_terms(factors, layout(spec).period, columns, problem.size)
         log_determinant = jnp.zeros_like(squares)
     elif problem.observed is not None:
         squares, log_determinant, found = filtered_terms(
             spec, factors, columns, problem.observed, problem.early
         )
-        stationary = is_stable(ar_polynomial(factors, spec._period))
+        stationary = is_stable(ar_polynomial(factors, layout(spec).period))
         log_determinant = jnp.where(stationary, log_determinant, jnp.nan)
     else:
         gaps = columns[:, :0] if problem.gaps is None else problem.gaps.T
         squares, log_determinant, found = exact_terms(
-            factors, spec._period, columns, gaps, problem.size, effects is None
+            factors, layout(spec).period, columns, gaps, problem.size, effects is None
         )
     if effects is None:
         effects = found if spec.mean else jnp.append(jnp.zeros(1, found.dtype), found)
@@ -124,7 +124,7 @@ def terms(form: Form, problem: Problem, coefficients: Array, effects: Array | No
 
 def divisor(form: Form, count: Any) -> Any:
     """What the sum of squares is divided by to give σ²."""
-    return count - form.spec._ar_degree if form.method == "css" else count
+    return count - layout(form.spec).ar_degree if form.method == "css" else count
 
 
 def concentrated(form: Form, problem: Problem, coefficients: Array) -> Array:
@@ -139,7 +139,7 @@ def negative_loglik(form: Form, problem: Problem, vector: Array) -> Array:
 
     Minimised over σ², it is (n/2) log S plus a constant under CSS and ULS.
     """
-    k, sigma2 = form.spec._terms, vector[-1]
+    k, sigma2 = layout(form.spec).terms, vector[-1]
     found = terms(form, problem, vector[:k], vector[k:-1])
     n = jnp.asarray(problem.count, vector.dtype)
     total = n * (jnp.log(2 * np.pi * sigma2) + found.squares / (divisor(form, n) * sigma2))

@@ -12,7 +12,7 @@ from jax import Array
 from ._filters import integrate, pad
 from ._polynomials import ar_polynomial, autocovariances, ma_polynomial, project
 from ._simulation import continued_path, presample, stationary_path
-from ._spec import Spec
+from ._spec import Spec, layout
 
 KINDS = ("parametric", "residual", "wild", "block")
 _GOLDEN = (1 + math.sqrt(5)) / 2
@@ -91,7 +91,10 @@ def replicate(scheme: Scheme, source: Source, number: Array) -> Array:
     """The series without the effect of its regressors."""
     spec, length = scheme.spec, source.deviations.size
     key = jax.random.fold_in(jax.random.wrap_key_data(source.seed, impl="threefry2x32"), number)
-    factors, first = spec._split(source.coefficients), source.deviations[: spec._ar_degree]
+    factors, first = (
+        layout(spec).split(source.coefficients),
+        source.deviations[: layout(spec).ar_degree],
+    )
     if scheme.kind == "block":
         path = _blocks(source, key)
         if scheme.start != "stationary":
@@ -102,7 +105,7 @@ def replicate(scheme: Scheme, source: Source, number: Array) -> Array:
     else:
         path = stationary_path(spec, factors, _errors(scheme, source, key))
         if scheme.start == "projected":
-            ar, ma = (f(factors, spec._period) for f in (ar_polynomial, ma_polynomial))
+            ar, ma = (f(factors, layout(spec).period) for f in (ar_polynomial, ma_polynomial))
             gamma = autocovariances(ar, ma, length)
             path += project(gamma, first - path[: first.size], ~jnp.isnan(first))
-    return integrate(pad(path + source.mean, spec._lost, 0), spec._difference_lags)
+    return integrate(pad(path + source.mean, layout(spec).startup, 0), layout(spec).difference_lags)

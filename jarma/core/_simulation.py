@@ -10,14 +10,15 @@ from jax import Array, lax
 
 from ._algebra import advances, cross, delays, monic
 from ._filters import integrate, pad, resize
+from ._layout import Params
 from ._objectives import regressor_rows
 from ._polynomials import Factors, apply_ar, apply_ma, ar_polynomial, invert_ar
-from ._spec import Params, Spec
+from ._spec import Spec, layout
 
 
 def presample(spec: Spec) -> int:
     """How many errors a stationary start takes, besides one for each value."""
-    return spec._ar_degree + spec._ma_degree
+    return layout(spec).ar_degree + layout(spec).ma_degree
 
 
 def stationary_path(spec: Spec, factors: Factors, errors: Array) -> Array:
@@ -25,7 +26,7 @@ def stationary_path(spec: Spec, factors: Factors, errors: Array) -> Array:
 
     The start has the stationary covariance exactly, so no burn-in is needed near a unit root.
     """
-    period, p = spec._period, spec._ar_degree
+    period, p = layout(spec).period, layout(spec).ar_degree
     if p:
         ar = ar_polynomial(factors, period)
         forward, backward = delays(monic(ar)[:p], p), advances(ar, p)
@@ -39,7 +40,7 @@ def stationary_path(spec: Spec, factors: Factors, errors: Array) -> Array:
 
 def continued_path(spec: Spec, factors: Factors, first: Array, errors: Array) -> Array:
     """The series that begins with `first` and follows the CSS recursion from there."""
-    period, count = spec._period, first.size
+    period, count = layout(spec).period, first.size
     driven = apply_ma(factors, period, pad(errors[count:], count, 0))
     return invert_ar(
         factors, period, driven + resize(apply_ar(factors, period, first), errors.size)
@@ -64,7 +65,7 @@ def simulate(spec: Spec, params: Params, key: Array, n: int, exog: Any = None) -
     """
     dtype = jnp.result_type(params.sigma2, float)
     spec, exog = regressor_rows(spec, exog, jnp.zeros(n, dtype))
-    params = spec._unpack(spec._pack(params, jnp, dtype))
+    params = layout(spec).unpack(layout(spec).pack(params, jnp, dtype))
     errors = jnp.sqrt(params.sigma2) * jax.random.normal(key, (n + presample(spec),), dtype)
     w = stationary_path(spec, params[:4], errors) + spec.mean * params.mean
-    return integrate(w, spec._difference_lags) + params.exog @ exog
+    return integrate(w, layout(spec).difference_lags) + params.exog @ exog

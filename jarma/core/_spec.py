@@ -1,4 +1,4 @@
-"""The description of a model, its parameters, and the one layout that joins them."""
+"""The description of a model, checked once when it is made."""
 
 from __future__ import annotations
 
@@ -6,48 +6,17 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import accumulate
+from itertools import compress
 from numbers import Integral, Real
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+
+from ._layout import Layout, slot_names
 
 MAX_ORDER = 500
 MAX_DIFFERENCES = 10
 MAX_LAG = 4_000
-PREFIXES = ("ar", "ma", "sar", "sma")
-_NONE = np.zeros(0)
-_NONE.flags.writeable = False
-
-
-class Params(NamedTuple):
-    """The parameters of φ(B) Φ(Bˢ) (w - μ) = θ(B) Θ(Bˢ) e, as a pytree.
-
-    Attributes:
-        ar: φ₁, φ₂, … in φ(B) = 1 - φ₁B - …
-        ma: θ₁, θ₂, … in θ(B) = 1 + θ₁B + …, with a plus sign.
-        seasonal_ar: Φ₁, Φ₂, …
-        seasonal_ma: Θ₁, Θ₂, …, with a plus sign too.
-        mean: μ, the mean of the differenced series.
-        exog: The coefficients of the regressors.
-        sigma2: The variance of e.
-    """
-
-    ar: Any = _NONE
-    ma: Any = _NONE
-    seasonal_ar: Any = _NONE
-    seasonal_ma: Any = _NONE
-    mean: Any = 0.0
-    exog: Any = _NONE
-    sigma2: Any = 1.0
-
-    def __repr__(self) -> str:
-        def show(value: Any) -> str:
-            plain = isinstance(value, np.ndarray | np.generic)
-            return np.array2string(np.asarray(value), separator=", ") if plain else repr(value)
-
-        present = (pair for pair in self._asdict().items() if getattr(pair[1], "size", 1))
-        return f"Params({', '.join(f'{name}={show(value)}' for name, value in present)})"
 
 
 @dataclass(frozen=True, init=False)
@@ -93,7 +62,7 @@ class Spec:
             exog = [f"x{j + 1}" for j in range(exog)]
         names = (exog,) if isinstance(exog, str) else tuple(exog)
         self.__dict__.update(order=order, seasonal=seasonal, mean=bool(mean), exog=names)
-        slots = self._slots
+        slots = slot_names(order, seasonal, names)
         for name in names:
             if slots.count(name) > 1:
                 raise ValueError(f"The regressor {name!r} has the name of a parameter. Rename it.")
@@ -103,90 +72,33 @@ class Spec:
     @property
     def names(self) -> tuple[str, ...]:
         """The names of the free parameters, σ² last."""
-        return tuple(name for name, free in zip(self._slots, self._free, strict=True) if free)
+        return tuple(compress(self._layout.slots, self._layout.free))
 
     def __str__(self) -> str:
         name = "ARIMA({},{},{})".format(*self.order)
         return name + "({},{},{})[{}]".format(*self.seasonal) if self.seasonal[3] else name
 
-    # The layout. A full vector is [ar, ma, seasonal_ar, seasonal_ma, mean, exog, sigma2]: the
-    # "coefficients" of the four polynomials, the "effects" of the mean and regressors, and σ².
-
     @cached_property
-    def _sizes(self) -> tuple[int, int, int, int]:
-        return self.order[0], self.order[2], self.seasonal[0], self.seasonal[2]
+    def _layout(self) -> Layout:
+        return Layout.of(self.order, self.seasonal, self.mean, self.exog, dict(self.fixed))
 
-    @cached_property
-    def _terms(self) -> int:
-        return sum(self._sizes)
 
-    @cached_property
-    def _period(self) -> int:
-        return max(self.seasonal[3], 1)
+def layout(spec: Spec) -> Layout:
+    """Where each parameter of a model sits in a vector, and the sizes that follow from it."""
+    return spec._layout
 
-    @cached_property
-    def _ar_degree(self) -> int:
-        return self.order[0] + self.seasonal[0] * self._period
 
-    @cached_property
-    def _ma_degree(self) -> int:
-        return self.order[2] + self.seasonal[2] * self._period
+def holding(spec: Spec, name: str, value: float) -> Spec:
+    """The same model with one more parameter fixed."""
+    return Spec(spec.order, spec.seasonal, spec.mean, spec.exog, [*spec.fixed, (name, value)])
 
-    @cached_property
-    def _difference_lags(self) -> tuple[int, ...]:
-        return (1,) * self.order[1] + (self._period,) * self.seasonal[1]
 
-    @cached_property
-    def _lost(self) -> int:
-        """How many observations differencing uses up."""
-        return sum(self._difference_lags)
-
-    @cached_property
-    def _slots(self) -> tuple[str, ...]:
-        pairs = zip(PREFIXES, self._sizes, strict=True)
-        lags = [f"{prefix}{j + 1}" for prefix, size in pairs for j in range(size)]
-        return (*lags, "mean", *self.exog, "sigma2")
-
-    @cached_property
-    def _free(self) -> np.ndarray:
-        held = {name for name, _ in self.fixed} | (set() if self.mean else {"mean"})
-        return np.array([name not in held for name in self._slots])
-
-    @cached_property
-    def _held(self) -> np.ndarray:
-        """The full vector of fixed values, with 0 for the free parameters."""
-        fixed = dict(self.fixed)
-        return np.array([fixed.get(name, 0.0) for name in self._slots])
-
-    def _holding(self, name: str, value: float) -> Spec:
-        return Spec(self.order, self.seasonal, self.mean, self.exog, [*self.fixed, (name, value)])
-
-    def _with_differences(self, d: int, seasonal_d: int) -> Spec:
-        if (d, seasonal_d) == (self.order[1], self.seasonal[1]):
-            return self
-        (p, _, q), (sp, _, sq, s) = self.order, self.seasonal
-        return Spec((p, d, q), (sp, seasonal_d, sq, s), self.mean, self.exog, self.fixed)
-
-    def _split(self, vector: Any) -> tuple[Any, ...]:
-        """The four polynomials' coefficients, from the front of the last axis."""
-        ends = list(accumulate(self._sizes))
-        return tuple(vector[..., a:b] for a, b in zip([0, *ends], ends, strict=False))
-
-    def _unpack(self, vector: Any) -> Params:
-        ar, ma, seasonal_ar, seasonal_ma = self._split(vector)
-        k = self._terms
-        mean, exog, sigma2 = vector[..., k][()], vector[..., k + 1 : -1], vector[..., -1][()]
-        return Params(ar, ma, seasonal_ar, seasonal_ma, mean, exog, sigma2)
-
-    def _pack(self, params: Params, xp: Any = np, dtype: Any = np.float64) -> Any:
-        if not isinstance(params, Params):
-            raise TypeError(f"params must be a jarma.Params; got {type(params).__name__}.")
-        parts = [xp.asarray(part, dtype).reshape(-1) for part in params]
-        sizes = (*self._sizes, 1, len(self.exog), 1)
-        for field, part, size in zip(Params._fields, parts, sizes, strict=True):
-            if part.size != size:
-                raise ValueError(f"params.{field} has {part.size} values; {self} needs {size}.")
-        return xp.concatenate(parts)
+def with_differences(spec: Spec, d: int, seasonal_d: int) -> Spec:
+    """The same model with other numbers of differences."""
+    if (d, seasonal_d) == (spec.order[1], spec.seasonal[1]):
+        return spec
+    (p, _, q), (sp, _, sq, s) = spec.order, spec.seasonal
+    return Spec((p, d, q), (sp, seasonal_d, sq, s), spec.mean, spec.exog, spec.fixed)
 
 
 def _whole_numbers(values: Any, name: str, shape: str) -> Any:

@@ -14,7 +14,7 @@ from ._coordinates import angle_range, is_angular, to_coordinates
 from ._filters import delay, lagged_products
 from ._polynomials import SIGNS
 from ._problem import Form, Problem, design
-from ._spec import Spec
+from ._spec import Spec, layout
 
 _LONG_AR = 10
 # Starts times length, for the smallest models, beyond which the number of starts is cut.
@@ -23,9 +23,11 @@ _EFFORT = 100_000
 
 def _lags(spec: Spec) -> tuple[np.ndarray, np.ndarray]:
     """The lag of each coefficient, and whether it is an MA one."""
-    steps = (1, 1, spec._period, spec._period)
-    lags = [step * np.arange(1, size + 1) for step, size in zip(steps, spec._sizes, strict=True)]
-    return np.concatenate(lags), np.repeat(np.array(SIGNS) > 0, spec._sizes)
+    steps = (1, 1, layout(spec).period, layout(spec).period)
+    lags = [
+        step * np.arange(1, size + 1) for step, size in zip(steps, layout(spec).sizes, strict=True)
+    ]
+    return np.concatenate(lags), np.repeat(np.array(SIGNS) > 0, layout(spec).sizes)
 
 
 def _long_ar_covariances(r: Array, order: int, used: Array) -> Array:
@@ -87,7 +89,7 @@ def submodels(spec: Spec, count: int) -> tuple[np.ndarray, np.ndarray]:
     lags, is_ma = _lags(spec)
     everything = np.ones(lags.size, dtype=bool)
     smaller = everything.copy()
-    smaller[(np.cumsum(spec._sizes) - 1)[np.array(spec._sizes) > 0]] = False
+    smaller[(np.cumsum(layout(spec).sizes) - 1)[np.array(layout(spec).sizes) > 0]] = False
     found = [(everything, False)]
     if is_ma.any() and not is_ma.all():
         found += [(~is_ma, False), (everything, True), (is_ma, False)]
@@ -105,10 +107,13 @@ def spread_starts(form: Form, count: int) -> np.ndarray:
     are narrow. So in every other start the MA polynomial echoes the AR one.
     """
     spec = form.spec
-    numbers = np.arange(2, 30 * spec._terms + 30)
+    numbers = np.arange(2, 30 * layout(spec).terms + 30)
     primes = [n for n in numbers.tolist() if all(n % d for d in range(2, int(n**0.5) + 1))]
     index = np.arange(1, count + 1)[:, None]
-    parts = [p.copy() for p in spec._split(2 * (index * np.sqrt(primes[: spec._terms]) % 1) - 1)]
+    parts = [
+        p.copy()
+        for p in layout(spec).split(2 * (index * np.sqrt(primes[: layout(spec).terms]) % 1) - 1)
+    ]
     for ar, ma in (parts[:2], parts[2:]):
         shared = min(ar.shape[1], ma.shape[1])
         if shared > 1:
@@ -147,12 +152,16 @@ def _step_up(k: np.ndarray) -> np.ndarray:
 
 def default_starts(spec: Spec, length: Any, gaps: bool) -> Any:
     """How many starts pay: one for a plain autoregression, more as the model and its peaks grow."""
-    p, q, sp, sq = (int(part.sum()) for part in spec._split(spec._free))
+    p, q, sp, sq = (int(part.sum()) for part in layout(spec).split(layout(spec).free))
     ar, ma = p + sp, q + sq
     if not ar + ma or not (ma or gaps or spec.exog or (p and sp)):
         return np.ones_like(length)
     wanted = min(4 * (ar + ma), 24) if ma else 4
     if (p and q) or (sp and sq):
         wanted = min(16 * 2 ** (ar + ma - 2), 128)
-    cost = length * (1 + (ar + ma) / 16) + spec._ma_degree**3 / 1000 + 20 * spec._ma_degree
+    cost = (
+        length * (1 + (ar + ma) / 16)
+        + layout(spec).ma_degree ** 3 / 1000
+        + 20 * layout(spec).ma_degree
+    )
     return np.minimum(np.maximum(_EFFORT / cost, 1 + (cost < 3 * _EFFORT)), wanted).astype(int)

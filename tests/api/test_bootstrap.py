@@ -10,7 +10,7 @@ from scipy import linalg
 
 import jarma
 from jarma import Params
-from jarma._run.resampling import draw
+from jarma._engine.resampling import draw
 from jarma.core import Spec
 
 pytestmark = pytest.mark.filterwarnings("ignore::jarma.FitWarning", "error::RuntimeWarning")

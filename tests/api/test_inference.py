@@ -10,7 +10,8 @@ from statsmodels.tsa.arima_process import arma_acf, arma_pacf
 
 import jarma
 from jarma import Params
-from jarma._run.inference import invert
+from jarma._engine.inference import invert
+from jarma.core._spec import layout
 
 pytestmark = pytest.mark.filterwarnings("ignore::jarma.FitWarning")
 
@@ -122,7 +123,7 @@ def test_a_profile_interval_ends_where_the_dense_likelihood_has_fallen(fit, name
     for end in (lower, upper):
 
         def loss(others, end=end):
-            return -dense.loglik(fit.spec, fit.spec._unpack(np.insert(others, slot, end)), Y)
+            return -dense.loglik(fit.spec, layout(fit.spec).unpack(np.insert(others, slot, end)), Y)
 
         best = optimize.minimize(loss, np.delete(vector, slot), method="Nelder-Mead", tol=1e-6)
         assert 2 * (fit.loglik + best.fun) == pytest.approx(stats.chi2.ppf(0.9, 1), abs=1e-3)
@@ -150,7 +151,7 @@ def test_influence_matches_refitting(order, options):
     for t in (1, 40, 100):
         move = 0.01 * (np.arange(101) == t)
         up, down = (np.hstack(jarma.fit(y + m, order, **options).params) for m in (move, -move))
-        expected = (up - down)[fit.spec._free] / 0.02
+        expected = (up - down)[layout(fit.spec).free] / 0.02
         np.testing.assert_allclose(influence.values[t], expected, rtol=5e-3, atol=5e-5)
     assert list(influence.to_frame().columns[1:]) == list(fit.names)
 

@@ -6,12 +6,13 @@ import pytest
 from shared_files import reference_lines, shared_path, shared_series
 
 import jarma
+from jarma.core._spec import layout
 
 pytestmark = pytest.mark.filterwarnings("ignore::jarma.FitWarning")
 
 
 def named(fit, params):
-    return dict(zip(fit.spec._slots, np.hstack(params), strict=True))
+    return dict(zip(layout(fit.spec).slots, np.hstack(params), strict=True))
 
 
 def label(line):

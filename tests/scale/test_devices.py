@@ -8,7 +8,8 @@ import pytest
 from scale_support import GUARD_SECONDS, ORDER, assert_close, batch, child
 
 import jarma
-from jarma._run import blocks, programs
+from jarma._engine import blocks
+from jarma._parallel import programs
 
 DEVICES = 3
 

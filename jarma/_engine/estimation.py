@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from jarma._parallel.programs import map_rows, take
 from jarma.core import Status
 from jarma.core._descent import Descent, judge
 from jarma.core._moments import moment_estimate
@@ -14,7 +15,6 @@ from jarma.core._status import Stop
 
 from .blocks import Block
 from .prepare import Group, prepare
-from .programs import map_rows, take
 from .search import search
 from .settings import Estimates, Settings
 

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from jarma._data import Panel
+from jarma.core._spec import layout
 from jarma.core._starts import default_starts
 
 from .blocks import check_length, map_blocks
@@ -17,10 +18,16 @@ def fit_panel(
     settings: Settings,
     panel: Panel,
     *,
+    subset: np.ndarray | None = None,
+    guess: np.ndarray | None = None,
     executor: Any = None,
     progress: bool | None = None,
 ) -> tuple[Estimates, dict[int, str]]:
-    """The estimates of every series, and the faults of those that have none."""
+    """The estimates of every series, and the faults of those that have none.
+
+    Only the series at the positions in `subset` are fitted, if it is given. `guess` has a row of
+    coefficients for each series of the panel, to start from; a row of NaN is no guess.
+    """
     longest = int(panel.lengths.max(initial=1))
     check_length(longest)
     tasks = settings.starts or int(default_starts(settings.spec, longest, False))
@@ -29,7 +36,9 @@ def fit_panel(
     for rows, (found, own) in map_blocks(
         partial(fit_block, settings),
         panel,
-        settings.spec._lost,
+        layout(settings.spec).startup,
+        per_series=(guess,),
+        subset=subset,
         tasks=1 if settings.method == "mom" else tasks,
         executor=executor,
         progress=progress,

@@ -6,14 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jarma._parallel.programs import take
 from jarma.core import Spec
 from jarma.core._filters import difference
 from jarma.core._problem import Form, Problem, form_of
 from jarma.core._rules import cannot_take, points_needed
+from jarma.core._spec import layout, with_differences
 
 from .blocks import Block
 from .gaps import FILTER, Filled, fill, gap_plan, imprints, level_determinant
-from .programs import take
 
 _ROUNDING = 16 * np.finfo(np.float64).eps
 # The variance of σ² is a fourth power of the scale, and must fit in a float.
@@ -43,7 +44,7 @@ class Units(NamedTuple):
 
     def change(self, spec: Spec, standard: np.ndarray) -> np.ndarray:
         """The reported size of changes in the parameters, given as (series, any, parameter)."""
-        k = spec._terms
+        k = layout(spec).terms
         found = standard * self._factors(k)[:, None]
         found[..., k] -= (found[..., k + 1 : -1] * self.centres[:, None, :-1]).sum(-1)
         return found
@@ -51,13 +52,13 @@ class Units(NamedTuple):
     def restore(self, spec: Spec, standard: np.ndarray) -> np.ndarray:
         """Reported parameters from (series, any, parameter) standardised ones."""
         found = self.change(spec, standard)
-        found[..., spec._terms] += self.centres[:, -1:]
-        return np.where(spec._free, found, spec._held)
+        found[..., layout(spec).terms] += self.centres[:, -1:]
+        return np.where(layout(spec).free, found, layout(spec).held)
 
     def standardise(self, spec: Spec, vector: np.ndarray) -> np.ndarray:
         """Undo `restore`, for one vector a series. Fixed effects are already out of the series."""
-        k, found = spec._terms, vector.copy()
-        found[:, k:] *= spec._free[k:]
+        k, found = layout(spec).terms, vector.copy()
+        found[:, k:] *= layout(spec).free[k:]
         found[:, k] += (found[:, k + 1 : -1] * self.centres[:, :-1]).sum(-1) - self.centres[:, -1]
         return found / self._factors(k)
 
@@ -79,11 +80,11 @@ class Group(NamedTuple):
     def cells(self) -> int:
         """About how many numbers one evaluation of the objective keeps at hand."""
         problem, spec = self.problem, self.form.spec
-        length, rank = problem.series.shape[1], max(spec._ar_degree, spec._ma_degree)
+        length, rank = problem.series.shape[1], max(layout(spec).ar_degree, layout(spec).ma_degree)
         if problem.observed is not None:
-            return length * (rank + spec._lost + 2) ** 2
+            return length * (rank + layout(spec).startup + 2) ** 2
         gaps = 0 if problem.gaps is None else problem.gaps.shape[1]
-        columns = 1 + spec.mean + len(spec.exog) + gaps + bool(spec._ma_degree)
+        columns = 1 + spec.mean + len(spec.exog) + gaps + bool(layout(spec).ma_degree)
         return (length + rank) * columns + 2 * (rank + gaps) ** 2
 
     def take(self, rows: Any) -> Group:
@@ -93,16 +94,16 @@ class Group(NamedTuple):
 
 def _standardised(spec: Spec, filled: Filled, size: np.ndarray) -> tuple[np.ndarray, Units]:
     """(series, regressors and the series, time), differenced, centred and scaled into [-1, 1]."""
-    k, held = spec._terms, spec._held
+    k, held = layout(spec).terms, layout(spec).held
     levels = filled.values[:, None]
     if spec.exog:
         levels = np.concatenate([filled.exog, levels - held[None, k + 1 : -1] @ filled.exog], 1)
-    lags = spec._difference_lags
+    lags = layout(spec).difference_lags
     rounding = _ROUNDING * 2 ** len(lags) * np.maximum(levels.max(2), -levels.min(2))
-    counted = (np.arange(levels.shape[2] - spec._lost) < size[:, None])[:, None]
+    counted = (np.arange(levels.shape[2] - layout(spec).startup) < size[:, None])[:, None]
     rows = difference(levels, lags)
     centres = np.zeros(rows.shape[:2])
-    if spec._free[k]:
+    if layout(spec).free[k]:
         # Taking off the first value is exact, so a large level costs the mean no precision.
         centres, rows = rows[:, :, 0], (rows - rows[:, :, :1]) * counted
         mean = rows.sum(2) / np.maximum(size, 1)[:, None]
@@ -123,17 +124,17 @@ def _standardised(spec: Spec, filled: Filled, size: np.ndarray) -> tuple[np.ndar
 
 
 def _regressor_faults(spec: Spec, exog: np.ndarray, units: Units) -> dict[int, str]:
-    free = np.flatnonzero(spec._free[spec._terms + 1 : -1])
+    free = np.flatnonzero(layout(spec).free[layout(spec).terms + 1 : -1])
     if not len(free) or exog.shape[2] < len(free):
         return {}
     lengths = np.linalg.norm(exog[:, free], axis=2)
     triangle = np.linalg.qr(exog[:, free].transpose(0, 2, 1), mode="r")
     lacking = np.abs(np.diagonal(triangle, axis1=1, axis2=2)) <= 1e-7 * lengths
-    faults, after = {}, " after differencing" if spec._lost else ""
+    faults, after = {}, " after differencing" if layout(spec).startup else ""
     for i in np.flatnonzero(lacking.any(1)).tolist():
         j = int(lacking[i].argmax())
         if lengths[i, j]:
-            others = ["the mean"] * int(spec._free[spec._terms]) + [
+            others = ["the mean"] * int(layout(spec).free[layout(spec).terms]) + [
                 repr(spec.exog[f]) for f in free[:j]
             ]
             cause = f"is a linear combination of {', '.join(others)}{after}. Drop one of them."
@@ -175,7 +176,7 @@ def prepare(
     With `filtered`, every problem is posed for the Kalman filter. `needed` lowers the fewest
     observations accepted, for a caller who will mask some of the spec's terms.
     """
-    filled, lost = fill(block), spec._lost
+    filled, lost = fill(block), layout(spec).startup
     size = filled.span - lost
     with np.errstate(all="ignore"):
         rows, units = _standardised(spec, filled, size)
@@ -195,7 +196,8 @@ def prepare(
 
     form, groups = form_of(spec, method), []
     free, held = (
-        v[None].repeat(len(size), 0) for v in (spec._free[:-1], spec._held[: spec._terms])
+        v[None].repeat(len(size), 0)
+        for v in (layout(spec).free[:-1], layout(spec).held[: layout(spec).terms])
     )
     whole = Group(
         np.arange(len(size)),
@@ -216,7 +218,7 @@ def prepare(
             problem = problem._replace(gaps=imprints(spec, inside & ~filled.seen[chosen], columns))
         # The fast likelihood reads only differences, so one program serves every d and D.
         shared = (
-            form if columns == FILTER else form._replace(spec=form.spec._with_differences(0, 0))
+            form if columns == FILTER else form._replace(spec=with_differences(form.spec, 0, 0))
         )
         groups.append(group._replace(form=shared, problem=problem))
     return groups, faults

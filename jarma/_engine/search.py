@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jarma._parallel.programs import lanes_for, map_chunks, map_rows, take
 from jarma.core._coordinates import BARRIERS, is_walled, to_coordinates
 from jarma.core._descent import Descent, Task, default_budget, descend_many
+from jarma.core._spec import layout
 from jarma.core._starts import (
     default_starts,
     informed_share,
@@ -20,7 +22,6 @@ from jarma.core._status import Stop
 
 from .blocks import QUEUE_DEPTH
 from .prepare import Group
-from .programs import lanes_for, map_chunks, map_rows, take
 from .settings import Settings
 
 # Every start but the first gets this many evaluations, plus a few for each coefficient. Of those
@@ -97,10 +98,10 @@ def informed(group: Group, owner: np.ndarray, kept: np.ndarray, moments: np.ndar
     """An informed start for each of the problems that `owner` names."""
     problem = group.problem._replace(gaps=None, observed=None, early=None, variance=None)
     form, cells = group.form, problem.series.shape[1] * (2 + problem.exog.shape[1])
-    if not form.spec._terms:
+    if not layout(form.spec).terms:
         return np.zeros((len(owner), 0))
     rows = take(problem, owner), kept, moments
-    cells += 4 * form.spec._terms**2
+    cells += 4 * layout(form.spec).terms ** 2
     return map_rows(informed_start, (form,), rows, cells, group.wide, narrow=8)
 
 
@@ -154,7 +155,7 @@ def search(group: Group, settings: Settings, guess: np.ndarray | None = None) ->
     """
     form, problem, optimizer = group.form, group.problem, settings.optimizer
     count = len(group.rows)
-    if not settings.spec._free[: form.spec._terms].any():
+    if not layout(settings.spec).free[: layout(form.spec).terms].any():
         counts, guess = np.ones(count, int), None
     elif settings.starts is None:
         gaps = problem.gaps is not None or problem.observed is not None

@@ -8,16 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from jarma._parallel.programs import map_rows
 from jarma.core import Spec
 from jarma.core._inference import data_derivatives, hessian, score_products
 from jarma.core._moments import moment_covariance
 from jarma.core._problem import Form, negative_loglik
+from jarma.core._spec import layout
 
 from .blocks import Block
 from .boxcox import transformed
 from .gaps import fill
 from .prepare import Group, prepare
-from .programs import map_rows
 from .settings import Point, Settings
 
 # The least eigenvalue, at a unit diagonal, of a matrix that counts as positive definite.
@@ -36,7 +37,9 @@ def _posed(
 ) -> Iterator[tuple[Group, np.ndarray]]:
     """The groups of series that have a usable estimate, each with its standardised vectors."""
     usable = np.isfinite(point.vector).all(1) & (point.vector[:, -1] > 0)
-    groups, _ = prepare(spec, method, transformed(block, point.power), filtered, spec._lost + 1)
+    groups, _ = prepare(
+        spec, method, transformed(block, point.power), filtered, layout(spec).startup + 1
+    )
     for group in groups:
         if not usable[group.rows].all():
             group = group.take(usable[group.rows])
@@ -96,7 +99,7 @@ def _standard_covariances(
             found, lost = invert(_derivative(hessian, group, vector), free)
             if kind == "sandwich":
                 # The CSS objective is scaled up to n terms, but has a score for only n - c.
-                share = (1 - (method == "css") * spec._ar_degree / count)[:, None, None]
+                share = (1 - (method == "css") * layout(spec).ar_degree / count)[:, None, None]
                 found = found @ np.nan_to_num(products[group.rows]) @ found / share**2
             yield group, found, lost
 
@@ -149,7 +152,7 @@ def influence_of(settings: Settings, block: Block, point: Point) -> np.ndarray:
             (inverse,), (lost,) = invert(_derivative(hessian, group, vector), point.free)
             found = -inverse @ np.where(point.free.T, np.nan_to_num(found), 0)
         found = group.units.change(spec, found.T[None, : group.problem.size[0]])[0]
-        for lag in spec._difference_lags:
+        for lag in layout(spec).difference_lags:
             found = np.pad(found, ((lag, 0), (0, 0))) - np.pad(found, ((0, lag), (0, 0)))
         first = fill(block).first[0]
         whole[first : first + len(found)] = np.where(

@@ -6,14 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jarma._parallel.programs import map_rows
 from jarma.core import Spec
 from jarma.core._filters import difference
 from jarma.core._kalman import predict, state_size
+from jarma.core._spec import layout
 
 from .blocks import Block
 from .boxcox import transform
 from .gaps import fill
-from .programs import map_rows
 from .settings import Point, Settings
 
 
@@ -32,7 +33,7 @@ class Predictions(NamedTuple):
 
 
 def _effect(spec: Spec, exog: np.ndarray, point: Point) -> np.ndarray:
-    return (exog @ spec._unpack(point.vector).exog[..., None])[..., 0]
+    return (exog @ layout(spec).unpack(point.vector).exog[..., None])[..., 0]
 
 
 def regression_errors(spec: Spec, block: Block, point: Point) -> np.ndarray:
@@ -43,10 +44,10 @@ def regression_errors(spec: Spec, block: Block, point: Point) -> np.ndarray:
 
 def predict_block(spec: Spec, block: Block, point: Point, conditional: bool = False) -> Predictions:
     """Run the Kalman filter. The padding counts as gaps, so its predictions are forecasts."""
-    lost, k = spec._lost, spec._terms
+    lost, k = layout(spec).startup, layout(spec).terms
     filled = fill(Block(regression_errors(spec, block, point), block.exog[..., :0], block.wide))
     vector = np.nan_to_num(point.vector)
-    series = difference(filled.values, spec._difference_lags) - vector[:, k, None]
+    series = difference(filled.values, layout(spec).difference_lags) - vector[:, k, None]
     early = ~filled.seen[:, :lost] & (filled.span > 0)[:, None]
     rows = vector[:, :k], series, filled.seen[:, lost:], early if early.any() else None
     cells = 4 * series.shape[1] + 4 * state_size(spec) ** 2
@@ -59,7 +60,7 @@ def predict_block(spec: Spec, block: Block, point: Point, conditional: bool = Fa
     found[1, ~filled.seen] = np.nan
     found[:, (filled.span == 0) | np.isnan(point.vector).any(1)] = np.nan
     if conditional:
-        found[:, :, : lost + spec._ar_degree] = np.nan
+        found[:, :, : lost + layout(spec).ar_degree] = np.nan
     for i in np.flatnonzero(filled.first):
         found[:, i] = np.roll(found[:, i], filled.first[i], axis=1)
         found[:, i, : filled.first[i]] = np.nan

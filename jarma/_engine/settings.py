@@ -8,13 +8,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jarma.core import Spec, Status
+from jarma.core._spec import layout
 
 PEAKS = 4
 
 
 @dataclass(frozen=True)
 class Settings:
-    """The validated options of a fit. `boxcox` is None, λ or "auto"."""
+    """The validated options of a fit. `boxcox` is None, λ or "auto".
+
+    With `drop_useless`, a regressor that is zero or collinear in one series is held at 0 there.
+    Without it, that series is refused.
+    """
 
     spec: Spec
     method: str = "ml"
@@ -23,6 +28,7 @@ class Settings:
     starts: int | None = None
     optimizer: Any = None
     max_steps: int | None = None
+    drop_useless: bool = False
 
 
 class Point(NamedTuple):
@@ -40,7 +46,7 @@ class Point(NamedTuple):
 
     @classmethod
     def of(cls, spec: Spec, vector: np.ndarray, power: np.ndarray) -> Point:
-        return cls(vector, power, np.broadcast_to(spec._free, vector.shape))
+        return cls(vector, power, np.broadcast_to(layout(spec).free, vector.shape))
 
 
 class Estimates(NamedTuple):
@@ -58,6 +64,7 @@ class Estimates(NamedTuple):
         boxcox: λ, or NaN without a transformation.
         boxcox_stderr: Its standard error; 0 if it was given.
         peaks: The other optima found, each a full vector and its `loglik`; NaN where unused.
+        dropped: (series, regressor): which were held at 0 for being zero or collinear.
     """
 
     vector: np.ndarray
@@ -71,11 +78,12 @@ class Estimates(NamedTuple):
     boxcox: np.ndarray
     boxcox_stderr: np.ndarray
     peaks: np.ndarray
+    dropped: np.ndarray
 
     @classmethod
     def blank(cls, settings: Settings, count: int) -> Estimates:
         """Rows that say `INVALID_INPUT`, to be filled in."""
-        size = len(settings.spec._slots)
+        size = len(layout(settings.spec).slots)
         peaks = 0 if settings.starts == 1 or settings.method == "mom" else PEAKS
 
         def missing(*shape: int) -> np.ndarray:
@@ -88,6 +96,7 @@ class Estimates(NamedTuple):
         return cls(
             missing(size), status, counter(), counter(), counter(), missing(), missing(),
             counter(), missing(), missing(), missing(peaks, size + 1),
+            np.zeros((count, len(settings.spec.exog)), bool),
         )  # fmt: skip
 
     def put(self, rows: Any, other: Estimates) -> None:
@@ -96,7 +105,7 @@ class Estimates(NamedTuple):
 
     def narrowed(self, padded: Spec, spec: Spec) -> Estimates:
         """The estimates of a padded model, cut down to the slots of one nested in it."""
-        vector = self.vector[:, np.isin(padded._slots, spec._slots)]
+        vector = self.vector[:, np.isin(layout(padded).slots, layout(spec).slots)]
         return self._replace(vector=vector, peaks=np.zeros((len(vector), 0, vector.shape[1] + 1)))
 
     @property

@@ -12,7 +12,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, wait
 from functools import partial
 from typing import Any
 
-from jarma._data.schedulers import Scheduler, is_dask_client, is_open, task
+from jarma._parallel.schedulers import Scheduler, is_dask_client, is_open, task
 
 from .programs import on_cpu, worker
 

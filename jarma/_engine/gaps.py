@@ -9,6 +9,7 @@ import numpy as np
 from jarma.core import Spec
 from jarma.core._kalman import state_size
 from jarma.core._polynomials import difference_polynomial
+from jarma.core._spec import layout
 
 from .blocks import Block
 
@@ -59,8 +60,8 @@ def level_determinant(spec: Spec, seen: np.ndarray) -> tuple[float, int]:
     that fix the level, which is what R and the Kalman filter do. Returns that constant, as a part
     of log det Γ, and how many of the gaps no later observation determines.
     """
-    lost = spec._lost
-    early, delta = np.flatnonzero(~seen[:lost]), difference_polynomial(spec._difference_lags)
+    lost = layout(spec).startup
+    early, delta = np.flatnonzero(~seen[:lost]), difference_polynomial(layout(spec).difference_lags)
     lags = np.flatnonzero(delta)[1:]
     paths = np.eye(lost)[:, early].tolist()
     basis, total = np.zeros((0, len(early))), 0.0
@@ -86,7 +87,7 @@ def imprints(spec: Spec, missing: np.ndarray, columns: int) -> np.ndarray:
     """(series, columns, differences): what a unit error in each gap adds to the differences."""
     series, times = np.nonzero(missing)
     slots = np.cumsum(missing, axis=1)[series, times] - 1
-    delta, lost = difference_polynomial(spec._difference_lags), spec._lost
+    delta, lost = difference_polynomial(layout(spec).difference_lags), layout(spec).startup
     found = np.zeros((len(missing), columns, missing.shape[1] + lost))
     for lag in np.flatnonzero(delta):
         found[series, slots, times + lag] = delta[lag]

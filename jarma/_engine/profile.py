@@ -6,16 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from jarma._parallel.programs import map_rows, take
 from jarma.core import Spec
 from jarma.core._polynomials import SIGNS
 from jarma.core._problem import concentrated, divisor
+from jarma.core._spec import holding, layout
 from jarma.core._starts import default_starts
 from jarma.core._status import Stop
 
 from .blocks import Block
 from .boxcox import transformed
 from .prepare import Group, prepare
-from .programs import map_rows, take
 from .roots import inverse_roots
 from .search import search
 from .settings import Point, Settings
@@ -27,7 +28,7 @@ _MOST_VALUES = 2**23  # of the series, in all the copies made at once
 def _unit_drift(spec: Spec, length: int) -> np.ndarray:
     """A series whose differences are all 1."""
     path = np.ones(length)
-    for lag in spec._difference_lags:
+    for lag in layout(spec).difference_lags:
         path = np.pad(path, (0, -length % lag)).reshape(-1, lag).cumsum(0).ravel()[:length]
     return path
 
@@ -35,16 +36,16 @@ def _unit_drift(spec: Spec, length: int) -> np.ndarray:
 def _copies(settings: Settings, block: Block, slot: int, values: np.ndarray) -> tuple[Spec, Group]:
     """A problem for each value, and the spec that says what is left free."""
     spec, method = settings.spec, settings.method
-    k, name, copies = spec._terms, spec._slots[slot], np.zeros(len(values), int)
-    needed = spec._lost + 1
+    k, name, copies = layout(spec).terms, layout(spec).slots[slot], np.zeros(len(values), int)
+    needed = layout(spec).startup + 1
     if name != "sigma2" and slot >= k:
         width = block.values.shape[1]
         column = _unit_drift(spec, width) if slot == k else block.exog[0, :, slot - k - 1]
         block = block.take(copies)._replace(values=block.values - values[:, None] * column)
-        spec = spec._holding(name, 0.0)
+        spec = holding(spec, name, 0.0)
         return spec, prepare(spec, method, block, needed=needed)[0][0]
     # Any value but 0 gives the form that serves every value.
-    spec = spec if name == "sigma2" else spec._holding(name, 0.5)
+    spec = spec if name == "sigma2" else holding(spec, name, 0.5)
     group = prepare(spec, method, block, needed=needed)[0][0].take(copies)
     if name == "sigma2":
         variance = values / group.units.scales[:, -1] ** 2
@@ -78,7 +79,7 @@ def profile_values(
     settings: Settings, block: Block, point: Point, slot: int, values: np.ndarray
 ) -> np.ndarray:
     """The log-likelihood, or under CSS and ULS its stand-in; -inf where nothing is admissible."""
-    block, guess = transformed(block, point.power), point.vector[0, : settings.spec._terms]
+    block, guess = transformed(block, point.power), point.vector[0, : layout(settings.spec).terms]
     size = max(_MOST_VALUES // block.values.size, 1)
     parts = [
         _maximised(settings, block, guess, slot, values[start : start + size])
@@ -95,7 +96,7 @@ def surface_values(
     (group,), _ = prepare(spec, method, transformed(block, point.power))
     shared = (take(group.problem, 0),)
     found = map_rows(concentrated, (group.form,), (coefficients,), group.cells, True, shared=shared)
-    for sign, own in zip(SIGNS, spec._split(coefficients), strict=True):
+    for sign, own in zip(SIGNS, layout(spec).split(coefficients), strict=True):
         if sign > 0 or method != "css":
             found[(np.abs(inverse_roots(-sign * own)) > 1).any(1)] = np.nan
     return found

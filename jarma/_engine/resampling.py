@@ -8,17 +8,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jarma._parallel.jobs import run_jobs
+from jarma._parallel.programs import map_rows
 from jarma.core import Spec
 from jarma.core._filters import difference
 from jarma.core._resampling import Scheme, Source, replicate
 from jarma.core._rules import points_needed
+from jarma.core._spec import layout, with_differences
 
 from .blocks import WIDE, Block, block_size, padded_length
 from .estimation import estimate_block
 from .inference import stderr_block
-from .jobs import run_jobs
 from .prediction import regression_errors
-from .programs import map_rows
 from .settings import Point, Settings
 
 
@@ -60,11 +61,11 @@ def make_plan(
     block_length: int = 1,
 ) -> Plan:
     """Plan the bootstrap of a block of one series. `residuals` have equal variances."""
-    spec, params = settings.spec, settings.spec._unpack(point.vector[0])
+    spec, params = settings.spec, layout(settings.spec).unpack(point.vector[0])
     present = np.flatnonzero(~np.isnan(block.values[0]))
-    span, lost = slice(present[0], present[-1] + 1), spec._lost
+    span, lost = slice(present[0], present[-1] + 1), layout(spec).startup
     x, exog = regression_errors(spec, block, point)[0, span], block.exog[0, span]
-    deviations = difference(x, spec._difference_lags) - params.mean
+    deviations = difference(x, layout(spec).difference_lags) - params.mean
     size, width = len(deviations), padded_length(len(deviations), 0, True)
     if (
         kind == "block"
@@ -80,21 +81,21 @@ def make_plan(
         return np.concatenate([values, np.zeros((length - len(values), *values.shape[1:]))])
 
     source = Source(
-        seed_words(seed), point.vector[0, : spec._terms], np.sqrt(params.sigma2), params.mean,
+        seed_words(seed), np.concatenate(params[:4]), np.sqrt(params.sigma2), params.mean,
         padded(deviations), np.int64(size), padded(own), padded(pool - pool.mean()),
         np.int64(len(pool)), np.int64(block_length),
     )  # fmt: skip
     gaps = np.where(np.isnan(x), np.nan, 0)
     if kind == "block" or len(present) == len(x):
-        exog, gaps = difference(exog.T, spec._difference_lags).T, np.zeros(size)
+        exog, gaps = difference(exog.T, layout(spec).difference_lags).T, np.zeros(size)
         if kind == "block" and spec.exog:
             gaps += 0 * deviations  # a regressor need not be known at a gap
-        spec = spec._with_differences(0, 0)
-    length = padded_length(len(gaps), spec._lost, count >= WIDE)
+        spec = with_differences(spec, 0, 0)
+    length = padded_length(len(gaps), layout(spec).startup, count >= WIDE)
     baseline = np.full(length, np.nan)
     baseline[: len(gaps)] = exog @ params.exog + gaps
     scheme = Scheme(
-        Spec(spec.order, spec.seasonal), kind, start if spec._ar_degree else "stationary"
+        Spec(spec.order, spec.seasonal), kind, start if layout(spec).ar_degree else "stationary"
     )
     refits = replace(settings, spec=spec, boxcox=None)
     return Plan(refits, scheme, source, baseline, padded(exog, length), count >= WIDE)

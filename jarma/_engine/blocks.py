@@ -10,9 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jarma._data import Panel, PartitionedPanel, Series
-
-from .jobs import run_graph, run_jobs, worker_count
-from .programs import device_count, lanes_for, take
+from jarma._parallel.jobs import run_graph, run_jobs, worker_count
+from jarma._parallel.programs import device_count, lanes_for, take
 
 MAX_LENGTH = 10**8
 # From this many series on, a batch gets wide programs, fitted closely to its lengths.

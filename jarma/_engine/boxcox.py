@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from jarma.core import Status
+from jarma.core._spec import layout
 
 from .blocks import Block
 from .estimation import estimate_block
@@ -77,10 +78,10 @@ def domain_faults(values: np.ndarray, boxcox: float | str | None) -> dict[int, s
 def _best_power(settings: Settings, block: Block) -> tuple[np.ndarray, np.ndarray]:
     """Maximise the likelihood of the raw series over λ: a grid, then bisection, then a parabola."""
     spec, count = settings.spec, len(block.values)
-    k, everyone = spec._terms, np.arange(count)
+    k, everyone = layout(spec).terms, np.arange(count)
     logs = np.log(block.values)
-    counted = ~np.isnan(logs) & (np.cumsum(~np.isnan(logs), axis=1) > spec._lost)
-    if (spec._lost or spec._free[k]) and not spec._held[k:].any():
+    counted = ~np.isnan(logs) & (np.cumsum(~np.isnan(logs), axis=1) > layout(spec).startup)
+    if (layout(spec).startup or layout(spec).free[k]) and not layout(spec).held[k:].any():
         # The units cannot matter here, and in the series' own the powers lose no precision.
         logs = logs - np.where(counted, logs, 0).sum(1, keepdims=True) / np.maximum(
             counted.sum(1, keepdims=True), 1

@@ -7,6 +7,8 @@ from functools import partial
 
 import numpy as np
 
+from jarma.core._spec import holding, layout
+
 from .blocks import Block
 from .boxcox import transformed
 from .estimation import estimate_block
@@ -15,7 +17,7 @@ from .settings import Point, Settings
 
 
 def _holding(settings: Settings, name: str, value: float) -> Settings:
-    return replace(settings, spec=settings.spec._holding(name, value))
+    return replace(settings, spec=holding(settings.spec, name, value))
 
 
 def _ratios(plan: Plan, first: int, stop: int, name: str, value: float) -> np.ndarray:
@@ -30,7 +32,7 @@ def null_ratios(
 ) -> np.ndarray:
     """The statistic on series drawn from the best model with `name` at `value`; NaN if it fails."""
     settings = replace(settings, optimizer=None, max_steps=None)
-    guess, sample = point.vector[:, : settings.spec._terms], transformed(block, point.power)
+    guess, sample = point.vector[:, : layout(settings.spec).terms], transformed(block, point.power)
     best = estimate_block(_holding(settings, name, value), sample, guess)[0]
     plan = make_plan(settings, block, point._replace(vector=best.vector), count=count, seed=seed)
     parts = map_replicates(partial(_ratios, name=name, value=value), plan, count)

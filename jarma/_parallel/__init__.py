@@ -1,0 +1,1 @@
+"""Compiling, caches, threads, devices and executors. Nothing here knows of ARIMA models."""
