@@ -5,6 +5,8 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from jarma._data import Panel
 from jarma.core._spec import layout
 from jarma.core._starts import default_starts
