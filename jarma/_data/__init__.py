@@ -3,11 +3,12 @@
 from .output import make_frame
 from .panel import Panel
 from .panel_reader import read_panel
-from .partitioned import PartitionedPanel, read_batch
+from .partitioned import Batch, PartitionedPanel, read_batch
 from .series import Series, read_series
 from .timeline import Timeline
 
 __all__ = [
+    "Batch",
     "Panel",
     "PartitionedPanel",
     "Series",

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -29,17 +28,8 @@ class Ids:
 
     @classmethod
     def concat(cls, parts: Sequence[Ids]) -> Ids:
-        first = parts[0]
-        if not any(part.given for part in parts):
-            return replace(first, keys=range(sum(map(len, parts))))
-        if not all(part.given for part in parts):
-            raise ValueError("Some of the batches have ids and some do not. Give ids to all.")
-        keys = tuple(key for part in parts for key in part.keys)
-        if repeated := [key for key, count in Counter(keys).items() if count > 1]:
-            raise ValueError(
-                f"The id {listing(repeated)} is repeated. Keep all the rows of a series in one "
-                "batch, and give different series different ids."
-            )
+        """The ids of the parts of one frame, which have none in common."""
+        first, keys = parts[0], tuple(key for part in parts for key in part.keys)
         kind = type(first.dtype)
         alike = all(type(part.dtype) is kind and part.dtype == first.dtype for part in parts)
         return cls(keys, first.name, first.dtype if alike else None)

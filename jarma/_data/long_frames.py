@@ -99,8 +99,8 @@ class LongFrame:
     def regressors(self, names: Sequence[str]) -> tuple[np.ndarray, dict[int, str]]:
         """Like `numbers`, for several columns side by side."""
         values = np.empty((self.table.rows, len(names)))
-        problems: dict[int, str] = {}
+        faults: dict[int, str] = {}
         for j, name in enumerate(names):
             values[:, j], found = self.numbers(name, f"The regressor {name!r}")
-            problems = found | problems
-        return values, problems
+            faults = found | faults
+        return values, faults

@@ -21,7 +21,7 @@ Placements = dict[int, tuple[np.ndarray, Any]]
 
 
 def with_exog(
-    panel: Panel, exog: np.ndarray, names: tuple[str, ...], problems: dict[int, str]
+    panel: Panel, exog: np.ndarray, names: tuple[str, ...], faults: dict[int, str]
 ) -> Panel:
     """Add regressors that line up with the flat values. Only at a gap may they be missing."""
     rows = panel.values
@@ -30,8 +30,8 @@ def with_exog(
         bad = ~np.isfinite(exog)
         for i, at in rows.first_hits(np.flatnonzero(bad.any(axis=1))):
             where = panel.axes.timeline(i, len(rows.row(i))).where(at - rows.starts[i])
-            problems.setdefault(i, missing_value(names[bad[at].argmax()], where))
-    return replace(panel, exog=replace(rows, flat=exog), exog_names=names).flagged(problems)
+            faults.setdefault(i, missing_value(names[bad[at].argmax()], where))
+    return replace(panel, exog=replace(rows, flat=exog), exog_names=names).flagged(faults)
 
 
 def attach_to_array(panel: Panel, exog: Any, width: int) -> Panel:
@@ -59,13 +59,13 @@ def attach_to_array(panel: Panel, exog: Any, width: int) -> Panel:
 def attach(panel: Panel, exog: Any, placements: Placements, time_col: str | None) -> Panel:
     """Line up regressors of any form with one series after another."""
     shares, names = share_out(exog, panel.labels, time_col and panel.time_name)
-    rows, problems = panel.values, {}
+    rows, faults = panel.values, {}
     aligned = np.zeros((len(rows.flat), len(names)))
     readable = np.flatnonzero(panel.lengths).tolist()
     for i in readable:
         share, values = shares[i], rows.row(i)
         if isinstance(share, str):
-            problems[i] = share
+            faults[i] = share
             continue
         slots, index = placements.get(i) or (np.arange(len(values)), None)
         timeline = panel.axes.timeline(i, len(values))
@@ -73,10 +73,10 @@ def attach(panel: Panel, exog: Any, placements: Placements, time_col: str | None
             own = align(share, values[slots], timeline, slots, index)
             aligned[rows.starts[i] :][: len(values)] = own
         except ValueError as error:
-            problems[i] = str(error)
-    if len(problems) == len(readable) > 1:
+            faults[i] = str(error)
+    if len(faults) == len(readable) > 1:
         first = readable[0]
-        raise ValueError(f"exog suits no series. Series {panel.ids[first]!r}: {problems[first]}")
+        raise ValueError(f"exog suits no series. Series {panel.ids[first]!r}: {faults[first]}")
     if names:
         panel = replace(panel, exog=replace(rows, flat=aligned), exog_names=names)
-    return panel.flagged(problems)
+    return panel.flagged(faults)

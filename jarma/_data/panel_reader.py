@@ -43,7 +43,7 @@ def _from_array(array: np.ndarray, id_col: str) -> Panel:
         raise ValueError(f"The data has shape {array.shape}. Reshape it to (series, time).")
     n, width = array.shape
     plain = array.dtype.kind in "biuf" and not np.ma.isMaskedArray(array)
-    values, problems = np.empty((n, width)), {}
+    values, faults = np.empty((n, width)), {}
     size = max(_CHUNK // max(width, 1), 1)
     for start in range(0, n, size):
         raw, chunk = array[start : start + size], values[start : start + size]
@@ -53,9 +53,11 @@ def _from_array(array: np.ndarray, id_col: str) -> Panel:
                 raise ValueError(complaint("The data", raw.flat[bad.argmax()], "its start"))
             for i in np.flatnonzero(bad.any(axis=1)).tolist():
                 t = int(bad[i].argmax())
-                problems[start + i] = complaint("The series", raw[i, t], at_position(t))
+                faults[start + i] = complaint("The series", raw[i, t], at_position(t))
     rows = Ragged(values.reshape(-1), np.arange(n) * width, np.full(n, width))
-    return Panel(rows, Ids(range(n), id_col), Axes.undated(n)).flagged(problems)
+    return Panel(
+        values=rows, lengths=rows.lengths, labels=Ids(range(n), id_col), axes=Axes.undated(n)
+    ).flagged(faults)
 
 
 def _from_items(
@@ -65,7 +67,7 @@ def _from_items(
     n, calendars = len(items), AxisBuilder()
     which, columns = np.full(n, NO_AXIS), [None] * n
     placements: Placements = {}
-    problems, names, backend, indexed = {}, {}, None, False
+    faults, names, backend, indexed = {}, {}, None, False
     for i, item in enumerate(items):
         if type(item) is np.ndarray and item.ndim == 1 and item.dtype.kind in "biuf" and not picked:
             continue
@@ -80,7 +82,7 @@ def _from_items(
                 timeline, slots = found.arranged()
                 which[i], placements[i] = calendars.add(timeline), (slots, found.index)
         except (TypeError, ValueError) as error:
-            items[i], problems[i] = np.empty(0), str(error)
+            items[i], faults[i] = np.empty(0), str(error)
             continue
         items[i], columns[i] = values, found.exog
         backend, indexed = backend or found.backend, indexed or found.indexed
@@ -89,19 +91,28 @@ def _from_items(
     flat = np.concatenate([np.empty(0), *items], dtype=np.float64)
     rows = Ragged.packed(flat, np.fromiter(map(len, items), np.int64, n))
     for i, at in rows.first_hits(np.flatnonzero(np.isinf(flat))):
-        problems[i] = complaint("The series", flat[at], at_position(at - rows.starts[i]))
+        faults[i] = complaint("The series", flat[at], at_position(at - rows.starts[i]))
     time_names = {timeline.name for timeline in calendars.timelines}
     time_name = (time_names.pop() if len(time_names) == 1 else None) or time_col or TIME_COL
     axes = Axes(tuple(calendars.timelines), which)
-    panel = Panel(rows, ids, axes, backend, time_name, indexed, names=names)
-    return panel.flagged(problems), placements, columns
+    panel = Panel(
+        values=rows,
+        lengths=rows.lengths,
+        labels=ids,
+        axes=axes,
+        backend=backend,
+        time_name=time_name,
+        indexed=indexed,
+        names=names,
+    )
+    return panel.flagged(faults), placements, columns
 
 
 def _place_rows(long: LongFrame, time_col: str | None) -> tuple[Axes, Placements, dict[int, str]]:
-    """The timeline of each series of a long frame, and the problems with their times."""
+    """The timeline of each series of a long frame, and the faults with their times."""
     axes, calendars = Axes.undated(len(long.ids)), AxisBuilder()
     placements: Placements = {}
-    problems = {}
+    faults = {}
     if long.stamps is not None:
         ticks, clock = long.stamps
         bounds = zip(
@@ -112,12 +123,12 @@ def _place_rows(long: LongFrame, time_col: str | None) -> tuple[Axes, Placements
                 own = Stamps(ticks[start : start + count], clock)
                 axis, slots = calendars.arrange(own, time_col, was_sorted)
             except ValueError as error:
-                problems[i] = str(error)
+                faults[i] = str(error)
                 continue
             axes.which[i] = axis
             if calendars.timelines[axis].absent:
                 placements[i] = slots, None
-    return replace(axes, timelines=tuple(calendars.timelines)), placements, problems
+    return replace(axes, timelines=tuple(calendars.timelines)), placements, faults
 
 
 def read_long(
@@ -156,7 +167,14 @@ def read_long(
         values, exog = np.full(lengths.sum(), np.nan), np.zeros((lengths.sum(), len(picked)))
         values[places], exog[places] = compact
     rows = Ragged.packed(values, lengths)
-    panel = Panel(rows, long.ids, axes, table.backend, time_col or TIME_COL)
+    panel = Panel(
+        values=rows,
+        lengths=lengths,
+        labels=long.ids,
+        axes=axes,
+        backend=table.backend,
+        time_name=time_col or TIME_COL,
+    )
     if picked:
         panel = with_exog(panel, exog, tuple(picked), bad_exog | bad_times | bad_values)
     return panel.flagged(bad_times | bad_values), placements
@@ -191,7 +209,7 @@ def read_panel(
     time_col: str | None = TIME_COL,
     target_col: str = TARGET_COL,
 ) -> Panel:
-    """Read many series. A fault in one of them goes to `problems`; a fault in all is an error.
+    """Read many series. A fault in one of them goes to `faults`; a fault in all is an error.
 
     With `time_col=None`, the rows of a long frame are taken in the order given.
     """

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from .axes import Axes
 from .clock import Stamps
 from .ids import Ids
 from .long_frames import LongFrame, long_table, read_time_column
@@ -23,9 +24,6 @@ from .regressors import (
 from .stamps import date_column
 from .tables import Table, is_table
 from .values import as_array, listing, to_floats
-
-if TYPE_CHECKING:
-    from .panel import Panel
 
 Names = tuple[str, ...]
 # For each series, its regressors or the reason why it has none.
@@ -73,12 +71,12 @@ def _from_long(
     chosen = choose_columns([name for name in present if name != time_name], True, wanted)
     names = wanted or tuple(chosen)
     long = LongFrame(table, ids.name, read_time_column(table, time_name, "exog"))
-    values, problems = long.regressors(chosen)
+    values, faults = long.regressors(chosen)
     found: dict[Any, Regressors | str] = {}
     for i, key in enumerate(long.ids.keys):
         rows = long.span(i)
         stamps = long.stamps and Stamps(long.stamps.ticks[rows], long.stamps.clock)
-        found[key] = problems.get(i) or Regressors(values[rows], names, stamps)
+        found[key] = faults.get(i) or Regressors(values[rows], names, stamps)
     _require_some(found, ids)
     return [found.get(key, _ABSENT) for key in ids.keys], names
 
@@ -125,42 +123,46 @@ def share_out(
     return _from_entries(exog, time_name, wanted)
 
 
-def _about(panel: Panel, i: int, message: Any) -> ValueError:
-    return ValueError(f"Series {panel.ids[i]!r}: {message}")
+def _about(ids: Ids, i: int, message: Any) -> ValueError:
+    return ValueError(f"Series {ids.keys[i]!r}: {message}")
 
 
-def _match_future(panel: Panel, shares: Shares, steps: int) -> np.ndarray:
-    future = np.zeros((len(panel), steps, len(panel.exog_names)))
+def _match_future(
+    shares: Shares, steps: int, ids: Ids, axes: Axes, lengths: np.ndarray, k: int
+) -> np.ndarray:
+    future = np.zeros((len(ids), steps, k))
     known: dict[Any, np.ndarray] = {}
-    for i in np.flatnonzero(panel.lengths).tolist():
+    for i in np.flatnonzero(lengths).tolist():
         share = shares[i]
         if isinstance(share, str):
-            raise _about(panel, i, share)
+            raise _about(ids, i, share)
         times = share.stamps and (share.stamps.ticks.tobytes(), share.stamps.clock)
-        key = (panel.axes.which[i], len(share.values), times, id(share.index))
+        key = (axes.which[i], len(share.values), times, id(share.index))
         if key not in known:
             try:
-                known[key] = future_rows(share, panel.axes.timeline(i, panel.lengths[i]), steps)
+                known[key] = future_rows(share, axes.timeline(i, lengths[i]), steps)
             except ValueError as error:
-                raise _about(panel, i, error) from None
+                raise _about(ids, i, error) from None
         future[i] = share.values[known[key]]
     return future
 
 
-def read_future(panel: Panel, exog: Any, steps: int) -> np.ndarray:
+def read_future(
+    exog: Any, steps: int, ids: Ids, axes: Axes, lengths: np.ndarray, time_name: str, names: Names
+) -> np.ndarray:
     """The finite (n, steps, k) regressors for the periods after the end of each series."""
-    names, n = panel.exog_names, len(panel)
+    n = len(ids)
     if (cube := as_cube(exog, n, names)) is not None:
         future = np.ascontiguousarray(cube[0][:, :steps])
     elif isinstance(exog, np.ndarray):
         future = np.tile(read_regressors(exog, None, names).values[:steps], (n, 1, 1))
     else:
-        shares, _ = share_out(exog, panel.labels, panel.time_name, names)
-        future = _match_future(panel, shares, steps)
+        shares, _ = share_out(exog, ids, time_name, names)
+        future = _match_future(shares, steps, ids, axes, lengths, len(names))
     if future.shape[1] < steps:
         raise too_short(names, future.shape[1], steps)
-    future[panel.lengths == 0] = 0.0
+    future[lengths == 0] = 0.0
     if not np.isfinite(future).all():
         i, step, j = np.argwhere(~np.isfinite(future))[0].tolist()
-        raise _about(panel, i, missing_value(names[j], f"forecast step {step + 1}"))
+        raise _about(ids, i, missing_value(names[j], f"forecast step {step + 1}"))
     return future

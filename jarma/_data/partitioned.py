@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import zlib
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from operator import methodcaller
 from typing import Any
@@ -13,9 +13,10 @@ import numpy as np
 
 from jarma._parallel.schedulers import Scheduler, task
 
+from .outline import Outline
 from .panel import Panel
 from .panel_reader import read_long, read_panel
-from .ragged import Ragged, starts_of
+from .ragged import starts_of
 from .regressors import column_names
 from .regrouping import CHANGED, Rows, regroup
 from .series import Series
@@ -23,8 +24,8 @@ from .tables import is_dask_frame
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class PartitionedPanel(Panel):
-    """The ids, lengths, calendars and problems of a batch, without its values or regressors.
+class PartitionedPanel(Outline):
+    """The ids, lengths, calendars and faults of a batch, without its values or regressors.
 
     Attributes:
         pieces: Delayed panels that hold the series, in order.
@@ -52,18 +53,16 @@ class PartitionedPanel(Panel):
     def gathered(self) -> Panel:
         return Panel.concat(self.scheduler.run(self.pieces))
 
-    def block(self, rows: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
-        raise TypeError("The values are in the partitions; work on them through map_blocks.")
-
-    def take(self, rows: Any) -> Panel:
-        raise TypeError("The values are in the partitions; work on them through map_blocks.")
-
     def to_state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         return self.gathered().to_state()
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Like a saved file, a pickle has to outlive the cluster and the frame's sources.
         return Panel.concat, ([self.gathered()],)
+
+
+# Many series, in memory or in the partitions of a Dask frame.
+Batch = Panel | PartitionedPanel
 
 
 def _read_piece(read: Callable[..., Any], keys: tuple[Any, ...], *parts: Rows) -> Panel:
@@ -83,9 +82,8 @@ def _checksum(panel: Panel) -> int:
     return total
 
 
-def _outline(panel: Panel) -> tuple[Panel, int]:
-    hollow = Ragged(np.empty(0), np.zeros(len(panel), np.int64), panel.lengths)
-    return replace(panel, values=hollow, exog=None), _checksum(panel)
+def _outline(panel: Panel) -> tuple[Outline, int]:
+    return Outline(**panel.fields()), _checksum(panel)
 
 
 def _unchanged(checksum: int, panel: Panel) -> Panel:
@@ -94,7 +92,7 @@ def _unchanged(checksum: int, panel: Panel) -> Panel:
     return panel
 
 
-def read_batch(data: Any, exog: Any, executor: Any, **columns: Any) -> Panel:
+def read_batch(data: Any, exog: Any, executor: Any, **columns: Any) -> Batch:
     """`read_panel`, except that a Dask frame is read in its partitions and stays there."""
     if not is_dask_frame(data):
         return read_panel(data, exog, **columns)
@@ -118,7 +116,7 @@ def read_batch(data: Any, exog: Any, executor: Any, **columns: Any) -> Panel:
     found = scheduler.run([task(_outline, on=[piece]) for piece in pieces], executor)
     outlines, checksums = zip(*found, strict=True)
     return PartitionedPanel(
-        **vars(Panel.concat(outlines)),
+        **Outline.joined(outlines).fields(),
         pieces=tuple(
             task(_unchanged, checksum, on=[piece])
             for checksum, piece in zip(checksums, pieces, strict=True)

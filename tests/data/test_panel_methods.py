@@ -12,7 +12,7 @@ import pyarrow as pa
 import pytest
 from numpy.testing import assert_array_equal
 
-from jarma._data import Panel, read_panel, read_series
+from jarma._data import Panel, read_panel
 
 LIBRARIES = {"pandas": pd.DataFrame, "polars": pl.DataFrame, "pyarrow": pa.table}
 
@@ -42,7 +42,7 @@ def as_dict(frame):
 
 
 def assert_same(left, right):
-    assert (left.ids, left.problems, left.backend) == (right.ids, right.problems, right.backend)
+    assert (left.ids, left.faults, left.backend) == (right.ids, right.faults, right.backend)
     for i in range(len(left)):
         a, b = left.series(i), right.series(i)
         assert_array_equal(a.values, b.values)
@@ -73,7 +73,7 @@ def test_blocks_are_fresh_and_never_cut_short():
     with pytest.raises(ValueError, match="width of 1"):
         panel.block([0], 1)
     with pytest.raises(ValueError, match="read-only"):
-        pickle.loads(pickle.dumps(panel)).lengths[0] = 5
+        pickle.loads(pickle.dumps(panel)).values.flat[0] = 5
 
 
 def test_positions_and_ids():
@@ -91,30 +91,10 @@ def test_positions_and_ids():
 def test_take_and_concat_undo_each_other(make):
     panel = shops(make)
     taken = panel.take([2, 1])
-    assert taken.ids == ("a", "bad") and list(taken.problems) == [1]
+    assert taken.ids == ("a", "bad") and list(taken.faults) == [1]
     assert len(taken.values.flat) == 4 and len(taken.axes.timelines) == 1
-    parts = [panel.take([0]), panel.take([]), panel.take(slice(1, None))]
+    parts = [panel.take([0]), panel.take([]), panel.take([1, 2])]
     assert_same(Panel.concat(parts), panel)
-
-
-def test_concat_checks_ids_and_regressors():
-    named, plain = read_panel({"a": [1]}), read_panel([[1]])
-    assert Panel.concat([plain, plain]).ids == range(2)
-    with pytest.raises(ValueError, match="'a' is repeated"):
-        Panel.concat([named, named])
-    with pytest.raises(ValueError, match="Give ids to all"):
-        Panel.concat([named, plain])
-    with pytest.raises(ValueError, match="regressors"):
-        Panel.concat([plain, read_panel([[1]], [[2]])])
-
-
-def test_a_panel_of_one_gives_its_series_back():
-    y = pd.Series([1.0, 2, 4], pd.DatetimeIndex(months(1, 2, 4)), name="sales")
-    series = read_series(y, [5, 6, 7])
-    back = Panel.of(series).series(0)
-    assert_array_equal(back.exog, series.exog)
-    assert back.notes == series.notes and series.values.flags.writeable
-    pd.testing.assert_series_equal(back.wrap(back.values), series.wrap(series.values))
 
 
 def test_frames_are_of_the_callers_kind(make):
@@ -122,8 +102,6 @@ def test_frames_are_of_the_callers_kind(make):
     frame = panel.frame({"aic": np.arange(3.0)})
     assert type(frame) is type(make({}))
     assert list(as_dict(frame).items()) == [("unique_id", ["b", "bad", "a"]), ("aic", [0, 1, 2])]
-    taken = panel.take_frame(np.array([2, 2, 0]), {"term": ["p", "q", "p"]})
-    assert as_dict(taken) == {"unique_id": ["a", "a", "b"], "term": ["p", "q", "p"]}
 
 
 @pytest.mark.parametrize(

@@ -63,7 +63,7 @@ def test_arrays_and_lists(convert):
     values, exog = everything(panel)
     assert_array_equal(values, Y, strict=True)
     assert exog.shape == (3, 4, 0)
-    assert panel.ids == range(3) and panel.problems == {} and panel.lengths.dtype == np.int64
+    assert panel.ids == range(3) and panel.faults == {} and panel.lengths.dtype == np.int64
 
 
 def test_masked_entries_are_gaps():
@@ -95,7 +95,7 @@ def test_a_bad_row_of_a_large_array_is_found():
     y = np.zeros((1000, 100))
     y[777, 5] = -np.inf
     panel = read_panel(y)
-    assert list(panel.problems) == [777] and "position 5" in panel.problems[777]
+    assert list(panel.faults) == [777] and "position 5" in panel.faults[777]
     assert panel.lengths.sum() == 99_900
 
 
@@ -104,10 +104,10 @@ def test_bad_items_spoil_only_themselves():
     items = [Y[0], np.array([]), np.array([1, np.inf]), [1, "1,5"], twice, None, Y, [1j], Y[1]]
     panel = read_panel(items)
     assert panel.lengths.tolist() == [4, 0, 0, 0, 0, 0, 0, 0, 4]
-    assert list(panel.problems) == [2, 3, 4, 5, 6, 7]
-    assert "position 1" in panel.problems[2] and "'1,5'" in panel.problems[3]
-    assert "duplicate date 2020-01-01" in panel.problems[4]
-    assert panel.series(3).notes == (panel.problems[3],)
+    assert list(panel.faults) == [2, 3, 4, 5, 6, 7]
+    assert "position 1" in panel.faults[2] and "'1,5'" in panel.faults[3]
+    assert "duplicate date 2020-01-01" in panel.faults[4]
+    assert panel.series(3).notes == (panel.faults[3],)
     assert_array_equal(panel.series(-1).values, Y[1])
     assert len(items[3]) == 2
 
@@ -161,8 +161,8 @@ def test_a_shuffled_long_frame_reads_as_its_series_would_alone():
 )
 def test_a_bad_series_of_a_long_frame_spoils_only_itself(make, change, message):
     panel = read_panel(make(long_columns(**change)), "price")
-    assert list(panel.problems) == [0] and panel.lengths.tolist() == [0, 5]
-    assert pd.Series(panel.problems[0]).str.contains(message).all()
+    assert list(panel.faults) == [0] and panel.lengths.tolist() == [0, 5]
+    assert pd.Series(panel.faults[0]).str.contains(message).all()
     assert_array_equal(panel.series(1).exog[:, 0], [1, 2, 0, 4, 5])
 
 
@@ -233,8 +233,8 @@ def test_regressors_for_each_series(data, form):
     x[1, 2, 1] = np.nan
     panel = read_panel(data, form(x))
     assert panel.exog_names == ("x1", "x2")
-    assert list(panel.problems) == [1]
-    assert "'x2' is missing or not finite at position 2" in panel.problems[1]
+    assert list(panel.faults) == [1]
+    assert "'x2' is missing or not finite at position 2" in panel.faults[1]
     assert_array_equal(everything(panel)[1], X * [[[1]], [[0]], [[1]]])
 
 
@@ -247,7 +247,7 @@ def test_shared_regressors(data, make):
 
 def test_a_shared_regressor_may_be_missing_only_at_a_gap():
     panel = read_panel(np.array([[1, np.nan], [1, 2]]), np.array([5, np.nan]))
-    assert list(panel.problems) == [1]
+    assert list(panel.faults) == [1]
     assert_array_equal(panel.series(0).exog, [[5], [0]])
 
 
@@ -268,8 +268,8 @@ def test_one_odd_entry_does_not_set_the_names():
     good = pd.DataFrame(X[0], columns=["a", "b"])
     data = dict.fromkeys("pqrst", Y[0])
     panel = read_panel(data, {"p": good[["a"]], "q": good, "r": good, "s": good[["b", "a"]]})
-    assert panel.exog_names == ("a", "b") and list(panel.problems) == [0, 4]
-    assert "no column 'b'" in panel.problems[0]
+    assert panel.exog_names == ("a", "b") and list(panel.faults) == [0, 4]
+    assert "no column 'b'" in panel.faults[0]
     assert_array_equal(panel.series(3).exog, X[0])
 
 

@@ -92,7 +92,7 @@ def test_one_series_reads_only_the_partitions_that_hold_it():
         return frame[700 * i : 700 * (i + 1)]
 
     fits = jarma.fit_many(dd.from_map(read, range(4), meta=frame.iloc[:0]), ORDER)
-    assert fits._panel.values.flat.size == 0
+    assert not hasattr(fits._panel, "values")
     reads.clear()
     series = fits["s69"]._series
     assert reads == [3]
