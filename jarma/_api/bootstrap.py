@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +15,14 @@ from jarma._engine import resampling
 from jarma._engine.resampling import Plan
 from jarma._parallel.jobs import check_executor
 from jarma._show.plot_inference import plot_distributions
-from jarma._show.report import Report, Table, number, report
+from jarma._show.report import Report, Shown, Table, number, report
+from jarma._types import (
+    Axes,
+    Executor,
+    Figure,
+    Frame,
+    Regressors,
+)
 from jarma._warnings import warn
 from jarma.core import Params, Status
 from jarma.core._resampling import KINDS
@@ -23,22 +30,17 @@ from jarma.core._rules import check_options
 from jarma.core._spec import layout
 
 from .bootstrap_forecast import predictive_law
+from .derived import ParamsFunction
 from .forecast import Forecast, check_forecast
-from .notes import is_explosive
+from .notes import is_explosive, require_variation
 from .replicates import Distribution, Replicated, apply
-from .summary import METHOD_NAMES
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
-    from .fit import Fit
+from .state import FitState
 
 MAX_REPLICATES = 10**8
 _MAX_PANELS = 12
 
 
-class Bootstrap:
+class Bootstrap(Shown):
     """The result of `Fit.bootstrap`. Its statistics leave out the replicates that failed.
 
     Attributes:
@@ -51,54 +53,45 @@ class Bootstrap:
     """
 
     def __init__(
-        self, fit: Fit, plan: Plan, conditional: bool, vector: np.ndarray, status: np.ndarray
+        self, state: FitState, plan: Plan, conditional: bool, vector: np.ndarray, status: np.ndarray
     ) -> None:
-        self._fit, self._plan, self._vector = fit, plan, vector
-        self.replicates, self.status, self.names = (
-            layout(fit.spec).unpack(vector),
-            status,
-            fit.names,
-        )
+        self._state, self._plan, self._vector = state, plan, vector
+        self._distribution, self._unpack = Distribution(state.vector, vector), state.layout.unpack
+        self.replicates, self.status, self.names = self._unpack(vector), status, state.spec.names
         self.failed = int(np.count_nonzero(status > Status.BOUNDARY))
         self.kind, self.conditional = plan.scheme.kind, conditional
 
     def __len__(self) -> int:
         return len(self._vector)
 
-    @cached_property
-    def _distribution(self) -> Distribution:
-        return Distribution(self._fit._estimates.vector[0], self._vector)
-
     @property
     def stderr(self) -> Params:
         """The standard deviation of the replicates."""
-        return layout(self._fit.spec).unpack(self._distribution.stderr())
+        return self._unpack(self._distribution.stderr())
 
     @property
     def bias(self) -> Params:
         """The mean of the replicates less the estimate."""
-        return layout(self._fit.spec).unpack(self._distribution.bias())
+        return self._unpack(self._distribution.bias())
 
     @property
     def corrected(self) -> Params:
         """The estimate less its bias. It may lie outside the stationary region."""
-        return layout(self._fit.spec).unpack(
-            self._distribution.estimate - self._distribution.bias()
-        )
+        return self._unpack(self._distribution.estimate - self._distribution.bias())
 
     @cached_property
-    def _own_stderr(self) -> np.ndarray:
-        found, work = np.empty_like(self._vector), resampling.replicate_stderr
+    def _replicate_stderr(self) -> np.ndarray:
+        stderr, work = np.empty_like(self._vector), resampling.replicate_stderr
         for span, part in resampling.map_replicates(work, self._plan, len(self), self._vector):
-            found[span] = part
-        return found
+            stderr[span] = part
+        return stderr
 
     def _interval(self, level: float, kind: str) -> np.ndarray:
         one_of(kind, "kind", ("percentile", "basic", "studentized"))
         if kind != "studentized":
             return self._distribution.interval(level, kind)
         normal_quantile(level)
-        return self._distribution.studentized(level, self._fit._stderr[0], self._own_stderr)
+        return self._distribution.studentized(level, self._state.stderr[0], self._replicate_stderr)
 
     def conf_int(self, level: float = 0.95, kind: str = "percentile") -> tuple[Params, Params]:
         """The lower and upper ends of the intervals.
@@ -108,41 +101,44 @@ class Bootstrap:
             kind: "percentile" takes quantiles of the replicates; "basic" reflects those about
                 the estimate; "studentized" takes quantiles of each replicate's t statistic.
         """
-        lower, upper = map(layout(self._fit.spec).unpack, self._interval(level, kind))
+        lower, upper = map(self._unpack, self._interval(level, kind))
         return lower, upper
 
-    def apply(self, fn: Callable[[Params], Any]) -> Replicated:
+    def apply(self, fn: ParamsFunction) -> Replicated:
         """The bootstrap distribution of any function of the parameters.
 
         Args:
             fn: A function from `Params` to a number or an array. Written with `jax.numpy` it is
                 vmapped; otherwise it is called once for each replicate.
         """
-        return apply(self._fit.spec, self._distribution, fn)
+        return apply(self._state.spec, self._distribution, fn)
 
     def forecast(
-        self, steps: int, level: float = 0.95, exog: Any = None, *, bias_adjust: bool = False
+        self,
+        steps: int,
+        level: float = 0.95,
+        exog: Regressors | None = None,
+        *,
+        bias_adjust: bool = False,
     ) -> Forecast:
         """`Fit.forecast`, with errors and intervals that allow for the estimation of parameters.
 
         The point forecasts are the fit's own. The first 10,000 replicates that succeeded are used.
         """
-        fit, steps = self._fit, check_forecast(steps, level, bias_adjust)
-        future = fit._series.future_exog(exog, steps)
-        law = predictive_law(fit, self._plan, self._distribution.good, future)
-        return Forecast(fit._series, law, fit._estimates.boxcox[0], level, bias_adjust)
+        state, steps = self._state, check_forecast(steps, level, bias_adjust)
+        future = state.future_exog(exog, steps)
+        law = predictive_law(state, self._plan, self._distribution.good, future)
+        return Forecast(state.series, law, state.power, level, bias_adjust)
 
     def _columns(self, level: float, kind: str) -> dict[str, Any]:
-        found, headers = self._distribution, ("estimate", "bias", "stderr", "lower", "upper")
-        numbers = np.vstack(
-            [found.estimate, found.bias(), found.stderr(), self._interval(level, kind)]
-        )
-        free = numbers[:, layout(self._fit.spec).free]
+        spread, headers = self._distribution, ("estimate", "bias", "stderr", "lower", "upper")
+        numbers = [spread.estimate, spread.bias(), spread.stderr(), *self._interval(level, kind)]
+        free = np.array(numbers)[:, self._state.layout.free]
         return {"name": self.names} | dict(zip(headers, free, strict=True))
 
-    def to_frame(self, *, level: float = 0.95, kind: str = "percentile") -> Any:
+    def to_frame(self, *, level: float = 0.95, kind: str = "percentile") -> Frame:
         """A row for each free parameter: name, estimate, bias, stderr, lower and upper."""
-        return make_frame(self._columns(level, kind), self._fit._series.backend)
+        return make_frame(self._columns(level, kind), self._state.series.backend)
 
     def summary(self, *, level: float = 0.95, kind: str = "percentile") -> Report:
         """The table of `to_frame` as text, with the failures."""
@@ -151,18 +147,12 @@ class Bootstrap:
         start = "the first values kept" if self.conditional else "a stationary start"
         edge = np.count_nonzero(self.status == Status.BOUNDARY)
         return report(
-            f"{self.kind.capitalize()} bootstrap of {self._fit.spec}",
+            f"{self.kind.capitalize()} bootstrap of {self._state.spec}",
             Table(["", "estimate", "bias", "std. error", "lower", "upper"], rows),
-            f"{len(self):,} replicates with {start}, refitted by {METHOD_NAMES[self._fit.method]}: "
+            f"{len(self):,} replicates with {start}, refitted by {self._state.method.title}: "
             f"{self.failed:,} failed, and {edge:,} ended on the boundary. "
             f"The intervals are {100 * level:g}% {kind}.",
         )
-
-    def __repr__(self) -> str:
-        return str(self.summary())
-
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
 
     def plot(
         self, name: str | Sequence[str] | None = None, ax: Axes | None = None
@@ -177,19 +167,16 @@ class Bootstrap:
         if name is None:
             name = self.names[:_MAX_PANELS] if ax is None else self.names[0]
         names = [name] if isinstance(name, str) else list(name)
-        for own in names:
-            one_of(own, "name", self.names)
-        slots, found = (
-            [layout(self._fit.spec).slots.index(own) for own in names],
-            self._distribution,
-        )
-        ends = found.interval(0.95, "percentile")[:, slots]
-        drawn = plot_distributions(names, found.good[:, slots], found.estimate[slots], ends, ax)
+        for each in names:
+            one_of(each, "name", self.names)
+        slots, spread = list(map(self._state.layout.slots.index, names)), self._distribution
+        ends = spread.interval(0.95, "percentile")[:, slots]
+        drawn = plot_distributions(names, spread.good[:, slots], spread.estimate[slots], ends, ax)
         return drawn[0] if isinstance(name, str) else drawn[0].figure
 
 
-def _block_length(fit: Fit, kind: str, given: Any) -> int:
-    spec, n = fit.spec, fit._used - layout(fit.spec).startup
+def _block_length(state: FitState, kind: str, given: int | None) -> int:
+    spec, n = state.spec, state.used - state.layout.startup
     if given is None:
         longest = max(layout(spec).ar_degree, layout(spec).ma_degree)
         return max(min(max(round(2 * n ** (1 / 3)), 4 * longest), n // 3), 1)
@@ -199,46 +186,46 @@ def _block_length(fit: Fit, kind: str, given: Any) -> int:
 
 
 def run_bootstrap(
-    fit: Fit,
-    count: Any,
-    kind: Any,
-    conditional: Any,
-    seed: Any,
-    block_length: Any,
-    starts: Any,
-    executor: Any,
+    state: FitState,
+    count: int,
+    kind: str,
+    conditional: bool,
+    seed: int,
+    block_length: int | None,
+    starts: int | None,
+    executor: Executor | None,
     progress: bool | None,
 ) -> Bootstrap:
     count, seed = whole_number(count, "replicates", 1, MAX_REPLICATES), whole_number(seed, "seed")
     one_of(kind, "kind", KINDS)
     flag(conditional, "conditional")
-    check_options(fit.spec, fit.method, starts, None, None)
+    check_options(state.spec, state.settings.method, starts, None, None)
     check_executor(executor)
-    fit._require_variation("The bootstrap")
+    require_variation(state, "The bootstrap")
     start = "projected" if conditional else "stationary"
-    if is_explosive(fit) and kind != "block" and not conditional:
+    if is_explosive(state) and kind != "block" and not conditional:
         warn("An explosive model has no stationary start, so the bootstrap is conditional.")
-    if fit.method == "css" and (conditional or (is_explosive(fit) and kind != "block")):
+    if state.method.conditional and (conditional or (is_explosive(state) and kind != "block")):
         start = "continued"
     plan = resampling.make_plan(
-        replace(fit._settings, starts=starts),
-        fit._sample(),
-        fit._point,
-        None if kind == "parametric" else fit._whitened[: fit._used],
+        replace(state.settings, starts=starts),
+        state.sample,
+        state.point,
+        None if kind == "parametric" else state.whitened[: state.used],
         kind=kind,
         start=start,
         seed=seed,
-        block_length=_block_length(fit, kind, block_length),
+        block_length=_block_length(state, kind, block_length),
         count=count,
     )
-    vector, status = np.empty((count, len(layout(fit.spec).slots))), np.empty(count, np.int64)
+    vector, status = np.empty((count, len(state.layout.slots))), np.empty(count, np.int64)
     for span, part in resampling.map_replicates(
         resampling.refit_block, plan, count, executor=executor, progress=progress
     ):
         vector[span], status[span] = part
     # The optimiser is of no more use, and would not pickle.
     plan = plan._replace(settings=replace(plan.settings, optimizer=None))
-    boot = Bootstrap(fit, plan, start != "stationary", vector, status)
+    boot = Bootstrap(state, plan, start != "stationary", vector, status)
     if boot.failed:
         warn(
             f"{boot.failed:,} of {count:,} replicates failed, and are left out of the statistics. "

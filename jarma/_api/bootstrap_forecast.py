@@ -7,8 +7,6 @@ law that hardly depends on the truth. Its quantiles take the place of the normal
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from jarma._checks import normal_quantile, tails
@@ -19,9 +17,8 @@ from jarma._engine.settings import Point
 from jarma._parallel.jobs import run_jobs
 
 from .forecast import Law, plug_in_law
-
-if TYPE_CHECKING:
-    from .fit import Fit
+from .model_functions import impulse_response
+from .state import FitState
 
 _MOST_REPLICATES = 10_000
 _PATHS = 20_000
@@ -66,37 +63,37 @@ class _Predictive(Law):
         return np.where(np.isinf(self._scale), np.array([[-np.inf], [np.inf]]), ends)
 
 
-def _shocks(fit: Fit, plan: Plan, steps: int) -> np.ndarray:
+def _shocks(state: FitState, plan: Plan, steps: int) -> np.ndarray:
     """Forecast errors at unit variance, from resampled residuals."""
     from scipy.signal import fftconvolve
 
-    pool, weights = plan.source.pool[: plan.source.count], fit.impulse_response(steps - 1).value
+    pool, weights = plan.source.pool[: plan.source.count], impulse_response(state, steps - 1).value
     rng = np.random.default_rng(plan.source.seed)
     errors = rng.choice(pool / pool.std(), (max(min(_PATHS, _MOST_VALUES // steps), 200), steps))
     paths = fftconvolve(errors, weights[None], axes=1)[:, :steps]
     return np.sort(paths / np.sqrt(np.cumsum(weights**2)), axis=0)
 
 
-def predictive_law(fit: Fit, plan: Plan, replicates: np.ndarray, future: np.ndarray) -> Law:
+def predictive_law(state: FitState, plan: Plan, replicates: np.ndarray, future: np.ndarray) -> Law:
     if not len(replicates):
         raise ValueError("Every replicate failed, so there is no forecast. Use fit.forecast.")
     steps, replicates = len(future), replicates[:_MOST_REPLICATES]
-    block = fit._block(steps)
+    block = state.padded(steps)
 
     def forecasts(vector: np.ndarray) -> np.ndarray:
         def copies(rows: np.ndarray) -> np.ndarray:
             return np.broadcast_to(rows, (len(vector), *rows.shape[1:]))
 
-        own = Block(copies(block.values), copies(block.exog), len(replicates) >= WIDE)
-        point = Point.of(fit.spec, vector, copies(fit._estimates.boxcox))
-        lengths = np.full(len(vector), len(fit._series.values))
-        return forecast_block(fit._settings, own, point, lengths, copies(future[None]))
+        repeated = Block(copies(block.values), copies(block.exog), len(replicates) >= WIDE)
+        point = Point.of(state.spec, vector, copies(state.estimates.boxcox))
+        lengths = np.full(len(vector), state.length)
+        return forecast_block(state.settings, repeated, point, lengths, copies(future[None]))
 
     size = min(max(_MOST_VALUES // 8 // block.values.size, 1), 1024)
     jobs = [(replicates[i : i + size],) for i in range(0, len(replicates), size)]
     sizes = [len(vector) for (vector,) in jobs]
     others = np.concatenate(list(run_jobs(forecasts, jobs, sizes, unit="replicates")))
-    shocks = None if plan.scheme.kind == "parametric" else _shocks(fit, plan, steps)
+    shocks = None if plan.scheme.kind == "parametric" else _shocks(state, plan, steps)
     source, centred = plan.source, plan.scheme.kind == "residual"
     spread = source.pool[: source.count].std() / source.sigma if centred else 1.0
-    return _Predictive(plug_in_law(fit, steps, future), others, shocks, spread)
+    return _Predictive(plug_in_law(state, steps, future), others, shocks, spread)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from types import ModuleType
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -13,16 +14,18 @@ from jarma._checks import normal_quantile
 from jarma._data import make_frame
 from jarma._parallel.programs import precise
 from jarma._show.plot_inference import plot_band
-from jarma._show.report import Report, Table, number, report
+from jarma._show.report import Report, Shown, Table, number, report
+from jarma._types import (
+    Axes,
+    Frame,
+)
 from jarma.core import Params
-from jarma.core._spec import layout
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from .notes import require_estimate
+from .state import FitState
 
-    from .fit import Fit
-
-_ROWS = 25
+ParamsFunction: TypeAlias = Callable[[Params], Any]
+SHOWN_ROWS = 25
 
 
 class Curve(NamedTuple):
@@ -39,22 +42,19 @@ def plain(values: np.ndarray) -> Any:
     return values if np.ndim(values) else float(values)
 
 
-def as_array(result: Any) -> jax.Array:
-    """What a user's function returned, as real numbers."""
-    if result is None or isinstance(result, str | dict | Params):
-        raise TypeError(f"fn must return a number or an array; got {type(result).__name__}.")
-    found = jnp.asarray(result)
-    if jnp.iscomplexobj(found):
-        raise TypeError("fn must return real numbers. Take the real part, modulus or angle.")
-    return found.astype(float)
-
-
-def check_function(fn: Any) -> None:
+def evaluated(fn: ParamsFunction, params: Params, xp: ModuleType = jnp) -> Any:
+    """What a user's function returns, as real numbers in an array of `xp`."""
     if not callable(fn):
         raise TypeError(f"fn must be a function of Params, such as lambda p: p.ar[0]; got {fn!r}.")
+    result = fn(params)
+    if result is None or isinstance(result, str | dict | Params):
+        raise TypeError(f"fn must return a number or an array; got {type(result).__name__}.")
+    if xp.iscomplexobj(values := xp.asarray(result)):
+        raise TypeError("fn must return real numbers. Take the real part, modulus or angle.")
+    return values.astype(float)
 
 
-class Derived:
+class Derived(Shown):
     """A function of the parameters, with its uncertainty.
 
     Attributes:
@@ -62,22 +62,25 @@ class Derived:
         stderr: Its standard error, in the same shape.
     """
 
-    def __init__(self, fit: Fit, value: np.ndarray, jacobian: np.ndarray, curve: Curve) -> None:
-        free, covariance = layout(fit.spec).free, fit.cov
-        lost = np.isinf(np.diag(covariance))
+    def __init__(
+        self, state: FitState, value: np.ndarray, jacobian: np.ndarray, curve: Curve
+    ) -> None:
+        free = state.layout.free
+        covariance = state.covariance[np.ix_(free, free)]
+        undetermined = np.isinf(np.diag(covariance))
         self._jacobian = jacobian.reshape(-1, len(free))[:, free]
         self._covariance = np.where(np.isinf(covariance), 0, covariance)
         variance = np.abs((self._jacobian @ self._covariance * self._jacobian).sum(1))
-        self._variance = np.where(self._jacobian[:, lost].any(1), np.inf, variance)
-        self._curve, self._backend = curve, fit._series.backend
+        self._variance = np.where(self._jacobian[:, undetermined].any(1), np.inf, variance)
+        self._curve, self._backend = curve, state.series.backend
         self.value, self.stderr = plain(value), plain(np.sqrt(self._variance).reshape(value.shape))
 
     @property
     def cov(self) -> np.ndarray:
         """The covariance matrix of the elements of `value`."""
-        found = self._jacobian @ self._covariance @ self._jacobian.T
-        np.fill_diagonal(found, self._variance)
-        return found
+        cov = self._jacobian @ self._covariance @ self._jacobian.T
+        np.fill_diagonal(cov, self._variance)
+        return cov
 
     def conf_int(self, level: float = 0.95) -> tuple[Any, Any]:
         """The lower and upper ends of the interval for each element."""
@@ -94,7 +97,7 @@ class Derived:
         at = np.arange(np.size(self.value)) if curve.at is None else curve.at
         return {curve.axis: at} | dict(zip(names, numbers, strict=True))
 
-    def to_frame(self, *, level: float = 0.95) -> Any:
+    def to_frame(self, *, level: float = 0.95) -> Frame:
         """A row for each element: value, stderr, lower and upper."""
         return make_frame(self._columns(level), self._backend)
 
@@ -104,38 +107,32 @@ class Derived:
         name, axis, _, logarithmic = self._curve
         return plot_band(at, value, (lower, upper), level, (axis, name), logarithmic, ax)
 
-    def __repr__(self) -> str:
-        return str(self._report())
-
-    def _repr_html_(self) -> str:
-        return self._report()._repr_html_()
-
-    def _report(self) -> Report:
-        lines = zip(*(column[:_ROWS] for column in self._columns(0.95).values()), strict=True)
+    def summary(self) -> Report:
+        """The result as text."""
+        lines = zip(*(column[:SHOWN_ROWS] for column in self._columns(0.95).values()), strict=True)
         skip = int(not np.ndim(self.value))
         rows = [[f"{at:.4g}", *map(number, rest)][skip:] for at, *rest in lines]
         headers = [self._curve.axis, self._curve.name, "std. error", "2.5%", "97.5%"][skip:]
-        more = np.size(self.value) - _ROWS
+        more = np.size(self.value) - SHOWN_ROWS
         return report("", Table(headers, rows, 0), f"{more} more are in to_frame()." * (more > 0))
 
 
-def delta(fit: Fit, fn: Callable[[Params], Any], curve: Curve | None = None) -> Derived:
+def delta(state: FitState, fn: ParamsFunction, curve: Curve | None = None) -> Derived:
     """With a `curve`, `fn` is one of jarma's own, and is compiled whole."""
-    check_function(fn)
-    fit._require_estimate("The delta method")
+    require_estimate(state, "The delta method")
 
     def twice(vector: jax.Array) -> tuple[jax.Array, jax.Array]:
-        found = as_array(fn(layout(fit.spec).unpack(vector)))
-        return found, found
+        values = evaluated(fn, state.layout.unpack(vector))
+        return values, values
 
     run = jax.jacfwd(twice, has_aux=True)
     with precise():
         try:
-            found = (run if curve is None else jax.jit(run))(jnp.asarray(fit._estimates.vector[0]))
-        except (jax.errors.TracerArrayConversionError, jax.errors.ConcretizationTypeError) as error:
+            results = (run if curve is None else jax.jit(run))(jnp.asarray(state.vector))
+        except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
             raise TypeError(
                 "fn cannot be differentiated, since it hands the parameters to NumPy, math or "
                 "float(). Write it with jax.numpy, or use fit.bootstrap().apply(fn)."
             ) from error
-    jacobian, value = map(np.array, found)
-    return Derived(fit, value, jacobian, curve or Curve())
+    jacobian, value = map(np.array, results)
+    return Derived(state, value, jacobian, curve or Curve())

@@ -3,34 +3,41 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
-
-import numpy as np
 
 from jarma._data import read_batch, read_series
 from jarma._engine.batch import fit_panel
 from jarma._parallel.jobs import check_executor
-from jarma._warnings import warn
-from jarma.core import Spec, Status
+from jarma._parallel.schedulers import LastClient
+from jarma._types import (
+    BatchLike,
+    Executor,
+    Optimizer,
+    Regressors,
+    SeriesLike,
+)
+from jarma.core import Spec
 
-from .fit import Fit, estimated
+from .batch_state import BatchState
+from .batch_summary import warn_of_batch
+from .estimating import estimate_series
+from .fit import Fit
 from .fits import Fits
 from .options import read_settings
 
 
 def fit(
-    y: Any,
+    y: SeriesLike,
     order: Sequence[int],
     *,
     seasonal: Sequence[int] | None = None,
     method: str = "ml",
     mean: bool | None = None,
-    exog: Any = None,
+    exog: Regressors | None = None,
     fixed: Mapping[str, float] | None = None,
     boxcox: float | str | None = None,
     cov_type: str = "hessian",
     starts: int | None = None,
-    optimizer: Any = None,
+    optimizer: Optimizer | None = None,
     max_steps: int | None = None,
 ) -> Fit:
     """Estimate φ(B) Φ(Bˢ) (w - μ) = θ(B) Θ(Bˢ) e, where w is y less its regressors, differenced.
@@ -67,27 +74,27 @@ def fit(
     series = read_series(y, exog)
     spec = Spec(order, seasonal, mean, series.exog_names, fixed)
     settings = read_settings(spec, method, boxcox, cov_type, starts, optimizer, max_steps)
-    return estimated(settings, series)
+    return Fit(estimate_series(settings, series))
 
 
 def fit_many(
-    data: Any,
+    data: BatchLike,
     order: Sequence[int],
     *,
     seasonal: Sequence[int] | None = None,
     method: str = "ml",
     mean: bool | None = None,
-    exog: Any = None,
+    exog: Regressors | None = None,
     fixed: Mapping[str, float] | None = None,
     boxcox: float | str | None = None,
     cov_type: str = "hessian",
     starts: int | None = None,
-    optimizer: Any = None,
+    optimizer: Optimizer | None = None,
     max_steps: int | None = None,
     id_col: str = "unique_id",
     time_col: str | None = "ds",
     target_col: str = "y",
-    executor: Any = None,
+    executor: Executor | None = None,
     progress: bool | None = None,
 ) -> Fits:
     """Fit one model to each of many series, vmapped, on every core and device.
@@ -122,14 +129,7 @@ def fit_many(
     )
     spec = Spec(order, seasonal, mean, panel.exog_names, fixed)
     settings = read_settings(spec, method, boxcox, cov_type, starts, optimizer, max_steps)
-    found, faults = fit_panel(settings, panel, executor=executor, progress=progress)
-    fits = Fits(settings, panel, found, faults, executor=executor)
-    warn_of_failures(fits)
-    return fits
-
-
-def warn_of_failures(fits: Fits) -> None:
-    counts = np.bincount(fits.status, minlength=len(Status))
-    if failed := [f"{counts[s]:,} {s.name}" for s in Status if s > Status.BOUNDARY and counts[s]]:
-        first = "".join(f" Series {key}: {text}" for key, text in list(fits.errors.items())[:1])
-        warn(f"Of {len(fits):,} series, {', '.join(failed)}. See .status and .errors.{first}")
+    estimates, faults = fit_panel(settings, panel, executor=executor, progress=progress)
+    state = BatchState(settings, estimates, panel, faults, client=LastClient(executor))
+    warn_of_batch(state)
+    return Fits(state)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
-
 import numpy as np
 
 from jarma._checks import flag, normal_quantile, whole_number
@@ -11,21 +9,23 @@ from jarma._data import Series
 from jarma._engine.boxcox import invert, inverted_moments
 from jarma._engine.prediction import forecast_block
 from jarma._show.plot_forecast import plot_fan
-from jarma._show.report import Report, Table, number, report
+from jarma._show.report import Report, Shown, Table, number, report
+from jarma._types import (
+    Axes,
+    Frame,
+    Regressors,
+)
 
+from .notes import require_estimate
 from .options import MAX_STEPS_AHEAD
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from .fit import Fit
+from .state import FitState
 
 _ROWS = 24
 _FAN = (0.5, 0.8)
 COLUMNS = ("mean", "stderr", "lower", "upper")
 
 
-def check_forecast(steps: Any, level: Any, bias_adjust: Any) -> int:
+def check_forecast(steps: int, level: float, bias_adjust: bool) -> int:
     normal_quantile(level)
     flag(bias_adjust, "bias_adjust")
     return whole_number(steps, "steps", 1, MAX_STEPS_AHEAD)
@@ -43,7 +43,9 @@ class Law:
         return np.where(undetermined, 0, self.centre) + np.stack([-margin, margin])
 
 
-def columns_of(law: Law, power: Any, level: float, bias_adjust: bool) -> dict[str, np.ndarray]:
+def columns_of(
+    law: Law, power: float | np.ndarray, level: float, bias_adjust: bool
+) -> dict[str, np.ndarray]:
     """The `COLUMNS` on the scale of the data. `power` is λ, or NaN."""
     mean, stderr = law.centre, law.stderr
     if not np.isnan(power).all():
@@ -52,7 +54,7 @@ def columns_of(law: Law, power: Any, level: float, bias_adjust: bool) -> dict[st
     return dict(zip(COLUMNS, (mean, stderr, *invert(law.interval(level), power)), strict=True))
 
 
-class Forecast:
+class Forecast(Shown):
     """The forecast of one series. For pandas or polars input, the columns are of that kind.
 
     Attributes:
@@ -76,13 +78,8 @@ class Forecast:
     def __len__(self) -> int:
         return len(self._law.centre)
 
-    def __repr__(self) -> str:
-        return str(self._report())
-
-    def _repr_html_(self) -> str:
-        return self._report()._repr_html_()
-
-    def _report(self) -> Report:
+    def summary(self) -> Report:
+        """The result as text."""
         series, length = self._series, len(self._series.values)
         rows = [
             [series.timeline.label(length + h), *(number(c[h], 5) for c in self._columns.values())]
@@ -94,7 +91,7 @@ class Forecast:
             f"{title}, with {100 * self.level:g}% intervals", Table(["", *COLUMNS], rows), rest
         )
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> Frame:
         """A row for each step, with its time: mean, stderr, lower and upper."""
         return self._series.frame(self._columns, future=True)
 
@@ -111,14 +108,18 @@ class Forecast:
         return plot_fan(self._series, history, self._columns["mean"], bands, ax)
 
 
-def plug_in_law(fit: Fit, steps: int, future: np.ndarray) -> Law:
-    lengths = np.array([len(fit._series.values)])
-    found = forecast_block(fit._settings, fit._block(steps), fit._point, lengths, future[None])
-    return Law(*found[0])
+def plug_in_law(state: FitState, steps: int, future: np.ndarray) -> Law:
+    lengths = np.array([state.length])
+    moments = forecast_block(
+        state.settings, state.padded(steps), state.point, lengths, future[None]
+    )
+    return Law(*moments[0])
 
 
-def forecast_one(fit: Fit, steps: Any, level: float, exog: Any, bias_adjust: bool) -> Forecast:
+def forecast_one(
+    state: FitState, steps: int, level: float, exog: Regressors | None, bias_adjust: bool
+) -> Forecast:
     steps = check_forecast(steps, level, bias_adjust)
-    fit._require_estimate("A forecast")
-    law = plug_in_law(fit, steps, fit._series.future_exog(exog, steps))
-    return Forecast(fit._series, law, fit._estimates.boxcox[0], level, bias_adjust)
+    require_estimate(state, "A forecast")
+    law = plug_in_law(state, steps, state.future_exog(exog, steps))
+    return Forecast(state.series, law, state.power, level, bias_adjust)

@@ -2,28 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, cast
+from numpy.typing import ArrayLike
 
-from jarma.core import Params
+from jarma._types import (
+    Executor,
+)
 
 from . import derived, model_functions
 from .bootstrap import Bootstrap, run_bootstrap
-from .derived import Derived
+from .derived import Derived, ParamsFunction
 from .influence import Influence
 from .profile import Profile
 from .results import Results
-
-if TYPE_CHECKING:
-    from .fit import Fit
+from .state import FitState
 
 
-class Inference(Results):
-    @property
-    def _fit(self) -> Fit:
-        return cast("Fit", self)
-
-    def delta(self, fn: Callable[[Params], Any]) -> Derived:
+class Inference(Results[FitState]):
+    def delta(self, fn: ParamsFunction) -> Derived:
         """Any function of the parameters, with its standard error by the delta method.
 
         Args:
@@ -37,7 +32,7 @@ class Inference(Results):
             >>> round(sigma.value), round(sigma.stderr)
             (141, 10)
         """
-        return derived.delta(self._fit, fn)
+        return derived.delta(self._state, fn)
 
     def quasi_period(self, pair: int = 0) -> Derived:
         """The length of the cycle that a pair of complex AR roots implies, in observations.
@@ -45,13 +40,13 @@ class Inference(Results):
         Args:
             pair: Which pair, counted from the one nearest the unit circle.
         """
-        return model_functions.quasi_period(self._fit, pair)
+        return model_functions.quasi_period(self._state, pair)
 
     def impulse_response(self, steps: int = 20) -> Derived:
         """The effect of a unit error on the series, undifferenced, at lags 0 to `steps`."""
-        return model_functions.impulse_response(self._fit, steps)
+        return model_functions.impulse_response(self._state, steps)
 
-    def spectral_density(self, frequencies: Any = None) -> Derived:
+    def spectral_density(self, frequencies: ArrayLike | None = None) -> Derived:
         """σ²|θΘ|²/|φΦ|², the spectral density of the differenced series.
 
         Its integral from -½ to ½ is the variance. The bands are set on the log scale.
@@ -59,11 +54,11 @@ class Inference(Results):
         Args:
             frequencies: In cycles an observation; by default, 257 from 0 to ½.
         """
-        return model_functions.spectral_density(self._fit, frequencies)
+        return model_functions.spectral_density(self._state, frequencies)
 
     def acf(self, lags: int = 20) -> Derived:
         """The model's autocorrelations for the differenced series, at lags 0 to `lags`."""
-        return model_functions.acf(self._fit, lags)
+        return model_functions.acf(self._state, lags)
 
     def profile(self, name: str) -> Profile:
         """The likelihood of one parameter, maximised over all the others.
@@ -73,11 +68,11 @@ class Inference(Results):
         Args:
             name: One of `names`.
         """
-        return Profile(self._fit, name)
+        return Profile(self._state, name)
 
     def influence(self) -> Influence:
         """The derivative of each estimate with respect to each observation, at a fixed λ."""
-        return Influence(self._fit)
+        return Influence(self._state)
 
     def bootstrap(
         self,
@@ -88,7 +83,7 @@ class Inference(Results):
         *,
         block_length: int | None = None,
         starts: int | None = 1,
-        executor: Any = None,
+        executor: Executor | None = None,
         progress: bool | None = None,
     ) -> Bootstrap:
         """Simulate series from the fit, and refit each by the same method.
@@ -107,6 +102,5 @@ class Inference(Results):
             executor: A Dask client or a `concurrent.futures` executor to run on.
             progress: Whether to show a bar; by default, on long work in a terminal or notebook.
         """
-        return run_bootstrap(
-            self._fit, replicates, kind, conditional, seed, block_length, starts, executor, progress
-        )
+        scheme = kind, conditional, seed, block_length
+        return run_bootstrap(self._state, replicates, *scheme, starts, executor, progress)

@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from jarma._checks import one_of
 from jarma._engine.inference import influence_of
 from jarma._show.plot_inference import plot_influence
-from jarma._show.report import Report, Table, number, report
-from jarma.core._spec import layout
+from jarma._show.report import Report, ShownArray, Table, number, report
+from jarma._types import (
+    Axes,
+    Frame,
+)
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from .fit import Fit
+from .notes import require_variation
+from .state import FitState
 
 
-class Influence:
+class Influence(ShownArray):
     """The derivatives of the estimates with respect to the data. It converts like `values`.
 
     Attributes:
@@ -27,21 +28,13 @@ class Influence:
         names: The free parameters, one for each column.
     """
 
-    def __init__(self, fit: Fit) -> None:
-        fit._require_variation("Influence")
-        found = influence_of(fit._settings, fit._sample(), fit._point)[
-            : fit._used, layout(fit.spec).free
-        ]
-        self._series, self.names = fit._series, fit.names
+    def __init__(self, state: FitState) -> None:
+        require_variation(state, "Influence")
+        slopes = influence_of(state.settings, state.sample, state.point)[: state.used]
+        self._series, self.names = state.series, state.spec.names
         # The observations that `update` added have moved nothing.
-        later = 0 * self._series.values[fit._used :, None] * np.ones(len(self.names))
-        self.values = np.concatenate([found, later])
-
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
-        return np.array(self.values, dtype=dtype, copy=copy)
-
-    def __len__(self) -> int:
-        return len(self.values)
+        later = 0 * self._series.values[state.used :, None] * np.ones(len(self.names))
+        self.values = np.concatenate([slopes[:, state.layout.free], later])
 
     def __getitem__(self, key: Any) -> Any:
         """A parameter's column, by name; any other key indexes `values`."""
@@ -50,13 +43,8 @@ class Influence:
         one_of(key, "name", self.names)
         return self.values[:, self.names.index(key)]
 
-    def __repr__(self) -> str:
-        return str(self._report())
-
-    def _repr_html_(self) -> str:
-        return self._report()._repr_html_()
-
-    def _report(self) -> Report:
+    def summary(self) -> Report:
+        """The result as text."""
         largest = np.nan_to_num(np.abs(self.values)).argmax(0).tolist()
         rows = [
             [name, self._series.timeline.label(t), number(self.values[t, j])]
@@ -64,7 +52,7 @@ class Influence:
         ]
         return report("The most influential observations", Table(["", "at", "derivative"], rows))
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> Frame:
         """A row for each time, and a column for each parameter."""
         return self._series.frame(dict(zip(self.names, self.values.T, strict=True)))
 

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
-
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from numpy.typing import ArrayLike
 
 from jarma._checks import whole_number
 from jarma.core import Params, Spec
@@ -15,24 +14,22 @@ from jarma.core._filters import integrate
 from jarma.core._spec import layout
 
 from .derived import Curve, Derived, delta
-from .notes import is_explosive
-
-if TYPE_CHECKING:
-    from .fit import Fit
+from .notes import is_explosive, require_estimate
+from .state import FitState
 
 MAX_LAGS = 10**6
 
 
-def quasi_period(fit: Fit, pair: Any) -> Derived:
+def quasi_period(state: FitState, pair: int) -> Derived:
     pair = whole_number(pair, "pair")
-    fit._require_estimate("A quasi-period")
-    roots = fit.roots.ar[fit.roots.ar.imag > 0]
+    require_estimate(state, "A quasi-period")
+    roots = state.roots.ar[state.roots.ar.imag > 0]
     if pair >= len(roots):
         raise ValueError(
             f"The AR polynomial has {len(roots) or 'no'} pair{'s' * (len(roots) != 1)} of complex "
             f"roots, so pair={pair} has no quasi-period. See fit.roots."
         )
-    lags = np.arange(1, fit.spec.order[0] + 1)
+    lags = np.arange(1, state.spec.order[0] + 1)
     powers = roots[pair] ** lags
 
     def period(params: Params) -> Array:
@@ -40,43 +37,43 @@ def quasi_period(fit: Fit, pair: Any) -> Derived:
         root = roots[pair] * (1 + (1 - params.ar @ powers) / (params.ar @ (lags * powers)))
         return 2 * np.pi / jnp.angle(root)
 
-    return delta(fit, period, Curve("quasi-period"))
+    return delta(state, period, Curve("quasi-period"))
 
 
-def impulse_response(fit: Fit, steps: Any) -> Derived:
-    spec, count = fit.spec, whole_number(steps, "steps", 0, MAX_LAGS) + 1
+def impulse_response(state: FitState, steps: int) -> Derived:
+    spec, count = state.spec, whole_number(steps, "steps", 0, MAX_LAGS) + 1
 
     def response(params: Params) -> Array:
         weights = polynomials.impulse_response(params[:4], layout(spec).period, count)
         return integrate(weights, layout(spec).difference_lags)
 
-    return delta(fit, response, Curve("response", "lag", np.arange(count)))
+    return delta(state, response, Curve("response", "lag", np.arange(count)))
 
 
-def _require_stationary(fit: Fit, wanted: str) -> None:
-    if is_explosive(fit):
+def _require_stationary(state: FitState, wanted: str) -> None:
+    if is_explosive(state):
         raise ValueError(f'An explosive model has no {wanted}. Fit with method="ml".')
 
 
-def spectral_density(fit: Fit, frequencies: Any) -> Derived:
+def spectral_density(state: FitState, frequencies: ArrayLike | None) -> Derived:
     at = np.linspace(0, 0.5, 257) if frequencies is None else np.array(frequencies, float)
     if at.ndim > 1 or not (np.abs(at) <= 0.5).all():
         raise ValueError(
             "frequencies must be a vector of cycles an observation, from 0 to 0.5. "
             "Divide radians by 2π."
         )
-    _require_stationary(fit, "spectral density")
-    steps = 1, 1, layout(fit.spec).period, layout(fit.spec).period
+    _require_stationary(state, "spectral density")
+    steps = 1, 1, state.layout.period, state.layout.period
 
     def density(params: Params) -> Array:
-        found = params.sigma2 * jnp.ones(at.shape)
-        for sign, own, step in zip(polynomials.SIGNS, params, steps, strict=False):
-            angles = 2 * np.pi * step * at[..., None] * np.arange(1, own.size + 1)
-            gain = (1 + sign * np.cos(angles) @ own) ** 2 + (np.sin(angles) @ own) ** 2
-            found *= gain**sign
-        return found
+        spectrum = params.sigma2 * jnp.ones(at.shape)
+        for sign, factor, step in zip(polynomials.SIGNS, params, steps, strict=False):
+            angles = 2 * np.pi * step * at[..., None] * np.arange(1, factor.size + 1)
+            gain = (1 + sign * np.cos(angles) @ factor) ** 2 + (np.sin(angles) @ factor) ** 2
+            spectrum *= gain**sign
+        return spectrum
 
-    return delta(fit, density, Curve("spectral density", "frequency", at.ravel(), True))
+    return delta(state, density, Curve("spectral density", "frequency", at.ravel(), True))
 
 
 def autocorrelations(spec: Spec, count: int, params: Params) -> Array:
@@ -86,8 +83,8 @@ def autocorrelations(spec: Spec, count: int, params: Params) -> Array:
     return gamma / gamma[0]
 
 
-def acf(fit: Fit, lags: Any) -> Derived:
+def acf(state: FitState, lags: int) -> Derived:
     count = whole_number(lags, "lags", 0, MAX_LAGS) + 1
-    _require_stationary(fit, "autocorrelations")
+    _require_stationary(state, "autocorrelations")
     curve = Curve("autocorrelation", "lag", np.arange(count))
-    return delta(fit, lambda params: autocorrelations(fit.spec, count, params), curve)
+    return delta(state, lambda params: autocorrelations(state.spec, count, params), curve)

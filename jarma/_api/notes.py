@@ -3,78 +3,84 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jarma._engine.boxcox import HIGHEST, LOWEST
+from jarma._show.report import POLYNOMIALS, capitalised
 from jarma.core import Status
 from jarma.core._layout import PREFIXES
-from jarma.core._spec import layout
 from jarma.core._status import Stop
 
-if TYPE_CHECKING:
-    from .fit import Fit
+from .roots import is_stationary
+from .state import FitState
 
-STOPS = {
+_STOPS = {
     Stop.NOT_RUN: "no search was run",
     Stop.GRADIENT: "the gradient vanished",
     Stop.STALLED: "no step could improve the objective",
     Stop.BUDGET: "the steps ran out",
     Stop.INADMISSIBLE: "no stationary and invertible point was found",
 }
-_KINDS = ("AR", "MA", "seasonal AR", "seasonal MA")
 # Half the 95% point of chi-squared with one degree of freedom.
 _RIVAL = 1.92
+
+
+def stop_reason(state: FitState) -> str:
+    return _STOPS[Stop(state.estimates.stop[0])]
 
 
 def _complex(z: complex) -> str:
     return f"{z.real:.3f}" if abs(z.imag) < 5e-4 else f"{z.real:.3f} +/- {abs(z.imag):.3f}i"
 
 
-def _estimated(fit: Fit) -> list[np.ndarray]:
+def _estimated(state: FitState) -> list[np.ndarray]:
     """The roots of each polynomial, but none for one that is wholly fixed."""
-    pairs = zip(fit.roots, layout(fit.spec).split(layout(fit.spec).free), strict=True)
+    pairs = zip(state.roots, state.layout.split(state.layout.free), strict=True)
     return [roots if free.any() else roots[:0] for roots, free in pairs]
 
 
-def on_boundary(fit: Fit) -> int:
+def on_boundary(state: FitState) -> int:
     """Which polynomial has the root nearest the unit circle."""
-    return int(np.argmin([np.abs(np.abs(own) - 1).min(initial=np.inf) for own in _estimated(fit)]))
-
-
-def _boundary(fit: Fit) -> str:
-    roots, which = _estimated(fit), on_boundary(fit)
-    name = next((n for n in fit.names if n.rstrip("0123456789") == PREFIXES[which]), fit.names[0])
-    text = (
-        f"The estimate is on the boundary: the {_KINDS[which]} part has a root on the unit circle."
+    return int(
+        np.argmin([np.abs(np.abs(roots) - 1).min(initial=np.inf) for roots in _estimated(state)])
     )
-    if fit.method == "mom":
+
+
+def _boundary(state: FitState) -> str:
+    roots, which = _estimated(state), on_boundary(state)
+    name = next(
+        (n for n in state.spec.names if n.rstrip("0123456789") == PREFIXES[which]),
+        state.spec.names[0],
+    )
+    kind = POLYNOMIALS[which]
+    text = f"The estimate is on the boundary: the {kind} part has a root on the unit circle."
+    if not state.method.minimises:
         return f'{text} Standard errors do not apply there; fit with method="ml" and use profile().'
     text += (
         f' Hessian standard errors do not apply there; use fit.profile("{name}") for an interval.'
     )
-    differences = fit.spec.seasonal[1] if which > 1 else fit.spec.order[1]
+    differences = state.spec.seasonal[1] if which > 1 else state.spec.order[1]
     if which % 2 and differences and (np.abs(roots[which] - 1) < 0.01).any():
         text += " That root undoes a difference, so the series may be overdifferenced."
     return text
 
 
-def status_note(fit: Fit) -> str:
+def status_note(state: FitState) -> str:
     """The sentence for any status but `CONVERGED`."""
-    status = fit.status
+    status = state.status
     if status == Status.CONVERGED:
         return ""
     if status == Status.BOUNDARY:
-        return _boundary(fit)
+        return _boundary(state)
     if status == Status.INVALID_INPUT:
-        return " ".join(["The series could not be used.", *fit._series.notes])
+        return " ".join(["The series could not be used.", *state.series.notes])
     if status == Status.FAILED:
-        advice = "Check the fixed values" if fit.spec.fixed else "Difference the series"
-        return f"The search failed: {fit.stop_reason}. {advice}, or try a smaller model."
+        advice = "Check the fixed values" if state.spec.fixed else "Difference the series"
+        return f"The search failed: {stop_reason(state)}. {advice}, or try a smaller model."
     return {
-        Status.MAX_STEPS: f"The search did not converge in {fit.steps} steps; this is the best "
-        "point it saw. Raise max_steps, or try a smaller model.",
+        Status.MAX_STEPS: f"The search did not converge in {state.estimates.steps[0]} steps; this "
+        "is the best point it saw. Raise max_steps, or try a smaller model.",
         Status.NO_SOLUTION: "The moment equations have no solution that is stationary and "
         'invertible. Use method="ml".',
         Status.DEGENERATE: "The model reproduces the series exactly: no variation is left, "
@@ -82,12 +88,23 @@ def status_note(fit: Fit) -> str:
     }[status]
 
 
-def is_explosive(fit: Fit) -> bool:
-    return fit.method == "css" and any((np.abs(roots) <= 1).any() for roots in fit.roots[::2])
+def require_estimate(state: FitState, wanted: str) -> None:
+    if not state.usable[0]:
+        raise ValueError(f"{wanted} needs an estimate. {status_note(state)}")
 
 
-def _explosive(fit: Fit) -> str:
-    if not is_explosive(fit) or fit.status == Status.DEGENERATE:
+def require_variation(state: FitState, wanted: str) -> None:
+    require_estimate(state, wanted)
+    if state.status == Status.DEGENERATE:
+        raise ValueError(f"{wanted} needs errors that vary. {status_note(state)}")
+
+
+def is_explosive(state: FitState) -> bool:
+    return state.method.conditional and not is_stationary(state.roots)
+
+
+def _explosive(state: FitState) -> str:
+    if not is_explosive(state) or state.status == Status.DEGENERATE:
         return ""
     return (
         "The AR part is explosive, with a root on or inside the unit circle, so it has no exact "
@@ -95,15 +112,15 @@ def _explosive(fit: Fit) -> str:
     )
 
 
-def alarm(fit: Fit) -> str:
+def alarm(state: FitState) -> str:
     """What deserves a warning, if anything."""
-    return " ".join(filter(None, (status_note(fit), _explosive(fit))))
+    return " ".join(filter(None, (status_note(state), _explosive(state))))
 
 
-def _unit_roots(fit: Fit) -> Iterator[str]:
+def _unit_roots(state: FitState) -> Iterator[str]:
     """An AR root near 1, by a margin that narrows as a longer series can tell them apart."""
-    spec, margin = fit.spec, min(0.1, 8 / max(fit.nobs, 1))
-    pairs = zip(_estimated(fit)[::2], _KINDS[::2], ("d", "D"), strict=True)
+    spec, margin = state.spec, min(0.1, 8 / max(state.nobs, 1))
+    pairs = zip(_estimated(state)[::2], POLYNOMIALS[::2], ("d", "D"), strict=True)
     for (roots, kind, letter), times in zip(pairs, (spec.order[1], spec.seasonal[1]), strict=True):
         if len(near := roots[np.abs(1 / roots - 1) < margin]):
             yield (
@@ -112,9 +129,9 @@ def _unit_roots(fit: Fit) -> Iterator[str]:
             )
 
 
-def _cancelling(fit: Fit) -> Iterator[str]:
+def _cancelling(state: FitState) -> Iterator[str]:
     """AR and MA roots so close that their two factors explain no more than chance would."""
-    n, roots = max(fit.nobs, 1), _estimated(fit)
+    n, roots = max(state.nobs, 1), _estimated(state)
     for which in (0, 2):
         poles, zeros = 1 / roots[which][:, None], 1 / roots[which + 1]
         distance = np.abs(poles - zeros)
@@ -123,41 +140,39 @@ def _cancelling(fit: Fit) -> Iterator[str]:
         if close.any():
             i, j = np.unravel_index(np.where(close, distance, np.inf).argmin(), close.shape)
             yield (
-                f"The {_KINDS[which]} and {_KINDS[which + 1]} roots nearly cancel: their inverses "
-                f"are {_complex(poles[i, 0])} and {_complex(zeros[j])}. These terms are redundant "
-                "and their standard errors unreliable; try lowering both orders."
+                f"The {POLYNOMIALS[which]} and {POLYNOMIALS[which + 1]} roots nearly cancel: their "
+                f"inverses are {_complex(poles[i, 0])} and {_complex(zeros[j])}. These terms are "
+                "redundant and their standard errors unreliable; try lowering both orders."
             )
 
 
-def _uncertainty(fit: Fit) -> Iterator[str]:
-    lost = [
-        name for name, e in zip(layout(fit.spec).slots, fit._stderr[0], strict=True) if np.isinf(e)
-    ]
-    if lost:
+def _uncertainty(state: FitState) -> Iterator[str]:
+    undetermined = np.array(state.layout.slots)[np.isinf(state.stderr[0])]
+    if len(undetermined):
         matrix = {"opg": "The outer product of gradients", "bartlett": "The information"}
         yield (
-            f"{matrix.get(fit.cov_type, 'The Hessian')} is not positive definite: the data do not "
-            f"determine {', '.join(lost)} here, so the standard error is infinite. The other "
-            "standard errors take that part as known."
+            f"{matrix.get(state.cov_type, 'The Hessian')} is not positive definite: the data do "
+            f"not determine {', '.join(undetermined)} here, so the standard error is infinite. "
+            "The other standard errors take that part as known."
         )
-    drop = fit._estimates.loglik[0] - fit._estimates.peaks[0, :1, -1]
-    if fit.method != "uls" and (drop < _RIVAL).any():
+    drop = state.estimates.loglik[0] - state.estimates.peaks[0, :1, -1]
+    if (state.method.exact or state.method.conditional) and (drop < _RIVAL).any():
         how = f"only {drop[0]:.2f} lower" if drop[0] >= 0.005 else "just as high"
         yield (
             f"Another peak is {how} in log-likelihood, which the standard "
             "errors do not allow for. See fit.peaks and fit.profile."
         )
-    if fit._settings.boxcox == "auto" and fit.boxcox in (LOWEST, HIGHEST):
+    if state.settings.boxcox == "auto" and state.power in (LOWEST, HIGHEST):
         yield f"The Box-Cox lambda is at an end of the range searched, {LOWEST:g} to {HIGHEST:g}."
 
 
-def all_notes(fit: Fit) -> tuple[str, ...]:
-    found = [status_note(fit), _explosive(fit)]
-    if fit.status == Status.INVALID_INPUT:
-        return (found[0],)
-    if fit.params.sigma2 > 0:
-        found += [*_unit_roots(fit), *_cancelling(fit), *_uncertainty(fit)]
-    if added := len(fit._series.values) - fit._used:
-        found.append(f"The estimates do not use the last {added} of the values; refit() would.")
-    found += [f"{note[0].upper()}{note[1:]}." for note in fit._series.notes]
-    return tuple(filter(None, found))
+def all_notes(state: FitState) -> tuple[str, ...]:
+    notes = [status_note(state), _explosive(state)]
+    if state.status == Status.INVALID_INPUT:
+        return (notes[0],)
+    if state.params.sigma2 > 0:
+        notes += [*_unit_roots(state), *_cancelling(state), *_uncertainty(state)]
+    if added := state.length - state.used:
+        notes.append(f"The estimates do not use the last {added} of the values; refit() would.")
+    notes += [f"{capitalised(note)}." for note in state.series.notes]
+    return tuple(filter(None, notes))

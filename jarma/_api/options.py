@@ -3,45 +3,57 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from numbers import Real
-from typing import Any
 
 from jarma._checks import one_of
 from jarma._engine.settings import Settings
+from jarma._types import (
+    Optimizer,
+)
 from jarma.core import Spec
-from jarma.core._rules import cannot_take, check_options
+from jarma.core._methods import METHODS, cannot_take
+from jarma.core._rules import check_options
 
 COV_TYPES = ("hessian", "opg", "sandwich")
 MAX_STEPS_AHEAD = 10**7
 
 
-def read_boxcox(boxcox: Any) -> float | str | None:
-    if boxcox is None or (isinstance(boxcox, str) and boxcox == "auto"):
-        return boxcox
+def read_power(boxcox: object, accepted: str = "None or a number", cure: str = "") -> float | None:
+    """A given Box-Cox λ, or None."""
+    if boxcox is None:
+        return None
     if isinstance(boxcox, bool) or not isinstance(boxcox, Real) or not math.isfinite(boxcox):
-        raise ValueError(
-            f'boxcox must be None, "auto" or a number, such as 0 for logs; got {boxcox!r}.'
-        )
+        raise ValueError(f"boxcox must be {accepted}, such as 0 for logs; got {boxcox!r}.{cure}")
     return float(boxcox)
 
 
 def read_settings(
     spec: Spec,
-    method: Any,
-    boxcox: Any,
-    cov_type: Any,
-    starts: Any,
-    optimizer: Any,
-    max_steps: Any,
+    method: str,
+    boxcox: float | str | None,
+    cov_type: str,
+    starts: int | None,
+    optimizer: Optimizer | None,
+    max_steps: int | None,
 ) -> Settings:
     check_options(spec, method, starts, optimizer, max_steps)
     one_of(cov_type, "cov_type", COV_TYPES)
-    if method == "mom" and cov_type != "hessian":
+    if cov_type != "hessian" and not METHODS[method].minimises:
         raise ValueError(cannot_take(method, f'cov_type="{cov_type}", having no scores'))
+    if not (isinstance(boxcox, str) and boxcox == "auto"):
+        boxcox = read_power(boxcox, 'None, "auto" or a number')
     starts, max_steps = (None if count is None else int(count) for count in (starts, max_steps))
-    return Settings(spec, method, read_boxcox(boxcox), cov_type, starts, optimizer, max_steps)
+    return Settings(spec, method, boxcox, cov_type, starts, optimizer, max_steps)
 
 
-def minus_sign(ma_sign: Any) -> bool:
+def for_refit(old: Settings, starts: int | None, max_steps: int | None) -> Settings:
+    """The same settings, but for those of these two limits that are given."""
+    check_options(old.spec, old.method, starts, None, max_steps)
+    starts, max_steps = int(starts or 0) or old.starts, int(max_steps or 0) or old.max_steps
+    return replace(old, starts=starts, max_steps=max_steps)
+
+
+def minus_sign(ma_sign: str) -> bool:
     one_of(ma_sign, "ma_sign", ("plus", "minus"))
     return ma_sign == "minus"

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,15 +12,16 @@ from jarma._engine.calibration import null_ratios
 from jarma._engine.profile import profile_values
 from jarma._engine.roots import inverse_roots
 from jarma._show.plot_inference import plot_profile
-from jarma._show.report import number
+from jarma._show.report import Report, Shown, number, report
+from jarma._types import (
+    Axes,
+    Frame,
+)
+from jarma.core._methods import cannot_take
 from jarma.core._polynomials import SIGNS
-from jarma.core._rules import cannot_take
-from jarma.core._spec import layout
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from .fit import Fit
+from .notes import require_variation
+from .state import FitState
 
 # In standard errors. The interval's ends are then refined between these points.
 _GRID = np.linspace(-4, 4, 25)
@@ -31,7 +31,7 @@ _NODES, _MARGIN = 9, 1.5
 _MAX_REPLICATES = 10**6
 
 
-class Profile:
+class Profile(Shown):
     """The log-likelihood, maximised over the other parameters at each value of one.
 
     Under CSS and ULS it is -(n/2) log S plus a constant, the objective that they minimise.
@@ -43,21 +43,23 @@ class Profile:
         loglik: The profile at each of them.
     """
 
-    def __init__(self, fit: Fit, name: str) -> None:
-        if fit.method == "mom":
-            raise ValueError(cannot_take("mom", "a profile, since it maximises nothing"))
-        one_of(name, "name", fit.names)
-        fit._require_variation("A profile")
-        self._fit, self._slot, self.name = fit, layout(fit.spec).slots.index(name), name
-        self.estimate = float(fit._estimates.vector[0, self._slot])
-        self._limit, self._intervals = self._bound(), dict[Any, tuple[float, float]]()
-        stderr = fit._stderr[0, self._slot]
+    def __init__(self, state: FitState, name: str) -> None:
+        if not state.method.minimises:
+            raise ValueError(
+                cannot_take(state.settings.method, "a profile, since it maximises nothing")
+            )
+        one_of(name, "name", state.spec.names)
+        require_variation(state, "A profile")
+        self._state, self._slot, self.name = state, state.layout.slots.index(name), name
+        self.estimate = float(state.vector[self._slot])
+        self._limit, self._intervals = self._bound(), dict[object, tuple[float, float]]()
+        stderr = state.stderr[0, self._slot]
         if name == "sigma2":
-            self._step = math.sqrt(2 / fit.nobs)
-        elif self._slot < layout(fit.spec).terms:
-            self._step = float(np.clip(stderr, 0.5 / fit.nobs, 0.5))
+            self._step = math.sqrt(2 / state.nobs)
+        elif self._slot < state.layout.terms:
+            self._step = float(np.clip(stderr, 0.5 / state.nobs, 0.5))
         else:
-            self._step = stderr if np.isfinite(stderr) else math.sqrt(fit.params.sigma2)
+            self._step = stderr if np.isfinite(stderr) else math.sqrt(state.params.sigma2)
         grid = self._at(_GRID)
         if self._limit <= 2:
             # Another peak can lie anywhere in the range.
@@ -69,15 +71,15 @@ class Profile:
 
     def _polynomial(self) -> tuple[int, np.ndarray]:
         """Which polynomial holds the coefficient, and its slots."""
-        parts = layout(self._fit.spec).split(np.arange(layout(self._fit.spec).terms))
-        return next((which, own) for which, own in enumerate(parts) if self._slot in own)
+        parts = self._state.layout.split(np.arange(self._state.layout.terms))
+        return next((which, slots) for which, slots in enumerate(parts) if self._slot in slots)
 
     def _bound(self) -> float:
         """The largest size of the coefficient in any polynomial with no root inside the circle."""
-        if self._slot >= layout(self._fit.spec).terms:
+        if self._slot >= self._state.layout.terms:
             return math.inf
         which, slots = self._polynomial()
-        if self._fit.method == "css" and SIGNS[which] < 0:
+        if self._state.method.conditional and SIGNS[which] < 0:
             return math.inf
         return float(math.comb(len(slots), int(self._slot - slots[0]) + 1))
 
@@ -88,16 +90,16 @@ class Profile:
 
     def _admissible(self, values: np.ndarray) -> np.ndarray:
         """The search guards a polynomial only if some other coefficient in it is free."""
-        if math.isinf(self._limit) or layout(self._fit.spec).free[self._polynomial()[1]].sum() > 1:
+        if math.isinf(self._limit) or self._state.layout.free[self._polynomial()[1]].sum() > 1:
             return np.ones(len(values), bool)
         which, slots = self._polynomial()
-        rows = np.where(slots == self._slot, values[:, None], layout(self._fit.spec).held[slots])
+        rows = np.where(slots == self._slot, values[:, None], self._state.layout.held[slots])
         return ~(np.abs(inverse_roots(-SIGNS[which] * rows)) > 1 + 1e-12).any(1)
 
     def _visit(self, values: np.ndarray) -> None:
-        fit, values = self._fit, np.setdiff1d(values, self._seen[0])
+        state, values = self._state, np.setdiff1d(values, self._seen[0])
         loglik, allowed = np.full(len(values), -np.inf), self._admissible(values)
-        setting = fit._settings, fit._sample(), fit._point, self._slot
+        setting = state.settings, state.sample, state.point, self._slot
         loglik[allowed] = profile_values(*setting, values[allowed])
         seen = np.hstack([self._seen, [values, loglik]])
         self._seen = seen[:, np.argsort(seen[0])]
@@ -114,15 +116,15 @@ class Profile:
 
     def _calibrated(self, level: float, count: int, seed: int) -> np.ndarray:
         """Some plausible values, and under each the critical value of the statistic's root."""
-        fit, reach = self._fit, normal_quantile(level) + _MARGIN
-        if fit.method != "ml":
-            raise ValueError(cannot_take(fit.method, 'kind="calibrated"'))
+        state, reach = self._state, normal_quantile(level) + _MARGIN
+        if not state.method.exact:
+            raise ValueError(cannot_take(state.settings.method, 'kind="calibrated"'))
         if self.name == "sigma2":
             raise ValueError('kind="calibrated" is for coefficients. For sigma2, leave it out.')
         # The first grid alone, so that the answer does not depend on what was asked before.
         plausible = self.values[2 * (self.loglik.max() - self.loglik) <= reach**2]
         nodes = np.unique(np.quantile(plausible, np.linspace(0, 1, _NODES), method="nearest"))
-        setting, cutoffs = (fit._settings, fit._sample(), fit._point, self.name), []
+        setting, cutoffs = (state.settings, state.sample, state.point, self.name), []
         for value in nodes.tolist():
             ratios = null_ratios(*setting, value, count, seed)
             if (usable := np.isfinite(ratios)).any():
@@ -179,16 +181,18 @@ class Profile:
             return float(values[inside])
         return float(np.interp(0, excess[[inside, outside]], values[[inside, outside]]))
 
-    def __repr__(self) -> str:
+    def summary(self) -> Report:
+        """The estimate and its interval, as text."""
         lower, upper = map(number, self.conf_int())
-        return f"Profile of {self.name}: {number(self.estimate)}, 95% interval {lower} to {upper}"
+        interval = f"95% interval {lower} to {upper}"
+        return report("", f"Profile of {self.name}: {number(self.estimate)}, {interval}")
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> Frame:
         """The grid, with the columns value and loglik."""
-        return make_frame({"value": self.values, "loglik": self.loglik}, self._fit._series.backend)
+        return make_frame({"value": self.values, "loglik": self.loglik}, self._state.series.backend)
 
     def plot(self, ax: Axes | None = None, *, level: float = 0.95) -> Axes:
         """Draw the profile with its interval, beside the parabola that the Hessian implies."""
-        interval, stderr = self.conf_int(level), self._fit._stderr[0, self._slot]
+        interval, stderr = self.conf_int(level), self._state.stderr[0, self._slot]
         values, loglik = self._seen[:, np.isfinite(self._seen[1])]
         return plot_profile(self.name, values, loglik, self.estimate, stderr, interval, level, ax)

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import numpy as np
@@ -11,17 +10,16 @@ import numpy as np
 from jarma._checks import one_of, tails
 from jarma._parallel.programs import precise
 from jarma._show.plot_inference import plot_distributions
-from jarma._show.report import Table, number
-from jarma.core import Params, Spec
+from jarma._show.report import Report, ShownArray, Table, number, report
+from jarma._types import (
+    Axes,
+)
+from jarma.core import Spec
 from jarma.core._spec import layout
 
-from .derived import as_array, check_function, plain
+from .derived import SHOWN_ROWS, ParamsFunction, evaluated, plain
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-_CHUNK = 2**16
-_ROWS = 25
+_CHUNK = 2**16  # replicates that a function is vmapped over at once, which bounds the memory
 
 
 def _quantiles(values: np.ndarray, level: float) -> np.ndarray:
@@ -50,15 +48,15 @@ class Distribution:
         ends = _quantiles(self.good, level)
         return ends if kind == "percentile" else 2 * self.estimate - ends[::-1]
 
-    def studentized(self, level: float, stderr: np.ndarray, own: np.ndarray) -> np.ndarray:
-        own = np.where(own[self.kept] > 0, own[self.kept], np.inf)
-        ends = _quantiles((self.good - self.estimate) / own, level)[::-1]
-        lost = np.isinf(stderr)
-        found = self.estimate - ends * np.where(lost, 0, stderr)
-        return np.where(lost, np.array([[-np.inf], [np.inf]]), found)
+    def studentized(self, level: float, stderr: np.ndarray, errors: np.ndarray) -> np.ndarray:
+        """`stderr` is that of the estimate, and `errors` has that of each replicate."""
+        errors = np.where(errors[self.kept] > 0, errors[self.kept], np.inf)
+        t = _quantiles((self.good - self.estimate) / errors, level)[::-1]
+        ends = self.estimate - t * np.where(np.isinf(stderr), 0, stderr)
+        return np.where(np.isinf(stderr), np.array([[-np.inf], [np.inf]]), ends)
 
 
-class Replicated:
+class Replicated(ShownArray):
     """A function of the parameters over a bootstrap. It indexes and converts like `replicates`.
 
     Attributes:
@@ -70,10 +68,11 @@ class Replicated:
         corrected: `value` less `bias`.
     """
 
-    def __init__(self, found: Distribution) -> None:
-        self._distribution, self.replicates = found, found.replicates
-        self.value, self.failed = plain(found.estimate), len(found.replicates) - len(found.good)
-        self.stderr, self.bias = plain(found.stderr()), plain(found.bias())
+    def __init__(self, distribution: Distribution) -> None:
+        self._distribution, self.value = distribution, plain(distribution.estimate)
+        self.replicates = self.values = distribution.replicates
+        self.failed = len(self.replicates) - len(distribution.good)
+        self.stderr, self.bias = plain(distribution.stderr()), plain(distribution.bias())
         self.corrected = self.value - self.bias
 
     def conf_int(self, level: float = 0.95, kind: str = "percentile") -> tuple[Any, Any]:
@@ -87,23 +86,14 @@ class Replicated:
         """That of `replicates`."""
         return self.replicates.shape
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
-        return np.array(self.replicates, dtype=dtype, copy=copy)
-
-    def __len__(self) -> int:
-        return len(self.replicates)
-
-    def __getitem__(self, key: Any) -> Any:
-        return self.replicates[key]
-
-    def __repr__(self) -> str:
+    def summary(self) -> Report:
+        """The result as text."""
         columns = self.value, self.bias, self.stderr, *self.conf_int()
         lines = np.column_stack([np.ravel(column) for column in columns])
-        rows = [list(map(number, line)) for line in lines[:_ROWS]] + [["..."]] * (
-            len(lines) > _ROWS
-        )
+        rows = [list(map(number, line)) for line in lines[:SHOWN_ROWS]]
+        rows += [["..."]] * (len(lines) > SHOWN_ROWS)
         table = Table(["value", "bias", "std. error", "2.5%", "97.5%"], rows, left=0)
-        return f"{table.text()}\n{len(self):,} replicates, {self.failed:,} without a value"
+        return report("", table, f"{len(self):,} replicates, {self.failed:,} without a value")
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the histogram of a function that gives one number."""
@@ -113,21 +103,27 @@ class Replicated:
         return plot_distributions(["value"], values, np.ravel(self.value), ends, ax)[0]
 
 
-def apply(spec: Spec, found: Distribution, fn: Callable[[Params], Any]) -> Replicated:
-    check_function(fn)
+def apply(spec: Spec, distribution: Distribution, fn: ParamsFunction) -> Replicated:
+    def on_numpy(vector: np.ndarray) -> np.ndarray:
+        return evaluated(fn, layout(spec).unpack(vector.copy()), np)
 
-    def call(vector: Any) -> jax.Array:
-        return as_array(fn(layout(spec).unpack(vector)))
-
+    on_jax = jax.vmap(lambda vector: evaluated(fn, layout(spec).unpack(vector)))
+    good, parts = distribution.good, list[np.ndarray]()
     with precise():
-        estimate = np.array(call(found.estimate.copy()))
-        chunks = [found.good[i : i + _CHUNK] for i in range(0, len(found.good), _CHUNK)]
         try:
-            parts = [np.asarray(jax.vmap(call)(jax.numpy.asarray(rows))) for rows in chunks]
-        except TypeError:  # JAX's errors on tracing NumPy, math or an `if` are all of this type
-            parts = [
-                np.array([fn(layout(spec).unpack(row)) for row in rows.copy()]) for rows in chunks
-            ]
-    replicates = np.full((len(found.replicates), *estimate.shape), np.nan)
-    replicates[found.kept] = np.concatenate([replicates[:0], *parts])
+            estimate = on_numpy(distribution.estimate)
+        except AttributeError:  # such as `.at`, which only JAX's arrays have
+            estimate = np.array(on_jax(jax.numpy.asarray(distribution.estimate[None]))[0])
+        try:
+            for i in range(0, len(good), _CHUNK):
+                parts.append(np.asarray(on_jax(jax.numpy.asarray(good[i : i + _CHUNK]))))
+        except Exception:  # NumPy code can fail on a tracer in any way. A real error comes again.
+            parts = [on_numpy(vector)[None] for vector in good]
+    if shapes := {part.shape[1:] for part in parts} - {estimate.shape}:
+        raise ValueError(
+            f"fn gives the shape {estimate.shape} at the estimates and {shapes.pop()} at a "
+            "replicate. Make it return the same number of values each time."
+        )
+    replicates = np.full((len(distribution.replicates), *estimate.shape), np.nan)
+    replicates[distribution.kept] = np.concatenate([replicates[:0], *parts])
     return Replicated(Distribution(estimate, replicates))

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from jarma._engine.roots import inverse_roots
 from jarma._show.plot_fit import plot_roots
+from jarma._types import (
+    Axes,
+)
 from jarma.core._polynomials import SIGNS
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 class Roots(NamedTuple):
@@ -29,13 +29,17 @@ class Roots(NamedTuple):
 
     @classmethod
     def of(cls, factors: Sequence[np.ndarray]) -> Roots:
-        found = []
-        for sign, own in zip(SIGNS, factors, strict=True):
-            inverse = inverse_roots(-sign * np.nan_to_num(own)[None])[0]
+        polynomials = []
+        for sign, coefficients in zip(SIGNS, factors, strict=True):
+            inverse = inverse_roots(-sign * np.nan_to_num(coefficients)[None])[0]
             roots = 1 / inverse[np.abs(inverse) > 0]
-            found.append(roots[np.argsort(np.abs(roots), kind="stable")])
-        return cls(*found)
+            polynomials.append(roots[np.argsort(np.abs(roots), kind="stable")])
+        return cls(*polynomials)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the inverse roots with the unit circle."""
         return plot_roots([1 / roots for roots in self], ax)
+
+
+def is_stationary(roots: Roots) -> bool:
+    return not (np.abs(np.concatenate([roots.ar, roots.seasonal_ar])) <= 1).any()

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import jax
 import numpy as np
@@ -15,13 +14,16 @@ from jarma._engine.boxcox import invert
 from jarma._engine.resampling import seed_words
 from jarma._identify.correlation import durbin_levinson
 from jarma._parallel.programs import map_rows, precise
+from jarma._types import (
+    Regressors,
+)
 from jarma.core import Params, Spec
 from jarma.core._resampling import Scheme, Source, replicate
 from jarma.core._spec import layout
 
 from .model_functions import MAX_LAGS, autocorrelations
-from .options import read_boxcox
-from .roots import Roots
+from .options import read_power
+from .roots import Roots, is_stationary
 
 _MAX_VALUES = 2 * 10**9
 
@@ -30,7 +32,7 @@ def _checked(spec: Spec, params: Params, cure: str) -> Params:
     vector = layout(spec).pack(params)
     if not np.isfinite(vector).all() or vector[-1] < 0:
         raise ValueError(f"params must be finite, with a sigma2 of 0 or more; got {params}.")
-    if any((np.abs(roots) <= 1).any() for roots in Roots.of(layout(spec).split(vector))[::2]):
+    if not is_stationary(Roots.of(layout(spec).split(vector))):
         raise ValueError(f"The AR part has a root on or inside the unit circle. {cure}")
     return layout(spec).unpack(vector)
 
@@ -41,7 +43,7 @@ def simulate(
     n: int,
     *,
     seasonal: Sequence[int] | None = None,
-    exog: Any = None,
+    exog: Regressors | None = None,
     boxcox: float | None = None,
     count: int | None = None,
     seed: int = 0,
@@ -67,8 +69,7 @@ def simulate(
     """
     n, seed = whole_number(n, "n", 1, MAX_LENGTH), whole_number(seed, "seed")
     rows = 1 if count is None else whole_number(count, "count", 1, _MAX_VALUES // n)
-    if (power := read_boxcox(boxcox)) == "auto":
-        raise ValueError('boxcox="auto" needs data to estimate from. Pass a number.')
+    power = read_power(boxcox, cure=" An estimate of λ needs data.")
     regressors = np.zeros((n, 0)) if exog is None else read_series(np.zeros(n), exog).exog
     spec = Spec(order, seasonal, True, regressors.shape[1])
     params = _checked(spec, params, "Express a unit root through d or D instead.")
@@ -108,5 +109,5 @@ def arma_acf(
     spec = Spec((p, 0, q), (sp, 0, sq, period or 0), True, np.size(params.exog))
     params = _checked(spec, params, "Such a model has no autocorrelations.")
     with precise():
-        found = np.array(jax.jit(autocorrelations, static_argnums=(0, 1))(spec, count, params))
-    return durbin_levinson(found) if partial else found
+        values = np.array(jax.jit(autocorrelations, static_argnums=(0, 1))(spec, count, params))
+    return durbin_levinson(values) if partial else values

@@ -5,26 +5,23 @@ from __future__ import annotations
 import json
 import os
 import zipfile
-from typing import Any, NamedTuple
+from typing import Any, BinaryIO
 
 import numpy as np
 
+from jarma._data import Panel, Series
+from jarma._data.state import require_consistent
 from jarma._engine.settings import Estimates, Settings
 from jarma._files import replacing
 from jarma.core import Spec, Status
 from jarma.core._status import Stop
 
+from .batch_state import ORDER_COLUMNS, BatchState
 from .options import read_settings
+from .state import FitState
 
 FORMAT, VERSION = "jarma", 1
 _DOCUMENT = "meta.json"
-
-
-class State(NamedTuple):
-    settings: Settings
-    estimates: Estimates
-    data: dict[str, Any]
-    arrays: dict[str, np.ndarray]
 
 
 class NewerVersionError(ValueError):
@@ -41,20 +38,18 @@ def _describe(settings: Settings) -> dict[str, Any]:
     }
 
 
-def write(
-    path: str | os.PathLike[str],
-    kind: str,
-    state: State,
-    extras: dict[str, Any],
-    orders: np.ndarray | None = None,
-) -> None:
-    head = {"format": FORMAT, "version": VERSION, "kind": kind}
-    document = json.dumps(
-        head | _describe(state.settings) | extras | {"data": state.data}, indent=1
-    )
+def write(path: str | os.PathLike[str], state: FitState | BatchState) -> None:
+    meta = {"format": FORMAT, "version": VERSION} | _describe(state.settings)
     arrays = {f"estimates/{name}": rows for name, rows in state.estimates._asdict().items()}
-    arrays |= {f"data/{name}": rows for name, rows in state.arrays.items()}
-    arrays |= {} if orders is None else {"orders": orders}
+    if isinstance(state, FitState):
+        data, data_arrays = state.series.to_state()
+        meta |= {"kind": "fit", "used": state.used}
+    else:
+        data, data_arrays = state.panel.to_state()
+        meta |= {"kind": "fits", "faults": state.faults, "selected": state.orders is not None}
+        arrays |= {} if state.orders is None else {"orders": state.orders[:, :-1]}
+    arrays |= {f"data/{name}": rows for name, rows in data_arrays.items()}
+    document = json.dumps(meta | {"data": data}, indent=1)
     with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
         archive.writestr(_DOCUMENT, document)
         for name, rows in arrays.items():
@@ -65,16 +60,16 @@ def write(
 def _checked(settings: Settings, estimates: Estimates) -> Estimates:
     blank = Estimates.blank(settings, len(estimates.vector))
     blank = blank._replace(peaks=np.zeros((*estimates.peaks.shape[:2], blank.peaks.shape[2])))
-    for name, own, wanted in zip(Estimates._fields, estimates, blank, strict=True):
-        if own.shape != wanted.shape or own.dtype.kind != wanted.dtype.kind:
+    for name, saved, wanted in zip(Estimates._fields, estimates, blank, strict=True):
+        if saved.shape != wanted.shape or saved.dtype.kind != wanted.dtype.kind:
             raise ValueError(f"the array {name!r} does not fit the model")
     if not (np.isin(estimates.status, list(Status)) & np.isin(estimates.stop, list(Stop))).all():
         raise ValueError("a status is unknown")
     return estimates
 
 
-def read(file: Any) -> tuple[dict[str, Any], State, np.ndarray | None]:
-    """The document, the state and the orders. Damage may raise any error."""
+def read(file: BinaryIO) -> FitState | BatchState:
+    """The state that a file holds. Damage may raise any error."""
     with zipfile.ZipFile(file) as archive:
         meta = json.loads(archive.read(_DOCUMENT))
         if meta["format"] != FORMAT or meta["version"] < 1:
@@ -96,5 +91,16 @@ def read(file: Any) -> tuple[dict[str, Any], State, np.ndarray | None]:
     arrays.setdefault("estimates/dropped", np.zeros((count, len(settings.spec.exog)), bool))
     estimates = Estimates(*(arrays[f"estimates/{name}"] for name in Estimates._fields))
     data = {name[5:]: rows for name, rows in arrays.items() if name.startswith("data/")}
-    state = State(settings, _checked(settings, estimates), meta["data"], data)
-    return meta, state, arrays["orders"] if meta.get("selected") else None
+    estimates = _checked(settings, estimates)
+    if meta["kind"] == "fit":
+        series = Series.from_state(meta["data"], data)
+        require_consistent(count == 1 and 0 <= meta["used"] <= len(series.values))
+        require_consistent(series.exog_names == settings.spec.exog)
+        return FitState(settings, estimates, series, meta["used"])
+    panel, orders = Panel.from_state(meta["data"], data), None
+    require_consistent(count == len(panel) and panel.exog_names == settings.spec.exog)
+    if meta["selected"]:
+        orders = np.column_stack([arrays["orders"], np.full(count, settings.spec.seasonal[3])])
+        require_consistent(orders.shape == (count, len(ORDER_COLUMNS)))
+    faults = {range(count)[int(i)]: str(text) for i, text in meta["faults"].items()}
+    return BatchState(settings, estimates, panel, faults, orders)

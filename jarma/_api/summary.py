@@ -4,29 +4,31 @@ from __future__ import annotations
 
 import math
 import textwrap
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from jarma._checks import normal_quantile, tails
-from jarma._show.report import Code, Report, Table, number, report, two_places
+from jarma._show.report import (
+    POLYNOMIALS,
+    Code,
+    Report,
+    Table,
+    capitalised,
+    number,
+    report,
+    two_places,
+)
 from jarma.core import Spec, Status
+from jarma.core._criteria import CRITERIA
 from jarma.core._polynomials import SIGNS
 from jarma.core._spec import layout
 from jarma.core._status import Stop
 
-from .notes import on_boundary
+from .notes import all_notes, on_boundary
 from .options import minus_sign
+from .state import FitState
 
-if TYPE_CHECKING:
-    from .fit import Fit
-
-METHOD_NAMES = {
-    "mom": "the method of moments",
-    "css": "conditional least squares",
-    "uls": "unconditional least squares",
-    "ml": "exact maximum likelihood",
-}
 _COVARIANCES = {
     "hessian": "the Hessian",
     "opg": "the outer product of gradients (opg)",
@@ -55,10 +57,10 @@ def model_title(spec: Spec, name: str | None = None) -> str:
     return errors + constant * spec.mean + (f" for {name}" if name else "")
 
 
-def coefficient_columns(fit: Fit, level: float, minus: bool = False) -> dict[str, Any]:
-    spec, slots = fit.spec, shown_slots(fit.spec)
-    estimate = (fit._estimates.vector[0] * display_signs(spec, minus) + 0.0)[slots]
-    stderr = fit._stderr[0, slots]
+def coefficient_columns(state: FitState, level: float, minus: bool = False) -> dict[str, Any]:
+    spec, slots = state.spec, shown_slots(state.spec)
+    estimate = (state.vector * display_signs(spec, minus) + 0.0)[slots]
+    stderr = state.stderr[0, slots]
     # σ² = 0 is no hypothesis that a z test could address.
     tested = (stderr > 0) & (slots < len(layout(spec).slots) - 1)
     z = np.where(tested, estimate / np.where(tested, stderr, 1), np.nan)
@@ -83,24 +85,22 @@ def _lag(power: int) -> str:
     return "B" if power == 1 else f"B^{power}"
 
 
-def equation(fit: Fit) -> str:
+def equation(state: FitState) -> str:
     """The model with its estimates filled in, in terms of the backshift B."""
-    spec, params, name = fit.spec, fit.params, fit._series.name or "y"
-    factors = []
-    for sign, own, step in zip(
-        SIGNS, params, (1, 1, layout(spec).period, layout(spec).period), strict=False
-    ):
-        terms = "".join(_term(sign * c, _lag((j + 1) * step)) for j, c in enumerate(own))
+    spec, params, name = state.spec, state.params, state.series.name or "y"
+    factors, period = [], state.layout.period
+    for sign, coefficients, step in zip(SIGNS, params, (1, 1, period, period), strict=False):
+        terms = "".join(_term(sign * c, _lag(j * step)) for j, c in enumerate(coefficients, 1))
         factors.append(f"(1{terms})" if terms else "")
     series, lines = f"{name}[t]", []
-    if fit.boxcox is not None:
-        series = f"log({series})" if fit.boxcox == 0 else f"boxcox({series}, {fit.boxcox:.4g})"
+    if state.settings.boxcox is not None:
+        series = f"log({series})" if state.power == 0 else f"boxcox({series}, {state.power:.4g})"
     if spec.exog:
         effects = "".join(_term(b, f"{x}[t]") for b, x in zip(params.exog, spec.exog, strict=True))
         lines, series = [f"{series} = u[t]{effects}"], "u[t]"
     differences = "".join(
         f"(1 - {_lag(lag)})" + f"^{times}" * (times > 1)
-        for lag, times in ((1, spec.order[1]), (layout(spec).period, spec.seasonal[1]))
+        for lag, times in ((1, spec.order[1]), (period, spec.seasonal[1]))
         if times
     )
     ar, ma = factors[0] + factors[2], factors[1] + factors[3]
@@ -113,11 +113,11 @@ def equation(fit: Fit) -> str:
     return "\n".join(wrapped).replace(_NO_BREAK, " ")
 
 
-def _coefficients(fit: Fit, level: float, minus: bool) -> Table:
-    rows, fixed = [], dict(fit.spec.fixed)
-    columns, edge = coefficient_columns(fit, level, minus).values(), []
-    if fit.status == Status.BOUNDARY:
-        edge = layout(fit.spec).split(np.array(layout(fit.spec).slots))[on_boundary(fit)].tolist()
+def _coefficients(state: FitState, level: float, minus: bool) -> Table:
+    rows, fixed = [], dict(state.spec.fixed)
+    columns, edge = coefficient_columns(state, level, minus).values(), []
+    if state.status == Status.BOUNDARY:
+        edge = state.layout.split(np.array(state.layout.slots))[on_boundary(state)].tolist()
     for name, estimate, stderr, z, p, lower, upper in zip(*columns, strict=True):
         test = ["", ""] if np.isnan(z) else [f"{z:.2f}", f"{p:.4f}" if p >= 1e-4 else "<0.0001"]
         rest = [number(stderr), *test, number(lower), number(upper)]
@@ -128,37 +128,39 @@ def _coefficients(fit: Fit, level: float, minus: bool) -> Table:
     return Table(["", "estimate", "std. error", "z", "P>|z|", *ends], rows)
 
 
-def _facts(fit: Fit) -> Table:
-    label = "Conditional log-likelihood" if fit.method == "css" else "Log-likelihood"
-    rows = [[label, two_places(fit.loglik)]]
-    criteria = {"AIC": fit.aic, "AICc": fit.aicc, "BIC": fit.bic}
-    rows.append([", ".join(criteria), ", ".join(map(two_places, criteria.values()))])
-    rows.append(["Observations", str(fit.nobs)])
-    if fit.spec.mean:
-        rows.append(["Intercept", number(fit.intercept)])
-    if fit._settings.boxcox == "auto":
-        rows.append(["Box-Cox lambda", f"{fit.boxcox:.4f} ({number(fit.boxcox_stderr)})"])
-    rows.append(["Standard errors", f"from {_COVARIANCES[fit.cov_type]}"])
-    rows.append(["Status", fit.status.name])
-    if fit._estimates.stop[0] != Stop.NOT_RUN and layout(fit.spec).terms:
-        starts = f"best of {fit.starts} starts" if fit.starts > 1 else "1 start"
-        rows.append(["Search", f"{starts}; {fit.steps} steps; gradient {fit.gradient_norm:.0e}"])
-    labels = ("AR", "MA", "Seasonal AR", "Seasonal MA")
-    for kind, roots in zip(labels, fit.roots, strict=True):
+def _facts(state: FitState) -> Table:
+    label = "Conditional log-likelihood" if state.method.conditional else "Log-likelihood"
+    rows = [[label, two_places(state.loglik[0])]]
+    rows.append(["AIC, AICc, BIC", ", ".join(two_places(state.criterion(c)[0]) for c in CRITERIA)])
+    rows.append(["Observations", str(state.nobs)])
+    if state.spec.mean:
+        rows.append(["Intercept", number(state.intercept[0])])
+    if state.settings.boxcox == "auto":
+        rows.append(
+            ["Box-Cox lambda", f"{state.power:.4f} ({number(state.estimates.boxcox_stderr[0])})"]
+        )
+    rows.append(["Standard errors", f"from {_COVARIANCES[state.cov_type]}"])
+    rows.append(["Status", state.status.name])
+    if state.estimates.stop[0] != Stop.NOT_RUN and state.layout.terms:
+        starts, steps = state.estimates.starts[0], state.estimates.steps[0]
+        search = f"best of {starts} starts" if starts > 1 else "1 start"
+        gradient = state.estimates.gradient_norm[0]
+        rows.append(["Search", f"{search}; {steps} steps; gradient {gradient:.0e}"])
+    for kind, roots in zip(map(capitalised, POLYNOMIALS), state.roots, strict=True):
         if len(roots):
             moduli = ", ".join(f"{abs(root):.3f}" for root in roots[:6])
             rows.append([f"{kind} root moduli", moduli + ", ..." * (len(roots) > 6)])
-    if fit.peaks:
-        rows.append(["Other peaks", ", ".join(two_places(peak.loglik) for peak in fit.peaks)])
+    if heights := [two_places(peak[-1]) for peak in state.peaks]:
+        rows.append(["Other peaks", ", ".join(heights)])
     return Table([], rows, left=2)
 
 
-def summarise(fit: Fit, ma_sign: str, level: float) -> Report:
+def summarise(state: FitState, ma_sign: str, level: float) -> Report:
     minus = minus_sign(ma_sign)
     normal_quantile(level)
-    title = f"{model_title(fit.spec, fit._series.name)}, by {METHOD_NAMES[fit.method]}"
-    if np.isnan(fit._estimates.vector).any():
-        return report(title, f"Status: {fit.status.name}", *fit.notes)
-    sign = MINUS_NOTE if minus and layout(fit.spec).ma_degree else ""
-    blocks = Code(equation(fit)), _coefficients(fit, level, minus), sign, _facts(fit)
-    return report(title, *blocks, *(f"Note: {note}" for note in fit.notes))
+    title = f"{model_title(state.spec, state.series.name)}, by {state.method.title}"
+    if not state.usable[0]:
+        return report(title, f"Status: {state.status.name}", *all_notes(state))
+    sign = MINUS_NOTE if minus and state.layout.ma_degree else ""
+    blocks = Code(equation(state)), _coefficients(state, level, minus), sign, _facts(state)
+    return report(title, *blocks, *(f"Note: {note}" for note in all_notes(state)))

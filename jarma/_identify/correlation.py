@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,16 +10,18 @@ from jarma._checks import normal_quantile, whole_number
 from jarma._data import make_frame, read_series
 from jarma._identify import sample
 from jarma._show.plot_identify import plot_correlogram
-from jarma._show.report import Report, Table, report
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from jarma._show.report import Report, ShownArray, Table, report
+from jarma._types import (
+    Axes,
+    Frame,
+    SeriesLike,
+)
 
 _MAX_ROWS = 60
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Correlogram:
+class Correlogram(ShownArray):
     """Correlations by lag, with a band about zero. It indexes and converts like `values`.
 
     Attributes:
@@ -53,7 +54,7 @@ class Correlogram:
         """The bottom of the band."""
         return 0.0 - self.upper
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> Frame:
         """A data frame with the columns lag, acf (or pacf), lower and upper."""
         kind = "pacf" if self.partial else "acf"
         columns = {"lag": self.lags, kind: self.values, "lower": self.lower, "upper": self.upper}
@@ -61,24 +62,11 @@ class Correlogram:
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the correlations from lag 1 over their bands, and return the Axes."""
-        return plot_correlogram(self, ax)
+        white_noise = None if self.partial else self.white_noise
+        return plot_correlogram(self.values, self.upper, white_noise, self.level, self.name, ax)
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
-        return np.array(self.values, dtype=dtype, copy=copy)
-
-    def __len__(self) -> int:
-        return len(self.values)
-
-    def __getitem__(self, lag: Any) -> Any:
-        return self.values[lag]
-
-    def __repr__(self) -> str:
-        return str(self._report())
-
-    def _repr_html_(self) -> str:
-        return self._report()._repr_html_()
-
-    def _report(self) -> Report:
+    def summary(self) -> Report:
+        """The result as text."""
         rows = [
             [str(k), "n/a", "", ""]
             if np.isnan(self[k])
@@ -96,7 +84,7 @@ class Correlogram:
         return report(f"{title} of {self.name}" if self.name else title, table, " ".join(notes))
 
 
-def acf(y: Any, lags: int | None = None, *, level: float = 0.95) -> Correlogram:
+def acf(y: SeriesLike, lags: int | None = None, *, level: float = 0.95) -> Correlogram:
     """The sample autocorrelation function. That of an MA(q) series cuts off after lag q.
 
     r_k = Σ (y_t - ȳ)(y_{t-k} - ȳ) / Σ (y_t - ȳ)². The band at lag k is Bartlett's,
@@ -123,7 +111,7 @@ def acf(y: Any, lags: int | None = None, *, level: float = 0.95) -> Correlogram:
     return _correlogram(y, lags, level, partial=False)
 
 
-def pacf(y: Any, lags: int | None = None, *, level: float = 0.95) -> Correlogram:
+def pacf(y: SeriesLike, lags: int | None = None, *, level: float = 0.95) -> Correlogram:
     """The sample partial autocorrelation function. That of an AR(p) cuts off after lag p.
 
     The value at lag k is the last coefficient of the Yule-Walker AR(k) fit, found from `acf`
@@ -150,7 +138,7 @@ def pacf(y: Any, lags: int | None = None, *, level: float = 0.95) -> Correlogram
     return _correlogram(y, lags, level, partial=True)
 
 
-def _correlogram(y: Any, lags: int | None, level: float, *, partial: bool) -> Correlogram:
+def _correlogram(y: SeriesLike, lags: int | None, level: float, *, partial: bool) -> Correlogram:
     z = normal_quantile(level)
     series = read_series(y)
     x = sample.prepare(series.values, "the autocorrelation", needed=2)
@@ -158,11 +146,7 @@ def _correlogram(y: Any, lags: int | None, level: float, *, partial: bool) -> Co
     if lags is None:
         lags = min(int(10 * np.log10(nobs)), nobs - 1)
     lags = whole_number(lags, "lags", minimum=1)
-    if lags >= x.size:
-        raise ValueError(
-            f"lags={lags} needs {lags + 1} points and y spans {x.size}. "
-            f"Use lags={x.size - 1} or fewer."
-        )
+    sample.check_span(lags, x)
     pairs = sample.pair_counts(x, lags)
     divisor = np.where(pairs > 0, pairs + np.arange(lags + 1), np.nan)
     covariances = sample.lagged_products(x, lags) / divisor

@@ -3,19 +3,27 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from jarma._checks import whole_number
-from jarma._data import make_frame
+from jarma._data import Series, make_frame
 from jarma._identify import residual_tests, sample
+from jarma._identify.correlation import acf
 from jarma._identify.residual_tests import LEVEL, Outliers, ResidualTest
-from jarma._show.report import Report, Table, number, report
+from jarma._show.plot_fit import plot_residuals
+from jarma._show.report import Report, Shown, Table, number, report
+from jarma._types import (
+    Axes,
+    Figure,
+    Frame,
+)
 
 _MAX_LISTED = 8
+_MAX_TESTS = 40  # points in the plot of Ljung-Box p-values
 # By attribute of Diagnostics: the row's title, and what a rejection means.
 _TESTS = {
     "ljung_box": (
@@ -42,7 +50,7 @@ _TESTS = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Diagnostics:
+class Diagnostics(Shown):
     """Checks on the standardised residuals of a fit. It prints with a verdict in words.
 
     Each test has `statistic`, `pvalue`, `df` and `lags`. Start-up values and gaps stay out of
@@ -77,19 +85,13 @@ class Diagnostics:
         scope = f"Residuals: {self.nobs}. Lags tested: {self.ljung_box.lags}."
         return report("Residual diagnostics", table, scope, *self._verdict())
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> Frame:
         """A data frame with a row for each test and the columns test, statistic, df and pvalue."""
         tests = self._tests()
         columns: dict[str, Any] = {"test": list(tests)}
         for field in ("statistic", "df", "pvalue"):
             columns[field] = np.array([getattr(test, field) for test in tests.values()])
         return make_frame(columns, self._backend)
-
-    def __repr__(self) -> str:
-        return str(self.summary())
-
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
 
     def _tests(self) -> dict[str, ResidualTest]:
         return {name: getattr(self, name) for name in _TESTS}
@@ -158,6 +160,25 @@ def diagnose(
         nobs=seen.size,
         _backend=backend,
     )
+
+
+def plot_checks(
+    series: Series,
+    z: np.ndarray,
+    arma_terms: int,
+    period: int,
+    title: str,
+    axes: Sequence[Axes] | None,
+) -> Figure:
+    """Draw standardised residuals, their correlogram, their quantiles and Ljung-Box p-values."""
+    last = min(max(20, 2 * period, arma_terms + 10), len(sample.observed(z)) - 1)
+    p_values = {
+        lag: residual_tests.ljung_box(sample.trim(z), lag, arma_terms).pvalue
+        for lag in range(arma_terms + 1, last + 1, 1 + last // _MAX_TESTS)
+    }
+    panels = plot_residuals(series, z, p_values, title, axes)
+    acf(z, last).plot(panels[1]).set_title("Residual autocorrelations")
+    return cast(Figure, panels[0].figure)
 
 
 def _check_lags(lags: int, arma_terms: int, span: int) -> int:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,10 @@ from jarma._identify import sample
 from jarma._identify.seasonality import seasonal_strength
 from jarma._identify.unit_root import kpss_statistic
 from jarma._identify.unit_root_tables import KPSS_CRITICAL
-from jarma._show.report import Report, report
+from jarma._show.report import Report, Shown, report
+from jarma._types import (
+    SeriesLike,
+)
 from jarma._warnings import warn
 
 _STRONG_SEASONALITY = 0.64
@@ -24,7 +26,7 @@ _FEWEST_FOR_SIGNS = 8
 
 
 @dataclass(frozen=True, repr=False)
-class Differences:
+class Differences(Shown):
     """The orders of differencing that `differences` chose. It unpacks as `d, D`.
 
     Attributes:
@@ -40,18 +42,13 @@ class Differences:
     def __iter__(self) -> Iterator[int]:
         return iter((self.d, self.seasonal_d))
 
-    def __repr__(self) -> str:
-        return str(self._report())
-
-    def _repr_html_(self) -> str:
-        return self._report()._repr_html_()
-
-    def _report(self) -> Report:
+    def summary(self) -> Report:
+        """The result as text."""
         return report("", f"Differences: d={self.d}, seasonal_d={self.seasonal_d}", *self.notes)
 
 
 def differences(
-    y: Any, period: int | None = None, *, max_d: int = 2, max_seasonal_d: int = 1
+    y: SeriesLike, period: int | None = None, *, max_d: int = 2, max_seasonal_d: int = 1
 ) -> Differences:
     """Choose the orders of differencing d and D, by the rules of Hyndman's `auto.arima`.
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,16 +12,18 @@ from jarma._checks import whole_number
 from jarma._data import make_frame, read_series
 from jarma._identify import sample
 from jarma._show.plot_identify import plot_extended
-from jarma._show.report import Report, Table, report
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from jarma._show.report import Report, Shown, Table, report
+from jarma._types import (
+    Axes,
+    Frame,
+    SeriesLike,
+)
 
 _MAX_ORDER_SUM = 100
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ExtendedCorrelogram:
+class ExtendedCorrelogram(Shown):
     """The extended autocorrelation table: AR orders down, MA orders across.
 
     Attributes:
@@ -35,7 +37,7 @@ class ExtendedCorrelogram:
     name: str | None = None
     _backend: str | None = None
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> Frame:
         """A data frame with a row for each cell and the columns p, q, eacf and significant."""
         p, q = np.indices(self.values.shape)
         columns: dict[str, Any] = {
@@ -44,32 +46,29 @@ class ExtendedCorrelogram:
             "eacf": self.values,
             "significant": self.significant,
         }
-        return make_frame({key: cells.ravel() for key, cells in columns.items()}, self._backend)
+        return make_frame({key: np.ravel(cells) for key, cells in columns.items()}, self._backend)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the table with its significant cells shaded, and return the Axes."""
-        return plot_extended(self, ax)
+        return plot_extended(self.values, self._symbols(), self._title(), ax)
 
-    def __repr__(self) -> str:
-        return str(self._report())
-
-    def _repr_html_(self) -> str:
-        return self._report()._repr_html_()
+    def _title(self) -> str:
+        return "Extended autocorrelations" + f" of {self.name}" * bool(self.name)
 
     def _symbols(self) -> np.ndarray:
         return np.where(np.isnan(self.values), "?", np.where(self.significant, "x", "o"))
 
-    def _report(self) -> Report:
+    def summary(self) -> Report:
+        """The result as text."""
         headers = ["AR/MA", *map(str, range(self.values.shape[1]))]
         rows = [[str(p), *row] for p, row in enumerate(self._symbols().tolist())]
         key = "x is significant. ARMA(p,q) shows as a triangle of o with its top left at (p,q)."
         if np.isnan(self.values).any():
             key += " ? is undefined: the lags of the series are collinear."
-        title = "Extended autocorrelations"
-        return report(f"{title} of {self.name}" if self.name else title, Table(headers, rows), key)
+        return report(self._title(), Table(headers, rows), key)
 
 
-def eacf(y: Any, max_p: int = 7, max_q: int = 13) -> ExtendedCorrelogram:
+def eacf(y: SeriesLike, max_p: int = 7, max_q: int = 13) -> ExtendedCorrelogram:
     """The extended autocorrelation table, which suggests both orders of a mixed model.
 
     For each cell (p, q), q + 1 iterated regressions estimate AR coefficients that are
@@ -138,9 +137,9 @@ def _iterate(filters: list[np.ndarray]) -> list[np.ndarray]:
     and cancel its last term with a multiple of this order's filter, delayed by one step.
     """
     result = [filters[0]]
-    for own, longer in pairwise(filters[1:]):
-        multiple = longer[-1] / own[-1] if abs(own[-1]) > 1e-12 else np.nan
-        result.append(longer[:-1] - multiple * np.r_[0.0, own[:-1]])
+    for current, longer in pairwise(filters[1:]):
+        multiple = longer[-1] / current[-1] if abs(current[-1]) > 1e-12 else np.nan
+        result.append(longer[:-1] - multiple * np.r_[0.0, current[:-1]])
     return result
 
 

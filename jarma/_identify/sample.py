@@ -76,3 +76,11 @@ def prepare(values: np.ndarray, statistic: str, needed: int) -> np.ndarray:
             "Pass a series that varies; if this one was differenced, difference it less."
         )
     return deviations(trim(values))
+
+
+def check_span(lags: int, x: np.ndarray) -> None:
+    if lags >= x.size:
+        raise ValueError(
+            f"lags={lags} needs {lags + 1} points and y spans {x.size}. "
+            f"Use lags={x.size - 1} or fewer."
+        )

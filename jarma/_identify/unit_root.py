@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,10 @@ from jarma._checks import whole_number
 from jarma._data import read_series
 from jarma._identify import sample
 from jarma._identify import unit_root_tables as tables
-from jarma._show.report import Report, Table, number, report
+from jarma._show.report import Report, Shown, Table, number, report
+from jarma._types import (
+    SeriesLike,
+)
 
 _TRENDS = {"n": "zero", "c": "a constant", "ct": "a linear trend"}
 _TREND_TERMS = {"n": 0, "c": 1, "ct": 2}
@@ -20,7 +22,7 @@ _MAX_ADF_LAGS = 1000
 
 
 @dataclass(frozen=True, repr=False)
-class UnitRootTest:
+class UnitRootTest(Shown):
     """The result of `kpss` or `adf`. It prints with its conclusion in words.
 
     Attributes:
@@ -39,13 +41,8 @@ class UnitRootTest:
     critical_values: dict[str, float]
     trend: str
 
-    def __repr__(self) -> str:
-        return str(self._report())
-
-    def _repr_html_(self) -> str:
-        return self._report()._repr_html_()
-
-    def _report(self) -> Report:
+    def summary(self) -> Report:
+        """The result as text."""
         stationary, rejected = f"stationary about {_TRENDS[self.trend]}", self.pvalue < 0.05
         pvalue = number(self.pvalue, 3)
         if self.test == "KPSS":
@@ -63,7 +60,7 @@ class UnitRootTest:
         return report(f"{self.test} test", Table([], rows), verdict)
 
 
-def kpss(y: Any, trend: str = "c", lags: int | None = None) -> UnitRootTest:
+def kpss(y: SeriesLike, trend: str = "c", lags: int | None = None) -> UnitRootTest:
     """The KPSS test of stationarity. A small p-value calls for differencing.
 
     With e the residuals from the trend and S_t = e₁ + … + e_t, the statistic is
@@ -97,11 +94,7 @@ def kpss(y: Any, trend: str = "c", lags: int | None = None) -> UnitRootTest:
                 'Use trend="c", or pass a series with noise in it.'
             )
     lags = _automatic_bandwidth(e) if lags is None else whole_number(lags, "lags")
-    if lags >= e.size:
-        raise ValueError(
-            f"lags={lags} needs {lags + 1} points and y spans {e.size}. "
-            f"Use lags={e.size - 1} or fewer."
-        )
+    sample.check_span(lags, e)
     statistic = kpss_statistic(e, lags)
     pvalue, critical = tables.kpss_pvalue(statistic, trend), dict(tables.KPSS_CRITICAL[trend])
     return UnitRootTest("KPSS", statistic, pvalue, lags, critical, trend)
@@ -124,7 +117,7 @@ def _automatic_bandwidth(e: np.ndarray) -> int:
     return int(min(1.1447 * ratio ** (2 / 3) * n ** (1 / 3), n - 1))
 
 
-def adf(y: Any, trend: str = "c", lags: int | None = None) -> UnitRootTest:
+def adf(y: SeriesLike, trend: str = "c", lags: int | None = None) -> UnitRootTest:
     """The augmented Dickey-Fuller test. A small p-value is evidence against a unit root.
 
     The statistic is the t-ratio of γ in Δy_t = trend + γy_{t-1} + δ₁Δy_{t-1} + … + δ_kΔy_{t-k}
@@ -163,7 +156,7 @@ def adf(y: Any, trend: str = "c", lags: int | None = None) -> UnitRootTest:
         )
     # With the lagged level as the last regressor, its t-ratio can be read off the QR factor.
     order = [*range(terms), *range(terms + 1, terms + 1 + lags), terms, -1]
-    r = _triangular_factor(rows[:, order])
+    r = np.asarray(np.linalg.qr(rows[:, order], mode="r"))
     if _dependent_columns(r).any():
         raise ValueError(
             "The ADF regression is collinear or fits y exactly, as it does a straight line, so "
@@ -192,16 +185,12 @@ def _lags_by_aic(x: np.ndarray, terms: int) -> int:
         # Long rows are the likeliest to touch a gap: keep half of what a full series would give.
         if len(rows) < max(rows.shape[1], (n - most - 1) / 2):
             continue
-        r = _triangular_factor(rows)
+        r = np.asarray(np.linalg.qr(rows, mode="r"))
         if not _dependent_columns(r).any():
             # One factorisation holds the residual sums of squares of all the nested models.
             squares = np.cumsum(r[::-1, -1] ** 2)[::-1][terms + 1 :]
             return int(np.argmin(len(rows) * np.log(squares) + 2 * np.arange(most + 1)))
     return 0
-
-
-def _triangular_factor(rows: np.ndarray) -> np.ndarray:
-    return np.asarray(np.linalg.qr(rows, mode="r"))
 
 
 def _dependent_columns(r: np.ndarray) -> np.ndarray:

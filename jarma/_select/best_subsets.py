@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
-
 import numpy as np
 
 from jarma._api.fit import Fit
+from jarma._api.state import FitState
 from jarma._checks import whole_number
 from jarma._data import Series, read_series
 from jarma._engine.blocks import single_block
@@ -15,17 +14,19 @@ from jarma._engine.prepare import Group, prepare
 from jarma._engine.settings import Settings
 from jarma._parallel.programs import take
 from jarma._show.plot_select import plot_lags
+from jarma._types import (
+    Axes,
+    Regressors,
+    SeriesLike,
+)
 from jarma._warnings import warn
 from jarma.core import Spec, Status
 from jarma.core._spec import layout
 
 from .lags import Refits, search_subsets
-from .options import read_power
+from .options import read_search_power
 from .ranking import Ranking, measures
 from .selection import EXACT
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MAX_LAG = 60
 _SPARE_POINTS = 6  # beyond the longest lag
@@ -93,21 +94,21 @@ def _best(full: Spec, refits: Refits, series: Series, boxcox: float | None) -> F
     }
     spec = Spec((len(ar), full.order[1], len(ma)), None, full.mean, full.exog, fixed)
     settings = Settings(spec, boxcox=boxcox)
-    found = take(refits.estimates, [0]).narrowed(full, spec)
+    estimates = take(refits.estimates, [0]).narrowed(full, spec)
     if boxcox is not None:
-        found.boxcox[:], found.boxcox_stderr[:] = boxcox, 0
-    return Fit(settings, series, found)
+        estimates.boxcox[:], estimates.boxcox_stderr[:] = boxcox, 0
+    return Fit(FitState(settings, estimates, series, len(series.values)))
 
 
 def subsets(
-    y: Any,
+    y: SeriesLike,
     max_p: int,
     max_q: int,
     *,
     d: int = 0,
     max_terms: int = 10,
     mean: bool | None = None,
-    exog: Any = None,
+    exog: Regressors | None = None,
     boxcox: float | None = None,
 ) -> Subsets:
     """Find the ARMA models that fit best with only a few of the lags up to the limits.
@@ -138,7 +139,7 @@ def subsets(
     p, q = whole_number(max_p, "max_p", 0, _MAX_LAG), whole_number(max_q, "max_q", 0, _MAX_LAG)
     if not p + q:
         raise ValueError("max_p and max_q are both 0, which leaves no lags to choose. Raise one.")
-    max_terms, boxcox = whole_number(max_terms, "max_terms", 1), read_power(boxcox)
+    max_terms, boxcox = whole_number(max_terms, "max_terms", 1), read_search_power(boxcox)
     series = read_series(y, exog)
     spec = Spec((p, whole_number(d, "d"), q), None, mean, series.exog_names)
     refits = search_subsets(_posed(spec, series, boxcox), max_terms)
@@ -147,4 +148,4 @@ def subsets(
         warn(note)
     columns = dict(zip(layout(spec).slots[: p + q], refits.free.T, strict=False))
     columns |= measures(refits.estimates, refits.free.sum(1), refits.reasons)
-    return Subsets(_best(spec, refits, series, boxcox), "bic", columns, notes, series.backend)
+    return Subsets(_best(spec, refits, series, boxcox), "bic", notes, columns, series.backend)

@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-import math
-from numbers import Real
-from typing import Any
-
 import numpy as np
 
+from jarma._api.options import read_power
 from jarma._checks import one_of, whole_number
 from jarma.core._criteria import CRITERIA
 from jarma.core._spec import MAX_DIFFERENCES
@@ -17,27 +14,23 @@ from .grid import Grid
 _MAX_ORDER, _MAX_SEASONAL_ORDER = 20, 4
 
 
-def read_power(boxcox: Any) -> float | None:
-    if boxcox is None:
-        return None
-    if isinstance(boxcox, bool) or not isinstance(boxcox, Real) or not math.isfinite(boxcox):
-        raise ValueError(
-            f"boxcox must be None or a number, such as 0 for logs; got {boxcox!r}. A search "
-            'compares models on one scale: to estimate λ first, use jarma.fit(boxcox="auto").'
-        )
-    return float(boxcox)
+def read_search_power(boxcox: float | None) -> float | None:
+    cure = (
+        ' A search compares models on one scale: to estimate λ first, use jarma.fit(boxcox="auto").'
+    )
+    return read_power(boxcox, cure=cure)
 
 
 def read_grid(
-    limits: tuple[Any, Any, Any, Any],
+    limits: tuple[int, int, int, int],
     *,
-    period: Any,
-    d: Any,
-    seasonal_d: Any,
-    mean: Any,
+    period: int | None,
+    d: int | None,
+    seasonal_d: int | None,
+    mean: bool | None,
     exog: tuple[str, ...],
-    boxcox: Any,
-    criterion: Any,
+    boxcox: float | None,
+    criterion: str,
 ) -> Grid:
     """`limits` holds max_p, max_q, max_seasonal_p and max_seasonal_q."""
     one_of(criterion, "criterion", CRITERIA)
@@ -56,7 +49,9 @@ def read_grid(
     if mean is not None and not isinstance(mean, bool | np.bool_):
         raise TypeError(f"mean must be True, False or None, which tries both; got {mean!r}.")
     mean = None if mean is None else bool(mean)
-    grid = Grid((p, q, sp, sq), period, d, seasonal_d, mean, exog, read_power(boxcox), criterion)
+    grid = Grid(
+        (p, q, sp, sq), period, d, seasonal_d, mean, exog, read_search_power(boxcox), criterion
+    )
     # The largest model that could be chosen must be within the limits on any model.
     grid.padded(2 if d is None else d, 1 if seasonal_d is None else seasonal_d)
     return grid

@@ -2,53 +2,46 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
 
 import numpy as np
 
+from jarma._api.fit import Fit
 from jarma._checks import whole_number
 from jarma._data import make_frame
 from jarma._engine.settings import Estimates
-from jarma._show.report import Report, Table, report, two_places
+from jarma._show.report import Report, Shown, Table, report, two_places
+from jarma._types import (
+    Frame,
+)
 from jarma.core._criteria import CRITERIA, criterion
 
 from .screening import WORDING
 
-if TYPE_CHECKING:
-    from jarma._api.fit import Fit
-
 TITLES = {"aic": "AIC", "aicc": "AICc", "bic": "BIC"}
 
 
-def measures(found: Estimates, parameters: np.ndarray, reasons: np.ndarray) -> dict[str, Any]:
+def measures(
+    estimates: Estimates, parameters: np.ndarray, reasons: np.ndarray
+) -> dict[str, np.ndarray]:
     """The columns that every table of candidates ends with."""
-    loglik = np.where(found.loglik == -np.inf, np.nan, found.loglik)
-    criteria = {name: criterion(name, loglik, parameters, found.nobs) for name in CRITERIA}
+    loglik = np.where(estimates.loglik == -np.inf, np.nan, estimates.loglik)
+    criteria = {name: criterion(name, loglik, parameters, estimates.nobs) for name in CRITERIA}
     return {"loglik": loglik, **criteria, "set_aside": np.array(WORDING)[reasons]}
 
 
-class Ranking:
+@dataclass(eq=False, repr=False)
+class Ranking(Shown):
     """Candidates from the best on, those set aside last."""
 
-    def __init__(
-        self,
-        best: Fit,
-        criterion: str,
-        columns: dict[str, np.ndarray],
-        notes: tuple[str, ...],
-        backend: str | None,
-    ) -> None:
-        self.best, self.criterion, self.notes = best, criterion, notes
-        self._columns, self._backend = columns, backend
+    best: Fit
+    criterion: str
+    notes: tuple[str, ...]
+    _columns: dict[str, np.ndarray]
+    _backend: str | None
 
     def __len__(self) -> int:
         return len(self._columns["loglik"])
-
-    def __repr__(self) -> str:
-        return str(self.summary())
-
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
 
     def _title(self) -> str:
         raise NotImplementedError
@@ -57,7 +50,7 @@ class Ranking:
         """The cells that name a candidate, under their headers."""
         raise NotImplementedError
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> Frame:
         """Every candidate, from the best on, with those set aside last.
 
         After the columns that name the model come `loglik`, `aic`, `aicc`, `bic` and

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
 
 import numpy as np
 
+from jarma._api.batch_state import ORDER_COLUMNS
 from jarma._api.fit import Fit
-from jarma._api.fits import ORDER_COLUMNS
+from jarma._api.state import FitState
 from jarma._data import Series, read_series
 from jarma._engine.blocks import single_block
 from jarma._engine.boxcox import transform
@@ -15,6 +16,11 @@ from jarma._engine.settings import Settings
 from jarma._identify import overdifferenced
 from jarma._parallel.programs import take
 from jarma._show.plot_select import plot_criteria
+from jarma._types import (
+    Axes,
+    Regressors,
+    SeriesLike,
+)
 from jarma._warnings import warn
 from jarma.core import Spec, Status
 
@@ -26,13 +32,11 @@ from .ranking import TITLES, Ranking, measures
 from .screening import Reason
 from .strategy import Winners, search_block, winners
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 EXACT = "The chosen model reproduces the series exactly, so σ² is 0 and the search stopped there."
-_ORDERS = ORDER_COLUMNS[:-1]
+_ORDERS = ORDER_COLUMNS[:6]
 
 
+@dataclass(eq=False, repr=False)
 class Selection(Ranking):
     """The result of `select`.
 
@@ -42,7 +46,7 @@ class Selection(Ranking):
         notes: What to know before relying on the choice, such as signs of overdifferencing.
     """
 
-    _period = 1
+    _period: int
 
     def _title(self) -> str:
         labels = self._labels(0)
@@ -72,13 +76,11 @@ class Selection(Ranking):
         return plot_criteria(p, q, scores, aside, TITLES[self.criterion], self._title(), ax)
 
 
-def fit_of(grid: Grid, chosen: Winners, row: int, series: Series) -> Fit:
-    """One series' winner, as a fit of its own order."""
-    cell = chosen.cell[row]
-    settings = Settings(grid.spec(grid.cells[cell], *chosen.differences[row]), boxcox=grid.boxcox)
-    return Fit(
-        settings, series, take(chosen.estimates, [row]).narrowed(grid.padded(), settings.spec)
-    )
+def _winner(grid: Grid, chosen: Winners, series: Series) -> FitState:
+    """The state of the chosen model, under its own order."""
+    spec = grid.spec(grid.cells[chosen.cell[0]], *chosen.differences[0])
+    estimates = chosen.estimates.narrowed(grid.padded(), spec)
+    return FitState(Settings(spec, boxcox=grid.boxcox), estimates, series, len(series.values))
 
 
 def _columns(board: Board, best: int) -> dict[str, np.ndarray]:
@@ -88,9 +90,9 @@ def _columns(board: Board, best: int) -> dict[str, np.ndarray]:
     p, q, sp, sq, mean = grid.cells[cell].T
     d, seasonal_d = np.tile(board.problems.differences[0], (len(cell), 1)).T
     orders = (p, d, q, sp, seasonal_d, sq)[: 6 if grid.period > 1 else 3]
-    found = take(board.found, (0, cell))._replace(nobs=board.problems.nobs[0])
+    estimates = take(board.found, (0, cell))._replace(nobs=board.problems.nobs[0])
     named = dict(zip(_ORDERS, orders, strict=False)) | {"mean": mean > 0}
-    return named | measures(found, board.parameters[cell], reasons[cell])
+    return named | measures(estimates, board.parameters[cell], reasons[cell])
 
 
 def _cautions(board: Board, best: int, series: Series) -> list[str]:
@@ -112,7 +114,7 @@ def _cautions(board: Board, best: int, series: Series) -> list[str]:
 
 
 def select(
-    y: Any,
+    y: SeriesLike,
     max_p: int = 5,
     max_q: int = 5,
     *,
@@ -123,7 +125,7 @@ def select(
     max_seasonal_p: int = 1,
     max_seasonal_q: int = 1,
     mean: bool | None = None,
-    exog: Any = None,
+    exog: Regressors | None = None,
     boxcox: float | None = None,
 ) -> Selection:
     """Choose an ARIMA model by an information criterion.
@@ -179,10 +181,8 @@ def select(
     if faults:
         raise ValueError(faults[0])
     chosen = winners(board)
-    best, cell = fit_of(grid, chosen, 0, series), int(chosen.cell[0])
+    best, cell = Fit(_winner(grid, chosen, series)), int(chosen.cell[0])
     notes = tuple(_cautions(board, cell, series))
     for note in notes:
         warn(note)
-    selection = Selection(best, criterion, _columns(board, cell), notes, series.backend)
-    selection._period = grid.period
-    return selection
+    return Selection(best, criterion, notes, _columns(board, cell), series.backend, grid.period)

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from jarma._data import Timeline
+from jarma._data import Timeline
+from jarma._types import (
+    Axes,
+)
 
 # From the Okabe-Ito palette, whose colours stay distinct under colour blindness.
 BLUE = "#0072B2"
@@ -33,8 +33,8 @@ def pyplot() -> Any:
     return plt
 
 
-def axes(ax: Axes | None = None, **figure_options: Any) -> Axes:
-    """The caller's axes, untouched, or those of a new figure made with `figure_options`."""
+def axes(ax: Axes | None = None, figsize: tuple[float, float] = (7.0, 3.6)) -> Axes:
+    """The caller's axes, untouched, or those of a new figure of this size."""
     if ax is not None:
         if not hasattr(ax, "set_xlabel"):
             raise TypeError(
@@ -42,10 +42,13 @@ def axes(ax: Axes | None = None, **figure_options: Any) -> Axes:
                 "Pass a single Axes from plt.subplots(), or leave ax out."
             )
         return ax
-    options = {"figsize": (7.0, 3.6), "layout": "constrained", **figure_options}
-    created = pyplot().figure(**options).add_subplot()
-    created.spines[["top", "right"]].set_visible(False)
-    return created
+    figure = pyplot().figure(figsize=figsize, layout="constrained")
+    return _open_framed(figure.add_subplot())
+
+
+def _open_framed(ax: Axes) -> Axes:
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
 
 
 def literal(text: object) -> str:
@@ -56,16 +59,13 @@ def literal(text: object) -> str:
 def panels(count: int, columns: int, given: Any = None) -> list[Any]:
     """`count` axes: the caller's, or those of a new figure."""
     if given is not None:
-        found = np.ravel(given).tolist()
-        if len(found) != count:
-            raise ValueError(f"This plot has {count} panels, but {len(found)} axes were given.")
-        return [axes(ax) for ax in found]
+        listed = np.ravel(given).tolist()
+        if len(listed) != count:
+            raise ValueError(f"This plot has {count} panels, but {len(listed)} axes were given.")
+        return [axes(ax) for ax in listed]
     rows = -(-count // columns)
     figure = pyplot().figure(figsize=(min(4.5 * columns, 11), 2.9 * rows), layout="constrained")
-    found = [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
-    for ax in found:
-        ax.spines[["top", "right"]].set_visible(False)
-    return found
+    return [_open_framed(figure.add_subplot(rows, columns, i + 1)) for i in range(count)]
 
 
 def tint(colour: str, share: float) -> Any:
@@ -83,3 +83,25 @@ def time_axis(ax: Axes, timeline: Timeline) -> None:
         ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
     else:
         ax.locator_params(axis="x", integer=True)
+
+
+def zero_line(ax: Axes) -> None:
+    ax.axhline(0, color=GREY, linewidth=0.8)
+
+
+def legend(ax: Axes, *, above: bool = False, **options: Any) -> None:
+    """A plain legend: inside the axes, or in one row above them."""
+    if above:
+        options = {"ncols": 6, "loc": "lower left", "bbox_to_anchor": (0, 1)}
+    ax.legend(frameon=False, fontsize="small", **options)
+
+
+def grid_of_orders(ax: Axes, rows: int, columns: int) -> None:
+    """Label a table whose rows are AR orders and whose columns are MA orders."""
+    ax.set(xticks=range(columns), yticks=range(rows), xlabel="MA order q", ylabel="AR order p")
+    unframe(ax)
+
+
+def unframe(ax: Axes) -> None:
+    ax.tick_params(which="both", length=0)
+    ax.spines[:].set_visible(False)

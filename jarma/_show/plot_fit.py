@@ -3,26 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from jarma._data import Series
-from jarma._identify import acf, sample
-from jarma._identify.residual_tests import ljung_box
 from jarma._show import canvas
+from jarma._show.report import POLYNOMIALS, capitalised
+from jarma._types import (
+    Axes,
+)
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
-_MAX_POINTS, _MAX_TESTS = 5000, 40
+_MAX_POINTS = 5000  # more than a figure has pixels across
 
 
 def _quantile_plot(z: np.ndarray, ax: Axes) -> None:
     from scipy.special import ndtri
 
-    z = np.sort(sample.observed(z))
+    z = np.sort(z[~np.isnan(z)])
     expected = ndtri((np.arange(len(z)) + 0.625) / (len(z) + 0.25))
     # Of very many points, keep those evenly spaced along the axis: that is all of the tails.
     shown = np.unique(
@@ -33,31 +31,31 @@ def _quantile_plot(z: np.ndarray, ax: Axes) -> None:
     ax.set(title="Normal quantiles", xlabel="Expected", ylabel="Residual")
 
 
-def _portmanteau_plot(z: np.ndarray, terms: int, last: int, ax: Axes) -> None:
-    lags = range(terms + 1, last + 1, 1 + last // _MAX_TESTS)
-    p_values = [ljung_box(sample.trim(z), lag, terms).pvalue for lag in lags]
-    ax.plot(lags, p_values, "o", color=canvas.BLUE, markersize=3.5)
+def _portmanteau_plot(p_values: dict[int, float], ax: Axes) -> None:
+    ax.plot(list(p_values), list(p_values.values()), "o", color=canvas.BLUE, markersize=3.5)
     ax.axhline(0.05, color=canvas.RED, linestyle="--", linewidth=0.8)
     ax.locator_params(axis="x", integer=True)
     ax.set(title="Ljung-Box test", xlabel="Last lag", ylabel="p-value", ylim=(-0.04, 1.04))
 
 
 def plot_residuals(
-    series: Series, z: np.ndarray, terms: int, period: int, title: str, axes: Any
-) -> Figure:
-    """Four panels on standardised residuals, after a fit of `terms` AR and MA coefficients."""
+    series: Series,
+    z: np.ndarray,
+    p_values: dict[int, float],
+    title: str,
+    axes: Sequence[Axes] | None,
+) -> list[Axes]:
+    """Four panels on standardised residuals. The second is left for their correlogram."""
     panels = canvas.panels(4, 2, axes)
     if axes is None:
         panels[0].figure.suptitle(canvas.literal(title + f" for {series.name}" * bool(series.name)))
-    panels[0].axhline(0, color=canvas.GREY, linewidth=0.8)
+    canvas.zero_line(panels[0])
     panels[0].plot(series.timeline.past(), z, color=canvas.BLUE, linewidth=0.9)
     panels[0].set_title("Standardized residuals")
     canvas.time_axis(panels[0], series.timeline)
-    last = min(max(20, 2 * period, terms + 10), len(sample.observed(z)) - 1)
-    acf(z, last).plot(panels[1]).set_title("Residual autocorrelations")
     _quantile_plot(z, panels[2])
-    _portmanteau_plot(z, terms, last, panels[3])
-    return panels[0].figure
+    _portmanteau_plot(p_values, panels[3])
+    return panels
 
 
 def plot_roots(inverse: Sequence[np.ndarray], ax: Axes | None) -> Axes:
@@ -66,12 +64,12 @@ def plot_roots(inverse: Sequence[np.ndarray], ax: Axes | None) -> Axes:
     ax.plot(circle.real, circle.imag, color=canvas.GREY, linewidth=0.8)
     for line in (ax.axhline, ax.axvline):
         line(0, color=canvas.GREY, linewidth=0.4)
-    labels = "AR", "MA", "Seasonal AR", "Seasonal MA"
+    labels = map(capitalised, POLYNOMIALS)
     for roots, label, marker, colour in zip(inverse, labels, "xo+s", canvas.PALETTE, strict=False):
         if len(roots):
             style: dict[str, Any] = {"color": colour, "fillstyle": "none", "markeredgewidth": 1.6}
             ax.plot(roots.real, roots.imag, marker, label=label, markersize=8, **style)
     if any(map(len, inverse)):
-        ax.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+        canvas.legend(ax, loc="upper left", bbox_to_anchor=(1, 1))
     ax.set(title="Inverse roots", xlabel="Real", ylabel="Imaginary", aspect="equal")
     return ax

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from jarma._data import Series
 from jarma._show import canvas
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from jarma._types import (
+    Axes,
+)
 
 
 def plot_fan(
@@ -31,7 +29,7 @@ def plot_fan(
         else:
             ax.vlines(future, *ends, linewidth=8, **style)
     ax.plot(future, mean, "-" if len(mean) > 1 else "o", color=canvas.BLUE, label="Forecast")
-    ax.legend(frameon=False, fontsize="small", ncols=5, loc="lower left", bbox_to_anchor=(0, 1))
+    canvas.legend(ax, above=True)
     ax.set_ylabel(canvas.literal(series.name or ""))
     canvas.time_axis(ax, timeline)
     return ax

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from jarma._checks import normal_quantile
 from jarma._data import Series
 from jarma._show import canvas
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from jarma._types import (
+    Axes,
+)
 
 # Falls in log-likelihood that bound 50%, 80%, 95%, 99% and 99.9% regions for two parameters.
 _CONTOURS = {"50%": 0.693, "80%": 1.609, "95%": 2.996, "99%": 4.605, "99.9%": 6.908}
@@ -41,10 +41,10 @@ def plot_band(
     if logarithmic:
         ax.set_yscale("log")
     else:
-        ax.axhline(0, color=canvas.GREY, linewidth=0.8)
+        canvas.zero_line(ax)
     ax.locator_params(axis="x", integer=at.dtype.kind == "i", min_n_ticks=1)
     ax.set(xlabel=labels[0].capitalize(), ylabel=labels[1].capitalize())
-    ax.legend(frameon=False, fontsize="small")
+    canvas.legend(ax)
     return ax
 
 
@@ -78,7 +78,7 @@ def plot_profile(
     ax.plot([estimate], [top], "o", color=canvas.BLUE)
     ax.set(xlabel=canvas.literal(name), ylabel="Log-likelihood")
     ax.set_ylim(floor, top + 0.3 * fall)
-    ax.legend(frameon=False, fontsize="small")
+    canvas.legend(ax)
     return ax
 
 
@@ -98,15 +98,13 @@ def plot_distributions(
         for end, label in zip(ends[:, j], ("95% interval", None), strict=True):
             panel.axvline(end, color=canvas.RED, linestyle="--", linewidth=1, label=label)
         panel.set(xlabel=canvas.literal(name), ylabel="Replicates")
-    panels[0].legend(
-        frameon=False, fontsize="small", ncols=2, loc="lower left", bbox_to_anchor=(0, 1)
-    )
+    canvas.legend(panels[0], above=True)
     return panels
 
 
 def plot_influence(series: Series, values: np.ndarray, name: str, ax: Axes | None) -> Axes:
     ax = canvas.axes(ax)
-    ax.axhline(0, color=canvas.GREY, linewidth=0.8)
+    canvas.zero_line(ax)
     ax.vlines(series.timeline.past(), 0, np.nan_to_num(values), color=canvas.BLUE, linewidth=1.2)
     ax.set_ylabel(f"Change in {canvas.literal(name)} for a unit rise")
     canvas.time_axis(ax, series.timeline)
@@ -118,7 +116,7 @@ def plot_surface(
     grid: np.ndarray,
     heights: np.ndarray,
     marks: dict[str, np.ndarray],
-    method: str,
+    objective: str,
     ax: Axes | None,
 ) -> Axes:
     """Contours of a log-likelihood over the two rows of `grid`, NaN where it is inadmissible."""
@@ -139,7 +137,6 @@ def plot_surface(
     ends += np.outer([-3, 3], np.abs(grid[:, 1] - grid[:, 0]))
     xlim, ylim = np.clip(ends, grid.min(1), grid.max(1)).T
     ax.set(xlim=xlim, ylim=ylim)
-    title = "Exact likelihood" if method == "ml" else f"The {method.upper()} objective"
-    ax.set(title=f"{title}, with confidence regions", xlabel=names[0], ylabel=names[1])
-    ax.legend(frameon=False, fontsize="small")
+    ax.set(title=f"{objective}, with confidence regions", xlabel=names[0], ylabel=names[1])
+    canvas.legend(ax)
     return ax

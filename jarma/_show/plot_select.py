@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jarma._show import canvas
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from jarma._types import (
+    Axes,
+)
 
 # A model this far behind the best has next to no support, and gets the palest shade.
 _FAR = 10.0
@@ -24,11 +23,6 @@ def _excess(scores: np.ndarray) -> np.ndarray:
 
 def _shade(excess: np.ndarray) -> np.ndarray:
     return 1 - np.clip(excess / _FAR, 0, 1)
-
-
-def _bare(ax: Axes) -> None:
-    ax.tick_params(which="both", length=0)
-    ax.spines[:].set_visible(False)
 
 
 def plot_criteria(
@@ -58,11 +52,7 @@ def plot_criteria(
     ax.imshow(shades, cmap="Blues", vmin=0, vmax=1, aspect="auto")
     corner = q[0] - 0.5, p[0] - 0.5
     ax.add_patch(Rectangle(corner, 1, 1, fill=False, color=canvas.RED, linewidth=2, clip_on=False))
-    ax.set_xticks(range(columns))
-    ax.set_yticks(range(rows))
-    _bare(ax)
-    ax.set_xlabel("MA order q")
-    ax.set_ylabel("AR order p")
+    canvas.grid_of_orders(ax, rows, columns)
     key = f"{criterion} above the chosen model" + "; set aside in brackets" * bool(aside.any())
     ax.set_title(f"{title}\n{key}", fontsize="medium")
     return ax
@@ -83,8 +73,6 @@ def plot_lags(
         ax.axvline(ar - 0.5, color=canvas.GREY, linewidth=1)
     ax.set_xticks(range(columns), names, rotation=90, fontsize="small")
     ax.set_yticks(range(rows), [f"{value:.1f}" for value in bic], fontsize="small")
-    _bare(ax)
-    ax.set_xlabel("Lag")
-    ax.set_ylabel("BIC")
-    ax.set_title("Lags in the best subsets")
+    canvas.unframe(ax)
+    ax.set(xlabel="Lag", ylabel="BIC", title="Lags in the best subsets")
     return ax

@@ -8,7 +8,13 @@ import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
+from typing import Any
 
+import numpy as np
+from numpy.typing import DTypeLike
+
+# The names of the four polynomials, in the order of a vector.
+POLYNOMIALS = ("AR", "MA", "seasonal AR", "seasonal MA")
 _WIDTH = 88
 # The classes by which MathJax 2 and MathJax 3 know to leave an element alone.
 _NO_MATH = "tex2jax_ignore mathjax_ignore"
@@ -60,19 +66,17 @@ class Table:
         return f"<tr>{''.join(cells)}</tr>"
 
 
+@dataclass(frozen=True)
 class Code:
     """A monospace block, such as an equation, that is shown verbatim."""
 
-    def __init__(self, text: str) -> None:
-        self._text = text
+    source: str
 
     def text(self) -> str:
-        """The block as given."""
-        return self._text
+        return self.source
 
     def html(self) -> str:
-        """The block as an HTML element."""
-        return f"<pre>{_escape(self._text)}</pre>"
+        return f"<pre>{_escape(self.source)}</pre>"
 
 
 class Report(str):
@@ -86,6 +90,40 @@ class Report(str):
 
     def _repr_html_(self) -> str:
         return self._html or f'<div class="{_NO_MATH}">{Code(self).html()}</div>'
+
+
+class Shown:
+    """A result that shows its summary: as text at a prompt, and as HTML in a notebook."""
+
+    def summary(self) -> Report:
+        """The result as text."""
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+
+class ShownArray(Shown):
+    """A result that also indexes and converts like its array of `values`."""
+
+    values: np.ndarray
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self.values, dtype=dtype, copy=copy)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, key: Any) -> Any:
+        return self.values[key]
+
+
+def capitalised(text: str) -> str:
+    """The text with its first letter raised, and the others as they are."""
+    return text[:1].upper() + text[1:]
 
 
 def report(title: str, *blocks: Table | Code | str) -> Report:

@@ -51,7 +51,7 @@ def test_replicates_are_the_fits_of_their_series(boot):
         solo = jarma.fit(y[:100], ORDER)
         found = np.column_stack(boot.replicates)[i]
         np.testing.assert_allclose(found, np.hstack(solo.params), atol=1e-5)
-        np.testing.assert_allclose(boot._own_stderr[i], np.hstack(solo.stderr), rtol=1e-4)
+        np.testing.assert_allclose(boot._replicate_stderr[i], np.hstack(solo.stderr), rtol=1e-4)
 
 
 def test_a_seed_fixes_each_replicate_whatever_the_count(fit, boot):
@@ -99,7 +99,7 @@ def test_seasons_regressors_fixed_terms_gaps_and_logs_together(kind):
 
 def test_the_three_intervals_and_the_bias(fit, boot):
     values, estimate = np.sort(boot.replicates.ar[:, 0]), fit.params.ar[0]
-    t = np.sort((boot.replicates.ar[:, 0] - estimate) / boot._own_stderr[:, 0])
+    t = np.sort((boot.replicates.ar[:, 0] - estimate) / boot._replicate_stderr[:, 0])
     expected = {
         "percentile": values[[49, 949]],
         "basic": 2 * estimate - values[[949, 49]],
@@ -181,3 +181,30 @@ def test_blocks_need_whole_differences():
     fit = jarma.fit(np.where(np.arange(100) % 2, np.nan, Y), (0, 1, 0))
     with pytest.raises(ValueError, match="too few whole differences"):
         fit.bootstrap(kind="block")
+
+
+def overwrite(params):
+    params.ar[0] = 2 * params.ar[0]
+    return params.ar[0]
+
+
+@pytest.mark.parametrize(
+    "fn",
+    [
+        lambda p: p.ar[p.ar > 0].sum(),
+        lambda p: np.abs(np.roots(np.r_[1, p.ma])).max(),
+        lambda p: len({round(p.mean)}) * p.sigma2.item(),
+        lambda p: p.ar.tobytes()[0],
+        overwrite,
+    ],
+)
+def test_apply_takes_any_numpy_function(boot, fn):
+    before = boot.replicates.ar.copy()
+    rows = [jarma.Params(*(field[i].copy() for field in boot.replicates)) for i in range(len(boot))]
+    np.testing.assert_allclose(boot.apply(fn).replicates, [fn(row) for row in rows])
+    np.testing.assert_array_equal(boot.replicates.ar, before)
+
+
+def test_apply_refuses_a_function_whose_shape_varies(fit, boot):
+    with pytest.raises(ValueError, match="same number of values"):
+        boot.apply(lambda p: p.ar[p.ar > fit.params.ar[0]])

@@ -266,3 +266,25 @@ def test_fixed_values_that_allow_no_model():
         fit = jarma.fit(Y, (1, 0, 1), fixed={"ar1": 1.5})
     assert fit.status == Status.FAILED
     assert "FAILED" in fit.summary()
+
+
+def test_css_updated_across_a_gap_has_the_likelihood_of_its_conditional_errors():
+    y = dense.arma(0, 84, [0.6])
+    y[81] = np.nan
+    fit = jarma.fit(y[:80], (1, 0, 0), method="css")
+    (phi,), z, sigma2 = fit.params.ar, y - fit.params.mean, fit.params.sigma2
+    errors, variances = z[1:] - phi * z[:-1], np.full(83, sigma2)
+    errors[81], variances[81] = z[82] - phi**2 * z[80], sigma2 * (1 + phi**2)
+    expected = -0.5 * 83 * np.nanmean(np.log(2 * np.pi * variances) + errors**2 / variances)
+    assert fit.update(y[80:]).loglik == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("method", ["css", "mom"])
+def test_an_update_across_a_gap_keeps_the_exact_criteria_and_a_refit_names_ml(method):
+    y = dense.arma(0, 84, [0.6])
+    y[81] = np.nan
+    updated = jarma.fit(y[:80], (1, 0, 0), method=method).update(y[80:])
+    assert updated.aic == pytest.approx(6 - 2 * dense.loglik(updated.spec, updated.params, y))
+    assert "n/a" not in updated.summary()
+    with pytest.raises(ValueError, match='method="ml"'):
+        updated.refit()

@@ -92,12 +92,12 @@ def test_one_series_reads_only_the_partitions_that_hold_it():
         return frame[700 * i : 700 * (i + 1)]
 
     fits = jarma.fit_many(dd.from_map(read, range(4), meta=frame.iloc[:0]), ORDER)
-    assert not hasattr(fits._panel, "values")
+    assert not hasattr(fits._state.panel, "values")
     reads.clear()
-    series = fits["s69"]._series
+    series = fits["s69"]._state.series
     assert reads == [3]
     np.testing.assert_array_equal(series.values, frame.y[frame.unique_id == "s69"])
-    assert [fit._series.name for fit in fits] == list(fits.ids)
+    assert [fit._state.series.name for fit in fits] == list(fits.ids)
 
 
 def test_files_and_pickles_outlive_the_source(tmp_path):

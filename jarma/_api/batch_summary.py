@@ -1,0 +1,77 @@
+"""The table, the summary and the warning of a batch of fits."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from jarma._show.report import Report, Table, number, report
+from jarma._types import Frame
+from jarma._warnings import warn
+from jarma.core import Status
+from jarma.core._criteria import CRITERIA
+
+from .batch_state import ORDER_COLUMNS, BatchState
+from .summary import model_title, shown_slots
+
+_FAULTS_LISTED = 5
+
+
+def status_column(state: BatchState) -> dict[str, np.ndarray]:
+    return {"status": np.array([status.name for status in Status])[state.estimates.status]}
+
+
+def order_columns(state: BatchState) -> dict[str, np.ndarray]:
+    """The orders of each series, if they differ; the seasonal ones only if there is a season."""
+    if state.orders is None:
+        return {}
+    names = ORDER_COLUMNS[: 6 if state.spec.seasonal[3] else 3]
+    return dict(zip(names, state.orders.T, strict=False))
+
+
+def batch_frame(state: BatchState, stderr: bool) -> Frame:
+    columns = status_column(state) | order_columns(state)
+    measures = {"loglik": state.loglik} | {name: state.criterion(name) for name in CRITERIA}
+    measures["nobs"] = state.estimates.nobs
+    if state.settings.boxcox is not None:
+        measures["boxcox"] = state.estimates.boxcox
+    for slot in shown_slots(state.spec):
+        name = state.layout.slots[slot]
+        while name in columns or name in measures:
+            name += "_"
+        columns[name] = state.estimates.vector[:, slot]
+        if stderr:
+            columns[f"{name}_stderr"] = state.stderr[:, slot]
+    return state.panel.frame(columns | measures)
+
+
+def _status_counts(state: BatchState) -> dict[Status, str]:
+    counts = np.bincount(state.estimates.status, minlength=len(Status))
+    return {status: f"{counts[status]:,}" for status in Status if counts[status]}
+
+
+def _first_faults(state: BatchState, count: int) -> list[str]:
+    return [f"Series {state.panel.ids[i]}: {state.faults[i]}" for i in list(state.faults)[:count]]
+
+
+def summarise_batch(state: BatchState) -> Report:
+    model = model_title(state.spec) if state.orders is None else "Selected models"
+    statuses = [[status.name, count] for status, count in _status_counts(state).items()]
+    vector, rows = state.estimates.vector[state.estimates.converged], []
+    for slot in np.flatnonzero(state.layout.free) if len(vector) else ():
+        spread = np.quantile(vector[:, slot], [0, 0.25, 0.5, 0.75, 1])
+        rows.append([state.layout.slots[slot], *map(number, spread)])
+    return report(
+        f"{model}, by {state.method.title}: {len(state):,} series",
+        Table(["status", "series"], statuses),
+        Table(["", "min", "25%", "median", "75%", "max"], rows) if rows else "",
+        *_first_faults(state, _FAULTS_LISTED),
+        "The other faults are in .errors." * (len(state.faults) > _FAULTS_LISTED),
+    )
+
+
+def warn_of_batch(state: BatchState) -> None:
+    """Warn once, with the counts, of the series that did not converge."""
+    counts = _status_counts(state).items()
+    if failed := [f"{count} {status.name}" for status, count in counts if status > Status.BOUNDARY]:
+        text = f"Of {len(state):,} series, {', '.join(failed)}. See .status and .errors."
+        warn(" ".join([text, *_first_faults(state, 1)]))

@@ -1,0 +1,209 @@
+"""The state of a fit: its options, its series and its estimates.
+
+A state never changes. What follows from it and is costly, such as the covariance, is computed on
+first use and kept here and nowhere else. The other modules of this package are functions of a
+state, and `Fit` and `Fits` are fronts for those.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from jarma._data import Series
+from jarma._engine.blocks import Block, single_block
+from jarma._engine.inference import covariance_block, loglik_block, stderr_of
+from jarma._engine.prediction import Predictions, predict_block
+from jarma._engine.settings import Estimates, Point, Settings
+from jarma.core import Params, Spec, Status
+from jarma.core._criteria import criterion
+from jarma.core._layout import Layout
+from jarma.core._methods import METHODS, Method
+from jarma.core._spec import layout
+
+from .roots import Roots
+
+
+def _mean_log_density(settings: Settings, block: Block, point: Point) -> np.ndarray:
+    """The mean log density of each series' conditional one-step errors, which exist across gaps."""
+    _, errors, variances = predict_block(settings.spec, block, point, True)
+    variances = variances * point.vector[:, -1:]
+    with np.errstate(all="ignore"):
+        terms = np.log(2 * np.pi * variances) + errors**2 / variances
+        return -0.5 * np.nansum(terms, 1) / np.isfinite(terms).sum(1)
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """What the states of one fit and of a batch share. Each array has a row for each series."""
+
+    settings: Settings
+    estimates: Estimates
+
+    def evaluate(self, work: Callable[..., np.ndarray]) -> np.ndarray:
+        """`work(settings, block, point)`, a number for each series, over all the data."""
+        raise NotImplementedError
+
+    def shaped(self, rows: np.ndarray) -> Any:
+        """A copy of an array for the caller. For one fit it loses its first axis."""
+        return rows.copy()
+
+    @cached_property
+    def stderr(self) -> np.ndarray:
+        """(series, slot): the standard errors."""
+        raise NotImplementedError
+
+    def __getstate__(self) -> dict[str, object]:
+        # An optax optimiser is made of closures, which do not pickle.
+        return vars(self) | {"settings": replace(self.settings, optimizer=None)}
+
+    @property
+    def spec(self) -> Spec:
+        return self.settings.spec
+
+    @property
+    def layout(self) -> Layout:
+        return layout(self.settings.spec)
+
+    @property
+    def method(self) -> Method:
+        return METHODS[self.settings.method]
+
+    @property
+    def cov_type(self) -> str:
+        return self.settings.cov_type if self.method.minimises else "bartlett"
+
+    @property
+    def usable(self) -> np.ndarray:
+        """Which series have an estimate."""
+        return ~np.isnan(self.estimates.vector[:, -1])
+
+    @cached_property
+    def point(self) -> Point:
+        return Point.of(self.spec, self.estimates.vector, self.estimates.boxcox)
+
+    @cached_property
+    def exact_loglik(self) -> np.ndarray:
+        return self.evaluate(loglik_block) if self.method.conditional else self.loglik
+
+    @cached_property
+    def loglik(self) -> np.ndarray:
+        """The likelihood that the method reports: conditional under CSS, and otherwise exact."""
+        loglik, conditional = self.estimates.loglik, self.method.conditional
+        if np.isnan(loglik[self.usable]).any():
+            method = self.settings.method if conditional else "ml"
+            loglik = self.evaluate(partial(loglik_block, method=method))
+        if conditional and np.isnan(loglik[self.usable]).any():
+            # An update has brought a gap, which the recursion of CSS cannot cross but a filter can.
+            filtered = self.estimates.nobs * self.evaluate(_mean_log_density)
+            loglik = np.where(np.isnan(loglik), filtered, loglik)
+        return loglik
+
+    def criterion(self, name: str) -> np.ndarray:
+        return criterion(name, self.exact_loglik, self.point.free.sum(1), self.estimates.nobs)
+
+    @property
+    def intercept(self) -> np.ndarray:
+        params = self.layout.unpack(self.estimates.vector)
+        return params.mean * (1 - params.ar.sum(1)) * (1 - params.seasonal_ar.sum(1))
+
+
+@dataclass(frozen=True, eq=False)
+class FitState(State):
+    """One series and its estimates.
+
+    Attributes:
+        series: The series.
+        used: How many of its values the estimates come from. An update adds others after them.
+    """
+
+    series: Series
+    used: int
+
+    def evaluate(self, work: Callable[..., np.ndarray]) -> np.ndarray:
+        return work(self.settings, self.block, self.point)
+
+    def shaped(self, rows: np.ndarray) -> Any:
+        return rows[0].copy() if rows.ndim > 1 else rows[0].item()
+
+    def knowing(self, **computed: object) -> FitState:
+        """This state, with the values of cached properties that a batch has computed already."""
+        vars(self).update(computed)
+        return self
+
+    @property
+    def length(self) -> int:
+        return len(self.series.values)
+
+    @property
+    def vector(self) -> np.ndarray:
+        return self.estimates.vector[0]
+
+    @property
+    def params(self) -> Params:
+        return self.layout.unpack(self.vector)
+
+    @property
+    def status(self) -> Status:
+        return Status(self.estimates.status[0])
+
+    @property
+    def nobs(self) -> int:
+        return int(self.estimates.nobs[0])
+
+    @property
+    def power(self) -> float:
+        """The Box-Cox λ, or NaN."""
+        return float(self.estimates.boxcox[0])
+
+    @cached_property
+    def roots(self) -> Roots:
+        return Roots.of(self.layout.split(self.vector))
+
+    @property
+    def peaks(self) -> np.ndarray:
+        """(peak, slot + 1): the other optima, each a vector and its log-likelihood."""
+        return self.estimates.peaks[0, ~np.isnan(self.estimates.peaks[0, :, 0])]
+
+    def padded(self, extra: int) -> Block:
+        """The series as a block of one, with room for `extra` values after it."""
+        return single_block(self.series, self.layout.startup, extra)
+
+    @cached_property
+    def block(self) -> Block:
+        return self.padded(0)
+
+    @cached_property
+    def sample(self) -> Block:
+        """The block of the observations that the estimates come from."""
+        values, exog = self.block.values.copy(), self.block.exog.copy()
+        values[:, self.used :], exog[:, self.used :] = np.nan, 0
+        return self.block if self.used == self.length else Block(values, exog, False)
+
+    @cached_property
+    def covariance(self) -> np.ndarray:
+        """(slot, slot)."""
+        return covariance_block(self.settings, self.sample, self.point)[0]
+
+    @cached_property
+    def stderr(self) -> np.ndarray:
+        return stderr_of(self.covariance)[None]
+
+    @cached_property
+    def predictions(self) -> Predictions:
+        """The one-step predictions, as vectors as long as the series."""
+        padded = predict_block(self.spec, self.block, self.point, self.method.conditional)
+        return Predictions(*(rows[0, : self.length] for rows in padded))
+
+    @property
+    def whitened(self) -> np.ndarray:
+        """The one-step errors, scaled so that each has the variance σ²."""
+        return self.predictions.errors / np.sqrt(self.predictions.variances)
+
+    def future_exog(self, exog: object, steps: int) -> np.ndarray:
+        """(step, regressor): the regressors of a forecast, from what the caller gave."""
+        return self.series.future_exog(exog, steps)
