@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from jarma._data import Panel
+from jarma._data import Batch
 from jarma._engine.prediction import forecast_block
 from jarma._types import Frame, Regressors
 
@@ -24,7 +24,7 @@ class Forecasts:
         level: The coverage of each interval.
     """
 
-    def __init__(self, panel: Panel, columns: dict[str, np.ndarray], level: float) -> None:
+    def __init__(self, panel: Batch, columns: dict[str, np.ndarray], level: float) -> None:
         self._panel, self._columns, self.level = panel, columns, level
         self.mean, self.stderr, self.lower, self.upper = columns.values()
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jarma._data import Panel, Series
+from jarma._data import Batch, Series
 from jarma._engine.blocks import Block, map_blocks
 from jarma._engine.inference import stderr_block
 from jarma._engine.settings import Point, Settings
@@ -81,7 +81,7 @@ class BatchState(State):
         client: The Dask client that later work runs on, while it is open.
     """
 
-    panel: Panel
+    panel: Batch
     faults: dict[int, str]
     orders: np.ndarray | None = None
     client: LastClient = field(default_factory=LastClient)

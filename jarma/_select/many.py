@@ -9,7 +9,7 @@ import numpy as np
 from jarma._api.batch_state import ORDER_COLUMNS, BatchState
 from jarma._api.batch_summary import order_columns, status_column, warn_of_batch
 from jarma._api.fits import Fits
-from jarma._data import Panel, read_batch
+from jarma._data import Batch, read_batch
 from jarma._engine.blocks import check_length, map_blocks
 from jarma._engine.settings import Estimates, Settings
 from jarma._parallel.jobs import check_executor
@@ -69,7 +69,7 @@ class Selections(Shown):
 
 
 def search_panel(
-    grid: Grid, panel: Panel, executor: Executor | None, progress: bool | None
+    grid: Grid, panel: Batch, executor: Executor | None, progress: bool | None
 ) -> BatchState:
     """The state of the winners of every series."""
     check_length(int(panel.lengths.max(initial=0)))
@@ -84,7 +84,7 @@ def search_panel(
         orders[rows[:, None], [0, 2, 3, 5, 6]] = grid.cells[chosen.cell]
         orders[rows[:, None], [1, 4]] = chosen.differences
         faults |= {int(rows[i]): text for i, text in refused.items()}
-    faults = dict(sorted((faults | panel.problems).items()))
+    faults = dict(sorted((faults | panel.faults).items()))
     orders[:, -1] = settings.spec.seasonal[3]
     return BatchState(settings, estimates, panel, faults, orders, LastClient(executor))
 
