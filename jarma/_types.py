@@ -56,6 +56,7 @@ SeriesLike: TypeAlias = SupportsArray | FrameLike | Sequence[object]
 BatchLike: TypeAlias = SeriesLike | Mapping[Any, SeriesLike]
 # Values, or for a frame the names of the columns that hold them.
 Regressors: TypeAlias = BatchLike | str
+Levels: TypeAlias = float | Sequence[float]
 Frequency: TypeAlias = str | Offset
 
 # Results come in the caller's own library, which only the running program knows.

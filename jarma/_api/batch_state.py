@@ -15,6 +15,7 @@ from jarma._engine.inference import stderr_block
 from jarma._engine.settings import Point, Settings
 from jarma._parallel.programs import take
 from jarma._parallel.schedulers import LastClient
+from jarma._types import Regressors
 from jarma.core import Spec
 from jarma.core._layout import slot_names
 from jarma.core._spec import layout
@@ -142,7 +143,7 @@ class BatchState(State):
             stderr[np.ix_(rows, slots)] = result
         return stderr
 
-    def future_exog(self, exog: object, steps: int) -> np.ndarray:
+    def future_exog(self, exog: Regressors | None, steps: int) -> np.ndarray:
         """(series, step, regressor): the regressors of a forecast, from what the caller gave."""
         return self.panel.future_exog(exog, steps)
 

@@ -21,6 +21,7 @@ from jarma._types import (
     Executor,
     Figure,
     Frame,
+    Levels,
     Regressors,
 )
 from jarma._warnings import warn
@@ -31,7 +32,7 @@ from jarma.core._spec import layout
 
 from .bootstrap_forecast import predictive_law
 from .derived import ParamsFunction
-from .forecast import Forecast, check_forecast
+from .forecast import Forecast, read_request
 from .notes import is_explosive, require_variation
 from .replicates import Distribution, Replicated, apply
 from .state import FitState
@@ -116,7 +117,7 @@ class Bootstrap(Shown):
     def forecast(
         self,
         steps: int,
-        level: float = 0.95,
+        level: Levels = 0.95,
         exog: Regressors | None = None,
         *,
         bias_adjust: bool = False,
@@ -125,10 +126,10 @@ class Bootstrap(Shown):
 
         The point forecasts are the fit's own. The first 10,000 replicates that succeeded are used.
         """
-        state, steps = self._state, check_forecast(steps, level, bias_adjust)
-        future = state.future_exog(exog, steps)
+        state, request = self._state, read_request(steps, level, bias_adjust)
+        future = state.future_exog(exog, request.steps)
         law = predictive_law(state, self._plan, self._distribution.good, future)
-        return Forecast(state.series, law, state.power, level, bias_adjust)
+        return Forecast(state.series, law, state.power, request)
 
     def _columns(self, level: float, kind: str) -> dict[str, Any]:
         spread, headers = self._distribution, ("estimate", "bias", "stderr", "lower", "upper")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,13 +16,14 @@ from jarma._types import (
     Column,
     Figure,
     Frame,
+    Levels,
     Regressors,
     SeriesLike,
 )
 from jarma.core import Params, Status
 
 from . import estimating, notes, residuals, storage
-from .forecast import Forecast, forecast_one
+from .forecast import Forecast, forecast_one, read_request
 from .inference import Inference
 from .roots import Roots
 from .summary import coefficient_columns, summarise
@@ -122,20 +123,28 @@ class Fit(Inference):
     def forecast(
         self,
         steps: int,
-        level: float = 0.95,
+        level: Levels = 0.95,
         exog: Regressors | None = None,
         *,
         bias_adjust: bool = False,
+        origin: Hashable | None = None,
+        calibrate: bool = False,
     ) -> Forecast:
         """Forecast the series, with exact finite-sample errors at the estimated parameters.
 
         Args:
             steps: How many periods ahead.
-            level: The coverage of the intervals.
+            level: The coverage of the intervals, or a list of several.
             exog: The regressors over those periods, if the model has any.
             bias_adjust: After a Box-Cox transformation, give the mean instead of the median.
+            origin: Forecast with the same estimates from the data up to and including this date,
+                or this position if the series has no times. `exog` is then needed only past the
+                end of the series.
+            calibrate: Set the widths from the errors of forecasts from earlier origins, instead of
+                from the model's normal errors alone.
         """
-        return forecast_one(self._state, steps, level, exog, bias_adjust)
+        request = read_request(steps, level, bias_adjust, calibrate)
+        return forecast_one(self._state, request, exog, origin)
 
     def update(self, new_y: SeriesLike | float, exog: Regressors | None = None) -> Fit:
         """A new fit with a longer history, and the same estimates and standard errors.

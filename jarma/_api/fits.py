@@ -12,6 +12,7 @@ import numpy as np
 from jarma._show.report import Report
 from jarma._types import (
     Frame,
+    Levels,
     Regressors,
 )
 
@@ -20,6 +21,7 @@ from .batch_forecast import Forecasts, forecast_many
 from .batch_state import BatchState
 from .batch_summary import batch_frame, summarise_batch
 from .fit import Fit
+from .forecast import read_request
 from .results import Results
 
 
@@ -58,21 +60,24 @@ class Fits(Results[BatchState]):
     def forecast(
         self,
         steps: int,
-        level: float = 0.95,
+        level: Levels = 0.95,
         exog: Regressors | None = None,
         *,
         bias_adjust: bool = False,
+        calibrate: bool = False,
     ) -> Forecasts:
         """Forecast every series from its own end.
 
         Args:
             steps: How many periods ahead.
-            level: The coverage of the intervals.
+            level: The coverage of the intervals, or a list of several.
             exog: The regressors over those periods: a long frame, a dict, a (series, step,
                 regressor) array, or one table for all.
             bias_adjust: After a Box-Cox transformation, give the mean instead of the median.
+            calibrate: Set the widths from the errors of forecasts from earlier origins, instead of
+                from the model's normal errors alone.
         """
-        return forecast_many(self._state, steps, level, exog, bias_adjust)
+        return forecast_many(self._state, read_request(steps, level, bias_adjust, calibrate), exog)
 
     def to_frame(self, *, stderr: bool = True) -> Frame:
         """A row for each series: its id, status, estimates, likelihood and criteria.

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from jarma._checks import flag, normal_quantile, whole_number
@@ -13,6 +16,7 @@ from jarma._show.report import Report, Shown, Table, number, report
 from jarma._types import (
     Axes,
     Frame,
+    Levels,
     Regressors,
 )
 
@@ -22,13 +26,38 @@ from .state import FitState
 
 _ROWS = 24
 _FAN = (0.5, 0.8)
-COLUMNS = ("mean", "stderr", "lower", "upper")
 
 
-def check_forecast(steps: int, level: float, bias_adjust: bool) -> int:
-    normal_quantile(level)
-    flag(bias_adjust, "bias_adjust")
-    return whole_number(steps, "steps", 1, MAX_STEPS_AHEAD)
+class Request(NamedTuple):
+    """The checked options of a forecast. `level` is a tuple if the caller gave a list."""
+
+    steps: int
+    level: float | tuple[float, ...]
+    bias_adjust: bool = False
+    calibrate: bool = False
+
+    @property
+    def levels(self) -> dict[str, float]:
+        """Each level, under the suffix of its columns: "_80" in a list, and none otherwise."""
+        if isinstance(self.level, tuple):
+            return {f"_{100 * level:.10g}": level for level in self.level}
+        return {"": self.level}
+
+
+def read_request(steps: int, level: Levels, bias_adjust: bool, calibrate: bool = False) -> Request:
+    several = np.iterable(level) and not isinstance(level, str)
+    levels: tuple[Any, ...] = tuple(level) if several else (level,)  # type: ignore[arg-type]
+    for each in levels:
+        normal_quantile(each)
+    request = Request(
+        whole_number(steps, "steps", 1, MAX_STEPS_AHEAD),
+        tuple(map(float, levels)) if several else levels[0],
+        flag(bias_adjust, "bias_adjust"),
+        flag(calibrate, "calibrate"),
+    )
+    if not levels or len(request.levels) < len(levels):
+        raise ValueError(f"level must list different levels, such as [0.8, 0.95]; got {level!r}.")
+    return request
 
 
 class Law:
@@ -43,15 +72,38 @@ class Law:
         return np.where(undetermined, 0, self.centre) + np.stack([-margin, margin])
 
 
-def columns_of(
-    law: Law, power: float | np.ndarray, level: float, bias_adjust: bool
-) -> dict[str, np.ndarray]:
-    """The `COLUMNS` on the scale of the data. `power` is λ, or NaN."""
+def columns_of(law: Law, power: float | np.ndarray, request: Request) -> dict[str, np.ndarray]:
+    """The mean, the standard error and the ends of each interval, on the scale of the data.
+
+    `power` is λ, or NaN.
+    """
     mean, stderr = law.centre, law.stderr
     if not np.isnan(power).all():
         mean, stderr = inverted_moments(law.centre, law.stderr, power)
-        mean = mean if bias_adjust else invert(law.centre, power)
-    return dict(zip(COLUMNS, (mean, stderr, *invert(law.interval(level), power)), strict=True))
+        mean = mean if request.bias_adjust else invert(law.centre, power)
+    columns = {"mean": mean, "stderr": stderr}
+    for suffix, level in request.levels.items():
+        columns[f"lower{suffix}"], columns[f"upper{suffix}"] = invert(law.interval(level), power)
+    return columns
+
+
+def ends_of(columns: dict[str, np.ndarray], request: Request, side: str) -> np.ndarray:
+    """The "lower" or the "upper" ends. For a list of levels they gain a first axis."""
+    if side in columns:
+        return columns[side]
+    return np.stack([columns[side + suffix] for suffix in request.levels])
+
+
+def fan_of(law: Law, power: float | np.ndarray, request: Request) -> dict[float, np.ndarray]:
+    """The bands to draw, the narrowest first. A single level is joined by some narrower ones."""
+    levels = sorted(request.levels.values())
+    if not isinstance(request.level, tuple):
+        levels = [level for level in _FAN if level < request.level] + levels
+    return {level: invert(law.interval(level), power) for level in levels}
+
+
+def shown_history(history: int | None, steps: int) -> int:
+    return max(6 * steps, 60) if history is None else whole_number(history, "history")
 
 
 class Forecast(Shown):
@@ -61,18 +113,19 @@ class Forecast(Shown):
         mean: The point forecasts. After a Box-Cox transformation they are medians, unless
             `bias_adjust` was set.
         stderr: Their standard errors, on the scale of the data.
-        lower: The lower ends of the intervals.
+        lower: The lower ends of the intervals. For a list of levels, an array (level, step).
         upper: The upper ends.
-        level: The coverage of each interval.
+        level: The coverage of each interval; a tuple for a list of levels.
     """
 
-    def __init__(
-        self, series: Series, law: Law, power: float, level: float, bias_adjust: bool
-    ) -> None:
-        self._series, self._law, self._power, self.level = series, law, power, level
-        self._columns = columns_of(law, power, level, bias_adjust)
+    def __init__(self, series: Series, law: Law, power: float, request: Request) -> None:
+        self._series, self._law, self._power, self._request = series, law, power, request
+        self._columns, self.level = columns_of(law, power, request), request.level
         self.mean, self.stderr, self.lower, self.upper = (
-            series.wrap_future(column.copy(), name) for name, column in self._columns.items()
+            series.wrap_future(self._columns[name].copy(), name)
+            if name in self._columns
+            else ends_of(self._columns, request, name)
+            for name in ("mean", "stderr", "lower", "upper")
         )
 
     def __len__(self) -> int:
@@ -87,12 +140,14 @@ class Forecast(Shown):
         ]
         rest = f"{len(self) - _ROWS} more steps are in to_frame()." * (len(self) > _ROWS)
         title = f"Forecast{f' of {series.name}' * bool(series.name)}"
-        return report(
-            f"{title}, with {100 * self.level:g}% intervals", Table(["", *COLUMNS], rows), rest
-        )
+        levels = " and ".join(f"{100 * level:g}%" for level in self._request.levels.values())
+        return report(f"{title}, with {levels} intervals", Table(["", *self._columns], rows), rest)
 
     def to_frame(self) -> Frame:
-        """A row for each step, with its time: mean, stderr, lower and upper."""
+        """A row for each step, with its time: mean, stderr, lower and upper.
+
+        For a list of levels the ends are named lower_80, upper_80, lower_95 and so on.
+        """
         return self._series.frame(self._columns, future=True)
 
     def plot(self, ax: Axes | None = None, *, history: int | None = None) -> Axes:
@@ -102,9 +157,10 @@ class Forecast(Shown):
             ax: The axes to draw on; by default, those of a new figure.
             history: How many past values to show; by default, six for each step and at least 60.
         """
-        history = max(6 * len(self), 60) if history is None else whole_number(history, "history")
-        levels = [level for level in _FAN if level < self.level] + [self.level]
-        bands = {level: invert(self._law.interval(level), self._power) for level in levels}
+        history, bands = (
+            shown_history(history, len(self)),
+            fan_of(self._law, self._power, self._request),
+        )
         return plot_fan(self._series, history, self._columns["mean"], bands, ax)
 
 
@@ -116,10 +172,29 @@ def plug_in_law(state: FitState, steps: int, future: np.ndarray) -> Law:
     return Law(*moments[0])
 
 
+def _exog_from(
+    state: FitState, earlier: FitState, exog: Regressors | None, steps: int
+) -> np.ndarray:
+    """The regressors after an earlier origin. Up to the series' end they need not be given."""
+    known = state.block.exog[0, earlier.length : min(earlier.length + steps, state.length)]
+    if exog is not None:
+        try:
+            return earlier.future_exog(exog, steps)
+        except ValueError:
+            if len(known) == steps:
+                raise
+    if len(known) == steps:
+        return known
+    return np.concatenate([known, state.future_exog(exog, steps - len(known))])
+
+
 def forecast_one(
-    state: FitState, steps: int, level: float, exog: Regressors | None, bias_adjust: bool
+    state: FitState, request: Request, exog: Regressors | None, origin: Hashable | None = None
 ) -> Forecast:
-    steps = check_forecast(steps, level, bias_adjust)
     require_estimate(state, "A forecast")
-    law = plug_in_law(state, steps, state.future_exog(exog, steps))
-    return Forecast(state.series, law, state.power, level, bias_adjust)
+    if origin is None:
+        future = state.future_exog(exog, request.steps)
+    else:
+        whole, state = state, state.head(state.series.position(origin) + 1)
+        future = _exog_from(whole, state, exog, request.steps)
+    return Forecast(state.series, plug_in_law(state, request.steps, future), state.power, request)

@@ -19,6 +19,7 @@ from jarma._engine.blocks import Block, single_block
 from jarma._engine.inference import covariance_block, loglik_block, stderr_of
 from jarma._engine.prediction import Predictions, predict_block
 from jarma._engine.settings import Estimates, Point, Settings
+from jarma._types import Regressors
 from jarma.core import Params, Spec, Status
 from jarma.core._criteria import criterion
 from jarma.core._layout import Layout
@@ -204,6 +205,16 @@ class FitState(State):
         """The one-step errors, scaled so that each has the variance σ²."""
         return self.predictions.errors / np.sqrt(self.predictions.variances)
 
-    def future_exog(self, exog: object, steps: int) -> np.ndarray:
+    def head(self, length: int) -> FitState:
+        """The same estimates with the first values only, to forecast from an earlier origin."""
+        observed = np.count_nonzero(~np.isnan(self.series.values[:length]))
+        if observed < (needed := max(self.layout.startup, 1)):
+            raise ValueError(
+                f"A forecast by {self.spec} needs {needed} observations up to its origin; there "
+                f"are {observed}. Choose a later origin."
+            )
+        return replace(self, series=self.series.head(length), used=min(self.used, length))
+
+    def future_exog(self, exog: Regressors | None, steps: int) -> np.ndarray:
         """(step, regressor): the regressors of a forecast, from what the caller gave."""
         return self.series.future_exog(exog, steps)

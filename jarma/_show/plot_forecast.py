@@ -23,7 +23,10 @@ def plot_fan(
     alone = np.flatnonzero(seen[1:-1] & ~seen[:-2] & ~seen[2:]).tolist()
     ax.plot(times, values, ".-", markevery=alone, color="black", linewidth=1, label="Observed")
     for i, (level, ends) in enumerate(reversed(bands.items())):
-        style = {"color": canvas.tint(canvas.BLUE, 0.15 * (i + 1)), "label": f"{100 * level:g}%"}
+        style = {
+            "color": canvas.tint(canvas.BLUE, (i + 1) * min(0.15, 0.6 / len(bands))),
+            "label": f"{100 * level:g}%",
+        }
         if len(mean) > 1:
             ax.fill_between(future, *ends, linewidth=0, **style)
         else:
