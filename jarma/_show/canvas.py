@@ -51,9 +51,18 @@ def _open_framed(ax: Axes) -> Axes:
     return ax
 
 
-def literal(text: object) -> str:
-    """Escape a user's name so that matplotlib shows it as typed, not as mathematics."""
-    return str(text).replace("$", r"\$")
+def as_typed(text: object) -> dict[str, Any]:
+    """The arguments that make a matplotlib text show a user's name as it was typed."""
+    settings = pyplot().rcParams
+    if settings["text.parse_math"] and not settings["text.usetex"]:
+        return {"text": str(text).replace("$", r"\$"), "usetex": False, "parse_math": True}
+    return {"text": str(text), "usetex": False, "parse_math": False}
+
+
+def label(ax: Axes, **texts: object) -> None:
+    """Set the `xlabel`, `ylabel` or `title`, to be shown as typed."""
+    for part, text in texts.items():
+        getattr(ax, f"set_{part}")("").set(**as_typed(text))
 
 
 def panels(count: int, columns: int, given: Any = None) -> list[Any]:
@@ -75,7 +84,7 @@ def tint(colour: str, share: float) -> Any:
 
 def time_axis(ax: Axes, timeline: Timeline) -> None:
     """Label the x axis, with ticks that suit dates or whole numbers."""
-    ax.set_xlabel(literal(timeline.name or "Time"))
+    label(ax, xlabel=timeline.name or "Time")
     if timeline.dated:
         from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
@@ -93,7 +102,8 @@ def legend(ax: Axes, *, above: bool = False, **options: Any) -> None:
     """A plain legend: inside the axes, or in one row above them."""
     if above:
         options = {"ncols": 6, "loc": "lower left", "bbox_to_anchor": (0, 1)}
-    ax.legend(frameon=False, fontsize="small", **options)
+    for text in ax.legend(frameon=False, fontsize="small", **options).get_texts():
+        text.set(**as_typed(text.get_text()))
 
 
 def grid_of_orders(ax: Axes, rows: int, columns: int) -> None:

@@ -30,7 +30,7 @@ def plot_each(
     panels = canvas.panels(len(rows), min(len(rows), 2), axes)
     for row, ax in zip(rows, panels, strict=True):
         draw(row, ax)
-        ax.set_ylabel(canvas.literal(panel.ids[row]))
+        canvas.label(ax, ylabel=panel.ids[row])
     return cast(Figure, panels[0].figure)
 
 

@@ -1,4 +1,4 @@
-"""Plots of a fit: its residuals and its roots."""
+"""Plots of a fit: its fitted values, its residuals and its roots."""
 
 from __future__ import annotations
 
@@ -48,7 +48,8 @@ def plot_residuals(
     """Four panels on standardised residuals. The second is left for their correlogram."""
     panels = canvas.panels(4, 2, axes)
     if axes is None:
-        panels[0].figure.suptitle(canvas.literal(title + f" for {series.name}" * bool(series.name)))
+        title += f" for {series.name}" * bool(series.name)
+        panels[0].figure.suptitle("").set(**canvas.as_typed(title))
     canvas.zero_line(panels[0])
     panels[0].plot(series.timeline.past(), z, color=canvas.BLUE, linewidth=0.9)
     panels[0].set_title("Standardized residuals")
@@ -56,6 +57,18 @@ def plot_residuals(
     _quantile_plot(z, panels[2])
     _portmanteau_plot(p_values, panels[3])
     return panels
+
+
+def plot_fitted(series: Series, fitted: np.ndarray, ax: Axes | None) -> Axes:
+    ax, times = canvas.axes(ax), series.timeline.past()
+    # The markers show a value between two gaps, which has no line.
+    style = ".-" if len(times) <= _MAX_POINTS else "-"
+    ax.plot(times, series.values, style, color="black", linewidth=0.9, ms=2.5, label="Observed")
+    ax.plot(times, fitted, style, color=canvas.BLUE, linewidth=1.1, ms=2.5, label="Fitted")
+    canvas.legend(ax, above=True)
+    canvas.label(ax, ylabel=series.name or "")
+    canvas.time_axis(ax, series.timeline)
+    return ax
 
 
 def plot_roots(inverse: Sequence[np.ndarray], ax: Axes | None) -> Axes:

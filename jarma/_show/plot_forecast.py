@@ -33,6 +33,6 @@ def plot_fan(
             ax.vlines(future, *ends, linewidth=8, **style)
     ax.plot(future, mean, "-" if len(mean) > 1 else "o", color=canvas.BLUE, label="Forecast")
     canvas.legend(ax, above=True)
-    ax.set_ylabel(canvas.literal(series.name or ""))
+    canvas.label(ax, ylabel=series.name or "")
     canvas.time_axis(ax, timeline)
     return ax

@@ -47,7 +47,7 @@ def plot_correlogram(
     ax.set(xlabel="Lag", ylabel="Partial autocorrelation" if partial else "Autocorrelation")
     canvas.legend(ax, ncols=2, loc="upper right")
     if title:
-        ax.set_title(canvas.literal(title))
+        canvas.label(ax, title=title)
     return ax
 
 
@@ -61,5 +61,5 @@ def plot_extended(values: np.ndarray, symbols: np.ndarray, title: str, ax: Axes 
         colour = "white" if shade[p, q] > 0.6 else "black" if shade[p, q] else canvas.GREY
         ax.text(q, p, str(symbol), ha="center", va="center", color=colour)
     canvas.grid_of_orders(ax, rows, columns)
-    ax.set_title(canvas.literal(title))
+    canvas.label(ax, title=title)
     return ax

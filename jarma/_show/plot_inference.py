@@ -76,7 +76,7 @@ def plot_profile(
     ends = np.clip(interval, values[0], values[-1])
     ax.plot(ends, [top - fall] * 2, "|-", color=canvas.RED, label=f"{100 * level:g}% interval")
     ax.plot([estimate], [top], "o", color=canvas.BLUE)
-    ax.set(xlabel=canvas.literal(name), ylabel="Log-likelihood")
+    canvas.label(ax, xlabel=name, ylabel="Log-likelihood")
     ax.set_ylim(floor, top + 0.3 * fall)
     canvas.legend(ax)
     return ax
@@ -97,7 +97,7 @@ def plot_distributions(
         panel.axvline(estimates[j], color="black", linewidth=1.2, label="Estimate")
         for end, label in zip(ends[:, j], ("95% interval", None), strict=True):
             panel.axvline(end, color=canvas.RED, linestyle="--", linewidth=1, label=label)
-        panel.set(xlabel=canvas.literal(name), ylabel="Replicates")
+        canvas.label(panel, xlabel=name, ylabel="Replicates")
     canvas.legend(panels[0], above=True)
     return panels
 
@@ -106,7 +106,7 @@ def plot_influence(series: Series, values: np.ndarray, name: str, ax: Axes | Non
     ax = canvas.axes(ax)
     canvas.zero_line(ax)
     ax.vlines(series.timeline.past(), 0, np.nan_to_num(values), color=canvas.BLUE, linewidth=1.2)
-    ax.set_ylabel(f"Change in {canvas.literal(name)} for a unit rise")
+    canvas.label(ax, ylabel=f"Change in {name} for a unit rise")
     canvas.time_axis(ax, series.timeline)
     return ax
 
@@ -125,7 +125,9 @@ def plot_surface(
     shades = [canvas.tint(canvas.BLUE, share) for share in np.linspace(0.4, 0.05, len(levels))]
     ax.contourf(*grid, falls, [0, *levels], colors=shades)
     lines = ax.contour(*grid, falls, levels, colors=canvas.BLUE, linewidths=0.5)
-    ax.clabel(lines, fmt={fall: text for text, fall in _CONTOURS.items()}, fontsize="x-small")
+    percents = {fall: text for text, fall in _CONTOURS.items()}
+    for text in ax.clabel(lines, fmt=percents, fontsize="x-small"):
+        text.set(**canvas.as_typed(text.get_text()))
     colours = canvas.RED, canvas.GREEN, canvas.PURPLE, "black"
     for (label, point), marker, colour in zip(marks.items(), "s^o+", colours, strict=False):
         label += ": no solution" * bool(np.isnan(point).any())
