@@ -9,6 +9,7 @@ import pytest
 from matplotlib.axes import Axes
 from matplotlib.dates import date2num
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jarma
@@ -281,3 +282,29 @@ def test_missing_matplotlib_names_the_extra(monkeypatch):
         patch.setitem(sys.modules, "matplotlib.pyplot", None)
         with pytest.raises(ImportError, match=r"\[plot\]"):
             jarma.acf(nile()).plot()
+
+
+def named_plots(fit):
+    ahead, checks = fit.forecast(3), fit.plot()
+    return [jarma.acf(fit.residuals).plot(), fit.plot_fitted(), ahead.plot(), checks]
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_names_stay_text_without_mathematics_and_under_tex(name):
+    fit = jarma.fit(nile(dated=True).rename(name), ORDER)
+    with plt.rc_context({"text.parse_math": False}):
+        assert all(name in rendered(drawn) for drawn in named_plots(fit))
+    with plt.rc_context({"text.usetex": True}):
+        for drawn in named_plots(fit):
+            texts = [
+                t for t in drawn.figure.findobj(Text) if name in t.get_text() or "%" in t.get_text()
+            ]
+            assert texts and not any(t.get_usetex() or t.get_parse_math() for t in texts)
+
+
+def test_fitted_against_actual_values(fit):
+    batch = jarma.fit_many({"first": nile()[:50], "nile": nile()}, ORDER)
+    for ax in (fit.plot_fitted(), batch.plot("nile").axes[0]):
+        observed, fitted = (line.get_ydata() for line in ax.lines)
+        assert_array_equal(observed, nile())
+        assert_allclose(fitted, fit.fitted, 1e-6)

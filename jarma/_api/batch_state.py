@@ -20,11 +20,10 @@ from jarma.core import Spec
 from jarma.core._layout import slot_names
 from jarma.core._spec import layout
 
-from .state import FitState, State
+from .one_step import OneStep, one_step
+from .state import FitState, State, leading
 
 ORDER_COLUMNS = ("p", "d", "q", "seasonal_p", "seasonal_d", "seasonal_q", "mean", "period")
-# What a batch computes with a row for each series, and hands on to the fit of one of them.
-_BY_SERIES = ("loglik", "exact_loglik")
 
 
 class Group(NamedTuple):
@@ -69,6 +68,12 @@ def _in_own_slots(
     return work(block, Point(point.vector[:, slots], point.power, point.free[:, slots]), *rest)
 
 
+def _stderr_of_sample(
+    settings: Settings, block: Block, point: Point, used: np.ndarray
+) -> np.ndarray:
+    return stderr_block(settings, leading(block, used), point)
+
+
 @dataclass(frozen=True, eq=False)
 class BatchState(State):
     """Many series and their estimates.
@@ -80,15 +85,37 @@ class BatchState(State):
             settings is then one that has the slots of them all, and the vectors are padded to it
             with zeros.
         client: The Dask client that later work runs on, while it is open.
+        used: After an update, how many values of each series the estimates come from.
+        searched: Whether a search chose the orders. Those of a series with a fault mean nothing.
     """
 
     panel: Batch
     faults: dict[int, str]
     orders: np.ndarray | None = None
     client: LastClient = field(default_factory=LastClient)
+    used: np.ndarray | None = None
+    searched: bool = False
 
     def __len__(self) -> int:
         return len(self.panel)
+
+    @property
+    def sample_lengths(self) -> np.ndarray:
+        return self.panel.lengths if self.used is None else self.used
+
+    @cached_property
+    def starts(self) -> np.ndarray:
+        """Where each series begins when all are laid end to end, and where the last one ends."""
+        return np.append(0, self.panel.lengths.cumsum())
+
+    @cached_property
+    def regressed(self) -> Batch:
+        """The panel with all the regressors of the model."""
+        return self.waves.added_to(self.panel)
+
+    def __getstate__(self) -> dict[str, object]:
+        # A pickle gathers a partitioned panel, which is enough to do once.
+        return {name: kept for name, kept in super().__getstate__().items() if name != "regressed"}
 
     @cached_property
     def groups(self) -> list[Group]:
@@ -101,6 +128,7 @@ class BatchState(State):
         for settings, rows, slots in self.groups if self.orders is not None else ():
             free[rows] = False
             free[np.ix_(rows, slots)] = layout(settings.spec).free
+        free[:, self.layout.terms + 1 : -1] &= ~self.estimates.dropped
         return Point(self.estimates.vector, self.estimates.boxcox, free)
 
     def map_groups(
@@ -114,7 +142,7 @@ class BatchState(State):
         for settings, subset, slots in self.groups:
             for rows, result in map_blocks(
                 partial(_in_own_slots, partial(work, settings), slots),
-                self.panel,
+                self.regressed,
                 layout(settings.spec).startup,
                 per_series=(self.point, *per_series),
                 subset=subset,
@@ -139,13 +167,23 @@ class BatchState(State):
     @cached_property
     def stderr(self) -> np.ndarray:
         stderr = np.where(np.isnan(self.estimates.vector), np.nan, 0)
-        for rows, slots, result in self.map_groups(stderr_block):
+        for rows, slots, result in self.map_groups(_stderr_of_sample, (self.sample_lengths,)):
             stderr[np.ix_(rows, slots)] = result
         return stderr
 
+    @cached_property
+    def predictions(self) -> OneStep:
+        """As vectors with the series laid end to end."""
+        flat = np.full((len(OneStep._fields), self.starts[-1]), np.nan)
+        for rows, _, padded in self.map_groups(one_step):
+            times = np.arange(padded.errors.shape[1])
+            inside = times < self.panel.lengths[rows, None]
+            flat[:, (self.starts[rows, None] + times)[inside]] = np.array(padded)[:, inside]
+        return OneStep(*flat)
+
     def future_exog(self, exog: Regressors | None, steps: int) -> np.ndarray:
         """(series, step, regressor): the regressors of a forecast, from what the caller gave."""
-        return self.panel.future_exog(exog, steps)
+        return self.waves.beside(self.panel.future_exog(exog, steps), self.panel.lengths)
 
     def member(self, i: int, series: Series) -> FitState:
         """The state of the series at position `i`, with all that the batch has computed for it."""
@@ -155,7 +193,12 @@ class BatchState(State):
         estimates = estimates._replace(vector=estimates.vector[:, slots], peaks=peaks)
         if i in self.faults:
             series = replace(series, notes=(self.faults[i],))
-        computed = {name: vars(self)[name][rows] for name in _BY_SERIES if name in vars(self)}
-        if "stderr" in vars(self):
+        computed = {
+            name: of_all[rows] for name, of_all in self.computed("loglik", "exact_loglik").items()
+        }
+        if self.computed("stderr"):
             computed["stderr"] = self.stderr[np.ix_(rows, slots)]
-        return FitState(settings, estimates, series, len(series.values)).knowing(**computed)
+        if self.computed("predictions"):
+            computed["predictions"] = take(self.predictions, slice(*self.starts[i : i + 2]))
+        state = FitState.of(settings, estimates, series, self.waves)
+        return replace(state, used=int(self.sample_lengths[i])).knowing(**computed)

@@ -25,7 +25,9 @@ def order_columns(state: BatchState) -> dict[str, np.ndarray]:
     if state.orders is None:
         return {}
     names = ORDER_COLUMNS[: 6 if state.spec.seasonal[3] else 3]
-    return dict(zip(names, state.orders.T, strict=False))
+    periods = state.orders[:, -1]
+    differing = {"period": periods} if len(np.unique(periods[periods > 0])) > 1 else {}
+    return dict(zip(names, state.orders.T, strict=False)) | differing
 
 
 def batch_frame(state: BatchState, stderr: bool) -> Frame:
@@ -54,7 +56,8 @@ def _first_faults(state: BatchState, count: int) -> list[str]:
 
 
 def summarise_batch(state: BatchState) -> Report:
-    model = model_title(state.spec) if state.orders is None else "Selected models"
+    several = "Selected models" if state.searched else "A model for each series"
+    model = model_title(state.spec) if state.orders is None else several
     statuses = [[status.name, count] for status, count in _status_counts(state).items()]
     vector, rows = state.estimates.vector[state.estimates.converged], []
     for slot in np.flatnonzero(state.layout.free) if len(vector) else ():
@@ -69,8 +72,10 @@ def summarise_batch(state: BatchState) -> Report:
     )
 
 
-def warn_of_batch(state: BatchState) -> None:
+def warn_of_batch(state: BatchState, before: BatchState | None = None) -> None:
     """Warn once, with the counts, of the series that did not converge."""
+    if before is not None and state.faults == before.faults:
+        return
     counts = _status_counts(state).items()
     if failed := [f"{count} {status.name}" for status, count in counts if status > Status.BOUNDARY]:
         text = f"Of {len(state):,} series, {', '.join(failed)}. See .status and .errors."

@@ -32,8 +32,9 @@ from jarma.core._spec import layout
 
 from .bootstrap_forecast import predictive_law
 from .derived import ParamsFunction
+from .executors import LastExecutor
 from .forecast import Forecast, read_request
-from .notes import is_explosive, require_variation
+from .notes import interval_advice, is_explosive, require_variation
 from .replicates import Distribution, Replicated, apply
 from .state import FitState
 
@@ -54,8 +55,15 @@ class Bootstrap(Shown):
     """
 
     def __init__(
-        self, state: FitState, plan: Plan, conditional: bool, vector: np.ndarray, status: np.ndarray
+        self,
+        state: FitState,
+        plan: Plan,
+        conditional: bool,
+        vector: np.ndarray,
+        status: np.ndarray,
+        executor: Executor | None,
     ) -> None:
+        self._executor = LastExecutor(executor)
         self._state, self._plan, self._vector = state, plan, vector
         self._distribution, self._unpack = Distribution(state.vector, vector), state.layout.unpack
         self.replicates, self.status, self.names = self._unpack(vector), status, state.spec.names
@@ -83,7 +91,9 @@ class Bootstrap(Shown):
     @cached_property
     def _replicate_stderr(self) -> np.ndarray:
         stderr, work = np.empty_like(self._vector), resampling.replicate_stderr
-        for span, part in resampling.map_replicates(work, self._plan, len(self), self._vector):
+        for span, part in resampling.map_replicates(
+            work, self._plan, len(self), self._vector, executor=self._executor.get()
+        ):
             stderr[span] = part
         return stderr
 
@@ -128,7 +138,9 @@ class Bootstrap(Shown):
         """
         state, request = self._state, read_request(steps, level, bias_adjust)
         future = state.future_exog(exog, request.steps)
-        law = predictive_law(state, self._plan, self._distribution.good, future)
+        law = predictive_law(
+            state, self._plan, self._distribution.good, future, self._executor.get()
+        )
         return Forecast(state.series, law, state.power, request)
 
     def _columns(self, level: float, kind: str) -> dict[str, Any]:
@@ -142,7 +154,7 @@ class Bootstrap(Shown):
         return make_frame(self._columns(level, kind), self._state.series.backend)
 
     def summary(self, *, level: float = 0.95, kind: str = "percentile") -> Report:
-        """The table of `to_frame` as text, with the failures."""
+        """The table of `to_frame` as text, with the failures and advice on the interval."""
         lines = zip(*self._columns(level, kind).values(), strict=True)
         rows = [[name, *map(number, rest)] for name, *rest in lines]
         start = "the first values kept" if self.conditional else "a stationary start"
@@ -153,6 +165,7 @@ class Bootstrap(Shown):
             f"{len(self):,} replicates with {start}, refitted by {self._state.method.title}: "
             f"{self.failed:,} failed, and {edge:,} ended on the boundary. "
             f"The intervals are {100 * level:g}% {kind}.",
+            interval_advice(self._state.source or self._state, kind),
         )
 
     def plot(
@@ -203,6 +216,7 @@ def run_bootstrap(
     check_options(state.spec, state.settings.method, starts, None, None)
     check_executor(executor)
     require_variation(state, "The bootstrap")
+    basis = state.source or state
     start = "projected" if conditional else "stationary"
     if is_explosive(state) and kind != "block" and not conditional:
         warn("An explosive model has no stationary start, so the bootstrap is conditional.")
@@ -212,11 +226,11 @@ def run_bootstrap(
         replace(state.settings, starts=starts),
         state.sample,
         state.point,
-        None if kind == "parametric" else state.whitened[: state.used],
+        None if kind == "parametric" else basis.predictions.whitened[: basis.used],
         kind=kind,
         start=start,
         seed=seed,
-        block_length=_block_length(state, kind, block_length),
+        block_length=_block_length(basis, kind, block_length),
         count=count,
     )
     vector, status = np.empty((count, len(state.layout.slots))), np.empty(count, np.int64)
@@ -226,7 +240,7 @@ def run_bootstrap(
         vector[span], status[span] = part
     # The optimiser is of no more use, and would not pickle.
     plan = plan._replace(settings=replace(plan.settings, optimizer=None))
-    boot = Bootstrap(state, plan, start != "stationary", vector, status)
+    boot = Bootstrap(state, plan, start != "stationary", vector, status, executor)
     if boot.failed:
         warn(
             f"{boot.failed:,} of {count:,} replicates failed, and are left out of the statistics. "

@@ -7,14 +7,17 @@ law that hardly depends on the truth. Its quantiles take the place of the normal
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from jarma._checks import normal_quantile, tails
 from jarma._engine.blocks import WIDE, Block
 from jarma._engine.prediction import forecast_block
 from jarma._engine.resampling import Plan
-from jarma._engine.settings import Point
+from jarma._engine.settings import Point, Settings
 from jarma._parallel.jobs import run_jobs
+from jarma._types import Executor
 
 from .forecast import Law, plug_in_law
 from .model_functions import impulse_response
@@ -74,25 +77,44 @@ def _shocks(state: FitState, plan: Plan, steps: int) -> np.ndarray:
     return np.sort(paths / np.sqrt(np.cumsum(weights**2)), axis=0)
 
 
-def predictive_law(state: FitState, plan: Plan, replicates: np.ndarray, future: np.ndarray) -> Law:
+def _forecasts(
+    settings: Settings,
+    block: Block,
+    power: float,
+    length: int,
+    future: np.ndarray,
+    vector: np.ndarray,
+) -> np.ndarray:
+    """(replicate, 2, step): the forecasts of one series under each of these vectors."""
+
+    def copies(rows: np.ndarray) -> np.ndarray:
+        return np.broadcast_to(rows, (len(vector), *rows.shape[1:]))
+
+    repeated = block._replace(values=copies(block.values), exog=copies(block.exog))
+    point = Point.of(settings.spec, vector, np.full(len(vector), power))
+    return forecast_block(
+        settings, repeated, point, np.full(len(vector), length), copies(future[None])
+    )
+
+
+def predictive_law(
+    state: FitState,
+    plan: Plan,
+    replicates: np.ndarray,
+    future: np.ndarray,
+    executor: Executor | None,
+) -> Law:
     if not len(replicates):
         raise ValueError("Every replicate failed, so there is no forecast. Use fit.forecast.")
     steps, replicates = len(future), replicates[:_MOST_REPLICATES]
-    block = state.padded(steps)
-
-    def forecasts(vector: np.ndarray) -> np.ndarray:
-        def copies(rows: np.ndarray) -> np.ndarray:
-            return np.broadcast_to(rows, (len(vector), *rows.shape[1:]))
-
-        repeated = Block(copies(block.values), copies(block.exog), len(replicates) >= WIDE)
-        point = Point.of(state.spec, vector, copies(state.estimates.boxcox))
-        lengths = np.full(len(vector), state.length)
-        return forecast_block(state.settings, repeated, point, lengths, copies(future[None]))
-
+    block = state.padded(steps)._replace(wide=len(replicates) >= WIDE)
+    shared = replace(state.settings, optimizer=None), block, state.power, state.length, future
     size = min(max(_MOST_VALUES // 8 // block.values.size, 1), 1024)
-    jobs = [(replicates[i : i + size],) for i in range(0, len(replicates), size)]
-    sizes = [len(vector) for (vector,) in jobs]
-    others = np.concatenate(list(run_jobs(forecasts, jobs, sizes, unit="replicates")))
+    jobs = [(*shared, replicates[i : i + size]) for i in range(0, len(replicates), size)]
+    parts = run_jobs(
+        _forecasts, jobs, [len(job[-1]) for job in jobs], executor=executor, unit="replicates"
+    )
+    others = np.concatenate(list(parts))
     shocks = None if plan.scheme.kind == "parametric" else _shocks(state, plan, steps)
     source, centred = plan.source, plan.scheme.kind == "residual"
     spread = source.pool[: source.count].std() / source.sigma if centred else 1.0

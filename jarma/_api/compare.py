@@ -27,6 +27,7 @@ from jarma.core._spec import layout
 
 from .estimating import estimate_series
 from .fit import Fit
+from .fourier import Waves, read_fourier
 from .notes import require_variation
 from .options import minus_sign, read_settings
 from .state import FitState
@@ -132,9 +133,9 @@ class Comparison(Shown, Mapping[str, Fit]):
         return plot_surface(names, (grid * signs).T, heights.reshape(_GRID, -1), marks, title, ax)
 
 
-def _attempt(settings: Settings, series: Series) -> FitState | str:
+def _attempt(settings: Settings, series: Series, waves: Waves) -> FitState | str:
     try:
-        state = estimate_series(settings, series, quiet=True)
+        state = estimate_series(settings, series, waves=waves, quiet=True)
     except ValueError as error:
         return str(error)
     # Asking now lets the methods compile these side by side.
@@ -157,6 +158,7 @@ def compare(
     starts: int | None = None,
     optimizer: Optimizer | None = None,
     max_steps: int | None = None,
+    fourier: Mapping[float, int] | None = None,
 ) -> Comparison:
     """Fit one model by each method, and tabulate the estimates with their standard errors.
 
@@ -175,16 +177,21 @@ def compare(
     methods = [methods] if isinstance(methods, str) else list(dict.fromkeys(methods))
     for method in methods or [""]:
         one_of(method, "methods", tuple(METHODS))
+    waves = read_fourier(fourier)
     series = read_series(y, exog)
-    spec = Spec(order, seasonal, mean, series.exog_names, fixed)
+    spec = Spec(order, seasonal, mean, series.exog_names + waves.names, fixed)
     search = starts, optimizer, max_steps
     common = read_settings(spec, "ml", boxcox, cov_type, *search)
-    power = estimate_series(common, series, quiet=True).power if common.boxcox == "auto" else boxcox
+    power = (
+        estimate_series(common, series, waves=waves, quiet=True).power
+        if common.boxcox == "auto"
+        else boxcox
+    )
     jobs, outcomes = {}, dict[str, FitState | str]()
     for method in methods:
         kind = cov_type if METHODS[method].minimises else "hessian"
         try:
-            jobs[method] = read_settings(spec, method, power, kind, *search), series
+            jobs[method] = read_settings(spec, method, power, kind, *search), series, waves
         except ValueError as error:
             outcomes[method] = str(error)
     results = run_jobs(_attempt, jobs.values(), [1] * len(jobs), progress=False)

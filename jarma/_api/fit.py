@@ -10,6 +10,7 @@ import numpy as np
 
 from jarma._data import make_frame
 from jarma._identify import Diagnostics
+from jarma._show.plot_fit import plot_fitted
 from jarma._show.report import Report
 from jarma._types import (
     Axes,
@@ -88,7 +89,7 @@ class Fit(Inference):
     @property
     def fitted(self) -> Column:
         """The one-step predictions, on the scale of the data; NaN where the residuals are."""
-        return self._state.series.wrap(residuals.fitted_values(self._state))
+        return self._state.series.wrap(self._state.predictions.fitted.copy())
 
     def summary(self, *, ma_sign: str = "plus", level: float = 0.95) -> Report:
         """The fitted equation, the estimates, the criteria and the notes, as text.
@@ -119,6 +120,11 @@ class Fit(Inference):
             axes: Four axes to draw on; by default, those of a new figure.
         """
         return residuals.plot(self._state, axes)
+
+    def plot_fitted(self, ax: Axes | None = None) -> Axes:
+        """Draw the series and its one-step predictions over time."""
+        notes.require_estimate(self._state, "A plot of the fitted values")
+        return plot_fitted(self._state.series, self._state.predictions.fitted, ax)
 
     def forecast(
         self,

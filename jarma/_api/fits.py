@@ -3,33 +3,42 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from jarma._identify.batch_diagnostics import BatchDiagnostics
+from jarma._show.plot_batch import plot_each
+from jarma._show.plot_fit import plot_fitted
 from jarma._show.report import Report
 from jarma._types import (
+    Axes,
+    BatchLike,
+    Executor,
+    Figure,
     Frame,
     Levels,
     Regressors,
 )
 
 from . import storage
+from .batch_estimating import refit_batch, update_batch
 from .batch_forecast import Forecasts, forecast_many
 from .batch_state import BatchState
-from .batch_summary import batch_frame, summarise_batch
+from .batch_summary import batch_frame, summarise_batch, warn_of_batch
 from .fit import Fit
 from .forecast import read_request
+from .residuals import batch_diagnostics
 from .results import Results
 
 
 class Fits(Results[BatchState]):
     """The result of `jarma.fit_many`. Its numbers have a leading axis of series.
 
-    `fits[i]` is the `Fit` of one series, by position or by id. After `select_many` each series has
-    its own orders, and the coefficients are padded with zeros to the largest.
+    `fits[i]` is the `Fit` of one series, by position or by id. Where each series has its own
+    orders, as after `select_many`, the coefficients are padded with zeros to the largest.
     """
 
     @cached_property
@@ -78,6 +87,69 @@ class Fits(Results[BatchState]):
                 from the model's normal errors alone.
         """
         return forecast_many(self._state, read_request(steps, level, bias_adjust, calibrate), exog)
+
+    def update(self, new_data: BatchLike, exog: Regressors | None = None) -> Fits:
+        """New fits with longer histories, and the same estimates and standard errors.
+
+        A series with no new rows is left as it is, and an unknown id is an error.
+
+        Args:
+            new_data: The new rows only, in any form that `fit_many` takes.
+            exog: Their regressors, if the model has any and they are not columns of `new_data`.
+        """
+        state = update_batch(self._state, new_data, exog)
+        warn_of_batch(state, self._state)
+        return Fits(state)
+
+    def refit(
+        self,
+        new_data: BatchLike | None = None,
+        exog: Regressors | None = None,
+        *,
+        starts: int | None = None,
+        max_steps: int | None = None,
+        executor: Executor | None = None,
+        progress: bool | None = None,
+    ) -> Fits:
+        """Estimate every series again under its own model, starting from its old estimate.
+
+        Args:
+            new_data: New rows, as for `update`.
+            exog: Their regressors.
+            starts: 1 for the old estimates alone. By default, this batch's starts run beside them.
+            max_steps: A new limit on the steps of each start.
+            executor: A Dask client or a `concurrent.futures` executor to run on.
+            progress: Whether to show a bar; by default, on long work in a terminal or notebook.
+        """
+        state = refit_batch(self._state, new_data, exog, starts, max_steps, executor, progress)
+        warn_of_batch(state)
+        return Fits(state)
+
+    def diagnostics(self, lags: int | None = None) -> BatchDiagnostics:
+        """The tests of `Fit.diagnostics` on every series.
+
+        Args:
+            lags: The last lag of the Ljung-Box test; by default, chosen for each series.
+        """
+        return batch_diagnostics(self._state, lags)
+
+    def plot(
+        self,
+        ids: Hashable | Iterable[Hashable] | None = None,
+        axes: Axes | Sequence[Axes] | None = None,
+    ) -> Figure:
+        """Draw each chosen series with its one-step predictions.
+
+        Args:
+            ids: One id or position, or a list of them; by default, the first six series.
+            axes: One axes for each; by default, those of a new figure.
+        """
+
+        def draw(i: int, ax: Axes) -> None:
+            state = self._state.member(i, self._state.panel.series(i))
+            plot_fitted(state.series, state.predictions.fitted, ax)
+
+        return plot_each(self._state.panel, ids, axes, draw)
 
     def to_frame(self, *, stderr: bool = True) -> Frame:
         """A row for each series: its id, status, estimates, likelihood and criteria.

@@ -5,9 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 from jarma._data import read_batch, read_series
-from jarma._engine.batch import fit_panel
 from jarma._parallel.jobs import check_executor
-from jarma._parallel.schedulers import LastClient
 from jarma._types import (
     BatchLike,
     Executor,
@@ -17,12 +15,14 @@ from jarma._types import (
 )
 from jarma.core import Spec
 
-from .batch_state import BatchState
+from .batch_estimating import estimate_batch
 from .batch_summary import warn_of_batch
 from .estimating import estimate_series
 from .fit import Fit
 from .fits import Fits
+from .fourier import read_fourier
 from .options import read_settings
+from .orders import Orders, Seasonals, read_orders
 
 
 def fit(
@@ -39,6 +39,7 @@ def fit(
     starts: int | None = None,
     optimizer: Optimizer | None = None,
     max_steps: int | None = None,
+    fourier: Mapping[float, int] | None = None,
 ) -> Fit:
     """Estimate φ(B) Φ(Bˢ) (w - μ) = θ(B) Θ(Bˢ) e, where w is y less its regressors, differenced.
 
@@ -57,6 +58,8 @@ def fit(
             pay for the model and the length.
         optimizer: An optax optimiser to use instead of the default quasi-Newton one.
         max_steps: The most evaluations of the objective for each start.
+        fourier: For long and second seasons, the number of harmonics of each period, such as
+            `{365.25: 3}`. Their sines and cosines are regressors that continue by themselves.
 
     Raises:
         ValueError: For a series or an option that cannot be used.
@@ -71,17 +74,18 @@ def fit(
         >>> fit.params.ar.round(3), fit.stderr.ar.round(3)
         (array([0.861]), array([0.107]))
     """
+    waves = read_fourier(fourier)
     series = read_series(y, exog)
-    spec = Spec(order, seasonal, mean, series.exog_names, fixed)
+    spec = Spec(order, seasonal, mean, series.exog_names + waves.names, fixed)
     settings = read_settings(spec, method, boxcox, cov_type, starts, optimizer, max_steps)
-    return Fit(estimate_series(settings, series))
+    return Fit(estimate_series(settings, series, waves=waves))
 
 
 def fit_many(
     data: BatchLike,
-    order: Sequence[int],
+    order: Orders,
     *,
-    seasonal: Sequence[int] | None = None,
+    seasonal: Seasonals = None,
     method: str = "ml",
     mean: bool | None = None,
     exog: Regressors | None = None,
@@ -91,13 +95,14 @@ def fit_many(
     starts: int | None = None,
     optimizer: Optimizer | None = None,
     max_steps: int | None = None,
+    fourier: Mapping[float, int] | None = None,
     id_col: str = "unique_id",
     time_col: str | None = "ds",
     target_col: str = "y",
     executor: Executor | None = None,
     progress: bool | None = None,
 ) -> Fits:
-    """Fit one model to each of many series, vmapped, on every core and device.
+    """Fit a model to each of many series, vmapped, on every core and device.
 
     A bad series gets a status and costs the others nothing. The options not listed here are those
     of `fit`.
@@ -105,9 +110,11 @@ def fit_many(
     Args:
         data: A (series, time) array, a list or dict of series, or a long frame. A Dask frame is
             fitted in its partitions, and never gathered.
-        order: (p, d, q).
+        order: (p, d, q), or a dict with one for each id.
+        seasonal: (P, D, Q, s), or a dict with one for each id that has a season.
         exog: For a long frame, the names of the regressors' columns. Otherwise a list or dict with
             each series' regressors, a (series, time, regressor) array, or one table for all.
+            A column that is zero or collinear in one series is held at 0 there, with a note.
         id_col: The column of a long frame that names the series.
         time_col: Its column of times; None takes the rows in the order given.
         target_col: Its column of values.
@@ -124,12 +131,12 @@ def fit_many(
         (2, 1)
     """
     check_executor(executor)
+    waves = read_fourier(fourier)
     panel = read_batch(
         data, exog, executor, id_col=id_col, time_col=time_col, target_col=target_col
     )
-    spec = Spec(order, seasonal, mean, panel.exog_names, fixed)
-    settings = read_settings(spec, method, boxcox, cov_type, starts, optimizer, max_steps)
-    estimates, faults = fit_panel(settings, panel, executor=executor, progress=progress)
-    state = BatchState(settings, estimates, panel, faults, client=LastClient(executor))
+    spec, orders = read_orders(panel, order, seasonal, mean, panel.exog_names + waves.names, fixed)
+    settings = read_settings(spec, method, boxcox, cov_type, starts, optimizer, max_steps, True)
+    state = estimate_batch(settings, panel, orders, waves, executor=executor, progress=progress)
     warn_of_batch(state)
     return Fits(state)

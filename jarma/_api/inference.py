@@ -68,11 +68,11 @@ class Inference(Results[FitState]):
         Args:
             name: One of `names`.
         """
-        return Profile(self._state, name)
+        return Profile(self._state.source or self._state, name)
 
     def influence(self) -> Influence:
         """The derivative of each estimate with respect to each observation, at a fixed λ."""
-        return Influence(self._state)
+        return Influence(self._state.source or self._state)
 
     def bootstrap(
         self,
@@ -99,7 +99,8 @@ class Inference(Results[FitState]):
             seed: It gives the same replicates on any number of threads, devices or workers.
             block_length: For "block"; by default about 2∛n, and more than the longest lag.
             starts: For each refit. The first is this fit's estimate; None adds the usual ones.
-            executor: A Dask client or a `concurrent.futures` executor to run on.
+            executor: A Dask client or a `concurrent.futures` executor to run on. While it stays
+                open, studentized intervals and the bootstrap's forecasts run on it too.
             progress: Whether to show a bar; by default, on long work in a terminal or notebook.
         """
         scheme = kind, conditional, seed, block_length

@@ -24,6 +24,11 @@ _STOPS = {
 }
 # Half the 95% point of chi-squared with one degree of freedom.
 _RIVAL = 1.92
+# In the study of docs/coverage.md the bootstrap's intervals fall short at inverse roots of 0.9 and
+# 0.95 with up to 200 points, and away from the circle the percentile one does so at 50 but not 200.
+_NEAR_CIRCLE, _SHORT = 0.85, 100
+# The trouble fades as n times the root's distance from the circle grows. In the study it is ≤ 20.
+_FAR_ENOUGH = 50
 
 
 def stop_reason(state: FitState) -> str:
@@ -166,13 +171,45 @@ def _uncertainty(state: FitState) -> Iterator[str]:
         yield f"The Box-Cox lambda is at an end of the range searched, {LOWEST:g} to {HIGHEST:g}."
 
 
+def interval_advice(state: FitState, kind: str) -> str:
+    """Which interval for a coefficient would cover better than this kind from a bootstrap."""
+    largest = 1 / np.abs(np.concatenate(_estimated(state))).min(initial=np.inf)
+    if largest > _NEAR_CIRCLE and state.nobs * (1 - largest) < _FAR_ENOUGH:
+        persistent = kind == "percentile" and on_boundary(state) % 2 == 0
+        return (
+            "A root is near the unit circle, where a bootstrap interval for an AR or MA "
+            "coefficient can cover far too seldom. Prefer "
+            'fit.profile(name).conf_int(kind="calibrated")'
+            + ("." if state.method.exact else ', on a fit with method="ml".')
+            + ' Of the quick ones, kind="studentized" is better here than percentile.' * persistent
+        )
+    if largest and kind != "studentized" and state.nobs < _SHORT:
+        return (
+            f"On a series this short, {kind} intervals for AR and MA coefficients cover too "
+            'seldom. Prefer kind="studentized".'
+        )
+    return ""
+
+
+def dropped_note(names: list[str]) -> str:
+    return (
+        f"Held at 0, for being zero or collinear with the other terms after any differencing: "
+        f"{', '.join(map(repr, names))}."
+    )
+
+
 def all_notes(state: FitState) -> tuple[str, ...]:
     notes = [status_note(state), _explosive(state)]
     if state.status == Status.INVALID_INPUT:
         return (notes[0],)
     if state.params.sigma2 > 0:
-        notes += [*_unit_roots(state), *_cancelling(state), *_uncertainty(state)]
-    if added := state.length - state.used:
+        basis = state.source or state
+        notes += [*_unit_roots(basis), *_cancelling(basis), *_uncertainty(basis)]
+    if state.dropped:
+        notes.append(dropped_note(state.dropped))
+    if state.source is not None:
+        notes.append("The estimates and their standard errors come from another series.")
+    elif added := state.length - state.used:
         notes.append(f"The estimates do not use the last {added} of the values; refit() would.")
     notes += [f"{capitalised(note)}." for note in state.series.notes]
     return tuple(filter(None, notes))

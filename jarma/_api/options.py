@@ -36,6 +36,7 @@ def read_settings(
     starts: int | None,
     optimizer: Optimizer | None,
     max_steps: int | None,
+    drop_useless: bool = False,
 ) -> Settings:
     check_options(spec, method, starts, optimizer, max_steps)
     one_of(cov_type, "cov_type", COV_TYPES)
@@ -44,7 +45,7 @@ def read_settings(
     if not (isinstance(boxcox, str) and boxcox == "auto"):
         boxcox = read_power(boxcox, 'None, "auto" or a number')
     starts, max_steps = (None if count is None else int(count) for count in (starts, max_steps))
-    return Settings(spec, method, boxcox, cov_type, starts, optimizer, max_steps)
+    return Settings(spec, method, boxcox, cov_type, starts, optimizer, max_steps, drop_useless)
 
 
 def for_refit(old: Settings, starts: int | None, max_steps: int | None) -> Settings:

@@ -15,6 +15,7 @@ from jarma._types import (
 from jarma.core import Params, Spec
 
 from .state import State
+from .summary import shown_slots
 
 StateT = TypeVar("StateT", bound=State)
 
@@ -55,6 +56,12 @@ class Results(Shown, Generic[StateT]):
     def params(self) -> Params:
         """The estimates, fixed coefficients included; NaN if there are none."""
         return self._unpacked(self._state.estimates.vector)
+
+    @property
+    def coef(self) -> dict[str, PerSeries]:
+        """The estimates by name, as in the summary: fixed ones too, and σ² last."""
+        vector, names = self._state.estimates.vector, self._state.layout.slots
+        return {names[slot]: self._out(vector[:, slot]) for slot in shown_slots(self.spec)}
 
     @cached_property
     def stderr(self) -> Params:

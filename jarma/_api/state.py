@@ -8,42 +8,47 @@ state, and `Fit` and `Fits` are fronts for those.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any
+from itertools import compress
+from typing import Any, Self
 
 import numpy as np
 
 from jarma._data import Series
 from jarma._engine.blocks import Block, single_block
 from jarma._engine.inference import covariance_block, loglik_block, stderr_of
-from jarma._engine.prediction import Predictions, predict_block
 from jarma._engine.settings import Estimates, Point, Settings
 from jarma._types import Regressors
 from jarma.core import Params, Spec, Status
 from jarma.core._criteria import criterion
 from jarma.core._layout import Layout
 from jarma.core._methods import METHODS, Method
-from jarma.core._spec import layout
+from jarma.core._spec import holding, layout
 
+from .fourier import NO_WAVES, Waves
+from .one_step import OneStep, mean_log_density, one_step
 from .roots import Roots
 
 
-def _mean_log_density(settings: Settings, block: Block, point: Point) -> np.ndarray:
-    """The mean log density of each series' conditional one-step errors, which exist across gaps."""
-    _, errors, variances = predict_block(settings.spec, block, point, True)
-    variances = variances * point.vector[:, -1:]
-    with np.errstate(all="ignore"):
-        terms = np.log(2 * np.pi * variances) + errors**2 / variances
-        return -0.5 * np.nansum(terms, 1) / np.isfinite(terms).sum(1)
+def leading(block: Block, lengths: np.ndarray) -> Block:
+    """The block with only so many of the first values of each series."""
+    kept = np.arange(block.values.shape[1]) < lengths[:, None]
+    return block._replace(
+        values=np.where(kept, block.values, np.nan), exog=block.exog * kept[..., None]
+    )
 
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """What the states of one fit and of a batch share. Each array has a row for each series."""
+    """What the states of one fit and of a batch share. Each array has a row for each series.
+
+    The spec's regressors are the caller's, followed by the `waves`.
+    """
 
     settings: Settings
     estimates: Estimates
+    waves: Waves = field(default=NO_WAVES, kw_only=True)
 
     def evaluate(self, work: Callable[..., np.ndarray]) -> np.ndarray:
         """`work(settings, block, point)`, a number for each series, over all the data."""
@@ -57,6 +62,15 @@ class State:
     def stderr(self) -> np.ndarray:
         """(series, slot): the standard errors."""
         raise NotImplementedError
+
+    def computed(self, *names: str) -> dict[str, Any]:
+        """Those of these cached properties that have been computed."""
+        return {name: vars(self)[name] for name in names if name in vars(self)}
+
+    def knowing(self, **computed: object) -> Self:
+        """This state, with values of its cached properties that another has computed already."""
+        vars(self).update(computed)
+        return self
 
     def __getstate__(self) -> dict[str, object]:
         # An optax optimiser is made of closures, which do not pickle.
@@ -97,10 +111,11 @@ class State:
         loglik, conditional = self.estimates.loglik, self.method.conditional
         if np.isnan(loglik[self.usable]).any():
             method = self.settings.method if conditional else "ml"
-            loglik = self.evaluate(partial(loglik_block, method=method))
+            computed = self.evaluate(partial(loglik_block, method=method))
+            loglik = np.where(np.isnan(loglik), computed, loglik)
         if conditional and np.isnan(loglik[self.usable]).any():
             # An update has brought a gap, which the recursion of CSS cannot cross but a filter can.
-            filtered = self.estimates.nobs * self.evaluate(_mean_log_density)
+            filtered = self.estimates.nobs * self.evaluate(mean_log_density)
             loglik = np.where(np.isnan(loglik), filtered, loglik)
         return loglik
 
@@ -120,21 +135,32 @@ class FitState(State):
     Attributes:
         series: The series.
         used: How many of its values the estimates come from. An update adds others after them.
+        source: After `apply`, the state of the other series that the estimates come from.
     """
 
     series: Series
     used: int
+    source: FitState | None = None
+
+    @classmethod
+    def of(
+        cls, settings: Settings, estimates: Estimates, series: Series, waves: Waves = NO_WAVES
+    ) -> FitState:
+        """The state after an estimation. The regressors that it dropped become fixed at 0."""
+        for name in compress(settings.spec.exog, estimates.dropped[0]):
+            settings = replace(settings, spec=holding(settings.spec, name, 0.0))
+        return cls(settings, estimates, series, len(series.values), waves=waves)
+
+    @property
+    def dropped(self) -> list[str]:
+        """The regressors that are held at 0 for being zero or collinear."""
+        return list(compress(self.spec.exog, self.estimates.dropped[0]))
 
     def evaluate(self, work: Callable[..., np.ndarray]) -> np.ndarray:
         return work(self.settings, self.block, self.point)
 
     def shaped(self, rows: np.ndarray) -> Any:
         return rows[0].copy() if rows.ndim > 1 else rows[0].item()
-
-    def knowing(self, **computed: object) -> FitState:
-        """This state, with the values of cached properties that a batch has computed already."""
-        vars(self).update(computed)
-        return self
 
     @property
     def length(self) -> int:
@@ -172,7 +198,7 @@ class FitState(State):
 
     def padded(self, extra: int) -> Block:
         """The series as a block of one, with room for `extra` values after it."""
-        return single_block(self.series, self.layout.startup, extra)
+        return single_block(self.waves.in_series(self.series), self.layout.startup, extra)
 
     @cached_property
     def block(self) -> Block:
@@ -181,9 +207,11 @@ class FitState(State):
     @cached_property
     def sample(self) -> Block:
         """The block of the observations that the estimates come from."""
-        values, exog = self.block.values.copy(), self.block.exog.copy()
-        values[:, self.used :], exog[:, self.used :] = np.nan, 0
-        return self.block if self.used == self.length else Block(values, exog, False)
+        if self.source is not None:
+            return self.source.sample
+        return (
+            self.block if self.used == self.length else leading(self.block, np.array([self.used]))
+        )
 
     @cached_property
     def covariance(self) -> np.ndarray:
@@ -195,15 +223,10 @@ class FitState(State):
         return stderr_of(self.covariance)[None]
 
     @cached_property
-    def predictions(self) -> Predictions:
-        """The one-step predictions, as vectors as long as the series."""
-        padded = predict_block(self.spec, self.block, self.point, self.method.conditional)
-        return Predictions(*(rows[0, : self.length] for rows in padded))
-
-    @property
-    def whitened(self) -> np.ndarray:
-        """The one-step errors, scaled so that each has the variance σ²."""
-        return self.predictions.errors / np.sqrt(self.predictions.variances)
+    def predictions(self) -> OneStep:
+        """As vectors as long as the series."""
+        padded = one_step(self.settings, self.block, self.point)
+        return OneStep(*(rows[0, : self.length] for rows in padded))
 
     def head(self, length: int) -> FitState:
         """The same estimates with the first values only, to forecast from an earlier origin."""
@@ -217,4 +240,4 @@ class FitState(State):
 
     def future_exog(self, exog: Regressors | None, steps: int) -> np.ndarray:
         """(step, regressor): the regressors of a forecast, from what the caller gave."""
-        return self.series.future_exog(exog, steps)
+        return self.waves.beside(self.series.future_exog(exog, steps), self.length)

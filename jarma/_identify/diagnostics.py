@@ -13,19 +13,20 @@ from jarma._checks import whole_number
 from jarma._data import Series, make_frame
 from jarma._identify import residual_tests, sample
 from jarma._identify.correlation import acf
-from jarma._identify.residual_tests import LEVEL, Outliers, ResidualTest
+from jarma._identify.residual_tests import LEVEL, Checks
 from jarma._show.plot_fit import plot_residuals
 from jarma._show.report import Report, Shown, Table, number, report
 from jarma._types import (
     Axes,
     Figure,
     Frame,
+    PerSeries,
 )
 
 _MAX_LISTED = 8
 _MAX_TESTS = 40  # points in the plot of Ljung-Box p-values
 # By attribute of Diagnostics: the row's title, and what a rejection means.
-_TESTS = {
+TESTS = {
     "ljung_box": (
         "Autocorrelation (Ljung-Box)",
         "The residuals are autocorrelated, so the model has missed some structure: try more AR "
@@ -47,6 +48,54 @@ _TESTS = {
         "standard errors.",
     ),
 }
+
+
+@dataclass(frozen=True)
+class ResidualTest:
+    """One test on the residuals.
+
+    Attributes:
+        statistic: The test statistic; NaN if the residuals are too few or do not vary.
+        pvalue: Its p-value. A small one is evidence against the model.
+        df: The degrees of freedom; for the variance test, those of each side of the F-ratio.
+        lags: The last lag tested, for the tests that have lags.
+    """
+
+    statistic: PerSeries
+    pvalue: PerSeries
+    df: PerSeries
+    lags: PerSeries | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Outliers:
+    """The residuals too large for a normal sample of their size.
+
+    Attributes:
+        positions: Where they are in the series, counting from 0.
+        values: Their sizes, in standard deviations.
+        labels: Their dates or positions, as text.
+        threshold: The Bonferroni bound, which normal noise crosses in 5% of samples at most.
+    """
+
+    positions: np.ndarray
+    values: np.ndarray
+    labels: tuple[str, ...]
+    threshold: float
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+
+def named_tests(
+    checks: Checks, shaped: Callable[[np.ndarray], PerSeries]
+) -> dict[str, ResidualTest]:
+    """The tests under the names in `TESTS`. `shaped` takes an array over the series."""
+    tests = {}
+    for name, (statistic, pvalue, df) in zip(TESTS, checks.tests.transpose(1, 2, 0), strict=True):
+        lags = shaped(checks.lags) if name in ("ljung_box", "arch") else None
+        tests[name] = ResidualTest(shaped(statistic), shaped(pvalue), shaped(df.astype(int)), lags)
+    return tests
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,7 +127,7 @@ class Diagnostics(Shown):
     def summary(self) -> Report:
         """The tests as a table, then what they mean and what to try."""
         rows = [
-            [_TESTS[name][0], number(test.statistic), str(test.df), _pvalue(test.pvalue)]
+            [TESTS[name][0], number(test.statistic), str(test.df), _pvalue(test.pvalue)]
             for name, test in self._tests().items()
         ]
         table = Table(["test", "statistic", "df", "p-value"], rows)
@@ -94,11 +143,11 @@ class Diagnostics(Shown):
         return make_frame(columns, self._backend)
 
     def _tests(self) -> dict[str, ResidualTest]:
-        return {name: getattr(self, name) for name in _TESTS}
+        return {name: getattr(self, name) for name in TESTS}
 
     def _verdict(self) -> list[str]:
         tests, outliers = self._tests(), self.outliers
-        findings = [_TESTS[name][1] for name, test in tests.items() if test.pvalue < LEVEL]
+        findings = [TESTS[name][1] for name, test in tests.items() if test.pvalue < LEVEL]
         if len(outliers):
             largest = np.argsort(-np.abs(outliers.values))[:_MAX_LISTED]
             listed = [f"{outliers.labels[i]} ({outliers.values[i]:+.1f})" for i in sorted(largest)]
@@ -131,33 +180,21 @@ def diagnose(
         residuals: One-step errors of equal variance, aligned with the series; NaN if undefined.
         arma_terms: The number of AR and MA coefficients estimated, seasonal ones included.
         period: The seasonal period, if any.
-        lags: The last lag to test. By default 10, or two periods if that is more, cut to a
-            fifth of the residuals, but enough to leave three degrees of freedom.
+        lags: The last lag to test; by default, that of `run_checks`.
         label: Gives the date, or other text, for a position in the series.
         backend: The kind of frame that `to_frame` returns.
     """
-    z = np.array(residuals, dtype=np.float64)
-    z[~np.isfinite(z)] = np.nan
-    seen = sample.observed(z)
-    if seen.any():
-        largest = np.abs(seen).max()
-        z /= largest * np.sqrt(np.mean((seen / largest) ** 2))
-    e = sample.trim(z)
-    if lags is None:
-        usual = min(max(10, 2 * (period or 1)), seen.size // 5)
-        lags = max(min(max(usual, arma_terms + 3), seen.size - 1), 0)
-    else:
-        lags = _check_lags(lags, arma_terms, e.size)
-    threshold = residual_tests.outlier_threshold(seen.size)
-    positions = np.flatnonzero(np.abs(z) > threshold)
+    z = residual_tests.standardised(np.append(residuals, np.nan)[None])  # never without a column
+    if lags is not None:
+        lags = _check_lags(lags, arma_terms, int(sample.spans(z)[0]))
+    checks = residual_tests.run_checks(z, arma_terms, period or 1, lags)
+    threshold = residual_tests.outlier_threshold(checks.nobs).item()
+    positions = np.flatnonzero(np.abs(z[0]) > threshold)
     labels = tuple(str(label(position)) for position in positions.tolist())
     return Diagnostics(
-        ljung_box=residual_tests.ljung_box(e, lags, arma_terms),
-        normality=residual_tests.jarque_bera(e),
-        variance=residual_tests.break_variance(e),
-        arch=residual_tests.ljung_box(e**2, lags),
-        outliers=Outliers(positions, z[positions], labels, threshold),
-        nobs=seen.size,
+        **named_tests(checks, np.ndarray.item),
+        outliers=Outliers(positions, z[0, positions], labels, threshold),
+        nobs=checks.nobs.item(),
         _backend=backend,
     )
 
@@ -172,10 +209,8 @@ def plot_checks(
 ) -> Figure:
     """Draw standardised residuals, their correlogram, their quantiles and Ljung-Box p-values."""
     last = min(max(20, 2 * period, arma_terms + 10), len(sample.observed(z)) - 1)
-    p_values = {
-        lag: residual_tests.ljung_box(sample.trim(z), lag, arma_terms).pvalue
-        for lag in range(arma_terms + 1, last + 1, 1 + last // _MAX_TESTS)
-    }
+    lags = np.arange(arma_terms + 1, last + 1, 1 + last // _MAX_TESTS)
+    p_values = dict(zip(lags, residual_tests.ljung_box(z[None], lags, arma_terms)[1], strict=True))
     panels = plot_residuals(series, z, p_values, title, axes)
     acf(z, last).plot(panels[1]).set_title("Residual autocorrelations")
     return cast(Figure, panels[0].figure)

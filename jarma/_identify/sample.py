@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 # Variation this small beside the values themselves is what a few subtractions leave behind.
-_ROUNDING = 16 * np.finfo(np.float64).eps
+ROUNDING = 16 * np.finfo(np.float64).eps
 _MAX_DIRECT_LAGS = 64
 
 
@@ -33,7 +33,7 @@ def is_constant(values: np.ndarray, source: np.ndarray | None = None) -> bool:
     if seen.size < 2:
         return True
     size = np.abs(seen if source is None else observed(source)).max()
-    return bool(seen.max() - seen.min() <= _ROUNDING * size)
+    return bool(seen.max() - seen.min() <= ROUNDING * size)
 
 
 def deviations(values: np.ndarray) -> np.ndarray:
@@ -43,13 +43,19 @@ def deviations(values: np.ndarray) -> np.ndarray:
     return (values - seen[0] - shifted.mean()) / (seen.max() - seen.min())
 
 
+def spans(x: np.ndarray) -> np.ndarray:
+    """The length of each row from its first observation to its last."""
+    seen = ~np.isnan(x)
+    return seen.any(1) * (x.shape[1] - seen.argmax(1) - seen[:, ::-1].argmax(1))
+
+
 def lagged_products(x: np.ndarray, lags: int) -> np.ndarray:
-    """The sums of x[t] x[t-k] for k = 0 ... lags < len(x), leaving out pairs with a gap."""
-    x = np.where(np.isnan(x), 0.0, x)
+    """The sums of x[t] x[t-k] along the last axis for k = 0 ... lags < n, without the gaps."""
+    x, n = np.where(np.isnan(x), 0.0, x), x.shape[-1]
     if lags <= _MAX_DIRECT_LAGS:
-        return np.array([x[k:] @ x[: x.size - k] for k in range(lags + 1)])
-    size = 1 << (x.size + lags).bit_length()
-    return np.fft.irfft(np.abs(np.fft.rfft(x, size)) ** 2, size)[: lags + 1]
+        return np.stack([np.vecdot(x[..., k:], x[..., : n - k]) for k in range(lags + 1)], -1)
+    size = 1 << (n + lags).bit_length()
+    return np.fft.irfft(np.abs(np.fft.rfft(x, size)) ** 2, size)[..., : lags + 1]
 
 
 def pair_counts(x: np.ndarray, lags: int) -> np.ndarray:

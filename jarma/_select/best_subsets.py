@@ -93,11 +93,11 @@ def _best(full: Spec, refits: Refits, series: Series, boxcox: float | None) -> F
         for j in np.flatnonzero(~part)
     }
     spec = Spec((len(ar), full.order[1], len(ma)), None, full.mean, full.exog, fixed)
-    settings = Settings(spec, boxcox=boxcox)
+    settings = Settings(spec, boxcox=boxcox, drop_useless=True)
     estimates = take(refits.estimates, [0]).narrowed(full, spec)
     if boxcox is not None:
         estimates.boxcox[:], estimates.boxcox_stderr[:] = boxcox, 0
-    return Fit(FitState(settings, estimates, series, len(series.values)))
+    return Fit(FitState.of(settings, estimates, series))
 
 
 def subsets(

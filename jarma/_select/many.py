@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from jarma._api.batch_state import ORDER_COLUMNS, BatchState
 from jarma._api.batch_summary import order_columns, status_column, warn_of_batch
 from jarma._api.fits import Fits
+from jarma._api.fourier import NO_WAVES, Waves, read_fourier
 from jarma._data import Batch, read_batch
 from jarma._engine.blocks import check_length, map_blocks
 from jarma._engine.settings import Estimates, Settings
@@ -69,16 +71,25 @@ class Selections(Shown):
 
 
 def search_panel(
-    grid: Grid, panel: Batch, executor: Executor | None, progress: bool | None
+    grid: Grid,
+    panel: Batch,
+    executor: Executor | None,
+    progress: bool | None,
+    waves: Waves = NO_WAVES,
 ) -> BatchState:
     """The state of the winners of every series."""
     check_length(int(panel.lengths.max(initial=0)))
     # A seasonal difference keeps the period in the spec, even with no seasonal coefficient.
-    settings = Settings(grid.padded(0, int(grid.period > 1)), boxcox=grid.boxcox)
+    settings = Settings(grid.padded(0, int(grid.period > 1)), boxcox=grid.boxcox, drop_useless=True)
     estimates = Estimates.blank(Settings(settings.spec, starts=1), len(panel))
     orders, faults = np.zeros((len(panel), len(ORDER_COLUMNS)), np.int64), dict[int, str]()
     for rows, (chosen, refused) in map_blocks(
-        partial(choose_block, grid), panel, 0, tasks=16, executor=executor, progress=progress
+        partial(choose_block, grid),
+        waves.added_to(panel),
+        0,
+        tasks=16,
+        executor=executor,
+        progress=progress,
     ):
         estimates.put(rows, chosen.estimates)
         orders[rows[:, None], [0, 2, 3, 5, 6]] = grid.cells[chosen.cell]
@@ -86,7 +97,9 @@ def search_panel(
         faults |= {int(rows[i]): text for i, text in refused.items()}
     faults = dict(sorted((faults | panel.faults).items()))
     orders[:, -1] = settings.spec.seasonal[3]
-    return BatchState(settings, estimates, panel, faults, orders, LastClient(executor))
+    return BatchState(
+        settings, estimates, panel, faults, orders, LastClient(executor), searched=True, waves=waves
+    )
 
 
 def select_many(
@@ -103,6 +116,7 @@ def select_many(
     mean: bool | None = None,
     exog: Regressors | None = None,
     boxcox: float | None = None,
+    fourier: Mapping[float, int] | None = None,
     id_col: str = "unique_id",
     time_col: str | None = "ds",
     target_col: str = "y",
@@ -118,6 +132,7 @@ def select_many(
         The chosen orders, with the fits as `best`.
     """
     check_executor(executor)
+    waves = read_fourier(fourier)
     panel = read_batch(
         data, exog, executor, id_col=id_col, time_col=time_col, target_col=target_col
     )
@@ -127,10 +142,10 @@ def select_many(
         d=d,
         seasonal_d=seasonal_d,
         mean=mean,
-        exog=panel.exog_names,
+        exog=panel.exog_names + waves.names,
         boxcox=boxcox,
         criterion=criterion,
     )
-    state = search_panel(grid, panel, executor, progress)
+    state = search_panel(grid, panel, executor, progress, waves)
     warn_of_batch(state)
     return Selections(state, criterion)

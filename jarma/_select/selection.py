@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from jarma._api.batch_state import ORDER_COLUMNS
 from jarma._api.fit import Fit
+from jarma._api.fourier import Waves, read_fourier
 from jarma._api.state import FitState
 from jarma._data import Series, read_series
 from jarma._engine.blocks import single_block
@@ -76,11 +78,13 @@ class Selection(Ranking):
         return plot_criteria(p, q, scores, aside, TITLES[self.criterion], self._title(), ax)
 
 
-def _winner(grid: Grid, chosen: Winners, series: Series) -> FitState:
+def _winner(grid: Grid, chosen: Winners, series: Series, waves: Waves) -> FitState:
     """The state of the chosen model, under its own order."""
     spec = grid.spec(grid.cells[chosen.cell[0]], *chosen.differences[0])
     estimates = chosen.estimates.narrowed(grid.padded(), spec)
-    return FitState(Settings(spec, boxcox=grid.boxcox), estimates, series, len(series.values))
+    return FitState.of(
+        Settings(spec, boxcox=grid.boxcox, drop_useless=True), estimates, series, waves
+    )
 
 
 def _columns(board: Board, best: int) -> dict[str, np.ndarray]:
@@ -127,6 +131,7 @@ def select(
     mean: bool | None = None,
     exog: Regressors | None = None,
     boxcox: float | None = None,
+    fourier: Mapping[float, int] | None = None,
 ) -> Selection:
     """Choose an ARIMA model by an information criterion.
 
@@ -150,8 +155,10 @@ def select(
         max_seasonal_q: The largest seasonal MA order.
         mean: Whether the differenced series has a mean. By default both are tried if d + D ≤ 1,
             and there is none otherwise.
-        exog: Regressors, which every candidate includes.
+        exog: Regressors, which every candidate includes. One that is zero or collinear after
+            the differences is held at 0, with a note.
         boxcox: The λ of a Box-Cox transformation; 0 takes logs.
+        fourier: As for `fit`. Every candidate includes the sines and cosines.
 
     Returns:
         The table of candidates, with the chosen `Fit` as `best`.
@@ -166,23 +173,25 @@ def select(
         >>> selection.best.names
         ('ar1', 'ma1', 'mean', 'sigma2')
     """
+    waves = read_fourier(fourier)
     series = read_series(y, exog)
+    regressed = waves.in_series(series)
     grid = read_grid(
         (max_p, max_q, max_seasonal_p, max_seasonal_q),
         period=period,
         d=d,
         seasonal_d=seasonal_d,
         mean=mean,
-        exog=series.exog_names,
+        exog=regressed.exog_names,
         boxcox=boxcox,
         criterion=criterion,
     )
-    board, faults = search_block(grid, single_block(series), complete=True)
+    board, faults = search_block(grid, single_block(regressed), complete=True)
     if faults:
         raise ValueError(faults[0])
     chosen = winners(board)
-    best, cell = Fit(_winner(grid, chosen, series)), int(chosen.cell[0])
-    notes = tuple(_cautions(board, cell, series))
+    best, cell = Fit(_winner(grid, chosen, series, waves)), int(chosen.cell[0])
+    notes = tuple(_cautions(board, cell, regressed))
     for note in notes:
         warn(note)
     return Selection(best, criterion, notes, _columns(board, cell), series.backend, grid.period)

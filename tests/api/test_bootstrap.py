@@ -1,6 +1,7 @@
 """The bootstrap, and simulation."""
 
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import dense
 import jax.numpy as jnp
@@ -208,3 +209,40 @@ def test_apply_takes_any_numpy_function(boot, fn):
 def test_apply_refuses_a_function_whose_shape_varies(fit, boot):
     with pytest.raises(ValueError, match="same number of values"):
         boot.apply(lambda p: p.ar[p.ar > fit.params.ar[0]])
+
+
+class Pickling(ThreadPoolExecutor):
+    """A pool that counts its jobs, and passes each through pickle as a process pool would."""
+
+    jobs = 0
+
+    def submit(self, fn):
+        self.jobs += fn is not int
+        return super().submit(pickle.loads(pickle.dumps(fn)))
+
+
+def test_later_work_runs_on_the_executor_while_it_is_open(fit):
+    with Pickling(1) as pool:
+        first, second = (fit.bootstrap(70, executor=pool) for _ in range(2))
+        counts = [pool.jobs]
+        lower = first.conf_int(kind="studentized")[0]
+        counts.append(pool.jobs)
+        upper = first.forecast(2).upper
+        assert counts[0] < counts[1] < pool.jobs
+    for local in (second, pickle.loads(pickle.dumps(first))):
+        np.testing.assert_allclose(local.conf_int(kind="studentized")[0].ar, lower.ar)
+        np.testing.assert_allclose(local.forecast(2).upper, upper)
+
+
+@pytest.mark.parametrize(
+    ("ar", "n", "kind", "advice"),
+    [
+        (0.97, 120, "percentile", "calibrated"),
+        (0.4, 60, "percentile", "studentized"),
+        (0.4, 60, "studentized", None),
+        (0.4, 120, "percentile", None),
+    ],
+)
+def test_the_summary_says_when_another_interval_is_better(ar, n, kind, advice):
+    text = jarma.fit(dense.arma(1, n, [ar]), (1, 0, 0)).bootstrap(20).summary(kind=kind)
+    assert "Prefer" not in text if advice is None else f'kind="{advice}"' in text

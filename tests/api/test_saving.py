@@ -1,7 +1,11 @@
 """Saved files and pickles."""
 
+import io
 import json
+import os
 import pickle
+import stat
+import tracemalloc
 import zipfile
 from pathlib import Path
 
@@ -88,8 +92,8 @@ def test_damage_is_an_error_or_changes_nothing(fit, saved):
 
 def test_a_newer_version_is_refused(tmp_path):
     with zipfile.ZipFile(tmp_path / "new", "w") as archive:
-        archive.writestr("meta.json", json.dumps({"format": "jarma", "version": 2}))
-    with pytest.raises(ValueError, match=r"version 2.*Upgrade jarma"):
+        archive.writestr("meta.json", json.dumps({"format": "jarma", "version": 3}))
+    with pytest.raises(ValueError, match=r"version 3.*Upgrade jarma"):
         jarma.load(tmp_path / "new")
 
 
@@ -103,3 +107,76 @@ def test_a_failed_save_leaves_the_old_file(fit, saved, monkeypatch):
         fit.save(saved)
     assert saved.read_bytes() == before
     assert list(saved.parent.iterdir()) == [saved]
+
+
+def repack(path, changes, compression=zipfile.ZIP_STORED):
+    with zipfile.ZipFile(path) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()} | changes
+    with zipfile.ZipFile(path, "w", compression) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+
+
+def declaring(shape):
+    header = io.BytesIO()
+    description = {"descr": "<f8", "fortran_order": False, "shape": shape}
+    np.lib.format.write_array_header_1_0(header, description)
+    return header.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("member", "shape", "zeros"),
+    [
+        ("data/values.npy", (10**12,), 0),
+        ("estimates/status.npy", (10**12, 0), 0),
+        ("data/timelines.npy", (10**9, 0), 0),
+        ("data/values.npy", (4 * 10**6,), 32 * 10**6),
+    ],
+)
+def test_a_declared_size_is_checked_before_anything_is_allocated(saved, member, shape, zeros):
+    repack(saved, {member: declaring(shape) + bytes(zeros)}, zipfile.ZIP_DEFLATED)
+    tracemalloc.start()
+    try:
+        with pytest.raises(ValueError, match=r"damaged.*declares"):
+            jarma.load(saved)
+        assert tracemalloc.get_traced_memory()[1] < 10**6
+    finally:
+        tracemalloc.stop()
+
+
+def test_a_compressed_file_opens_and_other_members_are_not_read(fit, saved):
+    extras = {"data/extra.npy": declaring((10**12,)), "README": b"not an array"}
+    repack(saved, extras, zipfile.ZIP_DEFLATED)
+    assert jarma.load(saved).summary() == fit.summary()
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs POSIX files")
+def test_save_replaces_only_regular_files(fit, tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    (tmp_path / "link").symlink_to(tmp_path / "pipe")
+    for path in (tmp_path / "pipe", tmp_path / "link", tmp_path):
+        with pytest.raises(OSError, match="not a regular file"):
+            fit.save(path)
+    assert (tmp_path / "pipe").is_fifo() and len(list(tmp_path.iterdir())) == 2
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX permissions")
+def test_the_draft_is_as_private_as_the_file(fit, saved, monkeypatch):
+    modes = []
+    saved.chmod(0o600)
+    monkeypatch.setattr(os, "fsync", lambda number: modes.append(os.fstat(number).st_mode))
+    fit.save(saved)
+    assert [stat.S_IMODE(mode) for mode in (*modes, saved.stat().st_mode)] == [0o600, 0o600]
+
+
+@pytest.mark.parametrize("name", ["fit.jarma", "fits.jarma", "selected.jarma"])
+def test_a_version_1_file_is_saved_again_as_version_2_with_nothing_lost(name, tmp_path):
+    old = jarma.load(VERSION_1 / name)
+    old.save(tmp_path / name)
+    with np.load(tmp_path / name) as new, np.load(VERSION_1 / name) as first:
+        assert json.loads(new["meta.json"])["version"] == 2
+        for key in (key for key in first if key.startswith("estimates/") or key == "data/values"):
+            np.testing.assert_array_equal(new[key], first[key])
+    again = jarma.load(tmp_path / name)
+    assert again.summary() == old.summary()
+    assert again.forecast(2).to_frame().equals(old.forecast(2).to_frame())

@@ -1,0 +1,52 @@
+"""The prediction of each value from those before it, for a block of series."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jarma._engine.blocks import Block
+from jarma._engine.boxcox import invert
+from jarma._engine.prediction import predict_block
+from jarma._engine.settings import Point, Settings
+from jarma.core._methods import METHODS
+from jarma.core._spec import layout
+
+
+class OneStep(NamedTuple):
+    """The predictions of each value from those before it; NaN where they are undefined.
+
+    Attributes:
+        fitted: The predictions, on the scale of the data.
+        errors: Their errors, on the scale of the model.
+        variances: Those of the errors, at unit noise.
+    """
+
+    fitted: np.ndarray
+    errors: np.ndarray
+    variances: np.ndarray
+
+    @property
+    def whitened(self) -> np.ndarray:
+        """The errors, scaled so that each has the variance σ²."""
+        return self.errors / np.sqrt(self.variances)
+
+
+def one_step(settings: Settings, block: Block, point: Point) -> OneStep:
+    spec = settings.spec
+    values, errors, variances = predict_block(
+        spec, block, point, METHODS[settings.method].conditional
+    )
+    effects = (block.exog @ layout(spec).unpack(point.vector).exog[..., None])[..., 0]
+    fitted = invert(np.where(np.isnan(errors), np.nan, values + effects), point.power[:, None])
+    return OneStep(fitted, errors, variances)
+
+
+def mean_log_density(settings: Settings, block: Block, point: Point) -> np.ndarray:
+    """The mean log density of each series' conditional one-step errors, which exist across gaps."""
+    _, errors, variances = one_step(settings, block, point)
+    variances = variances * point.vector[:, -1:]
+    with np.errstate(all="ignore"):
+        terms = np.log(2 * np.pi * variances) + errors**2 / variances
+        return -0.5 * np.nansum(terms, 1) / np.isfinite(terms).sum(1)
