@@ -1,5 +1,7 @@
 """The input layer: from the caller's arrays and frames to float64, and back. NumPy only."""
 
+from .entries import is_many
+from .notes import Note
 from .output import make_frame
 from .panel import Panel
 from .panel_reader import read_panel
@@ -9,10 +11,12 @@ from .timeline import Timeline
 
 __all__ = [
     "Batch",
+    "Note",
     "Panel",
     "PartitionedPanel",
     "Series",
     "Timeline",
+    "is_many",
     "make_frame",
     "read_batch",
     "read_panel",

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from .calendars import Calendar
 from .clock import NO_TIME, Clock, Stamps
-from .timeline import Timeline, arrange
+from .ragged import starts_of
+from .timeline import Timeline
 
 NO_AXIS = -1
 _UNITS = ("s", "ms", "us", "ns")
@@ -58,17 +58,33 @@ class Axes:
         used, which = np.unique(np.append(self.which[rows], NO_AXIS), return_inverse=True)
         return Axes(tuple(self.timelines[axis] for axis in used[1:]), which[:-1] - 1)
 
+    def _clock(self, rows: np.ndarray, lengths: np.ndarray) -> Clock | None:
+        """The clock for a column of the times of these series, if one column can hold them."""
+        axes = np.unique(self.which[rows][lengths[rows] > 0]).tolist()
+        return _common_clock({Clock() if a == NO_AXIS else self.timelines[a].clock for a in axes})
+
+    def at(self, rows: np.ndarray, positions: np.ndarray, lengths: np.ndarray) -> Stamps:
+        """The time of series `rows[j]` at `positions[j]`; the positions if no column holds them."""
+        clock, axes = self._clock(rows, lengths), self.which[rows]
+        if clock is None or not self.timelines:
+            return Stamps(positions, Clock())
+        timed = axes != NO_AXIS
+        used, which = np.unique(axes[timed], return_inverse=True)
+        timelines = [self.timelines[axis] for axis in used]
+        parts = [Stamps(line.ticks, line.clock).on(clock, "one series") for line in timelines]
+        starts = starts_of(np.array([len(part) for part in parts], np.int64))
+        ticks = np.full(len(rows), NO_TIME) if clock.dated else positions.copy()
+        ticks[timed] = np.concatenate([ticks[:0], *parts])[starts[which] + positions[timed]]
+        return Stamps(ticks, clock)
+
     def future(self, lengths: np.ndarray, steps: int) -> Stamps | None:
         """The next times of every series, end to end; None if no one column can hold them."""
+        if (common := self._clock(np.arange(len(lengths)), lengths)) is None:
+            return None
         groups: dict[tuple[Clock, Calendar], list[int]] = defaultdict(list)
         for axis in np.unique(self.which[lengths > 0]).tolist():
             if axis != NO_AXIS:
                 groups[self.timelines[axis].clock, self.timelines[axis].calendar].append(axis)
-        plain = (self.which == NO_AXIS) | (lengths == 0)
-        clocks = {clock for clock, _ in groups} | ({Clock()} if lengths[plain].any() else set())
-        common = _common_clock(clocks)
-        if common is None:
-            return None
         by_axis = np.full((len(self.timelines) + 1, steps), NO_TIME)
         for (clock, calendar), members in groups.items():
             origins = np.array([self.timelines[axis].origin for axis in members])
@@ -76,28 +92,6 @@ class Axes:
             by_axis[members] = following.on(common, "one series")
         ticks = by_axis[self.which]
         if not common.dated:
+            plain = (self.which == NO_AXIS) | (lengths == 0)
             ticks[plain] = lengths[plain, None] + np.arange(steps)
         return Stamps(ticks.reshape(-1), common)
-
-
-class AxisBuilder:
-    """Timelines in order of discovery; series with the same times share one."""
-
-    def __init__(self) -> None:
-        self.timelines: list[Timeline] = []
-        self._known: dict[Any, tuple[int, np.ndarray]] = {}
-
-    def add(self, timeline: Timeline) -> int:
-        self.timelines.append(timeline)
-        return len(self.timelines) - 1
-
-    def arrange(
-        self, stamps: Stamps, name: str | None, was_sorted: bool = False
-    ) -> tuple[int, np.ndarray]:
-        """The number of the timeline of these times, and the position of each in it."""
-        key = (stamps.ticks.tobytes(), stamps.clock, name, was_sorted)
-        if (found := self._known.get(key)) is None:
-            timeline, slots = arrange(stamps, name, "The series")
-            timeline = replace(timeline, was_sorted=True) if was_sorted else timeline
-            found = self._known[key] = self.add(timeline), slots
-        return found

@@ -1,40 +1,49 @@
-"""Recognise the calendar behind sorted times, and step along it.
+"""A calendar: the grid of times that a series is observed on.
 
 A calendar numbers its periods (the *ordinals*) so that consecutive observations are `step` apart.
-Inference proposes calendars from the coarsest to the finest and keeps the first that reproduces
-every time without being mostly empty.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections import Counter
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .clock import Clock
+from .offsets import offset_name, offset_range
 
 LAST_DAY = 31
 FIRST_WEEKDAY, LAST_WEEKDAY = -1, -2
+WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+_DAYS_A_MONTH = 30.44
 
 
-def _months(days: np.ndarray) -> np.ndarray:
+def months_of(days: np.ndarray) -> np.ndarray:
     return days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
 
 
-def _first_days(months: np.ndarray) -> np.ndarray:
+def first_days(months: np.ndarray) -> np.ndarray:
     return months.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
 
 
-def _weekday(days: np.ndarray) -> np.ndarray:
+def weekday_of(days: np.ndarray) -> np.ndarray:
     return (days + 3) % 7  # Monday is 0; 1970 began on a Thursday
 
 
 @dataclass(frozen=True)
 class Calendar:
-    """`step` counts `unit`s: "tick" (elapsed time), "wall" (local time), "day", "weekday", "month".
+    """A grid of times, or if it is not `regular`, only a way to go on from the last time.
 
-    A calendar that is not `regular` says only how to go on from the last time.
+    Attributes:
+        unit: What `step` counts: "tick" (elapsed time), "wall" (local time), "day", "month",
+            "mark" (the `marks` of every week) or "offset" (a pandas offset).
+        time_of_day: Ticks after local midnight, for days and months.
+        day_of_month: Cut to the month's length; or `FIRST_WEEKDAY` or `LAST_WEEKDAY`.
+        marks: The times of the week that are on the grid, as ticks after Monday's midnight.
+        offset: The pandas offset, as `encode_offset` writes it. It has no ordinals.
+        declared: Whether the caller named this calendar.
     """
 
     unit: str = "tick"
@@ -42,6 +51,15 @@ class Calendar:
     time_of_day: int = 0
     day_of_month: int = 1
     regular: bool = True
+    marks: tuple[int, ...] = ()
+    offset: str = ""
+    declared: bool = False
+
+    @classmethod
+    def weekly(cls, weekdays: ArrayLike, times_of_day: ArrayLike, clock: Clock) -> Calendar:
+        """These times on each of these weekdays, both in ascending order."""
+        marks = np.add.outer(np.asarray(weekdays) * clock.per_day, np.asarray(times_of_day))
+        return cls("mark", marks=tuple(marks.ravel().tolist()))
 
     def ordinals(self, ticks: np.ndarray, clock: Clock) -> np.ndarray:
         if self.unit == "tick":
@@ -49,50 +67,88 @@ class Calendar:
         wall = clock.to_wall(ticks)
         if self.unit == "wall":
             return wall
+        if self.unit == "mark":
+            weeks, within = np.divmod(wall + 3 * clock.per_day, 7 * clock.per_day)
+            return weeks * len(self.marks) + np.searchsorted(self.marks, within, "right") - 1
         days = wall // clock.per_day
-        if self.unit == "weekday":
-            return (days + 3) // 7 * 5 + np.minimum(_weekday(days), 4)
-        return _months(days) if self.unit == "month" else days
+        return months_of(days) if self.unit == "month" else days
 
     def ticks(self, ordinals: np.ndarray, clock: Clock) -> np.ndarray:
         if self.unit == "tick":
             return ordinals
         if self.unit == "wall":
             return clock.from_wall(ordinals)
-        days = ordinals
-        if self.unit == "weekday":
-            days = ordinals // 5 * 7 + ordinals % 5 - 3
-        elif self.unit == "month":
-            days = self._days_in(ordinals)
+        if self.unit == "mark":
+            weeks, within = np.divmod(ordinals, len(self.marks))
+            return clock.from_wall((7 * weeks - 3) * clock.per_day + np.array(self.marks)[within])
+        days = self._days_in(ordinals) if self.unit == "month" else ordinals
         return clock.from_wall(days * clock.per_day + self.time_of_day)
 
     def _days_in(self, months: np.ndarray) -> np.ndarray:
-        first, last = _first_days(months), _first_days(months + 1) - 1
+        first, last = first_days(months), first_days(months + 1) - 1
         if self.day_of_month == FIRST_WEEKDAY:
-            return first + np.where(_weekday(first) > 4, 7 - _weekday(first), 0)
+            return first + np.where(weekday_of(first) > 4, 7 - weekday_of(first), 0)
         if self.day_of_month == LAST_WEEKDAY:
-            return last - np.maximum(_weekday(last) - 4, 0)
+            return last - np.maximum(weekday_of(last) - 4, 0)
         return np.minimum(first + self.day_of_month - 1, last)
 
-    def holds(self, ticks: np.ndarray, clock: Clock) -> np.ndarray:
-        """Which times fall on the calendar's days and time of day, whatever the step."""
-        rebuilt = self.ticks(self.ordinals(ticks, clock), clock)
-        if clock.zone is None:
-            return rebuilt == ticks
-        return clock.to_wall(rebuilt) == clock.to_wall(ticks)
+    def places(self, ticks: np.ndarray, clock: Clock) -> np.ndarray:
+        """The steps from the first of some increasing times to each; -1 for one off the grid."""
+        if self.unit == "offset":
+            return look_up(offset_range(self.offset, clock, ticks[0], end=ticks[-1]), ticks)
+        ordinals = self.ordinals(ticks, clock)
+        places, rest = np.divmod(ordinals - ordinals[0], self.step)
+        on_grid = clock.to_wall(self.ticks(ordinals, clock)) == clock.to_wall(ticks)
+        on_grid[1:] &= ordinals[1:] > ordinals[:-1]
+        return np.where(on_grid & (rest == 0), places, -1)
 
     def following(self, last: np.ndarray, steps: int, clock: Clock) -> np.ndarray:
         """The `steps` times after each of `last`, with shape (len(last), steps)."""
-        start = self.ordinals(last, clock)
-        if clock.dated and len(last):
-            size = {"tick": 1, "wall": 1, "month": 30.44 * clock.per_day}.get(self.unit)
-            size = size or clock.per_day * (1.4 if self.unit == "weekday" else 1)
-            if int(last.max()) + self.step * steps * size >= 2**63:
-                raise ValueError(
-                    f"{steps} more periods run past the last date that datetime64[{clock.unit}] "
-                    "can hold. Ask for fewer, or give the dates a coarser unit, such as 'ms'."
-                )
-        return self.ticks(start[:, None] + self.step * np.arange(1, steps + 1), clock)
+        if self.unit == "offset":
+            distinct, which = np.unique(last, return_inverse=True)
+            ranges = [offset_range(self.offset, clock, tick, count=steps + 1) for tick in distinct]
+            return np.array(ranges)[which, 1:]
+        if clock.dated and int(last.max(initial=0)) + steps * self.spacing(clock) >= 2**63:
+            raise ValueError(
+                f"{steps} more periods run past the last date that datetime64[{clock.unit}] "
+                "can hold. Ask for fewer, or give the dates a coarser unit, such as 'ms'."
+            )
+        ordinals = self.ordinals(last, clock)[:, None] + self.step * np.arange(1, steps + 1)
+        return self.ticks(ordinals, clock)
+
+    def spacing(self, clock: Clock) -> float:
+        """The mean number of ticks from one time to the next."""
+        if self.unit in ("tick", "wall"):
+            return self.step
+        if self.unit == "offset":
+            sample = offset_range(self.offset, clock, 0, count=121)
+            return float(sample[-1] - sample[0]) / 120
+        days = {"day": 1, "month": _DAYS_A_MONTH}.get(self.unit) or 7 / len(self.marks)
+        return self.step * days * clock.per_day
+
+    def marks_by_weekday(self, clock: Clock) -> dict[int, int]:
+        return Counter(mark // clock.per_day for mark in self.marks)
+
+    def is_business_week(self, clock: Clock) -> bool:
+        return self.unit == "mark" and self.marks_by_weekday(clock) == dict.fromkeys(range(5), 1)
+
+    def seasons(self, clock: Clock) -> tuple[int, ...]:
+        """The steps in a day, a week or a year, where they are whole; the likeliest is first."""
+        if not clock.dated:
+            return ()
+        if self.unit == "mark":
+            daily = set(self.marks_by_weekday(clock).values())
+            counts = [*daily] * (len(daily) == 1) + [len(self.marks)]
+            return tuple(n // self.step for n in counts if n > self.step and n % self.step == 0)
+        days = self.spacing(clock) / clock.per_day
+        if days > 1:
+            # A year has about 52 weeks or 24 half-months; five days of slack take in 364 and 366.
+            count = round(365.25 / days)
+            return (count,) if count > 1 and abs(count * days - 365.25) < 5 else ()
+        if days == 1:
+            return (7, 364, 365)
+        steps = (1 / days, 7 / days)
+        return tuple(round(count) for count in steps if abs(count - round(count)) < 1e-6)
 
     def noun(self, clock: Clock) -> str:
         """What one step is called."""
@@ -100,100 +156,44 @@ class Calendar:
             return {1: "month", 3: "quarter", 12: "year"}.get(self.step, "period")
         if self.unit == "day":
             return {1: "day", 7: "week"}.get(self.step, "period")
-        if self.unit == "weekday":
-            return "business day"
-        if not clock.dated:
+        if self.unit == "mark" and set(self.marks_by_weekday(clock).values()) == {1}:
+            return "business day" if self.step == 1 else "period"
+        if not clock.dated or self.unit in ("mark", "offset"):
             return "period"
         seconds = self.step / clock.per_second
         return {1.0: "second", 60.0: "minute", 3600.0: "hour"}.get(seconds, "period")
 
+    def describe(self, clock: Clock) -> str:
+        """The grid in words, such as "every month" or "Monday to Saturday"."""
+        if self.unit == "offset":
+            return f"the frequency {offset_name(self.offset)}"
+        if self.unit == "mark":
+            return self._describe_marks(clock)
+        if (noun := self.noun(clock)) != "period":
+            return f"every {noun}"
+        if not clock.dated:
+            return f"steps of {self.step}"
+        if self.unit in ("day", "month"):
+            return f"every {self.step} {self.unit}s"
+        return f"every {self.step / clock.per_second / 60:g} minutes"
 
-def _dense_step(ordinals: np.ndarray) -> int | None:
-    """The step of a grid that is at least half full, or is full but for a few long holes."""
-    spacing = ordinals[1:] - ordinals[:-1]
-    if spacing.min() <= 0:
-        return None
-    step = int(np.gcd.reduce(spacing))
-    size, n = (int(ordinals[-1]) - int(ordinals[0])) // step + 1, len(ordinals)
-    if size <= 2 * n:
-        return step
-    holes = np.count_nonzero(spacing > step)
-    return step if holes <= 3 and 4 * holes < n and size <= 10 * n else None
-
-
-def _by_days(days: np.ndarray, time_of_day: int) -> Iterator[Calendar]:
-    spacing = days[1:] - days[:-1]
-    if spacing.min() >= 25:
-        day = int((days - _first_days(_months(days))).max()) + 1
-        for anchor in (LAST_DAY, day, FIRST_WEEKDAY, LAST_WEEKDAY):
-            yield Calendar("month", 1, time_of_day, anchor)
-    yield Calendar("weekday" if _skips_weekends(days) else "day", 1, time_of_day)
-
-
-def _skips_weekends(days: np.ndarray) -> bool:
-    weekday = _weekday(days)
-    if weekday.max() > 4 or weekday[0] + days[-1] - days[0] < 7:
-        return False
-    spacing = np.diff(days)
-    return bool(spacing.min() == 1 or np.median(spacing) <= 4)
-
-
-def _irregular(ticks: np.ndarray, clock: Clock, days: np.ndarray | None) -> Calendar:
-    """Go on by business days, by months or by the median spacing, whichever suits."""
-
-    def median(values: np.ndarray) -> int:
-        return int(np.sort(np.diff(values))[(len(values) - 2) // 2])
-
-    if days is None:
-        return Calendar("tick", median(ticks), regular=False)
-    time_of_day = int(clock.to_wall(ticks[-1:])[0] % clock.per_day)
-    if _skips_weekends(days) and median(days) <= 4:
-        return Calendar("weekday", 1, time_of_day, regular=False)
-    months = _months(days)
-    if np.diff(months).min() > 0 and median(days) >= 28:
-        day = int(np.median(days - _first_days(months))) + 1
-        return Calendar("month", median(months), time_of_day, day, regular=False)
-    return Calendar("day", median(days), time_of_day, regular=False)
-
-
-def _from_one(ticks: np.ndarray, clock: Clock) -> Calendar:
-    """One time shows no spacing: go on by its own period, by days, or by 1."""
-    if not (clock.dated and len(ticks)):
-        return Calendar()
-    if clock.period is not None:
-        import pandas as pd
-
-        periods = pd.period_range(clock.display(ticks)[0], periods=8, freq=clock.period)
-        return infer(periods.asfreq(clock.unit, how="start").asi8, clock)
-    return Calendar("day", 1, int(clock.to_wall(ticks)[0] % clock.per_day))
-
-
-def infer(ticks: np.ndarray, clock: Clock) -> Calendar:
-    """The calendar of strictly increasing times."""
-    if len(ticks) < 2:
-        return _from_one(ticks, clock)
-    days = None
-    candidates = [Calendar("tick")]
-    if clock.dated:
-        days, times = np.divmod(clock.to_wall(ticks), clock.per_day)
-        if (days[1:] <= days[:-1]).any():
-            days = None
+    def _describe_marks(self, clock: Clock) -> str:
+        days = self.marks_by_weekday(clock)
+        firsts = [day for day in days if (day - 1) % 7 not in days]
+        if len(firsts) == 1 and len(days) > 2:
+            text = f"{WEEKDAYS[firsts[0]]} to {WEEKDAYS[(firsts[0] + len(days) - 1) % 7]}"
         else:
-            # The earliest time of day, since a change of the clocks can only push one later.
-            candidates = [*_by_days(days, int(times.min())), *candidates]
-        if clock.zone is not None:
-            candidates.append(Calendar("wall"))
-    best, fewest = None, 0
-    for calendar in candidates:
-        ordinals = calendar.ordinals(ticks, clock)
-        step = _dense_step(ordinals)
-        if step is None or not calendar.holds(ticks, clock).all():
-            continue
-        absent = (int(ordinals[-1]) - int(ordinals[0])) // step + 1 - len(ticks)
-        if calendar.unit == "weekday" and absent:
-            break  # trading days: a holiday is not a lost observation
-        if best is None or absent < fewest:
-            best, fewest = replace(calendar, step=step), absent
-        if not absent or calendar.unit not in ("tick", "wall"):
-            break
-    return best or _irregular(ticks, clock, days)
+            text = ", ".join(WEEKDAYS[day] for day in days) if firsts else "every day"
+        if len(self.marks) == len(days):
+            return text
+        minutes = [mark % clock.per_day // clock.per_second // 60 for mark in self.marks]
+        first, last = ("{:02}:{:02}".format(*divmod(pick(minutes), 60)) for pick in (min, max))
+        return f"{text}, from {first} to {last}"
+
+
+def look_up(known: np.ndarray, ticks: np.ndarray) -> np.ndarray:
+    """The position of each tick among the ascending `known` ones, or -1."""
+    if not len(known):
+        return np.full(len(ticks), -1)
+    positions = np.searchsorted(known, ticks, "right") - 1
+    return np.where(known[positions] == ticks, positions, -1)

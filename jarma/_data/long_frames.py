@@ -2,37 +2,61 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from .clock import Stamps
+from .clock import NO_TIME, Stamps
 from .ids import Ids
 from .ragged import Ragged, starts_of
 from .regressors import TIME_COL, require_columns
-from .stamps import date_column, holds_dates, read_times
+from .stamps import date_column, holds_dates, read_times, unreadable
 from .tables import Table, column_array, factorize
-from .values import complaint, to_floats
+from .values import complaint, culprit, to_floats
 
 
-def long_table(frame: Any, id_col: str, time_col: str | None) -> Table:
+def long_table(frame: Any, id_names: Sequence[str], time_col: str | None) -> Table:
     """The columns of a frame, with any pandas index levels that hold its ids or times."""
     table = Table(frame)
     levels = () if table.index is None else table.index.names
-    keys = [name for name in (id_col, time_col) if name and name in levels and name not in table]
+    keys = [name for name in (*id_names, time_col) if name and name in levels and name not in table]
     return Table(frame.reset_index(keys)) if keys else table
 
 
-def read_time_column(table: Table, time_col: str | None, what: str) -> Stamps | None:
-    if time_col is None:
-        return None
-    if time_col in table:
-        return read_times(table[time_col], f"The column {time_col!r} of {what}", lenient=True)
+def time_column(table: Table, time_col: str | None) -> Any:
+    """The column or the index that holds the times, or None."""
+    if time_col is None or time_col in table:
+        return time_col and table[time_col]
     index = table.index
-    if index is not None and index.nlevels == 1 and holds_dates(index):
-        return read_times(index, f"The index of {what}", lenient=True)
-    return None
+    return index if index is not None and index.nlevels == 1 and holds_dates(index) else None
+
+
+def read_time_column(table: Table, time_col: str | None, what: str) -> Stamps | None:
+    if (column := time_column(table, time_col)) is None:
+        return None
+    place = f"The column {time_col!r}" if time_col in table else "The index"
+    return read_times(column, f"{place} of {what}", lenient=True)
+
+
+def read_ids(table: Table, names: Sequence[str]) -> tuple[np.ndarray, Ids]:
+    """The number of each row's id, or -1, and the ids in order of first appearance."""
+    columns = [table[name] for name in names]
+    dtypes = tuple(c.type if table.backend == "pyarrow" else c.dtype for c in columns)
+    factors = [factorize(column) for column in columns]
+    codes, keys = factors[0]
+    if len(names) > 1:
+        named = np.all([part >= 0 for part, _ in factors], axis=0)
+        combined = np.zeros(named.sum(), np.int64)
+        for part, distinct in factors:
+            pairs = combined * len(distinct) + part[named]
+            _, first, combined = np.unique(pairs, return_index=True, return_inverse=True)
+        codes = np.full(table.rows, -1)
+        codes[named] = np.argsort(np.argsort(first))[combined]
+        rows = np.flatnonzero(named)[np.sort(first)]
+        parts = [[distinct[code] for code in part[rows].tolist()] for part, distinct in factors]
+        keys = list(zip(*parts, strict=True))
+    return codes, Ids(tuple(keys), tuple(names), dtypes)
 
 
 def require_no_times(table: Table, time_col: str, used: Sequence[str]) -> None:
@@ -49,27 +73,41 @@ def require_no_times(table: Table, time_col: str, used: Sequence[str]) -> None:
 class LongFrame:
     """Series i is the `counts[i]` sorted rows from `starts[i]`; ids go by first appearance.
 
-    If the table is part of a larger frame, `row_numbers` are what messages call its rows.
+    Args:
+        target: The column of values. A row with no value, and no id or no time, is left out.
+        skip_unnamed: Whether to leave out every row with no id.
+        row_numbers: What messages call the rows, if the table is part of a larger frame; False
+            if that is not known yet.
     """
 
     def __init__(
-        self, table: Table, id_col: str, stamps: Stamps | None, row_numbers: Any = None
+        self,
+        table: Table,
+        id_names: Sequence[str],
+        stamps: Stamps | None,
+        *,
+        target: str | None = None,
+        skip_unnamed: bool = False,
+        row_numbers: Any = None,
     ) -> None:
-        column = table[id_col]
-        codes, keys = factorize(column)
-        if (codes < 0).any():
-            raise ValueError(
-                f"The column {id_col!r} has no id at row {codes.argmin()}. Fill it in or drop "
-                "the row."
-            )
         self.table = table
+        self.codes, self.ids = codes, ids = read_ids(table, id_names)
         self.row_numbers = range(table.rows) if row_numbers is None else row_numbers
-        dtype = column.type if table.backend == "pyarrow" else column.dtype
-        self.ids = Ids(tuple(keys), id_col, dtype)
-        self.counts = np.bincount(codes, minlength=len(keys))
-        self.starts = starts_of(self.counts)
+        unplaced = codes < 0 if stamps is None else (codes < 0) | (stamps.ticks == NO_TIME)
+        left_out = codes < 0 if skip_unnamed else np.zeros(table.rows, bool)
+        if target is not None and unplaced.any():
+            left_out = unplaced & np.isnan(to_floats(column_array(table[target])))
+        if (unnamed := (codes < 0) & ~left_out).any():
+            row = int(unnamed.argmax())
+            name = next(name for name in id_names if factorize(table[name])[0][row] < 0)
+            where = "a row with no id" if row_numbers is False else f"no id at row {row}"
+            raise ValueError(f"The column {name!r} has {where}. Fill it in or drop the row.")
         self.order = np.argsort(codes, kind="stable")
-        self.was_sorted = np.zeros(len(keys), dtype=bool)
+        if left_out.any():
+            self.order = self.order[~left_out[self.order]]
+        self.counts = np.bincount(codes[~left_out], minlength=len(ids))
+        self.starts = starts_of(self.counts)
+        self.was_sorted = np.zeros(len(ids), dtype=bool)
         self.stamps = None
         if stamps is not None:
             codes, ticks = codes[self.order], stamps.ticks[self.order]
@@ -83,24 +121,49 @@ class LongFrame:
     def span(self, i: int) -> slice:
         return slice(self.starts[i], self.starts[i] + self.counts[i])
 
+    def stamps_by_series(self) -> dict[int, Stamps]:
+        if self.stamps is None:
+            return {}
+        ticks, clock, _ = self.stamps
+        bounds = zip(self.starts.tolist(), (self.starts + self.counts).tolist(), strict=True)
+        return {i: Stamps(ticks[start:stop], clock) for i, (start, stop) in enumerate(bounds)}
+
+    def _first_hits(self, sorted_rows: np.ndarray) -> Iterable[tuple[int, int]]:
+        return Ragged(self.order, self.starts, self.counts).first_hits(sorted_rows)
+
+    def _where(self, row: int) -> str:
+        return f"row {self.row_numbers[row]} of the frame"
+
+    def time_faults(self, time_col: str | None) -> dict[int, str]:
+        """A complaint for each series with a time that is missing or cannot be read."""
+        if self.stamps is None or not len(bad := np.flatnonzero(self.stamps.ticks == NO_TIME)):
+            return {}
+        cells = column_array(time_column(self.table, time_col))
+        rows = {i: self.order[at] for i, at in self._first_hits(bad)}
+        return {
+            i: unreadable("The series", cells[row], self._where(row)) for i, row in rows.items()
+        }
+
     def numbers(self, name: str, what: str) -> tuple[np.ndarray, dict[int, str]]:
         """A column as sorted floats, and a complaint for each series with a bad entry in it."""
-        raw, shown = column_array(self.table[name]), self.row_numbers
+        raw = column_array(self.table[name])
         floats = to_floats(raw)[self.order]
         bad = np.flatnonzero(np.isinf(floats))
         if len(bad) and raw.dtype.kind != "f" and not np.isfinite(floats).any():
-            row = self.order[bad[0]]
-            raise ValueError(complaint(f"The column {name!r}", raw[row], f"row {shown[row]}"))
-        return floats, {
-            i: complaint(what, raw[self.order[at]], f"row {shown[self.order[at]]} of the frame")
-            for i, at in Ragged(self.order, self.starts, self.counts).first_hits(bad)
-        }
+            row = culprit(raw, np.sort(self.order[bad]))
+            raise ValueError(complaint(f"The column {name!r}", raw[row], self._where(row)))
+        faults = {}
+        for i, at in self._first_hits(bad):
+            rest = slice(at, self.span(i).stop)
+            row = culprit(raw, self.order[rest][np.isinf(floats[rest])])
+            faults[i] = complaint(what, raw[row], self._where(row))
+        return floats, faults
 
     def regressors(self, names: Sequence[str]) -> tuple[np.ndarray, dict[int, str]]:
         """Like `numbers`, for several columns side by side."""
-        values = np.empty((self.table.rows, len(names)))
+        values = np.empty((len(self.order), len(names)))
         faults: dict[int, str] = {}
         for j, name in enumerate(names):
-            values[:, j], found = self.numbers(name, f"The regressor {name!r}")
-            faults = found | faults
+            values[:, j], its_faults = self.numbers(name, f"The regressor {name!r}")
+            faults = its_faults | faults
         return values, faults

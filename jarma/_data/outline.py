@@ -2,42 +2,56 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from .axes import Axes
+from .axes import NO_AXIS, Axes
 from .ids import Ids
-from .output import frame_backend, make_frame, with_keys
-from .panel_regressors import read_future
-from .ragged import starts_of
-from .regressors import TIME_COL, require_match
-from .tables import in_memory
+from .locating import require_same_rows
+from .long_frames import LongFrame, long_table, read_time_column
+from .notes import Note
+from .output import frame_backend, make_frame, with_columns, with_keys
+from .ragged import spans, starts_of
+from .regressors import TARGET_COL, TIME_COL, require_columns
+from .series import Series
+from .tables import is_dask_frame, is_table
+from .timeline import Timeline
 
-
-def _joined(parts: list[dict[int, str]], shifts: list[int]) -> dict[int, str]:
-    return {i + s: text for part, s in zip(parts, shifts, strict=True) for i, text in part.items()}
+BY_POSITION = ("faults", "names", "skipped", "blanks")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Outline:
     """The ids, lengths, times and faults of a batch, wherever its values are.
 
-    A series that could not be read has length 0, and `faults` holds the reason under its
-    position. `names` holds the names of series that have no id.
+    A per-time array of a batch is either flat, with the series end to end, or has a row for each
+    series, padded on the right.
+
+    Attributes:
+        form: How the batch came: "array", "list", "dict" or "long".
+        faults: Why a series could not be read, by position. Its length is 0.
+        names: The names of series that have no id, by position.
+        skipped: How many leading values lacked a regressor and became gaps, by position.
+        blanks: How many gaps follow the last value, by position.
     """
 
     lengths: np.ndarray
     labels: Ids
     axes: Axes
+    form: str = "long"
     backend: str | None = None
     time_name: str = TIME_COL
+    target_name: str = TARGET_COL
     indexed: bool = False
     exog_names: tuple[str, ...] = ()
     faults: dict[int, str] = field(default_factory=dict)
     names: dict[int, str] = field(default_factory=dict)
+    skipped: dict[int, int] = field(default_factory=dict)
+    blanks: dict[int, int] = field(default_factory=dict)
 
     def fields(self) -> dict[str, Any]:
         """The outline alone, as keyword arguments for another batch."""
@@ -47,13 +61,20 @@ class Outline:
     def joined(parts: Sequence[Outline]) -> Outline:
         """The outline of batches that were read alike, one after another."""
         shifts = starts_of(np.array([len(part) for part in parts])).tolist()
+        by_position: dict[str, Any] = {
+            name: {
+                i + shift: entry
+                for part, shift in zip(parts, shifts, strict=True)
+                for i, entry in getattr(part, name).items()
+            }
+            for name in BY_POSITION
+        }
         return replace(
             Outline(**parts[0].fields()),
             lengths=np.concatenate([part.lengths for part in parts]),
             labels=Ids.concat([part.labels for part in parts]),
             axes=Axes.concat([part.axes for part in parts]),
-            faults=_joined([part.faults for part in parts], shifts),
-            names=_joined([part.names for part in parts], shifts),
+            **by_position,
         )
 
     def __len__(self) -> int:
@@ -66,38 +87,91 @@ class Outline:
     def ids(self) -> Sequence[Any]:
         return self.labels.keys
 
-    def position(self, key: Any) -> int:
-        """An integer is a position, unless the ids were given as integers; all else is an id."""
-        return self.labels.position(key)
-
     @property
     def problems(self) -> dict[int, str]:
         """The former name of `faults`."""
         return self.faults
 
-    def future_exog(self, exog: Any, steps: int) -> np.ndarray:
-        """The (n, steps, k) regressors of a forecast. An empty series needs none."""
-        require_match(exog, self.exog_names, f"the {steps} steps of the forecast")
-        if exog is None:
-            return np.zeros((len(self), steps, 0))
-        return read_future(
-            in_memory(exog),
-            steps,
-            self.labels,
-            self.axes,
-            self.lengths,
-            self.time_name,
-            self.exog_names,
+    def position(self, key: Any) -> int:
+        """An integer is a position, unless the ids were given as integers; all else is an id."""
+        return self.labels.position(key)
+
+    def timeline(self, i: int) -> Timeline:
+        return self.axes.timeline(i, int(self.lengths[i]))
+
+    def _of_timelines(self, attribute: str) -> np.ndarray:
+        """A number from the timeline of each series; 0 where there is none."""
+        numbers = [getattr(timeline, attribute) or 0 for timeline in self.axes.timelines]
+        return np.array([*numbers, 0], dtype=np.int64)[self.axes.which]
+
+    @property
+    def seasons(self) -> np.ndarray:
+        """The seasonal period that the dates of each series suggest, or 0."""
+        return self._of_timelines("season")
+
+    @property
+    def rearranged(self) -> bool:
+        """Whether the rows of any series were sorted, or filled with gaps."""
+        return bool(self._of_timelines("rearranged").any())
+
+    @cached_property
+    def notes(self) -> dict[int, tuple[Note, ...]]:
+        """What reading has to say, by position, for the sound series that have anything."""
+        noted = np.array([*(bool(timeline.notes) for timeline in self.axes.timelines), False])
+        positions = {*np.flatnonzero(noted[self.axes.which]).tolist(), *self.skipped, *self.blanks}
+        alike: dict[Any, tuple[Note, ...]] = {}
+        notes = {}
+        for i in sorted(positions - self.faults.keys()):
+            counts = self.skipped.get(i, 0), self.blanks.get(i, 0)
+            if (key := (self.axes.which[i], self.lengths[i], counts)) not in alike:
+                alike[key] = self.timeline(i).notes_with(*counts)
+            notes[i] = alike[key]
+        return notes
+
+    def series_with(self, i: int, values: np.ndarray, exog: np.ndarray | None = None) -> Series:
+        """The series at a position, given its values. One with a fault has that as its note."""
+        timeline, skipped = self.timeline(i), self.skipped.get(i, 0)
+        notes = timeline.notes_with(skipped, self.blanks.get(i, 0))
+        return Series(
+            values,
+            np.zeros((len(values), 0)) if exog is None else exog,
+            () if exog is None else self.exog_names,
+            str(self.ids[i]) if self.labels.given else self.names.get(i),
+            timeline,
+            self.backend,
+            (Note(self.faults[i], "fault"),) if i in self.faults else notes,
+            self.indexed,
+            self.target_name,
+            skipped,
         )
 
     def _frame(self, rows: np.ndarray, times: list[tuple[str, Any]], columns: Any) -> Any:
         backend = frame_backend(self.backend)
-        ids = (self.labels.name, self.labels.column(rows, backend))
-        return make_frame(with_keys([ids, *times], columns), backend)
+        ids = self.labels.frame_columns(rows, backend)
+        return make_frame(with_keys([*ids, *times], columns), backend)
 
     def frame(self, columns: dict[str, Any]) -> Any:
         """A frame of the caller's kind with one line a series, led by the ids."""
         return self._frame(np.arange(len(self)), [], columns)
+
+    def frame_at(
+        self,
+        rows: np.ndarray,
+        positions: np.ndarray | None,
+        columns: dict[str, Any],
+        cutoffs: np.ndarray | None = None,
+    ) -> Any:
+        """A long frame whose line j has the id of series `rows[j]` and its time at `positions[j]`.
+
+        `cutoffs` are the positions for a second column of times, "cutoff".
+        """
+        rows = np.asarray(rows, np.int64)
+        times = [
+            (name, self.axes.at(rows, np.asarray(at, np.int64), self.lengths))
+            for name, at in ((self.time_name, positions), ("cutoff", cutoffs))
+            if at is not None
+        ]
+        return self._frame(rows, times, columns)
 
     def future_frame(self, columns: dict[str, np.ndarray]) -> Any:
         """A long frame of (n, steps) arrays, led by the ids and the continued times.
@@ -112,3 +186,72 @@ class Outline:
             times = ("step", np.tile(np.arange(1, steps + 1), len(self)))
         flat = {name: np.asarray(column).reshape(-1) for name, column in columns.items()}
         return self._frame(np.repeat(np.arange(len(self)), steps), [times], flat)
+
+    def _observed(self, width: int) -> np.ndarray:
+        return np.arange(width) < self.lengths[:, None]
+
+    def _flat(self, per_time: np.ndarray) -> np.ndarray:
+        return per_time if per_time.ndim == 1 else per_time[self._observed(per_time.shape[1])]
+
+    def wrap(self, per_time: np.ndarray, name: str) -> Any:
+        """A per-time array as the batch came: a padded array, a list, a dict or a long frame."""
+        flat = self._flat(per_time)
+        if self.form == "long":
+            rows = np.repeat(np.arange(len(self)), self.lengths)
+            return self.frame_at(rows, spans(0 * self.lengths, self.lengths), {name: flat})
+        if self.form == "array":
+            padded = np.full((len(self), self.lengths.max(initial=0)), np.nan)
+            padded[self._observed(padded.shape[1])] = flat
+            return padded
+        items = np.split(flat.copy(), np.cumsum(self.lengths))[:-1]
+        if self.backend is not None:
+            items = [self.series_with(i, item).wrap(item) for i, item in enumerate(items)]
+        return dict(zip(self.ids, items, strict=True)) if self.form == "dict" else items
+
+    def augment(self, frame: Any, columns: Mapping[str, np.ndarray]) -> Any:
+        """The caller's rows, order and index, with per-time arrays added as columns.
+
+        A row that belongs to no series or time of the batch gets NaN. A list or dict of frames
+        comes back as one.
+        """
+        flat = {name: self._flat(column) for name, column in columns.items()}
+        if is_dask_frame(frame) and self.axes.timelines:
+            widen = partial(Outline(**self.fields()).augment, columns=flat)
+            return frame.map_partitions(widen, meta=widen(frame._meta))
+        if is_table(frame) or is_dask_frame(frame):
+            return self._augment_long(frame.compute() if is_dask_frame(frame) else frame, flat)
+        starts = starts_of(self.lengths)
+
+        def one(i: int, item: Any) -> Any:
+            own = {name: column[starts[i] :][: self.lengths[i]] for name, column in flat.items()}
+            return self.series_with(i, np.zeros(self.lengths[i])).augment(item, own)
+
+        if isinstance(frame, Mapping):
+            return {key: one(self.position(key), item) for key, item in frame.items()}
+        if isinstance(frame, list | tuple) and len(frame) == len(self):
+            return [one(i, item) for i, item in enumerate(frame)]
+        raise TypeError(
+            "augment takes a long frame, or a list or dict with a frame for each series, not "
+            f"{type(frame).__name__}. For arrays, use .fitted and .residuals."
+        )
+
+    def _augment_long(self, frame: Any, flat: Mapping[str, np.ndarray]) -> Any:
+        time_name = self.time_name if self.axes.timelines else None
+        table = long_table(frame, self.labels.columns, time_name)
+        require_columns(self.labels.columns, table.names, "The frame")
+        stamps = read_time_column(table, time_name, "the frame")
+        long = LongFrame(table, self.labels.columns, stamps, skip_unnamed=True)
+        by_series, starts = long.stamps_by_series(), starts_of(self.lengths)
+        places, located = np.full(table.rows, -1), {}
+        for j, i in enumerate(self.labels.positions(long.ids.keys).tolist()):
+            if i < 0 or not self.lengths[i]:
+                continue
+            axis, count = self.axes.which[i], int(long.counts[j])
+            if j in by_series and axis != NO_AXIS and self.timeline(i).is_calendar:
+                if (key := (axis, by_series[j].key)) not in located:
+                    located[key] = self.timeline(i).locate(by_series[j], "the frame")
+                positions = located[key]
+            else:
+                positions = require_same_rows(self.timeline(i), count, f"Series {self.ids[i]!r}")
+            places[long.order[long.span(j)]] = np.where(positions < 0, -1, starts[i] + positions)
+        return with_columns(frame, flat, places)

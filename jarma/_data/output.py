@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import importlib
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from .clock import NO_TIME, Clock, Stamps
-from .tables import backend_of
+from .clock import NO_TIME, Stamps
+from .tables import Table, backend_of
 
 
 def installed(backend: str | None) -> str | None:
@@ -33,9 +34,12 @@ def frame_backend(backend: str | None) -> str:
 def pandas_times(stamps: Stamps, name: str | None = None) -> Any:
     import pandas as pd
 
-    ticks, clock = stamps
-    if not clock.dated:
-        return pd.Index(_integers(ticks, clock), name=name)
+    ticks, clock, _ = stamps
+    if (numbers := clock.as_numbers(ticks)) is not None:
+        unknown = ticks == NO_TIME
+        return pd.Index(
+            pd.arrays.IntegerArray(numbers, unknown) if unknown.any() else numbers, name=name
+        )
     index = pd.DatetimeIndex(ticks.astype(f"datetime64[{clock.unit}]"), name=name)
     if clock.kind == "date":
         return pd.Index(index.date, name=name, dtype=object)
@@ -44,17 +48,13 @@ def pandas_times(stamps: Stamps, name: str | None = None) -> Any:
     return index if clock.zone is None else index.tz_localize("UTC").tz_convert(clock.zone)
 
 
-def _integers(ticks: np.ndarray, clock: Clock) -> np.ndarray:
-    narrow = ticks.astype(clock.unit)
-    return narrow if np.array_equal(narrow, ticks) else ticks.copy()
-
-
 def _time_column(stamps: Stamps, backend: str) -> Any:
-    ticks, clock = stamps
+    ticks, clock, _ = stamps
     if backend == "pandas":
         return pandas_times(stamps)
-    if not clock.dated:
-        return _integers(ticks, clock)
+    if (numbers := clock.as_numbers(ticks)) is not None:
+        unknown = ticks == NO_TIME
+        return np.ma.array(numbers, mask=unknown).tolist() if unknown.any() else numbers
     times = ticks.astype(f"datetime64[{clock.unit}]")
     if clock.kind == "date":
         return times.astype("datetime64[D]")
@@ -67,7 +67,11 @@ def _time_column(stamps: Stamps, backend: str) -> Any:
     column = pl.Series(times.astype("datetime64[ms]") if clock.unit == "s" else times)
     if clock.zone is None:
         return column
-    return column.dt.replace_time_zone("UTC").dt.convert_time_zone(clock.zone)
+    column = column.dt.replace_time_zone("UTC")
+    try:
+        return column.dt.convert_time_zone(clock.zone)
+    except pl.exceptions.ComputeError:
+        return column  # polars has no zone for an offset such as +05:30; the instants are the same
 
 
 def make_column(values: Any, backend: str, name: str | None = None, dtype: Any = None) -> Any:
@@ -95,7 +99,7 @@ def make_column(values: Any, backend: str, name: str | None = None, dtype: Any =
 
     if not isinstance(values, pa.ChunkedArray):
         values = pa.chunked_array([pa.array(values)])
-    return values if dtype is None else values.cast(dtype)
+    return values
 
 
 def _needs_text(values: list[Any]) -> bool:
@@ -106,8 +110,32 @@ def _needs_text(values: list[Any]) -> bool:
     return len(kinds) > 1 and any(issubclass(kind, str) for kind in kinds)
 
 
-def take_rows(column: Any, rows: np.ndarray) -> Any:
-    return column.gather(rows) if backend_of(column) == "polars" else column.take(rows)
+def repeated_column(values: Any, rows: np.ndarray, backend: str, dtype: Any) -> Any:
+    """A native column of `values[row]` for each of the rows."""
+    if backend == "pyarrow":
+        column = make_column(values, backend).take(rows)
+        return column if dtype is None else column.cast(dtype)
+    if str(dtype) == "string_view[pyarrow]":
+        dtype = None  # pandas cannot pick rows of these
+    column = make_column(values, backend, dtype=dtype)
+    return column.gather(rows) if backend == "polars" else column.take(rows)
+
+
+def with_columns(frame: Any, columns: Mapping[str, np.ndarray], positions: np.ndarray) -> Any:
+    """The frame with `column[position]` added to each row; NaN for a position of -1."""
+    added = {name: np.append(column, np.nan)[positions] for name, column in columns.items()}
+    table = Table(frame)
+    frame = table.frame
+    if table.backend == "pandas":
+        return frame.assign(**added)
+    if table.backend == "polars":
+        return frame.with_columns([make_column(c, "polars", name) for name, c in added.items()])
+    import pyarrow as pa
+
+    frame = pa.table(frame).drop_columns([name for name in added if name in table])
+    for name, column in added.items():
+        frame = frame.append_column(name, pa.array(column))
+    return frame
 
 
 def make_frame(columns: dict[str, Any], backend: str | None) -> Any:

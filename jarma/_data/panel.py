@@ -9,16 +9,17 @@ from typing import Any
 import numpy as np
 
 from .axes import NO_AXIS, Axes
-from .ids import Ids
-from .outline import Outline
+from .entries import Entries
+from .ids import Ids, id_columns
+from .outline import BY_POSITION, Outline
 from .output import installed
-from .ragged import Ragged
+from .panel_future import about, lay_out_new_rows, read_actual, read_future, read_new_rows
+from .placement import place
+from .ragged import Ragged, spans, taken
+from .regressors import TARGET_COL
+from .repeats import Past
 from .series import Series
 from .state import decode_key, encode_key, pack_timelines, require_consistent, unpack_timelines
-
-
-def _taken(texts: dict[int, str], rows: np.ndarray) -> dict[int, str]:
-    return {j: texts[i] for j, i in enumerate(rows.tolist()) if i in texts} if texts else {}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -33,7 +34,7 @@ class Panel(Outline):
 
     @classmethod
     def concat(cls, panels: Sequence[Panel]) -> Panel:
-        """Panels one after another. Without ids, the series are numbered afresh."""
+        """The panels of the parts of one frame, one after another."""
         exog = [panel.exog for panel in panels if panel.exog is not None]
         return cls(
             **Outline.joined(panels).fields(),
@@ -52,14 +53,8 @@ class Panel(Outline):
     def series(self, i: int) -> Series:
         """The series at a position. One with a fault is empty, and has that as its note."""
         i = range(len(self))[i]
-        values = self.values.row(i).copy()
-        exog = np.zeros((len(values), 0)) if self.exog is None else self.exog.row(i).copy()
-        timeline = self.axes.timeline(i, len(values))
-        name = str(self.ids[i]) if self.labels.given else self.names.get(i)
-        notes = (self.faults[i],) if i in self.faults else timeline.notes
-        return Series(
-            values, exog, self.exog_names, name, timeline, self.backend, notes, self.indexed
-        )
+        exog = None if self.exog is None else self.exog.row(i).copy()
+        return self.series_with(i, self.values.row(i).copy(), exog)
 
     def each_series(self) -> Iterator[Series]:
         return map(self.series, range(len(self)))
@@ -74,8 +69,7 @@ class Panel(Outline):
             labels=self.labels.take(rows),
             axes=self.axes.take(rows),
             exog=None if self.exog is None else self.exog.take(rows),
-            faults=_taken(self.faults, rows),
-            names=_taken(self.names, rows),
+            **{name: taken(getattr(self, name), rows) for name in BY_POSITION},  # type: ignore[arg-type]
         )
 
     def flagged(self, faults: Mapping[int, str]) -> Panel:
@@ -93,12 +87,66 @@ class Panel(Outline):
             faults=dict(sorted({**faults, **self.faults}.items())),
         )
 
+    def with_columns(self, names: tuple[str, ...], table: np.ndarray) -> Panel:
+        """The panel with further regressors, of which each series takes the first rows it needs."""
+        added = Ragged(np.array(table, float), np.zeros(len(self), np.int64), self.lengths)
+        if self.exog is not None:
+            parts = [rows.flat[spans(rows.starts, self.lengths)] for rows in (self.exog, added)]
+            added = Ragged.packed(np.hstack(parts), self.lengths)
+        return replace(self, exog=added, exog_names=(*self.exog_names, *names)) if names else self
+
+    def past_values(self, i: int) -> Past:
+        return Past.of_values(self.values.row(i))
+
+    def past_regressors(self, i: int) -> Past:
+        assert self.exog is not None
+        return Past(self.exog.row(i), ~np.isnan(self.values.row(i)))
+
+    def future_exog(self, exog: Any, steps: int) -> np.ndarray:
+        """The (n, steps, k) regressors of a forecast. An empty series needs none."""
+        return read_future(self, exog, steps, self.past_regressors)
+
+    def actual(self, data: Any, steps: int) -> np.ndarray:
+        """What `data` has for the `steps` periods after each series; NaN where it has nothing."""
+        return read_actual(self, data, steps, self.past_values)
+
+    def append(self, data: Any, exog: Any = None) -> Panel:
+        """The panel with later observations. A series with none, or with a fault, is unchanged."""
+        return self.extended(*read_new_rows(self, data, exog))
+
+    def extended(self, positions: np.ndarray, entries: Entries) -> Panel:
+        """The panel in which the series at `positions` go on with these entries."""
+        if not len(positions):
+            return self
+        entries = replace(entries, ids=Ids(tuple(self.ids[i] for i in positions.tolist())))
+        layout, timelines = lay_out_new_rows(self, self.values, positions, entries)
+        tails = place(entries, layout, may_begin_late=False)
+        for j, fault in tails.faults.items():
+            raise about(entries.ids, j, fault)
+        which, timed = self.axes.which.copy(), layout.which != NO_AXIS
+        which[positions[timed]] = len(self.axes.timelines) + layout.which[timed]
+        values, exog = self.values.lengthened(positions, tails.values), self.exog
+        if exog is not None and tails.exog is not None:
+            exog = exog.lengthened(positions, tails.exog)
+        return replace(
+            self,
+            values=values,
+            exog=exog,
+            lengths=values.lengths,
+            axes=Axes((*self.axes.timelines, *timelines), which).take(np.arange(len(self))),
+            blanks=values.blank_ends(),
+        )
+
     def to_state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         """A JSON-able dict and numeric arrays, from which `from_state` rebuilds the panel."""
         meta, arrays = pack_timelines(self.axes.timelines)
+        id_names = self.labels.columns
         meta |= {
             "ids": [encode_key(key) for key in self.ids] if self.labels.given else None,
-            "id_name": self.labels.name,
+            "id_name": id_names[0] if len(id_names) == 1 else list(id_names),
+            "target_name": self.target_name,
+            "form": self.form,
+            "skipped": {str(i): count for i, count in self.skipped.items()},
             "time_name": self.time_name,
             "exog_names": list(self.exog_names),
             "backend": self.backend,
@@ -130,10 +178,15 @@ class Panel(Outline):
         require_consistent(which.shape == lengths.shape == (len(keys),))
         require_consistent(bool(((which >= NO_AXIS) & (which < len(axes.timelines))).all()))
         require_consistent(bool(((which == NO_AXIS) | (sizes[which] == lengths)).all()))
+        values = ragged("values", "starts", ())
         return cls(
             lengths=lengths,
-            values=ragged("values", "starts", ()),
-            labels=Ids(keys, meta["id_name"]),
+            values=values,
+            blanks=values.blank_ends(),
+            skipped={int(i): int(count) for i, count in meta.get("skipped", {}).items()},
+            form=meta.get("form") or _likely_form(meta, lengths),
+            target_name=meta.get("target_name", TARGET_COL),
+            labels=Ids(keys, id_columns(meta["id_name"])),
             axes=axes,
             backend=installed(meta["backend"]),
             time_name=meta["time_name"],
@@ -143,3 +196,10 @@ class Panel(Outline):
             faults={int(i): text for i, text in meta["problems"].items()},
             names={int(i): text for i, text in meta["names"].items()},
         )
+
+
+def _likely_form(meta: Mapping[str, Any], lengths: np.ndarray) -> str:
+    """How a batch came, which the first format did not record."""
+    if meta["ids"] is not None:
+        return "long" if meta["backend"] and not meta["indexed"] else "dict"
+    return "list" if meta["backend"] or len(set(lengths[lengths > 0].tolist())) > 1 else "array"

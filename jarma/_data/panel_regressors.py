@@ -1,4 +1,4 @@
-"""Share regressors out among the series of a batch, for the past or for the future."""
+"""Share regressors out among the series of a batch."""
 
 from __future__ import annotations
 
@@ -8,18 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from .axes import Axes
-from .clock import Stamps
 from .ids import Ids
 from .long_frames import LongFrame, long_table, read_time_column
 from .regressors import (
     Regressors,
     choose_columns,
     default_names,
-    future_rows,
-    missing_value,
     read_regressors,
-    too_short,
 )
 from .stamps import date_column
 from .tables import Table, is_table
@@ -48,7 +43,7 @@ def as_cube(exog: Any, n: int, wanted: Names | None = None) -> tuple[np.ndarray,
 def is_shared(exog: Any, ids: Ids, wanted: Names | None = None) -> bool:
     """Whether `exog` is one set of regressors for all the series."""
     if is_table(exog):
-        return ids.name not in long_table(exog, ids.name, None)
+        return not set(ids.columns) <= set(long_table(exog, ids.columns, None).names)
     if isinstance(exog, Mapping):
         return set(exog) == set(wanted or ()) and set(exog).isdisjoint(ids.keys)
     return not isinstance(exog, list | tuple) and getattr(exog, "ndim", None) != 3
@@ -65,20 +60,20 @@ def _require_some(found: Any, ids: Ids) -> None:
 def _from_long(
     table: Table, ids: Ids, time_name: str | None, wanted: Names | None
 ) -> tuple[Shares, Names]:
-    present = [name for name in table.names if name != ids.name]
+    present = [name for name in table.names if name not in ids.columns]
     if time_name is not None and time_name not in table:
         time_name = date_column(table, present) or time_name
     chosen = choose_columns([name for name in present if name != time_name], True, wanted)
     names = wanted or tuple(chosen)
-    long = LongFrame(table, ids.name, read_time_column(table, time_name, "exog"))
+    long = LongFrame(table, ids.columns, read_time_column(table, time_name, "exog"))
     values, faults = long.regressors(chosen)
-    found: dict[Any, Regressors | str] = {}
-    for i, key in enumerate(long.ids.keys):
-        rows = long.span(i)
-        stamps = long.stamps and Stamps(long.stamps.ticks[rows], long.stamps.clock)
-        found[key] = faults.get(i) or Regressors(values[rows], names, stamps)
-    _require_some(found, ids)
-    return [found.get(key, _ABSENT) for key in ids.keys], names
+    stamps = long.stamps_by_series()
+    by_id = {
+        key: faults.get(i) or Regressors(values[long.span(i)], names, stamps.get(i))
+        for i, key in enumerate(long.ids.keys)
+    }
+    _require_some(by_id, ids)
+    return [by_id.get(key, _ABSENT) for key in ids.keys], names
 
 
 def _from_entries(
@@ -111,7 +106,7 @@ def share_out(
     if (cube := as_cube(exog, n, wanted)) is not None:
         return [Regressors(rows, cube[1]) for rows in cube[0]], cube[1]
     if is_table(exog):
-        return _from_long(long_table(exog, ids.name, time_name), ids, time_name, wanted)
+        return _from_long(long_table(exog, ids.columns, time_name), ids, time_name, wanted)
     if isinstance(exog, Mapping):
         _require_some(exog, ids)
         exog = [exog.get(key) for key in ids.keys]
@@ -121,48 +116,3 @@ def share_out(
             "for each, or an array of shape (time, regressors) to share among them."
         )
     return _from_entries(exog, time_name, wanted)
-
-
-def _about(ids: Ids, i: int, message: Any) -> ValueError:
-    return ValueError(f"Series {ids.keys[i]!r}: {message}")
-
-
-def _match_future(
-    shares: Shares, steps: int, ids: Ids, axes: Axes, lengths: np.ndarray, k: int
-) -> np.ndarray:
-    future = np.zeros((len(ids), steps, k))
-    known: dict[Any, np.ndarray] = {}
-    for i in np.flatnonzero(lengths).tolist():
-        share = shares[i]
-        if isinstance(share, str):
-            raise _about(ids, i, share)
-        times = share.stamps and (share.stamps.ticks.tobytes(), share.stamps.clock)
-        key = (axes.which[i], len(share.values), times, id(share.index))
-        if key not in known:
-            try:
-                known[key] = future_rows(share, axes.timeline(i, lengths[i]), steps)
-            except ValueError as error:
-                raise _about(ids, i, error) from None
-        future[i] = share.values[known[key]]
-    return future
-
-
-def read_future(
-    exog: Any, steps: int, ids: Ids, axes: Axes, lengths: np.ndarray, time_name: str, names: Names
-) -> np.ndarray:
-    """The finite (n, steps, k) regressors for the periods after the end of each series."""
-    n = len(ids)
-    if (cube := as_cube(exog, n, names)) is not None:
-        future = np.ascontiguousarray(cube[0][:, :steps])
-    elif isinstance(exog, np.ndarray):
-        future = np.tile(read_regressors(exog, None, names).values[:steps], (n, 1, 1))
-    else:
-        shares, _ = share_out(exog, ids, time_name, names)
-        future = _match_future(shares, steps, ids, axes, lengths, len(names))
-    if future.shape[1] < steps:
-        raise too_short(names, future.shape[1], steps)
-    future[lengths == 0] = 0.0
-    if not np.isfinite(future).all():
-        i, step, j = np.argwhere(~np.isfinite(future))[0].tolist()
-        raise _about(ids, i, missing_value(names[j], f"forecast step {step + 1}"))
-    return future

@@ -1,11 +1,15 @@
-"""A panel whose values stay in the partitions of a Dask frame."""
+"""A batch whose values stay in the partitions of a Dask frame.
+
+One pass over the frame surveys it, which is enough for the client to settle the calendars and to
+plan the work. Each later operation computes the partitions again. Only where the survey met a bad
+cell or a missing regressor does reading take a second look, at those partitions alone.
+"""
 
 from __future__ import annotations
 
-import zlib
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 from operator import methodcaller
 from typing import Any
 
@@ -13,19 +17,27 @@ import numpy as np
 
 from jarma._parallel.schedulers import Scheduler, task
 
+from .clock import NO_TIME, Stamps
+from .entries import Columns, Entries, checked_table, from_long
+from .ids import id_columns
+from .long_frames import LongFrame, time_column
 from .outline import Outline
 from .panel import Panel
-from .panel_reader import read_long, read_panel
+from .panel_future import read_actual, read_future, read_new_rows
+from .panel_reader import panel_of, read_panel
 from .ragged import starts_of
-from .regressors import column_names
-from .regrouping import CHANGED, Rows, regroup
+from .reading import Reading
+from .regressors import ID_COL, TARGET_COL, TIME_COL, column_names
+from .regrouping import Rows, regroup
+from .repeats import Past
 from .series import Series
+from .survey import Census, survey
 from .tables import is_dask_frame
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class PartitionedPanel(Outline):
-    """The ids, lengths, calendars and faults of a batch, without its values or regressors.
+    """The outline of a batch, and the way to its values.
 
     Attributes:
         pieces: Delayed panels that hold the series, in order.
@@ -53,6 +65,36 @@ class PartitionedPanel(Outline):
     def gathered(self) -> Panel:
         return Panel.concat(self.scheduler.run(self.pieces))
 
+    def _pasts(self, method: Callable[[Panel, int], Past]) -> Callable[[int], Past]:
+        """A way to the past of each series that holds one piece at a time."""
+        fetch = lru_cache(maxsize=1)(lambda piece: self.scheduler.run([self.pieces[piece]])[0])
+        return lambda i: method(fetch(self.piece_of(i)), i - self.firsts[self.piece_of(i)])
+
+    def future_exog(self, exog: Any, steps: int) -> np.ndarray:
+        """As `Panel.future_exog`."""
+        return read_future(self, exog, steps, self._pasts(Panel.past_regressors))
+
+    def actual(self, data: Any, steps: int) -> np.ndarray:
+        """As `Panel.actual`."""
+        return read_actual(self, data, steps, self._pasts(Panel.past_values))
+
+    def with_columns(self, names: tuple[str, ...], table: np.ndarray) -> PartitionedPanel:
+        """As `Panel.with_columns`."""
+        widen = methodcaller("with_columns", names, table)
+        pieces = tuple(task(widen, on=[piece]) for piece in self.pieces)
+        return replace(self, pieces=pieces, exog_names=(*self.exog_names, *names))
+
+    def append(self, data: Any, exog: Any = None) -> PartitionedPanel:
+        """As `Panel.append`. The new rows are read in memory, and sent to their pieces."""
+        positions, entries = read_new_rows(self, data, exog)
+        pieces, homes = list(self.pieces), self.piece_of(positions)
+        for home in np.unique(homes).tolist():
+            rows = np.flatnonzero(homes == home)
+            local = positions[rows] - self.firsts[home]
+            pieces[home] = task(_extended, local, entries.take(rows), on=[pieces[home]])
+        outlines = self.scheduler.run([task(_outline, on=[piece]) for piece in pieces])
+        return replace(self, **Outline.joined(outlines).fields(), pieces=tuple(pieces))
+
     def to_state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         return self.gathered().to_state()
 
@@ -65,37 +107,52 @@ class PartitionedPanel(Outline):
 Batch = Panel | PartitionedPanel
 
 
-def _read_piece(read: Callable[..., Any], keys: tuple[Any, ...], *parts: Rows) -> Panel:
+def _extended(positions: np.ndarray, entries: Entries, panel: Panel) -> Panel:
+    return panel.extended(positions, entries)
+
+
+def _outline(panel: Panel) -> Outline:
+    return Outline(**panel.fields())
+
+
+def _read_piece(
+    picked: list[str],
+    columns: Columns,
+    reading: Reading,
+    times: tuple[Any, Stamps] | None,
+    keys: tuple[Any, ...],
+    *parts: Rows,
+) -> Panel:
+    """`times` are the distinct cells of the whole time column, and what they were read as."""
     import pandas as pd
 
     frame = parts[0].frame if len(parts) == 1 else pd.concat([part.frame for part in parts])
-    panel = read(frame, row_numbers=np.concatenate([part.numbers for part in parts]))[0]
+    table, stamps = checked_table(frame, picked, columns), None
+    if times is not None:
+        which = times[0].get_indexer(time_column(table, columns.time))
+        stamps = Stamps(np.append(times[1].ticks, NO_TIME)[which], times[1].clock)
+    numbers = np.concatenate([part.numbers for part in parts])
+    long = LongFrame(table, columns.ids, stamps, target=columns.target, row_numbers=numbers)
+    panel = panel_of(from_long(long, picked, columns), reading, columns)
     # After a shuffle of the caller's, the order of the rows differs from one run to the next.
-    return panel if panel.ids == keys else panel.take([panel.position(key) for key in keys])
+    return panel if panel.ids == keys else panel.take(panel.labels.positions(keys))
 
 
-def _checksum(panel: Panel) -> int:
-    total = zlib.crc32(panel.lengths.tobytes())
-    for rows in filter(None, (panel.values, panel.exog)):
-        for i in range(len(panel)):
-            total = zlib.crc32(np.ascontiguousarray(rows.row(i)).data, total)
-    return total
-
-
-def _outline(panel: Panel) -> tuple[Outline, int]:
-    return Outline(**panel.fields()), _checksum(panel)
-
-
-def _unchanged(checksum: int, panel: Panel) -> Panel:
-    if _checksum(panel) != checksum:
-        raise RuntimeError(CHANGED)
-    return panel
-
-
-def read_batch(data: Any, exog: Any, executor: Any, **columns: Any) -> Batch:
+def read_batch(
+    data: Any,
+    exog: Any,
+    executor: Any,
+    *,
+    id_col: Any = ID_COL,
+    time_col: str | None = TIME_COL,
+    target_col: str = TARGET_COL,
+    freq: Any = None,
+    period: Any = None,
+) -> Batch:
     """`read_panel`, except that a Dask frame is read in its partitions and stays there."""
+    read = partial(read_panel, id_col=id_col, time_col=time_col, target_col=target_col)
     if not is_dask_frame(data):
-        return read_panel(data, exog, **columns)
+        return read(data, exog, freq=freq, period=period)
     picked = [] if exog is None else column_names(exog)
     if picked is None:
         raise TypeError(
@@ -103,24 +160,31 @@ def read_batch(data: Any, exog: Any, executor: Any, **columns: Any) -> Batch:
             "into the frame, and pass their names."
         )
     # The frame's empty sample shows a wrong column name before any work is sent out.
-    empty = read_panel(data._meta, picked, **columns)
-    read, scheduler = partial(read_long, picked=picked, **columns), Scheduler(data, executor)
-    if columns["time_col"] is None or columns["time_col"] in data.columns:
+    empty, reading = read(data._meta, picked), Reading.of(freq, period)
+    columns, scheduler = (
+        Columns(id_columns(id_col), time_col, target_col),
+        Scheduler(data, executor),
+    )
+    if time_col is None or time_col in data.columns:
         # Otherwise the other columns are needed, to check that none of them holds the dates.
-        used = {*columns.values(), *picked}
+        used = {*columns.ids, time_col, target_col, *picked}
         data = data[[name for name in data.columns if str(name) in used]]
-    groups = regroup(data, columns["id_col"], scheduler, executor)
-    if not groups:
+    partitions = data.to_delayed()
+    tasks = [task(survey, picked, columns, on=[partition]) for partition in partitions]
+    surveys = scheduler.run(tasks, executor)
+    if not any(len(part.ids) for part in surveys):
         return empty
-    pieces = [task(_read_piece, read, group.keys, on=group.sources) for group in groups]
-    found = scheduler.run([task(_outline, on=[piece]) for piece in pieces], executor)
-    outlines, checksums = zip(*found, strict=True)
+    census = Census(surveys, reading, columns)
+    groups = regroup(partitions, surveys, picked, columns)
+    constants = picked, columns, census.reading, census.times
+    pieces = [task(_read_piece, *constants, group.keys, on=group.sources) for group in groups]
+    outlines = [census.outline(group.keys, _outline(empty)) for group in groups]
+    unsure = [k for k, outline in enumerate(outlines) if outline is None]
+    looks = iter(scheduler.run([task(_outline, on=[pieces[k]]) for k in unsure], executor))
+    known = [next(looks) if outline is None else outline for outline in outlines]
     return PartitionedPanel(
-        **Outline.joined(outlines).fields(),
-        pieces=tuple(
-            task(_unchanged, checksum, on=[piece])
-            for checksum, piece in zip(checksums, pieces, strict=True)
-        ),
-        firsts=starts_of(np.array([len(outline) for outline in outlines])),
+        **Outline.joined(known).fields(),
+        pieces=tuple(pieces),
+        firsts=starts_of(np.array([len(outline) for outline in known])),
         scheduler=scheduler,
     )

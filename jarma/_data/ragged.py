@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+
+Item = TypeVar("Item")
 
 
 def starts_of(lengths: np.ndarray) -> np.ndarray:
@@ -18,6 +20,13 @@ def starts_of(lengths: np.ndarray) -> np.ndarray:
 def spans(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     """Every position of every row, end to end."""
     return np.repeat(starts - starts_of(lengths), lengths) + np.arange(lengths.sum())
+
+
+def taken(by_position: dict[int, Item], rows: np.ndarray) -> dict[int, Item]:
+    """What is held for some rows, under their new positions."""
+    if not by_position:
+        return {}
+    return {j: by_position[i] for j, i in enumerate(rows.tolist()) if i in by_position}
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +77,30 @@ class Ragged:
         """
         rows, first = np.unique(self.starts.searchsorted(positions, "right") - 1, return_index=True)
         return zip(rows.tolist(), positions[first].tolist(), strict=True)
+
+    def blank_ends(self) -> dict[int, int]:
+        """How many NaN follow the last number, for the rows that have both."""
+        rows = np.flatnonzero(self.lengths)
+        ends = (self.starts + self.lengths)[rows]
+        blank = np.isnan(self.flat[ends - 1])
+        if not blank.any():
+            return {}
+        rows, ends = rows[blank], ends[blank]
+        gap = np.isnan(self.flat)
+        first_gaps = np.r_[0, np.flatnonzero(gap[1:] & ~gap[:-1]) + 1]  # of each run of NaN
+        counts = ends - first_gaps[first_gaps.searchsorted(ends) - 1]
+        some = counts < self.lengths[rows]
+        return dict(zip(rows[some].tolist(), counts[some].tolist(), strict=True))
+
+    def lengthened(self, rows: np.ndarray, tails: Ragged) -> Ragged:
+        """Packed rows, in which row `rows[j]` goes on with row j of the packed `tails`."""
+        lengths = self.lengths.copy()
+        lengths[rows] += tails.lengths
+        starts = starts_of(lengths)
+        flat = np.empty((lengths.sum(), *self.flat.shape[1:]))
+        flat[spans(starts, self.lengths)] = self.flat[spans(self.starts, self.lengths)]
+        flat[spans((starts + self.lengths)[rows], tails.lengths)] = tails.flat
+        return Ragged(flat, starts, lengths)
 
     def take(self, rows: np.ndarray) -> Ragged:
         """Some rows, holding on to no more memory than they need."""

@@ -1,21 +1,28 @@
-"""Read regressors and line them up with a series or with its future."""
+"""Read regressors and line them up with a series."""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from .clock import Stamps
-from .stamps import date_column, holds_dates, read_index, read_times
+from jarma._warnings import warn
+
+from .calendars import look_up
+from .clock import Stamps, sort_order
+from .ragged import Ragged, spans
+from .stamps import date_column, holds_dates, read_times
 from .tables import Table, index_of, is_table, name_of
-from .timeline import Timeline, sort_order
-from .values import Locator, as_array, checked_floats, listing
+from .timeline import Timeline
+from .values import as_array, checked_floats, listing
 
 ID_COL, TIME_COL, TARGET_COL = "unique_id", "ds", "y"
+# A regressor that is not given at a gap. It counts as 0, and its sign tells it from a true zero
+# through every copy and saved file, with no mask to carry along.
+NOT_GIVEN = -0.0
 
 
 @dataclass(frozen=True)
@@ -79,10 +86,17 @@ def choose_columns(present: list[str], named: bool, wanted: tuple[str, ...] | No
     return present
 
 
+def _is_row(index: Any, wanted: tuple[str, ...]) -> bool:
+    """Whether a pandas Series with this index is one row of a frame, as `frame.iloc[i]` gives."""
+    return index is not None and index.dtype.kind == "O" and set(wanted) <= set(map(str, index))
+
+
 def read_regressors(
     exog: Any, time_col: str | None = None, wanted: tuple[str, ...] | None = None
 ) -> Regressors:
     """Read an array, a column, a frame or a dict of columns; `wanted` are a model's names."""
+    if wanted and not is_table(exog) and _is_row(index_of(exog), wanted):
+        exog = exog.to_frame().T.infer_objects()
     stamps, index, source = None, index_of(exog), exog
     if is_table(exog):
         source = Table(exog)
@@ -109,6 +123,11 @@ def read_regressors(
             one_row = wanted is not None and array.size == len(wanted) and index is None
             array = array.reshape((1, -1) if one_row else (-1, 1))
         name = name_of(exog)
+        if name and wanted and len(wanted) == 1 and wanted not in ((name,), default_names(1)):
+            warn(
+                f"exog is called {name!r}, but the model's regressor is {wanted[0]!r}. Its values "
+                "were used all the same; rename it if that is right."
+            )
         present = [name] if name else list(default_names(array.shape[1]))
         source, named, rows = dict(zip(present, array.T, strict=True)), False, len(array)
     chosen = choose_columns(present, named, wanted)
@@ -126,28 +145,18 @@ def read_regressors(
     return Regressors(values, names, stamps, index)
 
 
-def _look_up(stamps: Stamps, ticks: np.ndarray, timeline: Timeline) -> np.ndarray:
-    """The row of the regressors at each tick, or -1."""
-    own = stamps.on(timeline.clock, "exog")
-    order = sort_order(own, timeline.clock, "exog")
-    if not len(own):
-        return np.full(len(ticks), -1)
-    rows = order[np.minimum(np.searchsorted(own[order], ticks), len(own) - 1)]
-    return np.where(own[rows] == ticks, rows, -1)
+def look_up_rows(stamps: Stamps, ticks: np.ndarray, timeline: Timeline, what: str) -> np.ndarray:
+    """The row of `stamps` at each of the timeline's `ticks`, or -1."""
+    own = stamps.on(timeline.clock, what)
+    order = sort_order(own, timeline.clock, what)
+    return np.append(order, -1)[look_up(own[order], ticks)]
 
 
-def _misaligned(names: tuple[str, ...], where: str) -> ValueError:
+def misaligned(names: tuple[str, ...], where: str) -> ValueError:
     return ValueError(
         f"exog ({listing(names)}) is not aligned with the series: it has no row for {where}. "
         "Give it the same labels, or pass a plain array to match rows by position."
     )
-
-
-def require_finite(values: np.ndarray, names: tuple[str, ...], locate: Locator) -> None:
-    bad = ~np.isfinite(values)
-    if bad.any():
-        row, column = np.argwhere(bad)[0]
-        raise ValueError(missing_value(names[column], locate(int(row))))
 
 
 def missing_value(name: str, where: str) -> str:
@@ -159,7 +168,7 @@ def align(
 ) -> np.ndarray:
     """Regressors for the caller's `values`, which carry `index` and go to `slots` of `timeline`.
 
-    The result has one finite row for each time of the timeline.
+    The result has a row for each time of the timeline, with NaN where they give none.
     """
     n, names = len(values), given.names
     aligned = np.full((len(timeline), len(names)), np.nan)
@@ -169,7 +178,7 @@ def align(
         return aligned
     rows = np.full(len(timeline), -1)
     if given.stamps is not None and timeline.is_calendar:
-        rows = _look_up(given.stamps, timeline.ticks, timeline)
+        rows = look_up_rows(given.stamps, timeline.ticks, timeline, "exog")
     elif index is not None and given.index is not None and not index.equals(given.index):
         if not given.index.is_unique:
             raise ValueError(
@@ -186,45 +195,49 @@ def align(
             "values. Give one row for each value."
         )
     if (lacking := observed & (rows < 0)).any():
-        raise _misaligned(names, timeline.label(int(lacking.argmax())))
+        raise misaligned(names, timeline.label(int(lacking.argmax())))
     aligned[rows >= 0] = given.values[rows[rows >= 0]]
-    aligned[np.isnan(aligned) & ~observed[:, None]] = 0.0
-    require_finite(aligned, names, timeline.where)
     return aligned
 
 
-def too_short(names: tuple[str, ...], rows: int, steps: int) -> ValueError:
-    return ValueError(
-        f"exog ({listing(names)}) has {rows} future rows, but the forecast has {steps} steps. "
-        "Give one row for each step."
-    )
+def settle(
+    values: Ragged,
+    exog: np.ndarray,
+    names: tuple[str, ...],
+    where: Callable[[int, int], str],
+    may_begin_late: bool,
+) -> tuple[Ragged, np.ndarray, dict[int, int], dict[int, str]]:
+    """Deal with the NaN in regressors that have a row for each of the packed values.
 
+    At a gap they become `NOT_GIVEN`. Where a regressor has not begun yet, as a lagged one has not,
+    the value becomes a gap. Anywhere else NaN is a fault.
 
-def future_rows(given: Regressors, timeline: Timeline, steps: int) -> np.ndarray:
-    """The row of the regressors for each of the periods after the end of `timeline`."""
-    rows = np.arange(len(given.values))
-    if given.stamps is not None and timeline.is_calendar:
-        if timeline.calendar.regular:
-            rows = _look_up(given.stamps, timeline.future_ticks(steps), timeline)
-            if (rows < 0).any():
-                raise _misaligned(given.names, timeline.label(len(timeline) + int(rows.argmin())))
-        else:
-            # Future dates are only a guess here, so any later ones will do.
-            own = given.stamps.on(timeline.clock, "exog")
-            rows = sort_order(own, timeline.clock, "exog")
-            rows = rows[own[rows] > timeline.origin]
-    elif given.index is not None and timeline.clock.kind == "index":
-        labels = read_index(given.index, "The index of exog")
-        if labels is not None and not labels.clock.dated and given.index.is_unique:
-            found = _look_up(labels, timeline.future_ticks(steps), timeline)
-            rows = found if (found >= 0).all() else rows
-    if len(rows) < steps:
-        raise too_short(given.names, len(rows), steps)
-    return rows[:steps]
-
-
-def align_future(given: Regressors, timeline: Timeline, steps: int) -> np.ndarray:
-    """The (steps, k) regressors for the periods after the end of `timeline`."""
-    future = given.values[future_rows(given, timeline, steps)]
-    require_finite(future, given.names, lambda row: f"forecast step {row + 1}")
-    return future
+    Returns:
+        The values, the regressors, and by series the number of values left out and the faults.
+    """
+    exog += 0.0  # which turns a negative zero of the caller's into 0
+    if np.isfinite(exog).all():
+        return values, exog, {}, {}
+    missing, skipped = np.isnan(exog), {}
+    if may_begin_late:
+        begins, ends = values.starts.copy(), values.starts + values.lengths
+        for column in missing.T:
+            present = np.append(np.flatnonzero(~column), len(column))
+            first = present[present.searchsorted(values.starts)]
+            begins = np.maximum(begins, np.where(first < ends, first, 0))
+        early = spans(values.starts, begins - values.starts)
+        early = early[~np.isnan(values.flat[early])]
+        series, counts = np.unique(
+            values.starts.searchsorted(early, "right") - 1, return_counts=True
+        )
+        skipped = dict(zip(series.tolist(), counts.tolist(), strict=True))
+        flat = values.flat.copy()
+        flat[early] = np.nan
+        values = replace(values, flat=flat)
+    exog = np.where(missing & np.isnan(values.flat)[:, None], NOT_GIVEN, exog)
+    bad = ~np.isfinite(exog)
+    faults = {
+        i: missing_value(names[bad[at].argmax()], where(i, at - values.starts[i]))
+        for i, at in values.first_hits(np.flatnonzero(bad.any(axis=1)))
+    }
+    return values, exog, skipped, faults

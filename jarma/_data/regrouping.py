@@ -6,15 +6,17 @@ which they first appear, so a frame that is sorted by id moves only the rows at 
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from jarma._parallel.schedulers import Scheduler, task
+from jarma._parallel.schedulers import task
 
-from .long_frames import long_table
+from .entries import Columns, checked_table
+from .long_frames import read_ids
 from .ragged import starts_of
-from .tables import factorize
+from .survey import Survey, checksum
 
 CHANGED = (
     "The Dask frame no longer gives the rows that it gave at first. Persist it or write it to "
@@ -36,26 +38,20 @@ class Group(NamedTuple):
     sources: list[Any]
 
 
-def _codes(id_col: str, partition: Any) -> tuple[np.ndarray, list[Any]]:
-    codes, keys = factorize(long_table(partition, id_col, None)[id_col])
-    if (codes < 0).any():
-        raise ValueError(f"The column {id_col!r} has a row with no id. Fill it in or drop the row.")
-    return codes, keys
-
-
-def _count_rows(id_col: str, partition: Any) -> dict[Any, int]:
-    codes, keys = _codes(id_col, partition)
-    return dict(zip(keys, np.bincount(codes).tolist(), strict=True))
-
-
 def _sort_rows(
-    id_col: str, homes: dict[Any, int], first: int, partition: Any
+    picked: Sequence[str],
+    columns: Columns,
+    surveyed: int,
+    homes: dict[Any, int],
+    first: int,
+    partition: Any,
 ) -> tuple[Rows, np.ndarray]:
     """The rows of a partition in the order of their groups, and the group of each."""
-    codes, keys = _codes(id_col, partition)
-    if homes.keys() != set(keys):
+    table = checked_table(partition, picked, columns)
+    codes, ids = read_ids(table, columns.ids)
+    if checksum(table, codes, picked, columns) != surveyed:
         raise RuntimeError(CHANGED)
-    home = np.array([homes[key] for key in keys])[codes]
+    home = np.array([*(homes[key] for key in ids.keys), -1])[codes]
     order = np.argsort(home, kind="stable")
     return Rows(partition.iloc[order], first + order), home[order]
 
@@ -66,15 +62,15 @@ def _share(home: int, ordered: tuple[Rows, np.ndarray]) -> Rows:
     return Rows(rows.frame.iloc[span], rows.numbers[span])
 
 
-def regroup(frame: Any, id_col: str, scheduler: Scheduler, executor: Any) -> list[Group]:
+def regroup(
+    partitions: Sequence[Any], surveys: Sequence[Survey], picked: Sequence[str], columns: Columns
+) -> list[Group]:
     """Groups of whole series, each about as large as a partition. None is empty."""
-    partitions = frame.to_delayed()
-    counts = scheduler.run([task(_count_rows, id_col, on=[own]) for own in partitions], executor)
     totals: dict[Any, int] = {}
-    for own in counts:
-        for key, count in own.items():
-            totals[key] = totals.get(key, 0) + count
-    firsts = starts_of(np.array([sum(own.values()) for own in counts], np.int64))
+    for part in surveys:
+        for key, run in zip(part.ids.keys, part.run_of, strict=True):
+            totals[key] = totals.get(key, 0) + len(part.runs[run])
+    firsts = starts_of(np.array([part.rows for part in surveys], np.int64))
     # A series goes to the partition where it would start if all were laid end to end.
     starts = starts_of(np.array(list(totals.values()), np.int64))
     homes = dict(zip(totals, (firsts.searchsorted(starts, "right") - 1).tolist(), strict=True))
@@ -82,9 +78,9 @@ def regroup(frame: Any, id_col: str, scheduler: Scheduler, executor: Any) -> lis
     for key, home in homes.items():
         members.setdefault(home, []).append(key)
     groups = {home: Group(tuple(keys), []) for home, keys in members.items()}
-    for partition, own, first in zip(partitions, counts, firsts.tolist(), strict=True):
-        own_homes = {key: homes[key] for key in own}
-        ordered = task(_sort_rows, id_col, own_homes, first, on=[partition])
-        for home in set(own_homes.values()):
+    for partition, part, first in zip(partitions, surveys, firsts.tolist(), strict=True):
+        its_homes = {key: homes[key] for key in part.ids.keys}
+        ordered = task(_sort_rows, picked, columns, part.checksum, its_homes, first, on=[partition])
+        for home in set(its_homes.values()):
             groups[home].sources.append(task(_share, home, on=[ordered]))
     return list(groups.values())

@@ -9,18 +9,30 @@ from typing import Any
 import numpy as np
 
 from .clock import Stamps
-from .observations import Observations, read_observations
-from .output import installed, make_column, make_frame, pandas_times, with_keys
-from .regressors import TIME_COL, align, align_future, read_regressors, require_match
+from .extension import could_be_old, lengthened, matched_by_time, require_new
+from .future import future_rows, missing_step, nothing_actual, require_every_step
+from .locating import position_of, positions_of_rows
+from .notes import Note
+from .observations import Observations, read_observations, require_named_columns
+from .output import installed, make_column, make_frame, pandas_times, with_columns, with_keys
+from .ragged import Ragged
+from .reading import Reading
+from .regressors import TIME_COL, Regressors, align, read_regressors, require_match, settle
+from .repeats import Past
 from .state import pack_timelines, require_consistent, unpack_timelines
-from .timeline import Timeline, arrange
+from .tables import Table, in_memory, is_column, is_table
+from .timeline import Timeline
+from .values import blank_end
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
     """Float64 values, oldest first, with NaN for a gap; `exog` is (n, k) and always finite.
 
-    `indexed` says that the times came from a pandas index, and go back to one in frames.
+    Attributes:
+        indexed: Whether the times came from a pandas index, and go back to one in frames.
+        target: The column that held the values, where later frames are expected to hold them.
+        skipped: How many leading values lacked a regressor and became gaps.
     """
 
     values: np.ndarray
@@ -29,8 +41,39 @@ class Series:
     name: str | None
     timeline: Timeline
     backend: str | None
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     indexed: bool = False
+    target: str | None = None
+    skipped: int = 0
+
+    @property
+    def season(self) -> int | None:
+        """The seasonal period that the dates suggest."""
+        return self.timeline.season
+
+    @property
+    def rearranged(self) -> bool:
+        """Whether the caller's rows were sorted, or filled with gaps."""
+        return self.timeline.rearranged
+
+    @property
+    def exog_unknown(self) -> np.ndarray:
+        """Which rows are gaps at which some regressor was not given."""
+        not_given = (self.exog == 0) & np.signbit(self.exog)
+        return not_given.any(axis=1) & np.isnan(self.values)
+
+    def _noted(self) -> Series:
+        return replace(self, notes=self.timeline.notes_with(self.skipped, blank_end(self.values)))
+
+    def head(self, n: int) -> Series:
+        """The first n values. Their future times are those that did follow."""
+        return replace(
+            self, values=self.values[:n], exog=self.exog[:n], timeline=self.timeline.head(n)
+        )
+
+    def position(self, label: Any) -> int:
+        """Where a time or a label is. Without times, an integer is a position."""
+        return position_of(self.timeline, label)
 
     def _times(self, steps: int | None) -> Any:
         """The past times, or the next `steps`, ready for `make_column`."""
@@ -84,52 +127,91 @@ class Series:
         times = (self.timeline.name or TIME_COL, self._times(steps))
         return make_frame(with_keys([times], columns), self.backend)
 
-    def append(self, new_y: Any, exog: Any = None) -> Series:
-        """The series with later observations added. Undated ones continue the calendar."""
-        new = read_observations(new_y, exog, scalar=True, time_name=self.timeline.name)
-        require_match(new.exog, self.exog_names, "the new observations")
-        if not len(new.values):
-            return self
-        timeline, old, slots = self._lengthened(new)
-        values = np.full(len(timeline), np.nan)
-        values[old], values[slots] = self.values, new.values
-        regressors = np.zeros((len(timeline), len(self.exog_names)))
-        if self.exog_names:
-            given = read_regressors(new.exog, timeline.name, self.exog_names)
-            regressors = align(given, new.values, timeline, slots, new.index)
-            regressors[old] = self.exog
-        return replace(
-            self, values=values, exog=regressors, timeline=timeline, notes=timeline.notes
+    def frame_at(
+        self, positions: np.ndarray, columns: dict[str, Any], cutoffs: np.ndarray | None = None
+    ) -> Any:
+        """A frame led by the times at `positions`, and by those at `cutoffs` as "cutoff"."""
+        timeline = self.timeline
+        times = [
+            (name, Stamps(timeline.ticks[np.asarray(at, np.int64)], timeline.clock))
+            for name, at in ((timeline.name or TIME_COL, positions), ("cutoff", cutoffs))
+            if at is not None
+        ]
+        return make_frame(with_keys(times, columns), self.backend)
+
+    def augment(self, frame: Any, columns: Mapping[str, np.ndarray]) -> Any:
+        """The caller's rows, order and index, with arrays along the timeline added as columns.
+
+        A row whose time the series does not have gets NaN.
+        """
+        if is_column(frame) and hasattr(frame, "to_frame"):
+            frame = frame.to_frame()
+        if not is_table(frame):
+            raise TypeError(
+                f"augment takes a frame or a Series, not {type(frame).__name__}. For an array, use "
+                ".fitted and .residuals."
+            )
+        return with_columns(frame, columns, positions_of_rows(self.timeline, Table(frame)))
+
+    def _later(self, data: Any, exog: Any = None) -> Observations:
+        timeline = self.timeline
+        return read_observations(
+            in_memory(data),
+            exog,
+            scalar=True,
+            time_name=timeline.name,
+            target=self.target,
+            index_is_time=timeline.is_calendar,
         )
 
-    def _lengthened(self, new: Observations) -> tuple[Timeline, np.ndarray, np.ndarray]:
-        """The longer timeline, and the positions in it of the old and the new values."""
-        timeline, stamps = self.timeline, new.stamps
-        n, steps = len(timeline), len(new.values)
-        if stamps is None or stamps.clock.kind == "index" or not timeline.is_calendar:
-            if not n:
-                timeline = Timeline.positions(0)
-            if stamps is None or not stamps.clock.dated:
-                return timeline.continued(steps), np.arange(n), n + np.arange(steps)
-            # The series has no dates to hold these against, but they still give the order.
-            own, slots = new.arranged()
-            return timeline.continued(len(own)), np.arange(n), n + slots
-        ticks = stamps.on(timeline.clock, "the new data")
-        if n < 2 and (not n or ticks.min() > timeline.origin):
-            # So short a series had no calendar of its own yet.
-            joined = Stamps(np.concatenate([timeline.ticks, ticks]), timeline.clock)
-            timeline, slots = arrange(joined, timeline.name, "The new data")
-            return timeline, slots[:n], slots[n:]
-        timeline, slots = timeline.extended(ticks)
-        return timeline, np.arange(n), slots
+    def append(self, new_y: Any, exog: Any = None) -> Series:
+        """The series with later observations added. Undated ones continue the calendar."""
+        names = self.exog_names
+        if exog is None and is_table(new_y) and set(names) <= set(Table(new_y).names):
+            exog = list(names)
+        new = self._later(new_y, exog)
+        require_match(new.exog, names, "the new observations")
+        n, count, index = len(self.values), len(new.values), new.index
+        if not count:
+            return self
+        if not matched_by_time(self.timeline, new.stamps) and could_be_old(count, index):
+            require_new(self.timeline, self.values, new.values, index)
+        timeline, slots = lengthened(self.timeline, new.stamps, count)
+        values = np.full(len(timeline), np.nan)
+        values[:n], values[slots] = self.values, new.values
+        regressors = np.zeros((len(timeline), len(names)))
+        if names:
+            given = read_regressors(new.exog, timeline.name, names)
+            regressors = align(given, new.values, timeline, slots, index)
+            regressors[:n] = 0.0
+            values, regressors, _ = _settled(values, regressors, names, timeline, False)
+            regressors[:n] = self.exog
+        return replace(self, values=values, exog=regressors, timeline=timeline)._noted()
 
     def future_exog(self, exog: Any, steps: int) -> np.ndarray:
         """The (steps, k) regressors of a forecast. Frames are matched by name and by date."""
-        require_match(exog, self.exog_names, f"the {steps} steps of the forecast")
+        names, timeline = self.exog_names, self.timeline
+        require_match(exog, names, f"the {steps} steps of the forecast")
         if exog is None:
             return np.zeros((steps, 0))
-        given = read_regressors(exog, self.timeline.name, self.exog_names)
-        return align_future(given, self.timeline, steps)
+        given = read_regressors(exog, timeline.name, names)
+        past = Past(self.exog, ~np.isnan(self.values))
+        rows, repeated = future_rows(given, timeline, steps, lambda: past, "exog")
+        require_every_step(rows, names, timeline, repeated)
+        if fault := missing_step(given.values[rows], names):
+            raise ValueError(fault)
+        return given.values[rows]
+
+    def actual(self, data: Any, steps: int) -> np.ndarray:
+        """What `data` has for each of the `steps` periods after the end; NaN where nothing."""
+        new, past = self._later(data), Past.of_values(self.values)
+        stamps = new.stamps if matched_by_time(self.timeline, new.stamps) else None
+        given = Regressors(new.values[:, None], (), stamps, new.index)
+        rows, _ = future_rows(given, self.timeline, steps, lambda: past, "the actual data")
+        actual = np.append(new.values, np.nan)[rows]
+        if np.isnan(actual).all():
+            raise nothing_actual(self.timeline)
+        return actual
 
     def to_state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         """A JSON-able dict and numeric arrays, from which `from_state` rebuilds the series."""
@@ -139,7 +221,9 @@ class Series:
             "exog_names": list(self.exog_names),
             "backend": self.backend,
             "indexed": self.indexed,
-            "notes": list(self.notes),
+            "notes": list(map(str, self.notes)),
+            "target_name": self.target,
+            "skipped": self.skipped,
         }
         return meta, arrays | {"values": self.values, "exog": self.exog}
 
@@ -151,22 +235,85 @@ class Series:
         exog = np.array(arrays["exog"], dtype=np.float64)
         names, n = tuple(meta["exog_names"]), len(timeline)
         require_consistent(values.shape == (n,) and exog.shape == (n, len(names)))
-        backend, notes = installed(meta["backend"]), tuple(meta["notes"])
-        return cls(values, exog, names, meta["name"], timeline, backend, notes, meta["indexed"])
+        backend, target = installed(meta["backend"]), meta.get("target_name", meta["name"])
+        series = cls(
+            values,
+            exog,
+            names,
+            meta["name"],
+            timeline,
+            backend,
+            (),
+            meta["indexed"],
+            target,
+            int(meta.get("skipped", 0)),
+        )._noted()
+        # Notes on reading follow from the timeline. Only a fault has to be taken from the file,
+        # where the first format began every other note with a small letter or a digit.
+        saved = meta["notes"]
+        if len(saved) == 1 and saved[0][:1].isupper() and saved[0] not in series.notes:
+            return replace(series, notes=(Note(saved[0], "fault"),))
+        return series
 
 
-def read_series(y: Any, exog: Any = None) -> Series:
-    """Check one series and its regressors, sort it by time and mark absent periods as gaps."""
-    found = read_observations(y, exog)
-    timeline, slots = found.arranged()
-    values = np.full(len(timeline), np.nan)
-    values[slots] = found.values
-    regressors = np.zeros((len(timeline), 0))
-    names: tuple[str, ...] = ()
-    if found.exog is not None:
-        given = read_regressors(found.exog, timeline.name)
-        regressors, names = align(given, found.values, timeline, slots, found.index), given.names
-    notes = timeline.notes
-    return Series(
-        values, regressors, names, found.name, timeline, found.backend, notes, found.indexed
+def _settled(
+    values: np.ndarray,
+    exog: np.ndarray,
+    names: tuple[str, ...],
+    timeline: Timeline,
+    may_begin_late: bool,
+) -> tuple[np.ndarray, np.ndarray, int]:
+    """`settle` for one series, whose fault is an error."""
+    rows = Ragged.packed(values, np.array([len(values)]))
+    rows, exog, skipped, faults = settle(
+        rows, exog, names, lambda _, at: timeline.where(at), may_begin_late
     )
+    if faults:
+        raise ValueError(faults[0])
+    return rows.flat.copy(), exog, skipped.get(0, 0)
+
+
+def read_series(
+    y: Any,
+    exog: Any = None,
+    *,
+    time_col: str | None = None,
+    target_col: str | None = None,
+    freq: Any = None,
+    period: Any = None,
+) -> Series:
+    """Check one series and its regressors, sort it by time and mark absent periods as gaps.
+
+    Args:
+        time_col: The column or index of times, if it is not to be recognised.
+        target_col: Likewise the column of values.
+        freq: The calendar of the times, if it is not to be inferred.
+        period: The model's seasonal period, which decides between calendars; "auto" if it will
+            be the one that the dates suggest.
+    """
+    reading = Reading.of(freq, period)
+    time_col, target_col = (None if name is None else str(name) for name in (time_col, target_col))
+    if time_col is not None or target_col is not None:
+        require_named_columns(y, exog, time_col, target_col)
+    rows = read_observations(y, exog, time_name=time_col, target=target_col, index_is_time=True)
+    timeline, slots = rows.arranged(reading)
+    values = np.full(len(timeline), np.nan)
+    values[slots] = rows.values
+    regressors, skipped = np.zeros((len(timeline), 0)), 0
+    names: tuple[str, ...] = ()
+    if rows.exog is not None:
+        given = read_regressors(rows.exog, timeline.name)
+        regressors, names = align(given, rows.values, timeline, slots, rows.index), given.names
+        values, regressors, skipped = _settled(values, regressors, names, timeline, True)
+    return Series(
+        values,
+        regressors,
+        names,
+        rows.name,
+        timeline,
+        rows.backend,
+        (),
+        rows.indexed,
+        rows.target,
+        skipped,
+    )._noted()

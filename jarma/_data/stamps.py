@@ -4,64 +4,70 @@ from __future__ import annotations
 
 import datetime as dt
 import re
+from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from .clock import NO_TIME, Clock, Stamps
+from .frequency import from_offset
+from .periods import NUMBER_FORMS, is_date_text, parse_text
 from .tables import Table, as_narwhals, backend_of, column_array, factorize
 from .values import is_missing
-from .zones import zone_name
+from .zones import zone_behind, zone_name
 
-_YEAR_FIRST = re.compile(r"(\d{4})[-/](\d\d?)(?:[-/](\d\d?)([T ].+)?)?")
-_QUARTER = re.compile(r"(\d{4})[- ]?Q([1-4])")
-_LIKE_A_DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}([T ].*)?|\d{4}-\d\d")
 _EPOCH = dt.datetime(1970, 1, 1)
 _MICROSECOND = dt.timedelta(microseconds=1)
-
-
-def _parse(text: str) -> dt.datetime | None:
-    """A date written year first; every other order is ambiguous."""
-    text = text.strip()
-    try:
-        if match := _QUARTER.fullmatch(text):
-            return dt.datetime(int(match[1]), 3 * int(match[2]) - 2, 1)
-        if match := _YEAR_FIRST.fullmatch(text):
-            year, month, day, rest = match.groups()
-            return dt.datetime.fromisoformat(f"{year}-{month:0>2}-{day or 1:0>2}{rest or ''}")
-    except ValueError:
-        pass
-    return None
+_DIGITS = re.compile(r"\s*-?\d{1,18}\s*")
 
 
 def _is_date(item: Any) -> bool:
-    if isinstance(item, str):
-        return _parse(item) is not None or _LIKE_A_DATE.fullmatch(item.strip()) is not None
-    return isinstance(item, dt.date)
+    return is_date_text(item) if isinstance(item, str) else isinstance(item, dt.date)
 
 
-def _from_objects(items: list[Any], what: str, lenient: bool) -> Stamps:
-    dates = [_parse(item) if isinstance(item, str) else item for item in items]
-    good = [date for date in dates if isinstance(date, dt.date)]
-    if len(good) < len(dates) and not (lenient and good):
-        bad = next(i for i, d in zip(items, dates, strict=True) if not isinstance(d, dt.date))
-        raise ValueError(
-            f"{what} holds {bad!r}, which is ambiguous or not a date. Write dates as YYYY-MM-DD, "
-            "or parse them first, for example with pandas.to_datetime(..., format=...)."
+def is_blank(item: Any) -> bool:
+    return is_missing(item) or (isinstance(item, str) and not item.strip())
+
+
+def unreadable(what: str, item: Any, where: str) -> str:
+    """Why `item` cannot be a time, and what to do about it."""
+    if is_blank(item):
+        return f"{what} has a missing date at {where}. Fill it in or drop that row."
+    if isinstance(item, float | np.floating):
+        return (
+            f"{what} holds {item} at {where}, but times must be dates or whole numbers. Convert "
+            "it to dates, or number the periods."
         )
-    zones = {zone_name(zone) for zone in {getattr(date, "tzinfo", None) for date in good}}
+    return (
+        f"{what} holds {item!r} at {where}, which is ambiguous or not a date. Write dates as "
+        "YYYY-MM-DD, or parse them first, for example with pandas.to_datetime(..., format=...)."
+    )
+
+
+def from_objects(items: list[Any], what: str) -> Stamps:
+    """Dates, text or whole numbers, whichever most of the items are; NO_TIME for the others."""
+    ticks = np.full(len(items), NO_TIME)
+    whole = [type(i) is int or (isinstance(i, str) and bool(_DIGITS.fullmatch(i))) for i in items]
+    if 2 * sum(whole) >= sum(not is_blank(item) for item in items):
+        ticks[whole] = [int(item) for item in compress(items, whole)]
+        return Stamps(ticks, Clock("integer"))
+    parsed = [parse_text(item) if isinstance(item, str) else (item, None) for item in items]
+    dates = {i: date for i, (date, _) in enumerate(parsed) if isinstance(date, dt.date)}
+    instants = [date for date in dates.values() if isinstance(date, dt.datetime)]
+    zones = {zone_name(zone) for zone in {getattr(date, "tzinfo", None) for date in dates.values()}}
     if None in zones and len(zones) > 1:
         raise ValueError(f"{what} mixes dates with and without a time zone. Give all a zone.")
-    ticks = np.full(len(dates), NO_TIME)
-    if not any(isinstance(date, dt.datetime) for date in good):
-        clock = Clock("date", "s")
-    else:
-        clock = Clock("datetime", "us", zones.pop() if len(zones) == 1 else "UTC")
-    for i, date in enumerate(dates):
+    clock = Clock("date", "s")
+    if instants:
+        zone = zones.pop() if len(zones) == 1 else zone_behind(instants)
+        written = min({spelling for _, spelling in parsed if spelling}, default=None)
+        clock = Clock("datetime", "us", zone, written=written)
+    epoch = _EPOCH if clock.zone is None else _EPOCH.replace(tzinfo=dt.UTC)
+    for i, date in dates.items():
         if isinstance(date, dt.datetime):
-            epoch = _EPOCH if clock.zone is None else _EPOCH.replace(tzinfo=dt.UTC)
             ticks[i] = (date - epoch) // _MICROSECOND
-        elif isinstance(date, dt.date):
+        else:
             ticks[i] = (date - _EPOCH.date()).days * clock.per_day
     return Stamps(ticks, clock)
 
@@ -71,7 +77,8 @@ def _from_datetime64(array: np.ndarray, zone: str | None) -> Stamps:
 
 
 def _from_periods(periods: Any) -> Stamps:
-    unit = periods.freqstr if periods.freqstr in ("ms", "us", "ns") else "s"
+    base = periods.freqstr.lstrip("0123456789")
+    unit = base if base in ("ms", "us", "ns") else "s"
     ticks = periods.asfreq(unit, how="start").asi8.copy()
     return Stamps(ticks, Clock("period", unit, period=periods.freqstr))
 
@@ -87,8 +94,10 @@ def _typed_dates(column: Any) -> Stamps | None:
             return None
         index = pd.DatetimeIndex(column)
         naive = index if index.tz is None else index.tz_convert(None)
-        return _from_datetime64(naive.to_numpy(), zone_name(index.tz))
-    import narwhals as nw
+        stamps = _from_datetime64(naive.to_numpy(), zone_name(index.tz))
+        declared = column.freq if isinstance(column, pd.DatetimeIndex) else None
+        return stamps if declared is None else stamps._replace(frequency=from_offset(declared))
+    import narwhals.stable.v2 as nw
 
     series = as_narwhals(column)
     if series.dtype == nw.Date:
@@ -103,7 +112,7 @@ def holds_dates(column: Any) -> bool:
     if _typed_dates(column) is not None:
         return True
     head = column.iloc[:50] if hasattr(column, "iloc") else column[:50]
-    items = [item for item in column_array(head) if not is_missing(item)]
+    items = [item for item in column_array(head) if not is_blank(item)]
     return bool(items) and 2 * sum(map(_is_date, items)) >= len(items)
 
 
@@ -113,33 +122,55 @@ def _is_numeric(column: Any) -> bool:
     return bool(as_narwhals(column).dtype.is_numeric())
 
 
-def _from_numbers(array: np.ndarray, what: str, lenient: bool) -> Stamps:
+def _from_numbers(array: np.ndarray) -> Stamps:
     if array.dtype.kind in "iu":
         return Stamps(array.astype(np.int64), Clock("integer", array.dtype.name))
     whole = (np.abs(array) < 2.0**63) & (array == np.floor(array))
-    bad = ~whole & ~np.isnan(array)
-    if bad.any() and not (lenient and 2 * bad.sum() < len(bad)):
-        raise ValueError(
-            f"{what} holds {array[bad.argmax()]}, but times must be dates or whole numbers. "
-            "Convert it to dates, or number the periods."
-        )
     ticks = np.full(len(array), NO_TIME)
     ticks[whole] = array[whole]
     return Stamps(ticks, Clock("integer"))
 
 
 def read_times(column: Any, what: str, lenient: bool = False) -> Stamps:
-    """Dates or whole numbers. If `lenient`, stray unreadable entries become `NO_TIME`."""
+    """Dates or whole numbers, with `NO_TIME` for a blank.
+
+    Anything else is an error. If `lenient`, it becomes `NO_TIME` too, unless it is the rule.
+    """
     if (stamps := _typed_dates(column)) is not None:
         return stamps
     if _is_numeric(column):
-        return _from_numbers(column_array(column), what, lenient)
-    codes, items = factorize(column)
-    if all(type(item) is int for item in items):
-        ticks, clock = np.array(items, dtype=np.int64), Clock("integer")
+        stamps = _from_numbers(column_array(column))
     else:
-        ticks, clock = _from_objects(items, what, lenient)
-    return Stamps(np.append(ticks, NO_TIME)[codes], clock)
+        codes, items = factorize(column)
+        stamps = from_objects(items, what)
+        stamps = stamps._replace(ticks=np.append(stamps.ticks, NO_TIME)[codes])
+    if len(unread := np.flatnonzero(stamps.ticks == NO_TIME)):
+        cells = column_array(column)
+        bad = [row for row in unread.tolist() if not is_blank(cells[row])]
+        # Years with fractions are whole now and then, so numbers must be mostly readable.
+        stray = 2 * len(bad) < len(cells) if _is_numeric(column) else len(unread) < len(cells)
+        if bad and not (lenient and stray):
+            raise ValueError(unreadable(what, cells[bad[0]], f"row {bad[0]}"))
+    return stamps
+
+
+def read_time(label: Any, clock: Clock) -> Stamps:
+    """One time, in any form that a user types. Without a zone, it is local to the clock's."""
+    if hasattr(label, "start_time"):
+        label = label.start_time
+    elif isinstance(label, np.datetime64):
+        label = label.astype("datetime64[us]").item()
+    elif isinstance(label, np.generic):
+        label = label.item()
+    if clock.dated and clock.written not in NUMBER_FORMS and re.fullmatch(r"\d{4}", str(label)):
+        label = dt.date(int(label), 1, 1)
+    ticks, own, _ = from_objects([label], "The time")
+    if ticks[0] == NO_TIME:
+        raise ValueError(f"{label!r} is ambiguous or not a time. Write a date as YYYY-MM-DD.")
+    if own.dated and own.zone is None:
+        own = replace(own, zone=clock.zone)
+        ticks = own.from_wall(ticks)
+    return Stamps(ticks, own)
 
 
 def read_index(index: Any, what: str) -> Stamps | None:

@@ -63,17 +63,26 @@ def name_of(column: Any) -> str | None:
     return None if name is None or str(name) == "" else str(name)
 
 
+def _spelled_out(array: Any) -> Any:
+    """An Arrow array without a dictionary or string views, which few Arrow functions take."""
+    import pyarrow as pa
+
+    if pa.types.is_dictionary(array.type):
+        return _spelled_out(array.dictionary).take(array.indices)
+    return array.cast(pa.large_string()) if str(array.type) == "string_view" else array
+
+
 def as_narwhals(column: Any) -> Any:
     """A polars or pyarrow column as a narwhals Series, with categories spelled out."""
-    import narwhals as nw
+    import narwhals.stable.v2 as nw
 
     if backend_of(column) == "pyarrow":
         import pyarrow as pa
 
-        if pa.types.is_dictionary(column.type):
-            column = column.cast(column.type.value_type)
-        if isinstance(column, pa.Array):
-            column = pa.chunked_array([column])
+        chunks = [column] if isinstance(column, pa.Array) else column.chunks
+        column = pa.chunked_array(
+            [_spelled_out(chunk) for chunk in chunks or [pa.array([], column.type)]]
+        )
     series = nw.from_native(column, series_only=True)
     return series.cast(nw.String) if series.dtype in (nw.Categorical, nw.Enum) else series
 
@@ -86,7 +95,7 @@ def column_array(column: Any) -> np.ndarray:
         if isinstance(column.dtype, np.dtype) or not np.asarray(column.isna()).any():
             return np.asarray(column)
         return np.asarray(column.astype("float64"))
-    import narwhals as nw
+    import narwhals.stable.v2 as nw
 
     series = as_narwhals(column)
     if series.dtype in (nw.Decimal, nw.Int128, nw.Boolean):
@@ -99,9 +108,13 @@ def column_array(column: Any) -> np.ndarray:
 def factorize(column: Any) -> tuple[np.ndarray, list[Any]]:
     """Each row's code (-1 if null) and the distinct values, in order of first appearance."""
     if backend_of(column) == "pandas":
+        if str(column.dtype) == "string_view[pyarrow]":
+            import pyarrow as pa
+
+            return factorize(pa.array(column.array))
         codes, distinct = column.factorize()
         return codes, distinct.tolist()
-    import narwhals as nw
+    import narwhals.stable.v2 as nw
 
     series = as_narwhals(column)
     distinct = series.drop_nulls().unique(maintain_order=True)
@@ -128,6 +141,7 @@ class Table:
         else:
             frame = frame.collect() if hasattr(frame, "collect") else frame
             labels, columns = frame.columns, frame.get_columns()
+        self.frame = frame
         self.names = [str(label) for label in labels]
         # pandas numbers the columns of a frame that was given no names.
         self.named = labels != list(range(len(labels)))

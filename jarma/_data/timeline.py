@@ -3,20 +3,30 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from .calendars import Calendar, infer
-from .clock import NO_TIME, Clock, Stamps
+from . import notes
+from .calendars import Calendar, look_up
+from .clock import NO_TIME, Clock, Stamps, sort_order
+from .notes import Note
+
+_FARTHEST = 100_000  # periods that new data may skip, if the series is too short to go by
 
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
     """One tick for each value, and the calendar that continues them.
 
-    `name` is the caller's name for the time column or index. `labels` holds pandas labels that
-    are neither dates nor integers; the ticks are then positions.
+    Attributes:
+        name: The caller's name for the time column or index.
+        labels: The labels of a pandas index that has neither dates nor integers. If they spell
+            dates, the ticks are those, and otherwise positions.
+        absent: How many of the ticks the caller had no row for.
+        remarks: Notes on how the calendar was chosen.
+        cut_off: The ticks that followed, if this is the head of a longer timeline.
     """
 
     ticks: np.ndarray
@@ -26,6 +36,8 @@ class Timeline:
     labels: tuple[Any, ...] | None = None
     was_sorted: bool = False
     absent: int = 0
+    remarks: tuple[Note, ...] = ()
+    cut_off: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         self.ticks.flags.writeable = False
@@ -33,6 +45,14 @@ class Timeline:
     @classmethod
     def positions(cls, n: int) -> Timeline:
         return cls(np.arange(n, dtype=np.int64))
+
+    @classmethod
+    def of_row_labels(cls, labels: np.ndarray, name: str | None) -> Timeline:
+        """An integer pandas index, which is neither sorted nor filled."""
+        spacing = np.diff(labels)
+        even = len(labels) > 1 and spacing[0] != 0 and (spacing == spacing[0]).all()
+        calendar = Calendar(step=int(spacing[0])) if even else Calendar(regular=len(labels) < 2)
+        return cls(labels, Clock("index"), calendar, name)
 
     def __len__(self) -> int:
         return len(self.ticks)
@@ -47,19 +67,39 @@ class Timeline:
         return self.dated or self.clock.kind == "integer"
 
     @property
-    def notes(self) -> tuple[str, ...]:
-        times = "dates" if self.dated else "times"
-        notes = [f"{times} were sorted"] if self.was_sorted else []
+    def rearranged(self) -> bool:
+        """Whether the caller's rows were sorted, or filled with gaps."""
+        return self.was_sorted or self.absent > 0
+
+    @property
+    def season(self) -> int | None:
+        """The seasonal period that the dates suggest."""
+        return next(iter(self.calendar.seasons(self.clock)), None) if len(self) > 1 else None
+
+    @cached_property
+    def notes(self) -> tuple[Note, ...]:
+        clock, calendar, said = self.clock, self.calendar, []
+        if clock.written and not calendar.declared:
+            said.append(notes.periods(clock))
+        if self.was_sorted:
+            said.append(notes.was_sorted(clock))
         if self.absent:
-            noun = self.calendar.noun(self.clock)
-            rest = f"{noun} is treated as a gap"
-            rest = rest if self.absent == 1 else f"{noun}s are treated as gaps"
-            notes.append(f"{self.absent} absent {rest}")
-        if self.is_calendar and not self.calendar.regular:
-            notes.append(f"{times} are irregular and were taken in order")
-        if self.clock.kind == "index" and (np.diff(self.ticks) < 0).any():
-            notes.append("the integer index is not increasing; values were taken as given")
-        return tuple(notes)
+            said.append(notes.gaps(self.absent, calendar, clock))
+        if self.is_calendar and not calendar.regular:
+            said.append(notes.in_order(calendar, clock))
+        elif calendar.marks and not (calendar.declared or calendar.is_business_week(clock)):
+            said.append(notes.part_of_the_week(calendar, clock))
+        if clock.kind == "index" and (np.diff(self.ticks) < 0).any():
+            said.append(notes.unordered_labels())
+        return (*said, *self.remarks)
+
+    def notes_with(self, skipped: int, blank: int) -> tuple[Note, ...]:
+        """The notes of a series that lost values to a lagged regressor, or ends in blank rows."""
+        said = self.notes + ((notes.lagged(skipped),) if skipped else ())
+        if not blank:
+            return said
+        first_blank, start = self.where(len(self) - blank), self.where(len(self))
+        return (*said, notes.blank_end(blank, first_blank, start, self.is_calendar))
 
     @property
     def origin(self) -> int:
@@ -71,7 +111,9 @@ class Timeline:
     def future_ticks(self, steps: int) -> np.ndarray:
         if self.origin == NO_TIME:
             return np.full(steps, NO_TIME)
-        return self.calendar.following(np.array([self.origin]), steps, self.clock)[0]
+        known = np.r_[self.origin, self.ticks[:0] if self.cut_off is None else self.cut_off[:steps]]
+        later = self.calendar.following(known[-1:], steps + 1 - len(known), self.clock)[0]
+        return np.concatenate([known[1:], later])
 
     def past(self) -> np.ndarray:
         """Local datetime64 or numbers, for plotting; positions if there are no times."""
@@ -100,79 +142,75 @@ class Timeline:
         plain = self.clock.kind == "position" and self.labels is None
         return f"position {position}" if plain else self.label(position)
 
+    def head(self, n: int) -> Timeline:
+        """The first n times. Their future is the times that did follow."""
+        labels = None if self.labels is None else self.labels[:n]
+        cut_off = np.concatenate([self.ticks[n:], *[self.cut_off] * (self.cut_off is not None)])
+        return replace(self, ticks=self.ticks[:n], labels=labels, cut_off=cut_off)
+
+    def locate(self, stamps: Stamps, what: str) -> np.ndarray:
+        """The position of each of these times or integer labels, or -1."""
+        ticks = stamps.on(self.clock, what)
+        if self.is_calendar:
+            return look_up(self.ticks, ticks)
+        order = np.argsort(self.ticks, kind="stable")
+        return np.append(order, -1)[look_up(self.ticks[order], ticks)]
+
+    def offset(self, other: Timeline) -> int | None:
+        """The position on this calendar, before or after its ends too, where `other` starts.
+
+        It is None if either has no times, or if they are not on one grid.
+        """
+        if not (self.is_calendar and other.is_calendar and len(self) and len(other)):
+            return None
+        try:
+            theirs = Stamps(other.ticks[:2], other.clock).on(self.clock, "The other series")
+        except ValueError:
+            return None
+        if self.calendar.regular:
+            together = np.union1d(self.ticks[:1], theirs)
+            places = self.calendar.places(together, self.clock)
+            if places.min() < 0:
+                return None
+            places = places[look_up(together, theirs)] - places[look_up(together, self.ticks[:1])]
+        elif (places := look_up(self.ticks, theirs)).min() < 0:
+            return None
+        return int(places[0]) if (np.diff(places) == 1).all() else None
+
+    def _with(self, ticks: np.ndarray) -> Timeline:
+        keeps_labels = self.labels is not None and not self.dated
+        labels = (*(self.labels or ()), *ticks.tolist()) if keeps_labels else None
+        return replace(self, ticks=np.concatenate([self.ticks, ticks]), labels=labels, cut_off=None)
+
     def continued(self, steps: int) -> Timeline:
         """This timeline with its next `steps` times added."""
-        ticks = self.future_ticks(steps)
-        labels = None if self.labels is None else (*self.labels, *ticks.tolist())
-        return replace(self, ticks=np.concatenate([self.ticks, ticks]), labels=labels)
+        return self._with(self.future_ticks(steps))
 
     def extended(self, new: np.ndarray) -> tuple[Timeline, np.ndarray]:
         """This timeline with later times added, and the position of each of those."""
-        clock, calendar, n = self.clock, self.calendar, len(self)
+        clock, n = self.clock, len(self)
         order = sort_order(new, clock, "The new data")
         if new[order[0]] <= self.origin:
             raise ValueError(
                 f"The new data starts at {clock.label(new[order[0]])}, but the series already "
                 f"runs to {self.label(n - 1)}. Pass only later observations."
             )
-        if not calendar.regular:
-            ticks = np.concatenate([self.ticks, new[order]])
-            return replace(self, ticks=ticks), n + np.argsort(order)
-        start = calendar.ordinals(self.ticks[-1:], clock)
-        ahead, rest = np.divmod(calendar.ordinals(new, clock) - start, calendar.step)
-        off = (rest != 0) | ~calendar.holds(new, clock)
-        if off.any():
+        was_sorted = self.was_sorted or bool((np.diff(new) < 0).any())
+        if not self.calendar.regular:
+            return replace(self._with(new[order]), was_sorted=was_sorted), n + np.argsort(order)
+        ahead = self.calendar.places(np.r_[self.ticks[-1], new[order]], clock)[1:]
+        if (off := ahead < 0).any():
             raise ValueError(
-                f"The new data at {clock.label(new[off.argmax()])} is off the series' calendar, "
-                f"which goes on with {self.label(n)}, {self.label(n + 1)}. Correct the dates, or "
-                "pass a plain array to continue the calendar."
+                f"The new data at {clock.label(new[order[off.argmax()]])} is off the series' "
+                f"calendar, which goes on with {self.label(n)}, {self.label(n + 1)}. Correct the "
+                "dates, or pass a plain array to continue the calendar."
             )
-        steps = int(ahead.max())
-        if steps > max(100 * (n + len(new)), 100_000):
+        steps = int(ahead[-1])
+        if steps > max(100 * (n + len(new)), _FARTHEST):
             raise ValueError(
                 f"The new data at {clock.label(new.max())} is {steps} periods past the end of "
                 "the series. Correct the date, or fit the new data by itself."
             )
-        return replace(self.continued(steps), absent=self.absent + steps - len(new)), n - 1 + ahead
-
-
-def sort_order(ticks: np.ndarray, clock: Clock, what: str) -> np.ndarray:
-    """The order that sorts times; missing and repeated ones are errors."""
-    time = "date" if clock.dated else "time"
-    order = np.argsort(ticks, kind="stable")
-    ordered = ticks[order]
-    if len(ticks) and ordered[0] == NO_TIME:
-        raise ValueError(f"{what} has a missing or unreadable {time}. Correct or drop that row.")
-    repeated = ordered[1:] == ordered[:-1]
-    if repeated.any():
-        raise ValueError(
-            f"{what} has the duplicate {time} {clock.label(ordered[repeated.argmax()])}. "
-            f"Keep one row for each {time}, or aggregate them."
-        )
-    return order
-
-
-def arrange(stamps: Stamps, name: str | None, what: str) -> tuple[Timeline, np.ndarray]:
-    """The sorted and completed timeline of some times, and the position of each in it."""
-    ticks, clock = stamps
-    n = len(ticks)
-    if clock.kind == "index":
-        spacing = np.diff(ticks)
-        even = n > 1 and spacing[0] != 0 and (spacing == spacing[0]).all()
-        calendar = Calendar(step=int(spacing[0])) if even else Calendar(regular=n < 2)
-        return Timeline(ticks, clock, calendar, name), np.arange(n)
-    was_sorted = bool((ticks[1:] < ticks[:-1]).any())
-    order = sort_order(ticks, clock, what)
-    ticks = ticks[order]
-    calendar = infer(ticks, clock)
-    places = np.arange(n)
-    if calendar.regular and n > 2:
-        ordinals = calendar.ordinals(ticks, clock)
-        places = (ordinals - ordinals[0]) // calendar.step
-        if places[-1] >= n:
-            grid = calendar.ticks(ordinals[0] + calendar.step * np.arange(places[-1] + 1), clock)
-            grid[places] = ticks
-            ticks = grid
-    slots = np.empty(n, dtype=np.int64)
-    slots[order] = places
-    return Timeline(ticks, clock, calendar, name, None, was_sorted, len(ticks) - n), slots
+        absent = self.absent + steps - len(new)
+        longer = replace(self.continued(steps), absent=absent, was_sorted=was_sorted)
+        return longer, n - 1 + ahead[np.argsort(order)]

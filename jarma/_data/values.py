@@ -89,7 +89,7 @@ def complaint(what: str, item: Any, where: str) -> str:
         text = item.decode(errors="replace") if isinstance(item, bytes) else str(item)
         return (
             f"{what} holds the text {text[:40]!r} at {where}. Convert it to numbers first, "
-            "minding decimal commas and thousands separators."
+            "minding decimal commas and thousands separators, with NaN for a missing value."
         )
     if isinstance(item, complex | np.complexfloating):
         return f"{what} holds the complex number {item} at {where}. Pass its real part or modulus."
@@ -103,14 +103,35 @@ def complaint(what: str, item: Any, where: str) -> str:
     return f"{what} holds a {type(item).__name__} at {where}. Convert it to numbers first."
 
 
+def culprit(items: np.ndarray, bad: np.ndarray) -> int:
+    """Which of the ascending `bad` positions to blame.
+
+    One cell such as "n.a." turns a whole column of a CSV file into text, so text that spells a
+    number is blamed only if there is nothing worse.
+    """
+    if items.dtype.kind == "c":
+        return int(bad[(items[bad].imag != 0).argmax()])
+    for position in bad.tolist():
+        if not isinstance(item := items[position], str | bytes):
+            return position
+        try:
+            float(item)
+        except ValueError:
+            return position
+    return int(bad[0])
+
+
+def blank_end(values: np.ndarray) -> int:
+    """How many gaps follow the last value; 0 if there is no value at all."""
+    return int(np.isnan(values[::-1]).argmin()) if len(values) and np.isnan(values[-1]) else 0
+
+
 def checked_floats(array: np.ndarray, what: str, locate: Locator = at_position) -> np.ndarray:
     """A float64 copy of a vector, or an error naming its first bad entry."""
     floats = to_floats(array)
     bad = np.isinf(floats)
     if bad.any():
-        if array.dtype.kind == "c" and array.imag.any():
-            bad = array.imag != 0
-        first = int(bad.argmax())
+        first = culprit(array, np.flatnonzero(bad))
         raise ValueError(complaint(what, array[first], locate(first)))
     return floats
 

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import datetime as dt
+import os
 import re
 import zoneinfo
+from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
@@ -12,6 +14,14 @@ import numpy as np
 _DAY = 86_400
 _EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
 _FIXED = re.compile(r"([+-])(\d\d):?(\d\d)")
+LOCAL = "tzlocal()"  # pandas' name for the zone of the machine
+# One zone for each of the widespread rules of daylight saving.
+_COMMON = (
+    *(f"Europe/{city}" for city in ("Paris", "London", "Athens")),
+    *(f"America/{city}" for city in ("New_York", "Chicago", "Denver", "Los_Angeles", "Halifax")),
+    *("America/Anchorage", "America/Santiago", "Asia/Jerusalem", "Africa/Cairo"),
+    *("Australia/Sydney", "Australia/Adelaide", "Pacific/Auckland"),
+)
 
 
 def zone_name(zone: dt.tzinfo | str | None) -> str | None:
@@ -22,7 +32,12 @@ def zone_name(zone: dt.tzinfo | str | None) -> str | None:
     if name:
         return str(name)
     if hasattr(zone, "_filename"):
-        return str(zone._filename).rpartition("zoneinfo/")[2]
+        path = str(zone._filename)  # dateutil offers no public name
+        if path.endswith("localtime"):
+            return LOCAL
+        return re.split(r"zoneinfo[^/]*/", path.replace(os.sep, "/"))[-1]
+    if type(zone).__name__ in ("tzlocal", "tzwinlocal"):
+        return LOCAL
     offset = zone.utcoffset(None)
     if offset is None:
         raise ValueError(
@@ -34,8 +49,19 @@ def zone_name(zone: dt.tzinfo | str | None) -> str | None:
     return f"{'-' if minutes < 0 else '+'}{hours:02}:{rest:02}" if minutes else "UTC"
 
 
+def zone_behind(dates: list[dt.datetime]) -> str:
+    """A zone that gives dates with several UTC offsets their own local times; failing that, UTC."""
+    for name in _COMMON:
+        with suppress(ValueError):
+            if all(date.astimezone(_rules(name)).utcoffset() == date.utcoffset() for date in dates):
+                return name
+    return "UTC"
+
+
 @lru_cache(maxsize=64)
-def _rules(name: str) -> dt.tzinfo:
+def _rules(name: str) -> dt.tzinfo | None:
+    if name == LOCAL:
+        return None  # which `astimezone` takes for the machine's zone
     if name == "UTC":
         return dt.UTC
     if match := _FIXED.fullmatch(name):
@@ -58,6 +84,8 @@ def _offset(name: str, second: int) -> int:
 
 def _offsets(name: str, ticks: np.ndarray, per_second: int) -> np.ndarray:
     """UTC offsets in ticks. Zone data is asked twice a day, and per instant when clocks change."""
+    if name == LOCAL:
+        _offset.cache_clear()  # a program may change the machine's zone while it runs
     seconds = ticks.ravel() // per_second
     days, which = np.unique(seconds // _DAY, return_inverse=True)
     early = np.array([_offset(name, day * _DAY) for day in days.tolist()], dtype=np.int64)

@@ -131,7 +131,8 @@ def test_a_long_frame_is_sorted_and_completed(make):
     assert_array_equal(values, [[1, 2, 3, np.nan, np.nan], [10, 20, np.nan, 40, 50]])
     assert_array_equal(exog[..., 0], [[0.1, 0.2, 0.3, 0, 0], [1, 2, 0, 4, 5]])
     assert panel.series(0).notes == ()
-    assert panel.series(1).notes == ("dates were sorted", "1 absent month is treated as a gap")
+    assert [note.kind for note in panel.notes[1]] == ["sorted", "gaps"] and list(panel.notes) == [1]
+    assert panel.series(1).notes[1].startswith("1 absent month is treated as a gap.")
     assert panel.series(1).name == "a"
 
 
@@ -153,8 +154,8 @@ def test_a_shuffled_long_frame_reads_as_its_series_would_alone():
     [
         ({"y": [1.0, np.inf, 3, 50, 10, 20, 40]}, "infinite.*row 1"),
         ({"ds": months(1, 2, 2, 5, 1, 2, 4)}, "duplicate date 2020-02-01"),
-        ({"ds": [None, *months(2, 3, 5, 1, 2, 4)]}, "missing or unreadable date"),
-        ({"ds": ["soon", *map(str, months(2, 3, 5, 1, 2, 4))]}, "missing or unreadable date"),
+        ({"ds": [None, *months(2, 3, 5, 1, 2, 4)]}, "missing date at row 0"),
+        ({"ds": ["soon", *map(str, months(2, 3, 5, 1, 2, 4))]}, "'soon' at row 0"),
         ({"price": [0.1, None, 0.3, 5, 1, 2, 4]}, "'price'.*2020-02-01"),
         ({"price": [0.1, np.inf, 0.3, 5, 1, 2, 4]}, "'price' is infinite"),
     ],

@@ -1,7 +1,6 @@
 """Dates are sorted, completed and continued, and survive saving."""
 
 import datetime as dt
-import json
 import pickle
 
 import narwhals as nw
@@ -10,6 +9,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
+from data_support import next_times, restored
 from numpy.testing import assert_array_equal
 
 from jarma._data import Series, read_series
@@ -36,16 +36,6 @@ def on(*dates):
     return pd.Series(np.arange(len(dates), dtype=float), pd.to_datetime(dates))
 
 
-def next_times(series, steps):
-    return list(series.wrap_future(np.zeros(steps)).index)
-
-
-def restored(series):
-    meta, arrays = series.to_state()
-    assert all(array.dtype.kind in "if" for array in arrays.values())
-    return Series.from_state(json.loads(json.dumps(meta, allow_nan=False)), arrays)
-
-
 @calendars
 def test_forecasts_continue_the_calendar(index):
     series = read_series(pd.Series(0.0, index[:20]))
@@ -58,7 +48,7 @@ def test_forecasts_continue_the_calendar(index):
 def test_newest_first_with_an_absent_period(index):
     y = pd.Series(np.arange(24.0), index)
     series = read_series(y.drop(index[7]).iloc[::-1])
-    assert series.notes[0] == "dates were sorted"
+    assert series.notes[0].startswith("Dates were sorted.")
     if index.freqstr == "B":
         assert len(series.values) == 23 and "irregular" in series.notes[1]
     else:
@@ -70,7 +60,7 @@ def test_newest_first_with_an_absent_period(index):
 def test_trading_days_are_taken_in_order():
     series = read_series(on("2020-12-22", "2020-12-23", "2020-12-24", "2020-12-28", "2020-12-31"))
     assert series.values.tolist() == [0, 1, 2, 3, 4]
-    assert series.notes == ("dates are irregular and were taken in order",)
+    assert [note.kind for note in series.notes] == ["order"]
     assert next_times(series, 2) == [pd.Timestamp("2021-01-01"), pd.Timestamp("2021-01-04")]
 
 

@@ -2,7 +2,9 @@
 
 import pickle
 import subprocess
+import warnings
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,7 @@ import pytest
 from scale_support import GUARD_SECONDS, ORDER, assert_close, assert_same_frame, child, long_frame
 
 import jarma
+from jarma._data import read_batch
 
 dd = pytest.importorskip("dask.dataframe")
 
@@ -100,6 +103,73 @@ def test_one_series_reads_only_the_partitions_that_hold_it():
     assert [fit._state.series.name for fit in fits] == list(fits.ids)
 
 
+def test_a_fit_computes_each_partition_twice():
+    frame, reads = long_frame(), []
+    frame.loc[[5, 39], "y"] = np.nan
+
+    def read(i):
+        reads.append(i)
+        return frame[700 * i : 700 * (i + 1)]
+
+    with warnings.catch_warnings(action="ignore", category=jarma.FitWarning):
+        jarma.fit_many(dd.from_map(read, range(4), meta=frame.iloc[:0]), ORDER)
+    assert sorted(reads) == [0, 0, 1, 1, 2, 2, 3, 3]
+
+
+def assert_read_alike(found, expected):
+    assert (found.ids, found.faults, found.notes) == (expected.ids, expected.faults, expected.notes)
+    np.testing.assert_array_equal(found.lengths, expected.lengths)
+    for one, other in zip(found.each_series(), expected.each_series(), strict=True):
+        np.testing.assert_array_equal(np.c_[one.values, one.exog], np.c_[other.values, other.exog])
+        np.testing.assert_array_equal(one.timeline.future(2), other.timeline.future(2))
+
+
+def awkward_frame():
+    """Weekly series: full, sparse, short, blank at the end, coarser, and with a lagged price."""
+    weeks, rng = pd.date_range("2020-06-01", periods=60, freq="7D"), np.random.default_rng(0)
+    times = [weeks, weeks[rng.random(60) < 0.3], weeks[32:42], weeks, weeks[::2], weeks]
+    frame = pd.concat(
+        [pd.DataFrame({"store": k % 2, "item": f"i{k}", "ds": ds}) for k, ds in enumerate(times)],
+        ignore_index=True,
+    )
+    frame[["y", "price"]] = rng.standard_normal((len(frame), 2))
+    frame.loc[(frame.item == "i3") & (frame.ds > weeks[56]), "y"] = np.nan
+    frame.loc[(frame.item == "i5") & (frame.ds < weeks[2]), "price"] = np.nan
+    return frame
+
+
+SPELLINGS = {
+    "dates": lambda ds: ds,
+    "weeks as numbers": lambda ds: ds.dt.strftime("%G%V").astype(int),
+    "one series of bad text": lambda ds: ds.astype(str).mask(ds.index < 60, "soon"),
+    "a missing category": lambda ds: ds.astype(str).mask(ds.index == 70).astype("category"),
+    "a repeated date": lambda ds: ds.mask(ds.index == 3, ds[4]),
+}
+
+
+@pytest.mark.parametrize("shuffled", [False, True])
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_calendars_faults_and_notes_are_those_of_pandas(spelling, shuffled):
+    frame = awkward_frame()
+    frame["ds"] = SPELLINGS[spelling](frame.ds)
+    frame = frame.sample(frac=1, random_state=0, ignore_index=True) if shuffled else frame
+    read = partial(read_batch, exog=["price"], executor=None, id_col=["store", "item"])
+    assert_read_alike(read(split(frame, 6)), read(frame))
+
+
+def test_new_rows_results_and_actual_values_of_a_partitioned_batch():
+    frame = awkward_frame()
+    old, new = frame[frame.ds < "2021-06-01"], frame[frame.ds >= "2021-06-01"]
+    read = partial(read_batch, exog=["price"], executor=None, id_col="item")
+    found, expected = read(split(old)), read(old)
+    assert_read_alike(found.append(split(new)), expected.append(new))
+    np.testing.assert_array_equal(found.actual(frame, 3), expected.actual(frame, 3))
+    undated = [np.r_[series.exog[:, 0], 1.0, 2.0] for series in expected.each_series()]
+    assert found.future_exog(undated, 2)[..., 0].tolist() == [[1, 2]] * 6
+    wider = found.augment(split(old), {"again": expected.values.flat}).compute()
+    np.testing.assert_array_equal(wider.again, old.y.where(old.price.notna()))
+
+
 def test_files_and_pickles_outlive_the_source(tmp_path):
     frame, source = long_frame(), tmp_path / "source"
     split(frame).to_parquet(source)
@@ -113,7 +183,9 @@ def test_files_and_pickles_outlive_the_source(tmp_path):
         assert_same_frame(copy.forecast(3).to_frame(), expected)
 
 
-@pytest.mark.parametrize(("column", "value"), [("y", 0.0), ("unique_id", "new")])
+@pytest.mark.parametrize(
+    ("column", "value"), [("y", 0.0), ("unique_id", "new"), ("ds", pd.Timestamp("1999-01-01"))]
+)
 def test_a_source_that_changed_is_an_error(column, value):
     frame = long_frame()
     parts = [frame[:1000].copy(), frame[1000:].copy()]

@@ -1,0 +1,255 @@
+"""Take a batch apart: an array, a list or dict of series, or a long frame."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Iterable, Mapping, Sequence, Set
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .clock import Stamps
+from .ids import Ids, id_columns
+from .long_frames import LongFrame, long_table, read_time_column, require_no_times
+from .observations import read_observations
+from .panel_regressors import Shares, share_out
+from .ragged import Ragged, spans, taken
+from .regressors import ID_COL, TARGET_COL, TIME_COL, column_names, require_columns
+from .tables import Table, is_column, is_dask_frame, is_table
+from .values import as_array, at_position, complaint, culprit, is_missing, listing, to_floats
+
+_CHUNK = 1 << 15  # values converted at a time: temporaries stay small and in cache
+
+
+class Columns(NamedTuple):
+    """The names of a long frame's columns. With no `time`, the rows are taken as given."""
+
+    ids: tuple[str, ...] = (ID_COL,)
+    time: str | None = TIME_COL
+    target: str = TARGET_COL
+
+
+@dataclass(frozen=True, eq=False)
+class Entries:
+    """The rows that the caller gave for each series, before they are put on timelines.
+
+    Attributes:
+        form: "array", "list", "dict" or "long".
+        values: Packed, series after series.
+        stamps: The times of the series that have any, by position. Likewise `time_names`,
+            the pandas `indexes`, the `names` of series without ids, and the `faults`.
+        was_sorted: The positions of the series whose rows have been sorted already.
+        picked: Regressors from the data's own columns, with a row for each of `values.flat`.
+        shares: Other regressors, still to be lined up with each series.
+    """
+
+    form: str
+    ids: Ids
+    values: Ragged
+    backend: str | None = None
+    indexed: bool = False
+    stamps: dict[int, Stamps] = field(default_factory=dict)
+    time_name: str | None = None
+    time_names: dict[int, str | None] = field(default_factory=dict)
+    indexes: dict[int, Any] = field(default_factory=dict)
+    names: dict[int, str] = field(default_factory=dict)
+    faults: dict[int, str] = field(default_factory=dict)
+    was_sorted: frozenset[int] = frozenset()
+    exog_names: tuple[str, ...] = ()
+    picked: np.ndarray | None = None
+    shares: Shares | None = None
+
+    def with_regressors(self, exog: Any, wanted: tuple[str, ...] | None = None) -> Entries:
+        shares, names = share_out(exog, self.ids, self.time_name, wanted)
+        return replace(self, shares=shares, exog_names=names)
+
+    def take(self, rows: np.ndarray) -> Entries:
+        lengths = self.values.lengths[rows]
+        kept = spans(self.values.starts[rows], lengths)
+        by_position = ("stamps", "time_names", "indexes", "names", "faults")
+        return replace(
+            self,
+            ids=self.ids.take(rows),
+            values=Ragged.packed(self.values.flat[kept], lengths),
+            was_sorted=frozenset(j for j, i in enumerate(rows.tolist()) if i in self.was_sorted),
+            picked=None if self.picked is None else self.picked[kept],
+            shares=None if self.shares is None else [self.shares[i] for i in rows.tolist()],
+            **{name: taken(getattr(self, name), rows) for name in by_position},  # type: ignore[arg-type]
+        )
+
+
+def is_many(data: Any, id_col: Any = ID_COL) -> bool:
+    """Whether data is a batch, as `fit_many` takes it, and not one series."""
+    if is_dask_frame(data) or isinstance(data, Mapping):
+        return True
+    if is_table(data):
+        columns = id_columns(id_col)
+        table = long_table(data.head(0) if hasattr(data, "collect") else data, columns, None)
+        # An id column that the caller named is meant to be there, and `read_batch` will say so.
+        return columns != (ID_COL,) or ID_COL in table
+    if is_column(data):
+        return False
+    if getattr(data, "ndim", 1) > 1:
+        return bool(data.shape[1:] != (1,))
+    if (
+        not isinstance(data, Sequence | np.ndarray)
+        or isinstance(data, str)
+        or not np.ndim(data[:0])
+    ):
+        return False
+    first = next((item for item in data if not is_missing(item)), 0)
+    if isinstance(first, list | tuple) and all(np.shape(item) == (1,) for item in data):
+        return False  # a column
+    return is_table(first) or is_column(first) or np.ndim(first) > 0
+
+
+def _one_series(found: str) -> ValueError:
+    return ValueError(
+        f"Expected several series but got {found}. Use jarma.fit for one series, or wrap it in "
+        "a list, as [y], for a batch of one."
+    )
+
+
+def _from_array(array: np.ndarray, columns: Columns) -> Entries:
+    if array.ndim != 2:
+        raise ValueError(f"The data has shape {array.shape}. Reshape it to (series, time).")
+    n, width = array.shape
+    plain = array.dtype.kind in "biuf" and not np.ma.isMaskedArray(array)
+    values, faults = np.empty((n, width)), {}
+    size = max(_CHUNK // max(width, 1), 1)
+    for start in range(0, n, size):
+        raw, chunk = array[start : start + size], values[start : start + size]
+        chunk[...] = raw if plain else to_floats(as_array(raw, "The data"))
+        if (bad := np.isinf(chunk)).any():
+            if array.dtype.kind not in "fO":
+                i, t = divmod(culprit(array.ravel(), np.arange(array.size)), width)
+                raise ValueError(complaint("The data", array[i, t], f"row {i}, position {t}"))
+            for i in np.flatnonzero(bad.any(axis=1)).tolist():
+                t = culprit(raw[i], np.flatnonzero(bad[i]))
+                faults[start + i] = complaint("The series", raw[i, t], at_position(t))
+    rows = Ragged(values.reshape(-1), np.arange(n) * width, np.full(n, width))
+    ids = Ids(range(n), columns.ids[:1])
+    return Entries("array", ids, rows, time_name=columns.time, faults=faults)
+
+
+def _from_items(items: list[Any], ids: Ids, picked: list[str] | None, columns: Columns) -> Entries:
+    """The items must be frames if `picked` names regressors among their columns."""
+    stamps, time_names, indexes, names, faults = {}, {}, {}, {}, {}
+    regressors, backend, indexed = [None] * len(items), None, False
+    for i, item in enumerate(items):
+        if type(item) is np.ndarray and item.ndim == 1 and item.dtype.kind in "biuf" and not picked:
+            continue
+        try:
+            rows = read_observations(item, picked, time_name=columns.time, target=columns.target)
+        except (TypeError, ValueError) as error:
+            items[i], faults[i] = np.empty(0), str(error)
+            continue
+        items[i], regressors[i] = rows.values, rows.exog
+        backend, indexed = backend or rows.backend, indexed or rows.indexed
+        if rows.stamps is not None:
+            stamps[i] = rows.stamps
+        if rows.stamps is not None or rows.indexed:
+            time_names[i] = rows.time_name
+        if rows.indexed:
+            indexes[i] = rows.index
+        if rows.name is not None and not ids.given:
+            names[i] = rows.name
+    flat = np.concatenate([np.empty(0), *items], dtype=np.float64)
+    values = Ragged.packed(flat, np.fromiter(map(len, items), np.int64, len(items)))
+    for i, at in values.first_hits(np.flatnonzero(np.isinf(flat))):
+        faults[i] = complaint("The series", flat[at], at_position(at - values.starts[i]))
+    used = set(time_names.values())
+    time_name = (used.pop() if len(used) == 1 else None) or columns.time
+    form = "dict" if ids.given else "list"
+    entries = Entries(
+        form, ids, values, backend, indexed, stamps, time_name, time_names, indexes, names, faults
+    )
+    return entries.with_regressors(regressors) if picked else entries
+
+
+def checked_table(frame: Any, picked: Sequence[str], columns: Columns) -> Table:
+    table = long_table(frame, columns.ids, columns.time)
+    if absent := [name for name in columns.ids if name not in table]:
+        raise ValueError(
+            f"The frame has no id column {listing(absent)}; it has {listing(table.names)}. If it "
+            "is long, name its columns with id_col=, time_col= and target_col=. If it is wide, "
+            "with a column for each series, pass {name: frame[name] for name in frame.columns}."
+        )
+    if columns.target in picked:
+        raise ValueError(
+            f"exog names {columns.target!r}, which is the series itself. Leave it out."
+        )
+    if columns.target not in table:
+        raise ValueError(
+            f"The frame has no column {columns.target!r}; it has {listing(table.names)}. Name the "
+            "column of values with target_col=."
+        )
+    require_columns(picked, table.names, "The frame")
+    return table
+
+
+def from_long(long: LongFrame, picked: Sequence[str], columns: Columns) -> Entries:
+    values, bad_values = long.numbers(columns.target, "The series")
+    regressors, bad_regressors = long.regressors(picked)
+    return Entries(
+        "long",
+        long.ids,
+        Ragged.packed(values, long.counts),
+        long.table.backend,
+        stamps=long.stamps_by_series(),
+        time_name=columns.time,
+        faults=bad_regressors | long.time_faults(columns.time) | bad_values,
+        was_sorted=frozenset(np.flatnonzero(long.was_sorted).tolist()),
+        exog_names=tuple(picked),
+        picked=regressors if picked else None,
+    )
+
+
+def _as_batch(data: Any) -> np.ndarray | list[Any]:
+    """An array of two or more axes, or a fresh list with one item a series."""
+    if is_column(data):
+        raise _one_series("one column")
+    if hasattr(data, "__array__"):
+        array = data if np.ma.isMaskedArray(data) else np.asarray(data)
+        if array.ndim > 1:
+            return array
+        if array.ndim == 0 or array.dtype.kind != "O":
+            raise _one_series(f"an array of shape {array.shape}")
+    elif isinstance(data, str | bytes | Set) or not isinstance(data, Iterable):
+        raise TypeError(
+            "The data must be a (series, time) array, a list or dict of series, or a long "
+            f"frame, not {type(data).__name__}."
+        )
+    items = list(data)
+    if items and all(item is None or isinstance(item, numbers.Number) for item in items):
+        raise _one_series("a flat sequence of numbers")
+    return items
+
+
+def read_entries(data: Any, exog: Any, columns: Columns) -> Entries:
+    """The series, with the regressors that `exog` names among their columns, if it does."""
+    picked = column_names(exog)
+    if is_table(data):
+        table = checked_table(data, picked or [], columns)
+        stamps = read_time_column(table, columns.time, "the frame")
+        if stamps is None and columns.time is not None:
+            require_no_times(table, columns.time, [*columns.ids, columns.target, *(picked or [])])
+        long = LongFrame(table, columns.ids, stamps, target=columns.target)
+        return from_long(long, picked or [], columns)
+    if isinstance(data, Mapping) and columns.ids[0] in data and columns.target in data:
+        raise ValueError(
+            f"The dict has the keys {columns.ids[0]!r} and {columns.target!r}, so it holds columns "
+            "and not series. Make it a frame first, as with pandas.DataFrame(data)."
+        )
+    batch = _as_batch(data.values() if isinstance(data, Mapping) else data)
+    if picked and not (isinstance(batch, list) and any(map(is_table, batch))):
+        raise ValueError(
+            f"exog names the columns {listing(picked)}, but the data is not a frame. "
+            "Pass the regressors' values."
+        )
+    if not isinstance(batch, list):
+        return _from_array(batch, columns)
+    keys = tuple(data) if isinstance(data, Mapping) else range(len(batch))
+    split = all(isinstance(key, tuple) and len(key) == len(columns.ids) for key in keys)
+    return _from_items(batch, Ids(keys, columns.ids if split else columns.ids[:1]), picked, columns)

@@ -1,0 +1,255 @@
+"""Recognise the calendar behind increasing times.
+
+Many calendars hold the same times: every day holds those of Monday to Saturday too. The one that
+is taken describes them most briefly. Saying which n of a grid's N places are filled takes
+log C(N, n), so an emptier grid costs more, and a grid on part of the week pays for naming its days
+and hours. So Sundays are closed if they are absent more often than chance would explain.
+
+The model's seasonal period overrules that choice when it fits another of the grids.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .calendars import (
+    FIRST_WEEKDAY,
+    LAST_DAY,
+    LAST_WEEKDAY,
+    WEEKDAYS,
+    Calendar,
+    first_days,
+    months_of,
+    weekday_of,
+)
+from .clock import Clock
+
+# A less usual reading must be 20 times as likely as the usual one: a test at the 5% level.
+EVIDENCE = math.log(20)
+FEWEST_TIMES = 5  # fewer can be evenly spaced by chance
+# Weekly dates that a holiday moves by a day fill half of a grid of two weekdays. That is no grid.
+_FULL_PATTERN = 0.6
+_SPARSEST = 50  # places for each time; a grid emptier than this comes from a mistyped date
+_JITTER = 0.3  # of a step; months of 4, 4 and 5 weeks are off by 0.25
+
+
+class Grid(NamedTuple):
+    """A calendar, the place of each time on it, and the cost of naming the calendar."""
+
+    calendar: Calendar
+    places: np.ndarray
+    cost: float = 0.0
+
+    @property
+    def size(self) -> int:
+        return int(self.places[-1]) + 1
+
+    @property
+    def absent(self) -> int:
+        return self.size - len(self.places)
+
+    @property
+    def score(self) -> float:
+        """The length of the description. The first and the last place are always filled."""
+        return self.cost + _log_choices(self.size - 2, len(self.places) - 2)
+
+    @property
+    def dense(self) -> bool:
+        """Whether the grid is at least half full, or is full but for a few long holes."""
+        n = len(self.places)
+        if n >= (_FULL_PATTERN if self.calendar.marks else 0.5) * self.size:
+            return True
+        holes = np.count_nonzero(np.diff(self.places) > 1)
+        return bool(holes <= 3 and 4 * holes < n and self.size <= 10 * n)
+
+
+def _log_choices(n: int, k: int) -> float:
+    if not 0 < k < n:
+        return 0.0
+    k = min(k, n - k)
+    if n > 10**12:  # where the difference of two log-gammas has no digits left
+        return k * math.log(n) - math.lgamma(k + 1)
+    return math.lgamma(n + 1) - math.lgamma(k + 1) - math.lgamma(n - k + 1)
+
+
+def on_calendar(calendar: Calendar, ticks: np.ndarray, clock: Clock, cost: float) -> Grid | None:
+    places = calendar.places(ticks, clock)
+    return Grid(calendar, places, cost) if places.min() >= 0 else None
+
+
+def month_anchors(days: np.ndarray) -> tuple[int, ...]:
+    """The days of the month that monthly dates may be meant to fall on."""
+    latest = int((days - first_days(months_of(days))).max()) + 1
+    return LAST_DAY, latest, FIRST_WEEKDAY, LAST_WEEKDAY
+
+
+def _even_grids(ticks: np.ndarray, clock: Clock) -> Iterator[Grid]:
+    """The grids with equal steps, each with the longest step that holds the times."""
+    calendars = [Calendar("tick")] + [Calendar("wall")] * (clock.zone is not None)
+    if clock.dated:
+        days, times = np.divmod(clock.to_wall(ticks), clock.per_day)
+        if (closest := (days[1:] - days[:-1]).min()) > 0:
+            # The earliest time of day, since a change of the clocks can only push one later.
+            time_of_day = int(times.min())
+            anchors = month_anchors(days) if closest >= 25 else ()
+            monthly = [Calendar("month", 1, time_of_day, anchor) for anchor in anchors]
+            calendars = [*monthly, Calendar("day", 1, time_of_day), *calendars]
+    for calendar in calendars:
+        if grid := on_calendar(calendar, ticks, clock, 0.0):
+            step = int(np.gcd.reduce(grid.places))
+            yield Grid(replace(calendar, step=step), grid.places // step)
+
+
+def _skips_weekends(days: np.ndarray) -> bool:
+    weekday = weekday_of(days)
+    if weekday.max() > 4 or weekday[0] + days[-1] - days[0] < 7:
+        return False
+    spacing = np.diff(days)
+    return bool(spacing.min() <= 1 or np.median(spacing) <= 4)
+
+
+def _weekly_grids(ticks: np.ndarray, clock: Clock) -> Iterator[Grid]:
+    """The grids made of some weekdays and some times of day."""
+    wall = clock.to_wall(ticks)
+    days, times = np.divmod(wall, clock.per_day)
+    one_a_day = (days[1:] > days[:-1]).all()
+    hours = times[[times.argmin()]] if one_a_day else np.unique(times)
+    step = int(np.gcd.reduce(np.append(hours - hours[0], clock.per_day)))
+    weekdays, day_length = np.unique(weekday_of(days)), clock.per_day // step
+    if len(weekdays) * len(hours) == 1 or (len(hours) > 1 and 2 * len(hours) > len(ticks) + 1):
+        return  # a weekly series has an even grid, and times of day that never recur are no pattern
+    hours_cost = _log_choices(day_length, len(hours)) + EVIDENCE * (len(hours) < day_length)
+    days_cost = _log_choices(7, len(weekdays)) + EVIDENCE
+    # Monday to Friday is so usual that one absent weekend is evidence enough.
+    choices = [(np.arange(5), 0.0)] * _skips_weekends(days) + [(weekdays, days_cost)]
+    calendars = []
+    for open_days, cost in [*choices, (np.arange(7), 0.0)]:
+        if len(open_days) < 7 or len(hours) < day_length:
+            calendars.append((Calendar.weekly(open_days, hours, clock), cost + hours_cost))
+        if len(open_days) < 7 and len(hours) < day_length <= 1440:
+            all_day = np.arange(hours[0] % step, clock.per_day, step)
+            calendars.append((Calendar.weekly(open_days, all_day, clock), cost))
+    marks = np.unique(weekday_of(days) * clock.per_day + times)
+    if not one_a_day and len(marks) < len(weekdays) * len(hours):
+        # The hours differ by weekday, as when a shop closes early on Saturdays.
+        cost = days_cost + hours_cost + _log_choices(len(weekdays) * len(hours), len(marks))
+        calendars.append((Calendar("mark", marks=tuple(marks.tolist())), cost + EVIDENCE))
+    for calendar, cost in calendars:
+        if grid := on_calendar(calendar, ticks, clock, cost):
+            yield grid
+
+
+def fits_period(calendar: Calendar, clock: Clock, period: int, multiple: int = 1) -> bool:
+    return any(period == multiple * season for season in calendar.seasons(clock))
+
+
+def _for_period(grids: Sequence[Grid], clock: Clock, period: int) -> Grid | None:
+    """A grid that has `period` steps in a day, week or year, or in two or four of them.
+
+    The first grid is preferred, then a full calendar, and only then another part of the week.
+    """
+    grids = [*grids[:1], *sorted(grids[1:], key=lambda grid: bool(grid.calendar.marks))]
+    for multiple in (1, 2, 4):
+        for grid in grids:
+            if fits_period(grid.calendar, clock, period, multiple):
+                return grid
+    return None
+
+
+def _refuse_stray_days(ticks: np.ndarray, clock: Clock, period: int) -> None:
+    """A few rows on a closed weekday would put a season of the open days out of phase."""
+    weekday = weekday_of(clock.to_wall(ticks) // clock.per_day)
+    counts = np.bincount(weekday, minlength=7)
+    usual = 4 * counts > counts.max()
+    if period in (5, 6) and usual.sum() == period < np.count_nonzero(counts):
+        stray = np.flatnonzero(~usual[weekday])
+        raise ValueError(
+            f"The period {period} suits the {period} weekdays that most dates fall on, but "
+            f"{clock.label(ticks[stray[0]])} is a {WEEKDAYS[weekday[stray[0]]]} ({len(stray)} such "
+            "in all). Drop those rows, or use the period 7, or pass freq='D' to keep every day."
+        )
+
+
+def _irregular(ticks: np.ndarray, clock: Clock) -> Calendar:
+    """Go on by business days, by months or by the median spacing, whichever suits."""
+
+    def median(values: np.ndarray) -> int:
+        return int(np.sort(np.diff(values))[(len(values) - 2) // 2])
+
+    if not clock.dated:
+        return Calendar("tick", median(ticks), regular=False)
+    days, times = np.divmod(clock.to_wall(ticks), clock.per_day)
+    if (days[1:] <= days[:-1]).any():
+        return Calendar("tick", median(ticks), regular=False)
+    if _skips_weekends(days) and median(days) <= 4:
+        return replace(Calendar.weekly(range(5), times[-1:], clock), regular=False)
+    months = months_of(days)
+    if np.diff(months).min() > 0 and median(days) >= 28:
+        day = int(np.median(days - first_days(months))) + 1
+        return Calendar("month", median(months), int(times[-1]), day, regular=False)
+    return Calendar("day", median(days), int(times[-1]), regular=False)
+
+
+def nearly_even(ticks: np.ndarray) -> np.ndarray | None:
+    """The places of times that are even but for jitter and a few holes; otherwise None."""
+    if len(ticks) < FEWEST_TIMES:
+        return None
+    spacing = np.diff(ticks)
+    steps = spacing / np.median(spacing)
+    whole = np.maximum(np.rint(steps), 1)
+    # A long hole multiplies the error of the median, so it is given more room.
+    close = (np.abs(steps - whole) <= _JITTER * np.sqrt(whole)).all()
+    if not close or np.mean(whole == 1) < 0.8 or whole.sum() > 2 * len(ticks):
+        return None
+    return np.cumsum(np.r_[0, whole], dtype=np.int64)
+
+
+def from_one(ticks: np.ndarray, clock: Clock) -> Calendar:
+    """One time shows no spacing: go on by its own period, by days, or by 1."""
+    if not (clock.dated and len(ticks)):
+        return Calendar()
+    if clock.period is not None:
+        import pandas as pd
+
+        periods = pd.period_range(clock.display(ticks)[0], periods=8, freq=clock.period)
+        return infer(periods.asfreq(clock.unit, how="start").asi8, clock, 0).calendar
+    if months := {"YYYYMM": 1, "YYYYQQ": 3, "YYYYQ": 3}.get(clock.written or ""):
+        return Calendar("month", months)
+    days = 7 if clock.written == "YYYYWW" else 1
+    return Calendar("day", days, int(clock.to_wall(ticks)[0] % clock.per_day))
+
+
+def infer(ticks: np.ndarray, clock: Clock, period: int) -> Grid:
+    """The grid of strictly increasing times.
+
+    `period` is the model's season: 0 for none, and 1 for the one that the dates suggest.
+    """
+    in_order = np.arange(len(ticks))
+    if len(ticks) < 2:
+        return Grid(from_one(ticks, clock), in_order)
+    grids = []
+    for grid in _even_grids(ticks, clock):
+        if not grid.absent:
+            return grid
+        grids.append(grid)
+    if clock.dated and not any(grid.calendar.unit == "month" for grid in grids):
+        grids += _weekly_grids(ticks, clock)
+    grids.sort(key=lambda grid: grid.score)
+    best = grids[0]
+    roomy = [grid for grid in grids if grid.size <= _SPARSEST * len(ticks)]
+    jittered = None if best.dense else nearly_even(ticks)
+    if period > 1 and jittered is None and (suited := _for_period(roomy, clock, period)):
+        return suited
+    if best.dense:
+        if best.calendar.unit in ("day", "mark") and best.calendar.step == 1:
+            _refuse_stray_days(ticks, clock, period)
+        return best
+    # A season keeps its phase only on a grid, and periods such as months name their own.
+    if jittered is None and roomy and (period or clock.names_periods):
+        return roomy[0]
+    return Grid(_irregular(ticks, clock), in_order if jittered is None or not period else jittered)

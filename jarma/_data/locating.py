@@ -1,0 +1,84 @@
+"""Find a time, a label or the rows of a frame in a timeline."""
+
+from __future__ import annotations
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from .regressors import TIME_COL
+from .stamps import date_column, holds_dates, read_time, read_times
+from .tables import Table
+from .timeline import Timeline
+
+
+def position_of(timeline: Timeline, label: Any) -> int:
+    """Where a time or a label is. Without times, an integer is a position, negative or not."""
+    n, position = len(timeline), -1
+    is_integer = isinstance(label, Integral) and not isinstance(label, bool)
+    if timeline.labels is not None and not is_integer and label in timeline.labels:
+        position = timeline.labels.index(label)
+    elif timeline.is_calendar:
+        stamps = read_time(label, timeline.clock)
+        if (
+            stamps.clock.dated == timeline.dated
+            or timeline.clock.as_numbers(timeline.ticks[:0]) is not None
+        ):
+            position = int(timeline.locate(stamps, "the time given")[0])
+    elif is_integer and -n <= label < n:
+        position = int(label) % n
+    elif is_integer and label in timeline.ticks:
+        position = int((timeline.ticks == label).argmax())  # a row label, such as a year
+    if position < 0:
+        span = f"runs from {timeline.where(0)} to {timeline.where(n - 1)}" if n else "is empty"
+        wanted = "one of its times" if timeline.is_calendar else "a position in it"
+        raise ValueError(f"{label!r} is not in the series, which {span}. Give {wanted}.")
+    return position
+
+
+def require_same_rows(timeline: Timeline, count: int, what: str) -> np.ndarray:
+    """The positions of rows that have no times, which must then be the series' own."""
+    if timeline.rearranged:
+        raise ValueError(
+            f"{what} was sorted or filled by its times, but the frame has none to match its rows "
+            f"by. Keep the column or index {timeline.name or TIME_COL!r} in it."
+        )
+    if count != len(timeline):
+        raise ValueError(
+            f"{what} has {len(timeline):,} values, but the frame has {count:,} rows for it and no "
+            "times to match them by. Pass the rows that were fitted."
+        )
+    return np.arange(count)
+
+
+def _times_of(timeline: Timeline, table: Table) -> Any:
+    """The column or the level of the index that holds the times, or None."""
+    name, index = timeline.name, table.index
+    if name in table:
+        return table[str(name)]
+    if index is not None:
+        level = index.get_level_values(name if name is not None and name in index.names else -1)
+        if (name is not None and level.name == name) or holds_dates(level):
+            return level
+        if level.dtype.kind in "iu" and name is None and len(level) and level[0] != 0:
+            return level  # row labels, which `freq` made into times
+    name = TIME_COL if TIME_COL in table else date_column(table, table.names)
+    return None if name is None else table[name]
+
+
+def positions_of_rows(timeline: Timeline, table: Table) -> np.ndarray:
+    """The position of each row of a frame, or -1: by time, else by index, else as they come."""
+    if timeline.is_calendar and (column := _times_of(timeline, table)) is not None:
+        return timeline.locate(read_times(column, "The frame's time column"), "the frame")
+    labelled = timeline.labels is not None or timeline.clock.kind == "index"
+    if table.index is not None and labelled:
+        import pandas as pd
+
+        known = pd.Index(timeline.ticks if timeline.labels is None else list(timeline.labels))
+        if known.is_unique and known.nlevels == table.index.nlevels:
+            positions = known.get_indexer(table.index)
+            # An index that was reset shares some labels by chance, so one must hold the other.
+            if (positions >= 0).sum() >= min(len(known), table.rows):
+                return positions
+    return require_same_rows(timeline, table.rows, "The series")

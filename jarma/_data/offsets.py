@@ -1,0 +1,67 @@
+"""pandas offsets, for the declared calendars that only pandas can step along.
+
+An offset is held as JSON text, so that a calendar can be compared, hashed and saved.
+"""
+
+from __future__ import annotations
+
+import datetime as dt
+import json
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from .clock import Clock
+
+
+def encode_offset(offset: Any) -> str | None:
+    """The class and arguments of an offset, going forward; None if it is not pandas' own."""
+    import pandas as pd
+
+    name = type(offset).__name__
+    if getattr(pd.offsets, name, None) is not type(offset):
+        return None
+    arguments = dict(offset.kwds)
+    if (calendar := arguments.pop("calendar", None)) is not None:
+        arguments["weekmask"] = "".join(str(int(is_open)) for is_open in calendar.weekmask)
+        arguments["holidays"] = calendar.holidays.astype(str).tolist()
+    for key in {"start", "end"} & arguments.keys():
+        arguments[key] = [time.strftime("%H:%M") for time in arguments[key]]
+    if isinstance(arguments.get("offset"), dt.timedelta):
+        arguments["offset"] = arguments["offset"].total_seconds()
+    try:
+        return json.dumps({"class": name, "n": abs(offset.n), **arguments}, default=int)
+    except TypeError:
+        return None
+
+
+@lru_cache(maxsize=32)
+def _decode(text: str) -> Any:
+    import pandas as pd
+
+    arguments = json.loads(text)
+    kind = getattr(pd.offsets, arguments.pop("class"), None)
+    if not (isinstance(kind, type) and issubclass(kind, pd.offsets.BaseOffset)):
+        raise ValueError("The saved data is damaged: its frequency is unknown. Save it again.")
+    if "offset" in arguments:
+        arguments["offset"] = dt.timedelta(seconds=arguments["offset"])
+    return kind(**arguments)
+
+
+def offset_name(text: str) -> str:
+    return str(_decode(text).freqstr)
+
+
+def offset_range(
+    text: str, clock: Clock, start: int, *, end: int | None = None, count: int | None = None
+) -> np.ndarray:
+    """The ticks of an offset from `start` on, up to `end` or `count` in number, in local time."""
+    import pandas as pd
+
+    dtype = f"datetime64[{clock.unit}]"
+    first, last = clock.display(np.array([start, start if end is None else end], np.int64))
+    times = pd.date_range(
+        first, None if end is None else last, count, _decode(text), unit=clock.unit
+    )
+    return clock.from_wall(times.to_numpy().astype(dtype).view(np.int64))

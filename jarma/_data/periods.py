@@ -1,0 +1,165 @@
+"""Periods as people type them: text such as "Jan 2021", and whole numbers such as 202101."""
+
+from __future__ import annotations
+
+import datetime as dt
+import re
+
+import numpy as np
+
+_MONTHS = "january february march april may june july august september october november december"
+_MONTH_NUMBERS = {
+    name[:letters]: number
+    for number, name in enumerate(_MONTHS.split(), 1)
+    for letters in (3, 4, None)
+}
+_NAME = rf"(?P<name>{'|'.join(_MONTH_NUMBERS)})\.?"
+_YEAR, _SPACE = r"(?P<year>\d{4})", r"[-/_:., ]*"
+_ISO = re.compile(r"(\d{4})[-/](\d\d?)(?:[-/](\d\d?)([T ].+)?)?")
+_SPELLINGS = [
+    re.compile(_SPACE.join(parts), re.IGNORECASE)
+    for parts in (
+        (_YEAR, r"Q(?P<quarter>[1-4])"),
+        (r"Q(?P<quarter>[1-4])", _YEAR),
+        (_YEAR, r"H(?P<half>[12])"),
+        (_YEAR, r"M(?P<month>\d\d?)"),
+        (_YEAR, r"W(?:eek|k)? ?(?P<week>\d\d?)(?:-(?P<weekday>[1-7]))?"),
+        (r"W(?:eek|k)? ?(?P<week>\d\d?)[-/ ]", _YEAR),
+        (r"(?P<month>\d\d?)[-/]", _YEAR),
+        (_NAME, _YEAR),
+        (_YEAR, _NAME),
+        (_YEAR, r"\.(?P<month>\d\d?)\.(?P<day>\d\d?)"),
+        (_YEAR, _NAME, r"(?P<day>\d\d?)"),
+        (r"(?P<day>\d\d?)", _NAME, _YEAR),
+        (_NAME, r"(?P<day>\d\d?)[-/, ]", _YEAR),
+    )
+]
+# These are meant as dates, but do not say which number is the day, the month or the year.
+_AMBIGUOUS = re.compile(
+    rf"\d{{1,4}}[-/.]\d\d?[-/.]\d{{1,4}}([T ].*)?|\d{{4}}-W?\d\d|(\d\d?[- ])?{_NAME}[- ']+\d\d",
+    re.IGNORECASE,
+)
+
+# The forms of whole numbers: the pattern that writes each, and what it stands for.
+NUMBER_FORMS = {
+    "YYYYMM": ("%Y%m", "months"),
+    "YYYYWW": ("%G%V", "ISO weeks"),
+    "YYYYQQ": ("%Y0{quarter}", "quarters"),
+    "YYYYQ": ("%Y{quarter}", "quarters"),
+    "YYYYMMDD": ("%Y%m%d", "dates"),
+    "YYYYMMDDhh": ("%Y%m%d%H", "hours"),
+    "YYYYMMDDhhmm": ("%Y%m%d%H%M", "minutes"),
+    "YYYYMMDDhhmmss": ("%Y%m%d%H%M%S", "seconds"),
+}
+_YEARS = range(1800, 2200)  # a number that begins with any other four digits is a counter
+_LATE_WEEK = 40  # weekly data that passes a new year has reached at least this week
+_MOSTLY = 0.8  # with this share of valid periods, the other numbers are slips of the pen
+_SAMPLE = 500  # numbers that are tried, spread over the column, to tell its form
+
+
+def parse_text(text: str) -> tuple[dt.datetime | None, str | None]:
+    """The first instant that a text names, or None, and `Clock.written` for its spelling."""
+    text = text.strip()
+    try:
+        if match := _ISO.fullmatch(text):
+            year, month, day, rest = match.groups()
+            iso = f"{year}-{month:0>2}-{day or 1:0>2}{rest or ''}"
+            return dt.datetime.fromisoformat(iso), None
+        for spelling in _SPELLINGS:
+            if match := spelling.fullmatch(text):
+                parts = {key: part for key, part in match.groupdict().items() if part}
+                name = parts.pop("name", None)
+                numbers = {key: int(part) for key, part in parts.items()}
+                if name:
+                    numbers["month"] = _MONTH_NUMBERS[name.lower()]
+                names_a_day = "day" in numbers or "weekday" in numbers
+                return _start(**numbers), "dates" if names_a_day else "periods"
+    except ValueError:
+        pass
+    return None, None
+
+
+def _start(year: int, month: int = 1, day: int = 1, **part: int) -> dt.datetime:
+    if "week" in part:
+        return dt.datetime.fromisocalendar(year, part["week"], part.get("weekday", 1))
+    month += 3 * (part.get("quarter", 1) - 1) + 6 * (part.get("half", 1) - 1)
+    return dt.datetime(year, month, day)
+
+
+def is_date_text(text: str) -> bool:
+    """Whether a text is meant as a date, valid or not."""
+    text = text.strip()
+    return any(pattern.fullmatch(text) for pattern in (_ISO, _AMBIGUOUS, *_SPELLINGS))
+
+
+def _parse_number(number: int, form: str) -> dt.datetime | None:
+    digits = str(number)
+    if number < 0 or len(digits) != len(form):
+        return None
+    year, parts = int(digits[:4]), [int(digits[at : at + 2]) for at in range(4, len(digits), 2)]
+    try:
+        if form == "YYYYWW":
+            return _start(year, week=parts[0])
+        if "Q" in form:
+            return _start(year, quarter=parts[0])
+        month, day, hour, minute, second = parts + [1, 1, 0, 0, 0][len(parts) :]
+        return dt.datetime(year, month, day, hour, minute, second)
+    except ValueError:
+        return None
+
+
+def numbers_to_seconds(numbers: np.ndarray, form: str) -> np.ndarray:
+    """The first instant of each period, in seconds since 1970; the bits of NaT if there is none."""
+    distinct, which = np.unique(numbers, return_inverse=True)
+    starts = [_parse_number(number, form) for number in distinct.tolist()]
+    return np.array(starts, dtype="datetime64[s]").view(np.int64)[which]
+
+
+def seconds_to_numbers(seconds: np.ndarray, form: str) -> np.ndarray:
+    """The inverse of `numbers_to_seconds`. NaT keeps its bits."""
+    distinct, which = np.unique(seconds, return_inverse=True)
+    pattern = NUMBER_FORMS[form][0]
+    for i, start in enumerate(distinct.astype("datetime64[s]").tolist()):
+        if start is not None:
+            distinct[i] = int(start.strftime(pattern.format(quarter=(start.month + 2) // 3)))
+    return distinct[which]
+
+
+def number_form(distinct: np.ndarray, declared: str | None) -> str | None:
+    """The form of sorted, distinct whole numbers; None for counters, years and the like.
+
+    `declared` is the form of six digits that the caller's `freq` implies, if there is one.
+    """
+    digits = str(distinct[len(distinct) // 2]) if len(distinct) else ""
+    if len(digits) < 5 or int(digits[:4]) not in _YEARS:
+        return None
+    years, parts = np.divmod(distinct, 10 ** (len(digits) - 4))
+    several_years = years[0] != years[-1]
+    forms = [form for form in NUMBER_FORMS if len(form) == len(digits)]
+    if len(digits) == 5 and not (several_years or declared):
+        return None
+    if len(digits) == 6:
+        forms = ["YYYYMM", "YYYYWW"]
+        if parts.max() <= 4 and (declared == "YYYYQQ" or (several_years and parts.max() == 4)):
+            forms = ["YYYYMM" if declared == "YYYYMM" else declared or "YYYYQQ"]
+        elif declared:
+            forms = ["YYYYWW" if declared == "YYYYWW" else "YYYYMM"]
+        elif several_years and 12 < parts.max() < _LATE_WEEK:
+            raise ValueError(
+                f"The time {distinct[parts.argmax()]} is not a year and a month, yet the times "
+                "have too few weeks a year to be years and weeks. Correct it, or pass freq='W' "
+                "for weeks or freq=1 for a plain counter. Periods of another kind, such as 13 a "
+                "year, must be numbered 1, 2, 3 and so on."
+            )
+    sample = distinct[:: len(distinct) // _SAMPLE + 1].tolist()
+    valid = {
+        form: np.mean([_parse_number(number, form) is not None for number in sample])
+        for form in forms
+    }
+    for form in forms:
+        if valid[form] == 1:
+            return form
+    # Numbers that run on through impossible periods, without a jump, are a counter.
+    runs_on = int(distinct[-1]) - int(distinct[0]) < 1.3 * len(distinct)
+    mostly = [form for form in forms if valid[form] >= _MOSTLY]
+    return mostly[0] if mostly and (declared or not runs_on) else None

@@ -1,0 +1,247 @@
+"""From the caller's times to timelines: sort them, choose their calendar, and fill it."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from . import notes
+from .calendars import Calendar, look_up
+from .clock import NO_TIME, Clock, Stamps, sort_order
+from .frequency import Frequency, read_frequency
+from .inference import EVIDENCE, FEWEST_TIMES, Grid, infer, nearly_even, on_calendar
+from .periods import number_form
+from .timeline import Timeline
+
+_MOST_SHARED = 4  # calendars that a panel offers to its sparse series
+_FEWEST_JITTERED = 10  # fewer rows of a sparse series can be nearly evenly spaced by chance
+_FEW_PLACES = 100_000  # a declared grid of this size is cheap to hold, however empty it is
+
+
+class Shared(NamedTuple):
+    """What the series of a panel that are on one clock tell about each other.
+
+    Attributes:
+        calendars: Those that its series are on, the one with the most rows first.
+        ticks: Every time that some series has, in ascending order.
+        longest: The most places that one of those series takes.
+        finest: The finest calendar that a series is given.
+    """
+
+    calendars: tuple[Calendar, ...]
+    ticks: np.ndarray
+    longest: int
+    finest: Calendar | None = None
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How times are read.
+
+    Attributes:
+        frequency: The one that the caller declared.
+        period: The model's season: 0 for none, and 1 for the one that the dates suggest.
+        surveyed: Whether `form` and `shared` have been settled from all the series.
+        form: What the whole numbers of a time column stand for, such as "YYYYMM".
+        shared: For each clock of a panel, what its series have in common.
+    """
+
+    frequency: Frequency | None = None
+    period: int = 0
+    surveyed: bool = False
+    form: str | None = None
+    shared: dict[Clock, Shared] = field(default_factory=dict)
+    _inferred: dict[Any, Grid] = field(default_factory=dict, compare=False, repr=False)
+
+    @classmethod
+    def of(cls, freq: Any, period: Any) -> Reading:
+        """From the options. A period that makes no sense is for the model's checks to refuse."""
+        if isinstance(period, Integral):
+            return cls(read_frequency(freq), int(period) if int(period) > 1 else 0)
+        return cls(read_frequency(freq), int(isinstance(period, str) and period == "auto"))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Reading, (self.frequency, self.period, self.surveyed, self.form, self.shared)
+
+    def require_times(self, given: bool) -> None:
+        if self.frequency is not None and not given:
+            raise ValueError(
+                f"freq={self.frequency.name} was given, but the data has no dates. Give it a time "
+                "column or an index of dates, or leave freq out."
+            )
+
+    def after_survey(self, everyone: Sequence[Stamps], counts: Sequence[int]) -> Reading:
+        """The reading for a batch in which `counts[j]` series have the times `everyone[j]`."""
+        if self.surveyed:
+            return self
+        reading = replace(self, surveyed=True, form=self._form(everyone), _inferred={})
+        if self.frequency is not None or len(everyone) < 2:
+            return reading
+        by_clock = defaultdict(list)
+        for stamps, count in zip(everyone, counts, strict=True):
+            # A series whose times cannot be read has no say; `arrange` will give its fault.
+            with suppress(ValueError):
+                ticks, clock, freq = reading._as_times(stamps)
+                if len(ticks) and clock.kind != "index" and freq is None:
+                    ticks = ticks[sort_order(ticks, clock, "")]
+                    by_clock[clock].append((ticks, reading._own_grid(ticks, clock), count))
+        for clock, members in by_clock.items():
+            reading.shared[clock] = reading._in_common(members, clock)
+            given = {
+                reading._grid(ticks, clock).calendar
+                for ticks, _, _ in members
+                if len(ticks) >= FEWEST_TIMES
+            }
+            regular = [calendar for calendar in given if calendar.regular]
+            finest = min(regular, key=lambda calendar: calendar.spacing(clock), default=None)
+            reading.shared[clock] = reading.shared[clock]._replace(finest=finest)
+        return reading
+
+    def _form(self, everyone: Sequence[Stamps]) -> str | None:
+        kinds = ("integer", "index") if self.frequency else ("integer",)
+        numbers = [stamps.ticks for stamps in everyone if stamps.clock.kind in kinds]
+        if not numbers or (self.frequency and self.frequency.unit == "count"):
+            return None
+        distinct = np.unique(np.concatenate(numbers))
+        declared = self.frequency.number_form if self.frequency else None
+        return number_form(distinct[distinct != NO_TIME], declared)
+
+    def _as_times(self, stamps: Stamps) -> Stamps:
+        """Whole numbers as the periods they stand for. `freq` makes times of row labels."""
+        if stamps.clock.kind == "index" and self.frequency:
+            stamps = Stamps(stamps.ticks, Clock("integer"))
+        if stamps.clock.kind != "integer" or self.form is None:
+            return stamps
+        clock = Clock("datetime", "s", written=self.form)
+        return Stamps(stamps.on(clock, "The series"), clock)
+
+    def _own_grid(self, ticks: np.ndarray, clock: Clock) -> Grid:
+        key = ticks.tobytes(), clock
+        if key not in self._inferred:
+            self._inferred[key] = infer(ticks, clock, self.period)
+        return self._inferred[key]
+
+    def _in_common(self, members: list[tuple[np.ndarray, Grid, int]], clock: Clock) -> Shared:
+        """Each member is some times, their own grid, and the number of series that have them."""
+        every_time = np.concatenate([ticks for ticks, _, _ in members])
+        union, holders = np.unique(every_time, return_counts=True)
+        grids, rows = [], Counter[Calendar]()
+        for ticks, grid, count in members:
+            if len(ticks) >= FEWEST_TIMES:
+                grids.append(grid)
+                rows[grid.calendar] += count * len(ticks) * grid.calendar.regular
+        calendars = [calendar for calendar, count in rows.most_common(_MOST_SHARED) if count]
+        # If every series is sparse, only their dates together show the calendar. Leaving out the
+        # dates that just one series has gets rid of a mistyped one.
+        for ticks in (union, union[holders > 1]):
+            with suppress(ValueError):
+                if len(ticks) > 1 and (grid := infer(ticks, clock, self.period)).calendar.regular:
+                    calendars.append(grid.calendar)
+                    grids.append(grid)
+                    break
+        longest = max((grid.size for grid in grids), default=0)
+        return Shared(tuple(dict.fromkeys(calendars)), union, longest)
+
+    def _grid(self, ticks: np.ndarray, clock: Clock) -> Grid:
+        """The panel's grid, unless the series is clearly on one of its own."""
+        own, shared = self._own_grid(ticks, clock), self.shared.get(clock)
+        if shared is None or not len(ticks) or own.calendar in shared.calendars[:1]:
+            return own
+        if (
+            not own.calendar.regular
+            and len(ticks) >= _FEWEST_JITTERED
+            and nearly_even(ticks) is not None
+        ):
+            return own
+        grids = []
+        for rank, calendar in enumerate(shared.calendars):
+            cost = own.cost * (calendar == own.calendar) + EVIDENCE * (rank > 0)
+            grid = on_calendar(calendar, ticks, clock, cost)
+            if grid and grid.size <= 2 * max(shared.longest, own.size):
+                grids.append(grid)
+        if own.calendar.regular:
+            grids.append(own._replace(cost=own.cost + EVIDENCE))
+        return min(grids, key=lambda grid: grid.score, default=own)
+
+    def arrange(
+        self, stamps: Stamps, name: str | None, what: str = "The series"
+    ) -> tuple[Timeline, np.ndarray]:
+        """The sorted and completed timeline of some times, and the position of each in it."""
+        ticks, clock, index_frequency = self.after_survey([stamps], [1])._as_times(stamps)
+        if clock.kind == "index":
+            return Timeline.of_row_labels(ticks, name), np.arange(len(ticks))
+        was_sorted = bool((ticks[1:] < ticks[:-1]).any())
+        order = sort_order(ticks, clock, what)
+        ticks, frequency = ticks[order], self.frequency or index_frequency
+        grid = _declared_grid(frequency, ticks, clock) if frequency and len(ticks) else None
+        calendar, places, _ = grid = grid or self._grid(ticks, clock)
+        remarks = self._remarks(grid, clock) if len(ticks) else ()
+        filled = _filled(grid, ticks, clock)
+        if len(filled) > len(ticks) and self._are_trading_days(calendar, clock):
+            shared = self.shared.get(clock)
+            traded = look_up(ticks if shared is None else shared.ticks, filled) >= 0
+            calendar = replace(calendar, regular=bool(traded.all()))
+            filled, places = filled[traded], np.cumsum(traded)[places] - 1
+        slots = np.empty(len(ticks), dtype=np.int64)
+        slots[order] = places
+        absent = len(filled) - len(ticks)
+        return Timeline(filled, clock, calendar, name, None, was_sorted, absent, remarks), slots
+
+    def _are_trading_days(self, calendar: Calendar, clock: Clock) -> bool:
+        """Without a season, a day of a five-day week that no series has is a holiday, not a gap."""
+        five_days = len(calendar.marks) == 5 == len(calendar.marks_by_weekday(clock))
+        return five_days and not (self.period or calendar.declared)
+
+    def _remarks(self, grid: Grid, clock: Clock) -> tuple[notes.Note, ...]:
+        calendar, shared = grid.calendar, self.shared.get(clock)
+        if calendar.declared or not calendar.regular:
+            return ()
+        remarks = []
+        if shared and shared.finest and calendar.spacing(clock) > shared.finest.spacing(clock):
+            remarks.append(notes.coarser(calendar, shared.finest, clock))
+        seasons = calendar.seasons(clock)
+        suited = not seasons or any(self.period % season == 0 for season in seasons)
+        # A stray gap hardly moves a season, but one place in twenty hints at the wrong grid.
+        if self.period > 1 and not suited and 20 * grid.absent > grid.size:
+            remarks.append(notes.unsuited_period(self.period, calendar, clock))
+        return tuple(remarks)
+
+
+def _declared_grid(frequency: Frequency, ticks: np.ndarray, clock: Clock) -> Grid:
+    calendars = frequency.calendars(ticks, clock)
+    grids = [Grid(calendar, calendar.places(ticks, clock)) for calendar in calendars]
+    grid = min(grids, key=lambda grid: np.count_nonzero(grid.places < 0))
+    if (off := grid.places < 0).any():
+        raise ValueError(
+            f"The time {clock.label(ticks[off.argmax()])} is not on the grid of "
+            f"freq={frequency.name} that starts at {clock.label(ticks[0])}. Correct it, aggregate "
+            "the rows to that frequency, or give the frequency that the data has."
+        )
+    if grid.size > max(1000 * len(ticks), _FEW_PLACES):
+        raise ValueError(
+            f"At freq={frequency.name}, {len(ticks):,} rows from {clock.label(ticks[0])} to "
+            f"{clock.label(ticks[-1])} would leave {grid.absent:,} gaps. Give a coarser frequency, "
+            "or correct the dates."
+        )
+    return grid
+
+
+def _filled(grid: Grid, ticks: np.ndarray, clock: Clock) -> np.ndarray:
+    """The time at every place of the grid."""
+    if not len(ticks) or not grid.absent:
+        return ticks
+    if grid.calendar.regular:
+        filled = np.r_[ticks[:1], grid.calendar.following(ticks[:1], grid.size - 1, clock)[0]]
+    else:
+        # Jittered times have no exact grid, so the absent ones go evenly between their neighbours.
+        grain = int(np.gcd.reduce(ticks - ticks[0]))
+        between = np.interp(np.arange(grid.size), grid.places, (ticks - ticks[0]) // grain)
+        filled = ticks[0] + grain * np.rint(between).astype(np.int64)
+    filled[grid.places] = ticks
+    return filled
