@@ -18,6 +18,7 @@ LAST_DAY = 31
 FIRST_WEEKDAY, LAST_WEEKDAY = -1, -2
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _DAYS_A_MONTH = 30.44
+_SAMPLED_STEPS = 120  # of an offset: whole weeks of 5 or 6 days or of 40 hours, and whole years
 
 
 def months_of(days: np.ndarray) -> np.ndarray:
@@ -108,7 +109,7 @@ class Calendar:
             distinct, which = np.unique(last, return_inverse=True)
             ranges = [offset_range(self.offset, clock, tick, count=steps + 1) for tick in distinct]
             return np.array(ranges)[which, 1:]
-        if clock.dated and int(last.max(initial=0)) + steps * self.spacing(clock) >= 2**63:
+        if clock.dated and len(last) and int(last.max()) + steps * self.spacing(clock) >= 2**63:
             raise ValueError(
                 f"{steps} more periods run past the last date that datetime64[{clock.unit}] "
                 "can hold. Ask for fewer, or give the dates a coarser unit, such as 'ms'."
@@ -121,8 +122,8 @@ class Calendar:
         if self.unit in ("tick", "wall"):
             return self.step
         if self.unit == "offset":
-            sample = offset_range(self.offset, clock, 0, count=121)
-            return float(sample[-1] - sample[0]) / 120
+            sample = offset_range(self.offset, Clock("datetime", "s"), 0, count=_SAMPLED_STEPS + 1)
+            return float(sample[-1] - sample[0]) / _SAMPLED_STEPS * clock.per_second
         days = {"day": 1, "month": _DAYS_A_MONTH}.get(self.unit) or 7 / len(self.marks)
         return self.step * days * clock.per_day
 

@@ -37,8 +37,9 @@ class Entries:
     Attributes:
         form: "array", "list", "dict" or "long".
         values: Packed, series after series.
-        stamps: The times of the series that have any, by position. Likewise `time_names`,
-            the pandas `indexes`, the `names` of series without ids, and the `faults`.
+        stamps: The times of the series that have any, by position; equal times are one object.
+            Also by position are `time_names`, the pandas `indexes`, the `names` of series without
+            ids, and the `faults`.
         was_sorted: The positions of the series whose rows have been sorted already.
         picked: Regressors from the data's own columns, with a row for each of `values.flat`.
         shares: Other regressors, still to be lined up with each series.
@@ -136,6 +137,7 @@ def _from_array(array: np.ndarray, columns: Columns) -> Entries:
 def _from_items(items: list[Any], ids: Ids, picked: list[str] | None, columns: Columns) -> Entries:
     """The items must be frames if `picked` names regressors among their columns."""
     stamps, time_names, indexes, names, faults = {}, {}, {}, {}, {}
+    distinct: dict[Any, Stamps] = {}
     regressors, backend, indexed = [None] * len(items), None, False
     for i, item in enumerate(items):
         if type(item) is np.ndarray and item.ndim == 1 and item.dtype.kind in "biuf" and not picked:
@@ -148,7 +150,7 @@ def _from_items(items: list[Any], ids: Ids, picked: list[str] | None, columns: C
         items[i], regressors[i] = rows.values, rows.exog
         backend, indexed = backend or rows.backend, indexed or rows.indexed
         if rows.stamps is not None:
-            stamps[i] = rows.stamps
+            stamps[i] = distinct.setdefault(rows.stamps.key, rows.stamps)
         if rows.stamps is not None or rows.indexed:
             time_names[i] = rows.time_name
         if rows.indexed:

@@ -8,6 +8,7 @@ from __future__ import annotations
 import datetime as dt
 import re
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from numbers import Integral
 from typing import Any
 
@@ -115,15 +116,19 @@ class Frequency:
         time_of_day = int(np.sort(times)[(len(times) - 1) // 2])
         if self.unit == "weekday":
             return [replace(Calendar.weekly(range(5), [time_of_day], clock), step=self.size)]
+        day = (
+            None if clock.names_periods else self.day
+        )  # a month is one, whatever day stands for it
         if self.unit == "month":
-            anchors = month_anchors(days) if self.day is None else (self.day,)
+            anchors = month_anchors(days) if day is None else (day,)
             return [Calendar("month", self.size, time_of_day, anchor) for anchor in anchors]
-        if self.day not in (None, weekday_of(days[0])):
+        if day is not None and day != weekday_of(days[0]):
             # The first date is off this grid, which the caller of this method will report.
-            return [Calendar.weekly([self.day], [time_of_day], clock)]
+            return [Calendar.weekly([day], [time_of_day], clock)]
         return [Calendar("day", self.size, time_of_day)]
 
 
+@lru_cache(maxsize=64)
 def _from_alias(alias: str) -> Frequency | None:
     text = _ANCHOR_MONTH.sub("", alias.strip())
     terms = re.findall(_TERM, text)
@@ -142,10 +147,11 @@ def _from_alias(alias: str) -> Frequency | None:
 
 def from_offset(offset: Any) -> Frequency | None:
     """The frequency of a pandas offset, whichever way it runs; None for a class of the caller's."""
-    if (encoded := encode_offset(offset)) is None:
-        return None
     alias = offset.freqstr.lstrip("-")
-    return _from_alias(alias) or Frequency(repr(alias), "offset", offset=encoded)
+    if type(offset).__module__.startswith("pandas.") and (everyday := _from_alias(alias)):
+        return everyday
+    encoded = encode_offset(offset)
+    return None if encoded is None else Frequency(repr(alias), "offset", offset=encoded)
 
 
 def read_frequency(freq: Any) -> Frequency | None:

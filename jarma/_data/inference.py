@@ -103,6 +103,8 @@ def _even_grids(ticks: np.ndarray, clock: Clock) -> Iterator[Grid]:
         if grid := on_calendar(calendar, ticks, clock, 0.0):
             step = int(np.gcd.reduce(grid.places))
             yield Grid(replace(calendar, step=step), grid.places // step)
+            if calendar.unit == "day":
+                return  # counting ticks instead of days gives nothing new
 
 
 def _skips_weekends(days: np.ndarray) -> bool:
@@ -118,6 +120,8 @@ def _weekly_grids(ticks: np.ndarray, clock: Clock) -> Iterator[Grid]:
     wall = clock.to_wall(ticks)
     days, times = np.divmod(wall, clock.per_day)
     one_a_day = (days[1:] > days[:-1]).all()
+    if one_a_day and np.bincount(weekday_of(days), minlength=7).all():
+        return
     hours = times[[times.argmin()]] if one_a_day else np.unique(times)
     step = int(np.gcd.reduce(np.append(hours - hours[0], clock.per_day)))
     weekdays, day_length = np.unique(weekday_of(days)), clock.per_day // step
@@ -161,18 +165,35 @@ def _for_period(grids: Sequence[Grid], clock: Clock, period: int) -> Grid | None
     return None
 
 
-def _refuse_stray_days(ticks: np.ndarray, clock: Clock, period: int) -> None:
-    """A few rows on a closed weekday would put a season of the open days out of phase."""
-    weekday = weekday_of(clock.to_wall(ticks) // clock.per_day)
-    counts = np.bincount(weekday, minlength=7)
+def _refuse_strays(ticks: np.ndarray, clock: Clock, period: int) -> None:
+    """A few rows on a closed weekday, or at a closed hour, would put the season out of phase."""
+    days, times = np.divmod(clock.to_wall(ticks), clock.per_day)
+    daily = bool((np.diff(days) > 0).all())
+    _, which, counts = np.unique(weekday_of(days) if daily else times, False, True, True)
     usual = 4 * counts > counts.max()
-    if period in (5, 6) and usual.sum() == period < np.count_nonzero(counts):
-        stray = np.flatnonzero(~usual[weekday])
+    if usual.sum() == period < len(counts):
+        stray = np.flatnonzero(~usual[which])
+        what, other = ("times of day", "not")
+        if daily:
+            what, other = "weekdays", f"a {WEEKDAYS[weekday_of(days[stray[0]])]}"
         raise ValueError(
-            f"The period {period} suits the {period} weekdays that most dates fall on, but "
-            f"{clock.label(ticks[stray[0]])} is a {WEEKDAYS[weekday[stray[0]]]} ({len(stray)} such "
-            "in all). Drop those rows, or use the period 7, or pass freq='D' to keep every day."
+            f"The period {period} suits the {period} {what} that most rows fall on, but "
+            f"{clock.label(ticks[stray[0]])} is {other} ({len(stray):,} such in all). Drop those "
+            "rows, or pass freq= and the period of the full calendar, such as 'D' and 7."
         )
+
+
+def _period_counts_rows(ticks: np.ndarray, clock: Clock, period: int) -> bool:
+    """Whether every whole day, or every whole year, has just `period` rows.
+
+    So it is with opening hours in UTC, which move with the clocks, and with summer months alone.
+    """
+    days = clock.to_wall(ticks) // clock.per_day
+    for cycle in (days, months_of(days) // 12):
+        counts = np.unique(cycle, return_counts=True)[1]
+        if len(counts) > 3 and counts.max() == period == counts[1:-1].min():
+            return True
+    return False
 
 
 def _irregular(ticks: np.ndarray, clock: Clock) -> Calendar:
@@ -240,15 +261,18 @@ def infer(ticks: np.ndarray, clock: Clock, period: int) -> Grid:
     if clock.dated and not any(grid.calendar.unit == "month" for grid in grids):
         grids += _weekly_grids(ticks, clock)
     grids.sort(key=lambda grid: grid.score)
-    best = grids[0]
+    dense = bool(grids) and grids[0].dense
     roomy = [grid for grid in grids if grid.size <= _SPARSEST * len(ticks)]
-    jittered = None if best.dense else nearly_even(ticks)
-    if period > 1 and jittered is None and (suited := _for_period(roomy, clock, period)):
-        return suited
-    if best.dense:
-        if best.calendar.unit in ("day", "mark") and best.calendar.step == 1:
-            _refuse_stray_days(ticks, clock, period)
-        return best
+    jittered = None if dense else nearly_even(ticks)
+    if period > 1 and clock.dated and jittered is None:
+        if suited := _for_period(roomy, clock, period):
+            return suited
+        if not (dense and not grids[0].absent) and _period_counts_rows(ticks, clock, period):
+            return Grid(_irregular(ticks, clock), in_order)
+        if dense and grids[0].calendar.spacing(clock) < 7 * clock.per_day:
+            _refuse_strays(ticks, clock, period)
+    if dense:
+        return grids[0]
     # A season keeps its phase only on a grid, and periods such as months name their own.
     if jittered is None and roomy and (period or clock.names_periods):
         return roomy[0]

@@ -122,11 +122,18 @@ class LongFrame:
         return slice(self.starts[i], self.starts[i] + self.counts[i])
 
     def stamps_by_series(self) -> dict[int, Stamps]:
+        """The times of each series. Series with the same times share one object."""
         if self.stamps is None:
             return {}
         ticks, clock, _ = self.stamps
+        distinct: dict[bytes, Stamps] = {}
+        by_series = {}
         bounds = zip(self.starts.tolist(), (self.starts + self.counts).tolist(), strict=True)
-        return {i: Stamps(ticks[start:stop], clock) for i, (start, stop) in enumerate(bounds)}
+        for i, (start, stop) in enumerate(bounds):
+            if (key := ticks[start:stop].tobytes()) not in distinct:
+                distinct[key] = Stamps(ticks[start:stop], clock)
+            by_series[i] = distinct[key]
+        return by_series
 
     def _first_hits(self, sorted_rows: np.ndarray) -> Iterable[tuple[int, int]]:
         return Ragged(self.order, self.starts, self.counts).first_hits(sorted_rows)

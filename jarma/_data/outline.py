@@ -248,7 +248,7 @@ class Outline:
                 continue
             axis, count = self.axes.which[i], int(long.counts[j])
             if j in by_series and axis != NO_AXIS and self.timeline(i).is_calendar:
-                if (key := (axis, by_series[j].key)) not in located:
+                if (key := (axis, id(by_series[j]))) not in located:
                     located[key] = self.timeline(i).locate(by_series[j], "the frame")
                 positions = located[key]
             else:

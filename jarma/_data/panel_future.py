@@ -183,7 +183,7 @@ def lay_out_new_rows(
             except ValueError as error:
                 raise about(batch.labels, i, error) from None
         if axes[j] != NO_AXIS or stamps is not None:
-            key = axes[j], batch.lengths[i], counts[j], stamps and stamps.key
+            key = axes[j], batch.lengths[i], counts[j], id(stamps)
             groups.setdefault(key, []).append(j)
     layout, wholes = Layout.as_given(entries), []
     for members in groups.values():

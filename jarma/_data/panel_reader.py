@@ -9,7 +9,9 @@ import numpy as np
 from .axes import Axes
 from .entries import Columns, Entries, read_entries
 from .ids import id_columns
+from .outline import Outline
 from .panel import Panel
+from .panel_future import about
 from .panel_regressors import as_cube, is_shared
 from .placement import Placed, lay_out, place, settled
 from .ragged import Ragged
@@ -42,6 +44,12 @@ def _panel(
 def panel_of(entries: Entries, reading: Reading, columns: Columns) -> Panel:
     layout = lay_out(entries, reading)
     return _panel(entries, place(entries, layout), layout.axes, entries.exog_names, columns)
+
+
+def require_suitable_frequency(batch: Outline, reading: Reading) -> None:
+    """A `freq` that no series is on is a mistake in the call, not in the series."""
+    if reading.frequency is not None and len(batch.faults) == len(batch) > 0:
+        raise about(batch.labels, 0, batch.faults[0])
 
 
 def _with_array(entries: Entries, exog: Any, columns: Columns) -> Panel:
@@ -91,4 +99,6 @@ def read_panel(
         if entries.form == "array" and in_one_piece:
             return _with_array(entries, exog, columns)
         entries = entries.with_regressors(exog)
-    return panel_of(entries, reading, columns)
+    panel = panel_of(entries, reading, columns)
+    require_suitable_frequency(panel, reading)
+    return panel

@@ -24,7 +24,7 @@ from .long_frames import LongFrame, time_column
 from .outline import Outline
 from .panel import Panel
 from .panel_future import read_actual, read_future, read_new_rows
-from .panel_reader import panel_of, read_panel
+from .panel_reader import panel_of, read_panel, require_suitable_frequency
 from .ragged import starts_of
 from .reading import Reading
 from .regressors import ID_COL, TARGET_COL, TIME_COL, column_names
@@ -182,8 +182,10 @@ def read_batch(
     unsure = [k for k, outline in enumerate(outlines) if outline is None]
     looks = iter(scheduler.run([task(_outline, on=[pieces[k]]) for k in unsure], executor))
     known = [next(looks) if outline is None else outline for outline in outlines]
+    whole = Outline.joined(known)
+    require_suitable_frequency(whole, reading)
     return PartitionedPanel(
-        **Outline.joined(known).fields(),
+        **whole.fields(),
         pieces=tuple(pieces),
         firsts=starts_of(np.array([len(outline) for outline in known])),
         scheduler=scheduler,

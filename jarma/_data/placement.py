@@ -53,7 +53,7 @@ def _alike(entries: Entries) -> Iterator[list[int]]:
     for i, stamps in entries.stamps.items():
         if i not in entries.faults:
             name = entries.time_names.get(i, entries.time_name)
-            groups.setdefault((stamps.key, name, i in entries.was_sorted), []).append(i)
+            groups.setdefault((id(stamps), name, i in entries.was_sorted), []).append(i)
     return iter(groups.values())
 
 

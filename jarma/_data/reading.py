@@ -21,7 +21,17 @@ from .timeline import Timeline
 
 _MOST_SHARED = 4  # calendars that a panel offers to its sparse series
 _FEWEST_JITTERED = 10  # fewer rows of a sparse series can be nearly evenly spaced by chance
+_SPARSEST_UNION = 4  # places for each date of a panel; sparser dates are events with no calendar
+_COARSER = 1.1  # times the spacing; calendars that differ only in their holidays are closer
 _FEW_PLACES = 100_000  # a declared grid of this size is cheap to hold, however empty it is
+
+
+class Member(NamedTuple):
+    """Increasing times, their grid when taken alone, and how many series have them."""
+
+    ticks: np.ndarray
+    grid: Grid
+    series: int
 
 
 class Shared(NamedTuple):
@@ -87,20 +97,24 @@ class Reading:
         for stamps, count in zip(everyone, counts, strict=True):
             # A series whose times cannot be read has no say; `arrange` will give its fault.
             with suppress(ValueError):
-                ticks, clock, freq = reading._as_times(stamps)
-                if len(ticks) and clock.kind != "index" and freq is None:
+                ticks, clock, freq = reading._as_times(stamps, reading.form)
+                if len(ticks) and clock.kind != "index":
                     ticks = ticks[sort_order(ticks, clock, "")]
-                    by_clock[clock].append((ticks, reading._own_grid(ticks, clock), count))
+                    grid = _index_grid(freq, ticks, clock) or reading._own_grid(ticks, clock)
+                    by_clock[clock].append(Member(ticks, grid, count))
         for clock, members in by_clock.items():
-            reading.shared[clock] = reading._in_common(members, clock)
+            first, *others = {member.grid.calendar for member in members}
+            if not others and first.regular and not first.marks:
+                continue  # all agree
+            reading.shared[clock] = shared = reading._in_common(members, clock)
             given = {
-                reading._grid(ticks, clock).calendar
-                for ticks, _, _ in members
+                grid.calendar if grid.calendar.declared else reading._grid(ticks, clock).calendar
+                for ticks, grid, _ in members
                 if len(ticks) >= FEWEST_TIMES
             }
             regular = [calendar for calendar in given if calendar.regular]
             finest = min(regular, key=lambda calendar: calendar.spacing(clock), default=None)
-            reading.shared[clock] = reading.shared[clock]._replace(finest=finest)
+            reading.shared[clock] = shared._replace(finest=finest)
         return reading
 
     def _form(self, everyone: Sequence[Stamps]) -> str | None:
@@ -112,13 +126,13 @@ class Reading:
         declared = self.frequency.number_form if self.frequency else None
         return number_form(distinct[distinct != NO_TIME], declared)
 
-    def _as_times(self, stamps: Stamps) -> Stamps:
+    def _as_times(self, stamps: Stamps, form: str | None) -> Stamps:
         """Whole numbers as the periods they stand for. `freq` makes times of row labels."""
         if stamps.clock.kind == "index" and self.frequency:
             stamps = Stamps(stamps.ticks, Clock("integer"))
-        if stamps.clock.kind != "integer" or self.form is None:
+        if stamps.clock.kind != "integer" or form is None:
             return stamps
-        clock = Clock("datetime", "s", written=self.form)
+        clock = Clock("datetime", "s", written=form)
         return Stamps(stamps.on(clock, "The series"), clock)
 
     def _own_grid(self, ticks: np.ndarray, clock: Clock) -> Grid:
@@ -127,21 +141,26 @@ class Reading:
             self._inferred[key] = infer(ticks, clock, self.period)
         return self._inferred[key]
 
-    def _in_common(self, members: list[tuple[np.ndarray, Grid, int]], clock: Clock) -> Shared:
-        """Each member is some times, their own grid, and the number of series that have them."""
+    def _in_common(self, members: list[Member], clock: Clock) -> Shared:
         every_time = np.concatenate([ticks for ticks, _, _ in members])
         union, holders = np.unique(every_time, return_counts=True)
         grids, rows = [], Counter[Calendar]()
         for ticks, grid, count in members:
             if len(ticks) >= FEWEST_TIMES:
                 grids.append(grid)
-                rows[grid.calendar] += count * len(ticks) * grid.calendar.regular
+                calendar = replace(grid.calendar, declared=False)
+                rows[calendar] += count * len(ticks) * calendar.regular
         calendars = [calendar for calendar, count in rows.most_common(_MOST_SHARED) if count]
         # If every series is sparse, only their dates together show the calendar. Leaving out the
         # dates that just one series has gets rid of a mistyped one.
         for ticks in (union, union[holders > 1]):
             with suppress(ValueError):
-                if len(ticks) > 1 and (grid := infer(ticks, clock, self.period)).calendar.regular:
+                grid = infer(ticks, clock, self.period or 1)
+                if (
+                    len(ticks) > 1
+                    and grid.calendar.regular
+                    and grid.size <= _SPARSEST_UNION * len(ticks)
+                ):
                     calendars.append(grid.calendar)
                     grids.append(grid)
                     break
@@ -173,13 +192,17 @@ class Reading:
         self, stamps: Stamps, name: str | None, what: str = "The series"
     ) -> tuple[Timeline, np.ndarray]:
         """The sorted and completed timeline of some times, and the position of each in it."""
-        ticks, clock, index_frequency = self.after_survey([stamps], [1])._as_times(stamps)
+        ticks, clock, index_frequency = self._as_times(
+            stamps, self.form if self.surveyed else self._form([stamps])
+        )
         if clock.kind == "index":
             return Timeline.of_row_labels(ticks, name), np.arange(len(ticks))
         was_sorted = bool((ticks[1:] < ticks[:-1]).any())
         order = sort_order(ticks, clock, what)
-        ticks, frequency = ticks[order], self.frequency or index_frequency
-        grid = _declared_grid(frequency, ticks, clock) if frequency and len(ticks) else None
+        ticks = ticks[order]
+        grid = _index_grid(index_frequency, ticks, clock)
+        if self.frequency is not None and len(ticks):
+            grid = _declared_grid(self.frequency, ticks, clock)
         calendar, places, _ = grid = grid or self._grid(ticks, clock)
         remarks = self._remarks(grid, clock) if len(ticks) else ()
         filled = _filled(grid, ticks, clock)
@@ -200,10 +223,14 @@ class Reading:
 
     def _remarks(self, grid: Grid, clock: Clock) -> tuple[notes.Note, ...]:
         calendar, shared = grid.calendar, self.shared.get(clock)
-        if calendar.declared or not calendar.regular:
+        if self.frequency is not None or not calendar.regular:
             return ()
         remarks = []
-        if shared and shared.finest and calendar.spacing(clock) > shared.finest.spacing(clock):
+        if (
+            shared
+            and shared.finest
+            and calendar.spacing(clock) > _COARSER * shared.finest.spacing(clock)
+        ):
             remarks.append(notes.coarser(calendar, shared.finest, clock))
         seasons = calendar.seasons(clock)
         suited = not seasons or any(self.period % season == 0 for season in seasons)
@@ -218,10 +245,11 @@ def _declared_grid(frequency: Frequency, ticks: np.ndarray, clock: Clock) -> Gri
     grids = [Grid(calendar, calendar.places(ticks, clock)) for calendar in calendars]
     grid = min(grids, key=lambda grid: np.count_nonzero(grid.places < 0))
     if (off := grid.places < 0).any():
+        start = "" if off[0] else f" that starts at {clock.label(ticks[0])}"
         raise ValueError(
             f"The time {clock.label(ticks[off.argmax()])} is not on the grid of "
-            f"freq={frequency.name} that starts at {clock.label(ticks[0])}. Correct it, aggregate "
-            "the rows to that frequency, or give the frequency that the data has."
+            f"freq={frequency.name}{start}. Correct it, round or aggregate the times to that "
+            "frequency, or give the frequency that the data has."
         )
     if grid.size > max(1000 * len(ticks), _FEW_PLACES):
         raise ValueError(
@@ -230,6 +258,13 @@ def _declared_grid(frequency: Frequency, ticks: np.ndarray, clock: Clock) -> Gri
             "or correct the dates."
         )
     return grid
+
+
+def _index_grid(frequency: Frequency | None, ticks: np.ndarray, clock: Clock) -> Grid | None:
+    """The grid that a pandas index declares, unless a change of zone has moved it off that."""
+    with suppress(ValueError):
+        return _declared_grid(frequency, ticks, clock) if frequency and len(ticks) else None
+    return None
 
 
 def _filled(grid: Grid, ticks: np.ndarray, clock: Clock) -> np.ndarray:

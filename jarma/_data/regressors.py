@@ -241,3 +241,20 @@ def settle(
         for i, at in values.first_hits(np.flatnonzero(bad.any(axis=1)))
     }
     return values, exog, skipped, faults
+
+
+def settle_one(
+    values: np.ndarray,
+    exog: np.ndarray,
+    names: tuple[str, ...],
+    timeline: Timeline,
+    may_begin_late: bool,
+) -> tuple[np.ndarray, np.ndarray, int]:
+    """`settle` for one series, whose fault is an error."""
+    rows = Ragged.packed(values, np.array([len(values)]))
+    rows, exog, skipped, faults = settle(
+        rows, exog, names, lambda _, at: timeline.where(at), may_begin_late
+    )
+    if faults:
+        raise ValueError(faults[0])
+    return rows.flat.copy(), exog, skipped.get(0, 0)

@@ -15,9 +15,8 @@ from .locating import position_of, positions_of_rows
 from .notes import Note
 from .observations import Observations, read_observations, require_named_columns
 from .output import installed, make_column, make_frame, pandas_times, with_columns, with_keys
-from .ragged import Ragged
 from .reading import Reading
-from .regressors import TIME_COL, Regressors, align, read_regressors, require_match, settle
+from .regressors import TIME_COL, Regressors, align, read_regressors, require_match, settle_one
 from .repeats import Past
 from .state import pack_timelines, require_consistent, unpack_timelines
 from .tables import Table, in_memory, is_column, is_table
@@ -63,7 +62,8 @@ class Series:
         return not_given.any(axis=1) & np.isnan(self.values)
 
     def _noted(self) -> Series:
-        return replace(self, notes=self.timeline.notes_with(self.skipped, blank_end(self.values)))
+        notes = self.timeline.notes_with(self.skipped, blank_end(self.values))
+        return self if notes == self.notes else replace(self, notes=notes)
 
     def head(self, n: int) -> Series:
         """The first n values. Their future times are those that did follow."""
@@ -184,7 +184,7 @@ class Series:
             given = read_regressors(new.exog, timeline.name, names)
             regressors = align(given, new.values, timeline, slots, index)
             regressors[:n] = 0.0
-            values, regressors, _ = _settled(values, regressors, names, timeline, False)
+            values, regressors, _ = settle_one(values, regressors, names, timeline, False)
             regressors[:n] = self.exog
         return replace(self, values=values, exog=regressors, timeline=timeline)._noted()
 
@@ -256,23 +256,6 @@ class Series:
         return series
 
 
-def _settled(
-    values: np.ndarray,
-    exog: np.ndarray,
-    names: tuple[str, ...],
-    timeline: Timeline,
-    may_begin_late: bool,
-) -> tuple[np.ndarray, np.ndarray, int]:
-    """`settle` for one series, whose fault is an error."""
-    rows = Ragged.packed(values, np.array([len(values)]))
-    rows, exog, skipped, faults = settle(
-        rows, exog, names, lambda _, at: timeline.where(at), may_begin_late
-    )
-    if faults:
-        raise ValueError(faults[0])
-    return rows.flat.copy(), exog, skipped.get(0, 0)
-
-
 def read_series(
     y: Any,
     exog: Any = None,
@@ -304,7 +287,7 @@ def read_series(
     if rows.exog is not None:
         given = read_regressors(rows.exog, timeline.name)
         regressors, names = align(given, rows.values, timeline, slots, rows.index), given.names
-        values, regressors, skipped = _settled(values, regressors, names, timeline, True)
+        values, regressors, skipped = settle_one(values, regressors, names, timeline, True)
     return Series(
         values,
         regressors,

@@ -120,32 +120,36 @@ class Census:
             ticks, clock, _ = read_times(distinct, what, lenient=True)
             self.times = distinct, Stamps(ticks, clock)
             self._ticks = {k: ticks[distinct.get_indexer(own)] for k, own in cells.items()}
-        # Series with the same times are told apart only by their blanks and their partitions.
+        # Sorted, the times of most series are the same, and are then held only once.
         self._stamps: dict[Path, Stamps] = {}
-        interned: dict[Any, Stamps] = {}
+        interned: dict[bytes, Stamps] = {}
         for path in dict.fromkeys(self._paths.values()) if self.times else ():
-            stamps = Stamps(np.concatenate([self._run_ticks(*part) for part in path]), clock)
-            self._stamps[path] = interned.setdefault(stamps.key, stamps)
+            ticks = np.sort(self._ticks_of(path))
+            self._stamps[path] = interned.setdefault(ticks.tobytes(), Stamps(ticks, clock))
         counts = Counter(id(self._stamps.get(path)) for path in self._paths.values())
         everyone = list(interned.values())
         self.reading = reading.after_survey(everyone, [counts[id(own)] for own in everyone])
-        self._arranged: dict[int, tuple[Timeline, np.ndarray]] = {}
+        self._arranged: dict[tuple[int, bool], tuple[Timeline, np.ndarray]] = {}
 
-    def _run_ticks(self, partition: int, run: int) -> np.ndarray:
-        rows = self._surveys[partition].runs[run]
-        return self._ticks[partition][np.where(rows < 0, ~rows, rows)]
+    def _ticks_of(self, path: Path) -> np.ndarray:
+        runs = [(k, self._surveys[k].runs[run]) for k, run in path]
+        return np.concatenate([self._ticks[k][np.where(rows < 0, ~rows, rows)] for k, rows in runs])
 
     def _shape(self, path: Path) -> tuple[Timeline | None, int, int]:
         """The timeline of a series, its length, and the number of gaps at its end."""
         rows = np.concatenate([self._surveys[k].runs[run] for k, run in path])
-        timeline, values = None, np.where(rows < 0, np.nan, 0.0)
-        if (stamps := self._stamps.get(path)) is not None:
-            if id(stamps) not in self._arranged:
-                self._arranged[id(stamps)] = self.reading.arrange(stamps, self._time_name)
-            timeline, slots = self._arranged[id(stamps)]
-            given, values = values, np.full(len(timeline), np.nan)
-            values[slots] = given
-        return timeline, len(values), blank_end(values)
+        values = np.where(rows < 0, np.nan, 0.0)
+        if (stamps := self._stamps.get(path)) is None:
+            return None, len(values), blank_end(values)
+        ticks = self._ticks_of(path)
+        was_sorted = bool((ticks[1:] < ticks[:-1]).any())
+        if (key := (id(stamps), was_sorted)) not in self._arranged:
+            timeline, slots = self.reading.arrange(stamps, self._time_name)
+            self._arranged[key] = replace(timeline, was_sorted=was_sorted), slots
+        timeline, slots = self._arranged[key]
+        placed = np.full(len(timeline), np.nan)
+        placed[slots] = values[np.argsort(ticks)]
+        return timeline, len(timeline), blank_end(placed)
 
     def outline(self, keys: tuple[Any, ...], template: Outline) -> Outline | None:
         """The outline of some series; None if only their rows can say what is wrong with one."""

@@ -11,6 +11,7 @@ import numpy as np
 from . import notes
 from .calendars import Calendar, look_up
 from .clock import NO_TIME, Clock, Stamps, sort_order
+from .inference import infer, nearly_even
 from .notes import Note
 
 _FARTHEST = 100_000  # periods that new data may skip, if the series is too short to go by
@@ -74,7 +75,18 @@ class Timeline:
     @property
     def season(self) -> int | None:
         """The seasonal period that the dates suggest."""
-        return next(iter(self.calendar.seasons(self.clock)), None) if len(self) > 1 else None
+        calendar, clock = self.calendar, self.clock
+        if len(self) < 2 or not self.dated:
+            return None
+        if calendar.offset and calendar.spacing(clock) < 7 * clock.per_day:
+            calendar = infer(self.ticks, clock, 1).calendar  # which shows its days and hours
+        if not (calendar.regular or calendar.marks):
+            if nearly_even(self.ticks) is None:
+                return None
+            if calendar.unit == "day" and calendar.step > 7:
+                # Half-months have a median of 14 days or 16, and only their mean tells.
+                calendar = Calendar(step=int(np.diff(self.ticks).mean()))
+        return next(iter(calendar.seasons(clock)), None)
 
     @cached_property
     def notes(self) -> tuple[Note, ...]:

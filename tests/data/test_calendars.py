@@ -95,7 +95,27 @@ def test_a_period_that_suits_no_grid_is_not_passed_over():
     six_days = part_of(DAYS, range(6))
     with pytest.raises(ValueError, match="2023-01-08 is a Sunday"):
         read_series(dated(six_days.union(DAYS[6:7])), period=6)
+    with pytest.raises(ValueError, match="2023-03-13 18:00 is not"):
+        read_series(dated(OPEN.union(HALF_HOURS[36:37])), period=20)
     assert "doubt" in kinds(read_series(dated(DAYS)[noise(140) > -0.7], period=6).notes)
+
+
+def test_a_period_that_counts_the_rows_of_each_day_or_year():
+    months = pd.date_range("2015", periods=96, freq="MS")
+    in_utc = part_of(PARIS_HOURS, hours=range(8, 18)).tz_convert("UTC")
+    for times, period in [(months[months.month.isin([5, 6, 7, 8])], 4), (in_utc, 10)]:
+        series = read_series(dated(times), period=period)
+        assert len(series.values) == len(times) and kinds(series.notes) == ["order"]
+
+
+def test_an_index_that_a_change_of_zone_moved_off_its_frequency():
+    times = pd.date_range("2023-03-01", periods=61, tz="UTC").tz_convert("Europe/Paris")
+    assert next_times(read_series(pd.Series(0.0, times[:60])), 1) == [times[60]]
+
+
+def test_a_gap_in_three_centuries_of_nanoseconds():
+    years = pd.date_range("1700", periods=309, freq="YS", unit="ns")
+    assert len(read_series(pd.Series(0.0, years.delete(5))).values) == 309
 
 
 HOLIDAYS = ["2020-01-20", "2020-02-17", "2020-03-26"]
@@ -158,11 +178,24 @@ def test_other_ways_to_write_a_frequency(freq, alias):
 def test_a_frequency_that_does_not_fit(y, freq, message):
     with pytest.raises(ValueError, match=message):
         read_series(y, freq=freq)
+    with pytest.raises(ValueError, match=message):
+        read_panel([y, y], freq=freq)
 
 
 @pytest.mark.parametrize(
     ("freq", "season"),
-    [("MS", 12), ("QE", 4), ("D", 7), ("B", 5), ("h", 24), ("W", 52), ("SMS", 24), ("YS", None)],
+    [
+        ("MS", 12),
+        ("QE", 4),
+        ("D", 7),
+        ("B", 5),
+        ("h", 24),
+        ("W", 52),
+        ("SMS", 24),
+        ("YS", None),
+        ("bh", 8),
+        ("C", 5),
+    ],
 )
 def test_the_season_that_dates_suggest(freq, season):
     y = pd.Series(0.0, pd.date_range("2020-01-01", periods=30, freq=freq))
@@ -207,7 +240,10 @@ def test_the_zone_of_the_machine(monkeypatch):
 
 
 def forms(**series):
-    return [long_frame(**series), pl.from_pandas(long_frame(**series)), series]
+    declared = {
+        key: y.set_axis(pd.DatetimeIndex(y.index, freq="infer")) for key, y in series.items()
+    }
+    return [declared, long_frame(**series), pl.from_pandas(long_frame(**series)), series]
 
 
 @pytest.mark.parametrize(
@@ -225,6 +261,7 @@ def test_a_sparse_series_takes_the_calendar_of_its_panel(times, freq):
 
 def test_series_that_are_all_sparse_show_their_calendar_together():
     items = {f"s{k}": dated(DAYS)[noise(140, k) > 0.8] for k in range(12)}
+    assert read_panel([items["s0"], items["s1"]]).seasons.tolist() == [7, 7]
     mistyped = pd.concat([dated([pd.Timestamp("1923-01-05")]), items["s0"]])
     panel = read_panel(long_frame(**items, mistyped=mistyped))
     for i, y in enumerate(items.values()):

@@ -70,7 +70,7 @@ def test_counters_and_years_stay_as_they_are(first):
 
 def test_freq_chooses_between_months_weeks_and_a_counter():
     frame = pd.DataFrame({"ds": 202101 + np.arange(12), "y": noise(12)})
-    for freq, following in [(None, 202201), ("MS", 202201), ("W", 202113), (1, 202113)]:
+    for freq, following in [(None, 202201), ("ME", 202201), ("W-SUN", 202113), (1, 202113)]:
         series = read_series(frame, freq=freq)
         assert series.frame({"mean": np.zeros(1)}, future=True)["ds"][0] == following
     assert "freq='W'" in read_series(frame).notes[0]
