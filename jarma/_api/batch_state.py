@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jarma._data import Batch, Series
+from jarma._data import Batch, Note, Series
 from jarma._engine.blocks import Block, map_blocks
 from jarma._engine.inference import stderr_block
 from jarma._engine.settings import Point, Settings
@@ -192,7 +192,7 @@ class BatchState(State):
         peaks = estimates.peaks[..., np.append(slots, True)]
         estimates = estimates._replace(vector=estimates.vector[:, slots], peaks=peaks)
         if i in self.faults:
-            series = replace(series, notes=(self.faults[i],))
+            series = replace(series, notes=(Note(self.faults[i], "fault"),))
         computed = {
             name: of_all[rows] for name, of_all in self.computed("loglik", "exact_loglik").items()
         }

@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from itertools import compress
+
 import numpy as np
 
+from jarma._data import Note
 from jarma._show.report import Report, Table, number, report
 from jarma._types import Frame
 from jarma._warnings import warn
@@ -11,6 +15,7 @@ from jarma.core import Status
 from jarma.core._criteria import CRITERIA
 
 from .batch_state import ORDER_COLUMNS, BatchState
+from .notes import dropped_note
 from .summary import model_title, shown_slots
 
 _FAULTS_LISTED = 5
@@ -55,6 +60,39 @@ def _first_faults(state: BatchState, count: int) -> list[str]:
     return [f"Series {state.panel.ids[i]}: {state.faults[i]}" for i in list(state.faults)[:count]]
 
 
+def notes_by_position(state: BatchState) -> dict[int, tuple[Note, ...]]:
+    """How each series was read, which regressors it had no use for, and why it has no estimate."""
+    notes, estimates = dict(state.panel.notes), state.estimates
+    for i in np.flatnonzero(estimates.dropped.any(1)).tolist():
+        names = list(compress(state.spec.exog, estimates.dropped[i]))
+        notes[i] = (*notes.get(i, ()), Note(dropped_note(names), "dropped"))
+    for i in np.flatnonzero(~estimates.converged).tolist():
+        text = state.faults.get(
+            i, f"The fit ended with the status {Status(estimates.status[i]).name}."
+        )
+        notes[i] = (*notes.get(i, ()), Note(text, "fault"))
+    return dict(sorted(notes.items()))
+
+
+def _by_kind(state: BatchState, notes: Iterable[tuple[int, Note]]) -> list[str]:
+    """A line for each kind of note: the first of them, and how many series have one."""
+    kinds: dict[str, list[tuple[int, Note]]] = {}
+    for i, note in notes:
+        kinds.setdefault(note.kind, []).append((i, note))
+    lines = []
+    for (i, note), *others in kinds.values():
+        more = f" (and {len(others):,} more; see .notes)" if others else ""
+        lines.append(f"Series {state.panel.ids[i]}{more}: {note}")
+    return lines
+
+
+def note_lines(state: BatchState) -> list[str]:
+    notes = notes_by_position(state).items()
+    return _by_kind(
+        state, ((i, note) for i, each in notes for note in each if note.kind != "fault")
+    )
+
+
 def summarise_batch(state: BatchState) -> Report:
     several = "Selected models" if state.searched else "A model for each series"
     model = model_title(state.spec) if state.orders is None else several
@@ -69,14 +107,33 @@ def summarise_batch(state: BatchState) -> Report:
         Table(["", "min", "25%", "median", "75%", "max"], rows) if rows else "",
         *_first_faults(state, _FAULTS_LISTED),
         "The other faults are in .errors." * (len(state.faults) > _FAULTS_LISTED),
+        *note_lines(state),
     )
 
 
-def warn_of_batch(state: BatchState, before: BatchState | None = None) -> None:
-    """Warn once, with the counts, of the series that did not converge."""
-    if before is not None and state.faults == before.faults:
-        return
-    counts = _status_counts(state).items()
-    if failed := [f"{count} {status.name}" for status, count in counts if status > Status.BOUNDARY]:
-        text = f"Of {len(state):,} series, {', '.join(failed)}. See .status and .errors."
-        warn(" ".join([text, *_first_faults(state, 1)]))
+def warn_of_batch(
+    state: BatchState, before: BatchState | None = None, also: tuple[str, ...] = ()
+) -> None:
+    """Warn once: of the series that did not converge, and of readings that changed the data.
+
+    What was already so in the batch `before` is not repeated.
+    """
+    counts, lines = _status_counts(state).items(), []
+    failed = [f"{count} {status.name}" for status, count in counts if status > Status.BOUNDARY]
+    # An update keeps the old statuses, while those of a refit are news.
+    updated = before is not None and state.used is not None and state.faults == before.faults
+    if failed and not updated:
+        lines.append(f"Of {len(state):,} series, {', '.join(failed)}. See .status and .errors.")
+        lines += _first_faults(state, 1)
+    old, notes = {} if before is None else before.panel.notes, state.panel.notes.items()
+    lines += _by_kind(
+        state,
+        (
+            (i, note)
+            for i, each in notes
+            for note in each
+            if note.warns and note not in old.get(i, ())
+        ),
+    )
+    if lines or also:
+        warn(" ".join([*lines, *also]))

@@ -16,14 +16,7 @@ from jarma._engine.resampling import Plan
 from jarma._parallel.jobs import check_executor
 from jarma._show.plot_inference import plot_distributions
 from jarma._show.report import Report, Shown, Table, number, report
-from jarma._types import (
-    Axes,
-    Executor,
-    Figure,
-    Frame,
-    Levels,
-    Regressors,
-)
+from jarma._types import Axes, Executor, Figure, Frame, Levels, Regressors
 from jarma._warnings import warn
 from jarma.core import Params, Status
 from jarma.core._resampling import KINDS

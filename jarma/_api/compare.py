@@ -14,13 +14,7 @@ from jarma._engine.settings import Settings
 from jarma._parallel.jobs import run_jobs
 from jarma._show.plot_inference import plot_surface
 from jarma._show.report import Report, Shown, Table, number, report, two_places
-from jarma._types import (
-    Axes,
-    Frame,
-    Optimizer,
-    Regressors,
-    SeriesLike,
-)
+from jarma._types import Axes, Frame, Frequency, Optimizer, Regressors, SeriesLike
 from jarma.core import Spec, Status
 from jarma.core._methods import METHODS
 from jarma.core._spec import layout
@@ -29,7 +23,7 @@ from .estimating import estimate_series
 from .fit import Fit
 from .fourier import Waves, read_fourier
 from .notes import require_variation
-from .options import minus_sign, read_settings
+from .options import minus_sign, read_settings, reading_period
 from .state import FitState
 from .summary import MINUS_NOTE, display_signs, model_title, shown_slots
 
@@ -159,6 +153,9 @@ def compare(
     optimizer: Optimizer | None = None,
     max_steps: int | None = None,
     fourier: Mapping[float, int] | None = None,
+    time_col: str | None = None,
+    target_col: str | None = None,
+    freq: Frequency | None = None,
 ) -> Comparison:
     """Fit one model by each method, and tabulate the estimates with their standard errors.
 
@@ -178,7 +175,10 @@ def compare(
     for method in methods or [""]:
         one_of(method, "methods", tuple(METHODS))
     waves = read_fourier(fourier)
-    series = read_series(y, exog)
+    period = reading_period({Spec(order, seasonal).seasonal[3]}, waves)
+    series = read_series(
+        y, exog, time_col=time_col, target_col=target_col, freq=freq, period=period
+    )
     spec = Spec(order, seasonal, mean, series.exog_names + waves.names, fixed)
     search = starts, optimizer, max_steps
     common = read_settings(spec, "ml", boxcox, cov_type, *search)

@@ -15,10 +15,7 @@ from jarma._data import make_frame
 from jarma._parallel.programs import precise
 from jarma._show.plot_inference import plot_band
 from jarma._show.report import Report, Shown, Table, number, report
-from jarma._types import (
-    Axes,
-    Frame,
-)
+from jarma._types import Axes, Frame
 from jarma.core import Params
 
 from .notes import require_estimate

@@ -6,18 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from jarma._data import Series
+from jarma._data import Series, read_series
+from jarma._data.tables import Table, is_table
 from jarma._engine.blocks import single_block
 from jarma._engine.boxcox import domain_faults, fit_block
 from jarma._engine.settings import Settings
-from jarma._types import Regressors, SeriesLike
+from jarma._types import Frequency, Regressors, SeriesLike
 from jarma._warnings import warn
 from jarma.core import Spec
 from jarma.core._spec import layout
 
 from . import notes
 from .fourier import NO_WAVES, Waves
-from .options import for_refit
+from .options import for_refit, reading_period
 from .state import FitState
 
 
@@ -77,9 +78,31 @@ def _with_regressors(series: Series, wanted: tuple[str, ...]) -> Series:
     return replace(series, exog=series.exog[:, columns], exog_names=wanted)
 
 
+def read_alike(
+    state: FitState,
+    y: SeriesLike,
+    exog: Regressors | None,
+    time_col: str | None,
+    target_col: str | None,
+    freq: Frequency | None,
+) -> Series:
+    """Another series. A frame with the columns that this one was read from needs no names."""
+    first, columns = state.series, Table(y).names if is_table(y) else ()
+    if exog is None and first.exog_names and set(first.exog_names) <= set(columns):
+        exog = list(first.exog_names)
+    if time_col is None and first.timeline.name in columns:
+        time_col = first.timeline.name
+    if target_col is None and first.target in columns:
+        target_col = first.target
+    period = reading_period({state.layout.period}, state.waves)
+    series = read_series(
+        y, exog, time_col=time_col, target_col=target_col, freq=freq, period=period
+    )
+    return _with_regressors(series, first.exog_names)
+
+
 def apply(state: FitState, series: Series) -> FitState:
     notes.require_estimate(state, "Another series")
-    series = _with_regressors(series, state.series.exog_names)
     observed = int(np.count_nonzero(~np.isnan(series.values)))
     needed = state.layout.startup + state.method.conditional * state.layout.ar_degree + 1
     if observed < needed:

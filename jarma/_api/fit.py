@@ -17,6 +17,8 @@ from jarma._types import (
     Column,
     Figure,
     Frame,
+    FrameLike,
+    Frequency,
     Levels,
     Regressors,
     SeriesLike,
@@ -91,6 +93,14 @@ class Fit(Inference):
         """The one-step predictions, on the scale of the data; NaN where the residuals are."""
         return self._state.series.wrap(self._state.predictions.fitted.copy())
 
+    def augment(self, frame: FrameLike | SeriesLike) -> Frame:
+        """The caller's frame with the columns `fitted` and `residual` added.
+
+        `fitted` itself runs oldest first and includes absent times. Here rows are matched by time,
+        and keep their order and their index. A row that the series does not have gets NaN.
+        """
+        return self._state.series.augment(frame, self._state.predictions.columns)
+
     def summary(self, *, ma_sign: str = "plus", level: float = 0.95) -> Report:
         """The fitted equation, the estimates, the criteria and the notes, as text.
 
@@ -151,6 +161,30 @@ class Fit(Inference):
         """
         request = read_request(steps, level, bias_adjust, calibrate)
         return forecast_one(self._state, request, exog, origin)
+
+    def apply(
+        self,
+        other_y: SeriesLike,
+        exog: Regressors | None = None,
+        *,
+        time_col: str | None = None,
+        target_col: str | None = None,
+        freq: Frequency | None = None,
+    ) -> Fit:
+        """A new fit of another series, with these estimates and standard errors.
+
+        The residuals, forecasts, likelihood and criteria are those of the other series. If both
+        have dates, `fourier` terms keep their phase on the calendar; otherwise they begin again.
+
+        Args:
+            other_y: The other series.
+            exog: Its regressors, if the model has any.
+            time_col: As for `fit`; by default, the column that this fit's times came from.
+            target_col: Likewise.
+            freq: As for `fit`.
+        """
+        series = estimating.read_alike(self._state, other_y, exog, time_col, target_col, freq)
+        return Fit(estimating.apply(self._state, series))
 
     def update(self, new_y: SeriesLike | float, exog: Regressors | None = None) -> Fit:
         """A new fit with a longer history, and the same estimates and standard errors.

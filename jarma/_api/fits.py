@@ -16,9 +16,11 @@ from jarma._show.report import Report
 from jarma._types import (
     Axes,
     BatchLike,
+    Column,
     Executor,
     Figure,
     Frame,
+    FrameLike,
     Levels,
     Regressors,
 )
@@ -27,7 +29,7 @@ from . import storage
 from .batch_estimating import refit_batch, update_batch
 from .batch_forecast import Forecasts, forecast_many
 from .batch_state import BatchState
-from .batch_summary import batch_frame, summarise_batch, warn_of_batch
+from .batch_summary import batch_frame, notes_by_position, summarise_batch, warn_of_batch
 from .fit import Fit
 from .forecast import read_request
 from .residuals import batch_diagnostics
@@ -55,6 +57,36 @@ class Fits(Results[BatchState]):
     def errors(self) -> dict[Any, str]:
         """What is wrong with each series whose status is `INVALID_INPUT`, by id."""
         return {self.ids[i]: text for i, text in self._state.faults.items()}
+
+    @property
+    def notes(self) -> dict[Any, tuple[str, ...]]:
+        """What reading and fitting had to say, by id, for the series that have any notes.
+
+        `fits[i].notes` adds those on the roots and the standard errors of one series.
+        """
+        noted = notes_by_position(self._state).items()
+        return {self.ids[i]: tuple(map(str, notes)) for i, notes in noted}
+
+    @cached_property
+    def fitted(self) -> Column:
+        """The one-step predictions of `Fit.fitted`, in the form that the data came in.
+
+        That is a (series, time) array, a list, a dict, or a long frame with a column `fitted`.
+        """
+        return self._state.panel.wrap(self._state.predictions.fitted, "fitted")
+
+    @cached_property
+    def residuals(self) -> Column:
+        """The errors of `Fit.residuals`, in the same form. In a frame the column is `residual`."""
+        return self._state.panel.wrap(self._state.predictions.errors, "residual")
+
+    def augment(self, frame: FrameLike) -> Frame:
+        """The caller's frame with the columns `fitted` and `residual` added.
+
+        Rows are matched by id and time, and keep their order and their index. A row that the batch
+        does not have gets NaN.
+        """
+        return self._state.panel.augment(frame, self._state.predictions.columns)
 
     def __len__(self) -> int:
         return len(self._state.panel)
@@ -122,7 +154,7 @@ class Fits(Results[BatchState]):
             progress: Whether to show a bar; by default, on long work in a terminal or notebook.
         """
         state = refit_batch(self._state, new_data, exog, starts, max_steps, executor, progress)
-        warn_of_batch(state)
+        warn_of_batch(state, self._state)
         return Fits(state)
 
     def diagnostics(self, lags: int | None = None) -> BatchDiagnostics:

@@ -6,13 +6,7 @@ from collections.abc import Mapping, Sequence
 
 from jarma._data import read_batch, read_series
 from jarma._parallel.jobs import check_executor
-from jarma._types import (
-    BatchLike,
-    Executor,
-    Optimizer,
-    Regressors,
-    SeriesLike,
-)
+from jarma._types import BatchLike, Executor, Frequency, Optimizer, Regressors, SeriesLike
 from jarma.core import Spec
 
 from .batch_estimating import estimate_batch
@@ -21,8 +15,8 @@ from .estimating import estimate_series
 from .fit import Fit
 from .fits import Fits
 from .fourier import read_fourier
-from .options import read_settings
-from .orders import Orders, Seasonals, read_orders
+from .options import read_settings, reading_period
+from .orders import Orders, Seasonals, periods_of, read_orders
 
 
 def fit(
@@ -40,6 +34,9 @@ def fit(
     optimizer: Optimizer | None = None,
     max_steps: int | None = None,
     fourier: Mapping[float, int] | None = None,
+    time_col: str | None = None,
+    target_col: str | None = None,
+    freq: Frequency | None = None,
 ) -> Fit:
     """Estimate φ(B) Φ(Bˢ) (w - μ) = θ(B) Θ(Bˢ) e, where w is y less its regressors, differenced.
 
@@ -60,12 +57,18 @@ def fit(
         max_steps: The most evaluations of the objective for each start.
         fourier: For long and second seasons, the number of harmonics of each period, such as
             `{365.25: 3}`. Their sines and cosines are regressors that continue by themselves.
+        time_col: If `y` is a frame, its column of times. By default it is recognised.
+        target_col: If `y` is a frame, its column of values.
+        freq: The calendar of the times: a pandas alias or offset such as "MS", a polars duration
+            such as "1mo", a timedelta, or the step of integer times. By default it is that of the
+            index, or inferred. Absent times are gaps.
 
     Raises:
         ValueError: For a series or an option that cannot be used.
 
     Warns:
-        FitWarning: If the status is not `CONVERGED`, or a CSS fit is explosive.
+        FitWarning: If the status is not `CONVERGED`, a CSS fit is explosive, or the period does
+            not suit the calendar.
 
     Examples:
         >>> import jarma
@@ -75,7 +78,10 @@ def fit(
         (array([0.861]), array([0.107]))
     """
     waves = read_fourier(fourier)
-    series = read_series(y, exog)
+    period = reading_period({Spec(order, seasonal).seasonal[3]}, waves)
+    series = read_series(
+        y, exog, time_col=time_col, target_col=target_col, freq=freq, period=period
+    )
     spec = Spec(order, seasonal, mean, series.exog_names + waves.names, fixed)
     settings = read_settings(spec, method, boxcox, cov_type, starts, optimizer, max_steps)
     return Fit(estimate_series(settings, series, waves=waves))
@@ -96,11 +102,12 @@ def fit_many(
     optimizer: Optimizer | None = None,
     max_steps: int | None = None,
     fourier: Mapping[float, int] | None = None,
-    id_col: str = "unique_id",
+    id_col: str | Sequence[str] = "unique_id",
     time_col: str | None = "ds",
     target_col: str = "y",
     executor: Executor | None = None,
     progress: bool | None = None,
+    freq: Frequency | None = None,
 ) -> Fits:
     """Fit a model to each of many series, vmapped, on every core and device.
 
@@ -115,14 +122,15 @@ def fit_many(
         exog: For a long frame, the names of the regressors' columns. Otherwise a list or dict with
             each series' regressors, a (series, time, regressor) array, or one table for all.
             A column that is zero or collinear in one series is held at 0 there, with a note.
-        id_col: The column of a long frame that names the series.
+        id_col: The column of a long frame that names the series, or a list of several.
         time_col: Its column of times; None takes the rows in the order given.
         target_col: Its column of values.
         executor: A Dask client or a `concurrent.futures` executor to run on.
         progress: Whether to show a bar; by default, on long work in a terminal or notebook.
 
     Warns:
-        FitWarning: Once, with the counts, if any series did not converge.
+        FitWarning: Once, with the counts, if any series did not converge, or was read in a
+            way that changes its data, such as with gaps for absent dates.
 
     Examples:
         >>> import jarma
@@ -132,8 +140,16 @@ def fit_many(
     """
     check_executor(executor)
     waves = read_fourier(fourier)
+    period = reading_period(periods_of(seasonal), waves)
     panel = read_batch(
-        data, exog, executor, id_col=id_col, time_col=time_col, target_col=target_col
+        data,
+        exog,
+        executor,
+        id_col=id_col,
+        time_col=time_col,
+        target_col=target_col,
+        freq=freq,
+        period=period,
     )
     spec, orders = read_orders(panel, order, seasonal, mean, panel.exog_names + waves.names, fixed)
     settings = read_settings(spec, method, boxcox, cov_type, starts, optimizer, max_steps, True)

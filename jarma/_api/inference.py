@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from numpy.typing import ArrayLike
 
-from jarma._types import (
-    Executor,
-)
+from jarma._types import Executor
 
 from . import derived, model_functions
 from .bootstrap import Bootstrap, run_bootstrap

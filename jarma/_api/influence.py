@@ -10,10 +10,7 @@ from jarma._checks import one_of
 from jarma._engine.inference import influence_of
 from jarma._show.plot_inference import plot_influence
 from jarma._show.report import Report, ShownArray, Table, number, report
-from jarma._types import (
-    Axes,
-    Frame,
-)
+from jarma._types import Axes, Frame
 
 from .notes import require_variation
 from .state import FitState

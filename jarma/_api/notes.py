@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from jarma._engine.boxcox import HIGHEST, LOWEST
-from jarma._show.report import POLYNOMIALS, capitalised
+from jarma._show.report import POLYNOMIALS
 from jarma.core import Status
 from jarma.core._layout import PREFIXES
 from jarma.core._status import Stop
@@ -119,7 +119,8 @@ def _explosive(state: FitState) -> str:
 
 def alarm(state: FitState) -> str:
     """What deserves a warning, if anything."""
-    return " ".join(filter(None, (status_note(state), _explosive(state))))
+    doubts = [note for note in state.series.notes if note.kind == "doubt"]
+    return " ".join(filter(None, (status_note(state), _explosive(state), *doubts)))
 
 
 def _unit_roots(state: FitState) -> Iterator[str]:
@@ -198,6 +199,11 @@ def dropped_note(names: list[str]) -> str:
     )
 
 
+def data_notes(state: FitState) -> tuple[str, ...]:
+    """How the series was read, and which regressors were of no use."""
+    return (*[dropped_note(state.dropped)] * bool(state.dropped), *map(str, state.series.notes))
+
+
 def all_notes(state: FitState) -> tuple[str, ...]:
     notes = [status_note(state), _explosive(state)]
     if state.status == Status.INVALID_INPUT:
@@ -205,11 +211,8 @@ def all_notes(state: FitState) -> tuple[str, ...]:
     if state.params.sigma2 > 0:
         basis = state.source or state
         notes += [*_unit_roots(basis), *_cancelling(basis), *_uncertainty(basis)]
-    if state.dropped:
-        notes.append(dropped_note(state.dropped))
     if state.source is not None:
         notes.append("The estimates and their standard errors come from another series.")
     elif added := state.length - state.used:
         notes.append(f"The estimates do not use the last {added} of the values; refit() would.")
-    notes += [f"{capitalised(note)}." for note in state.series.notes]
-    return tuple(filter(None, notes))
+    return (*filter(None, notes), *data_notes(state))

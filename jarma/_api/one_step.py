@@ -28,6 +28,11 @@ class OneStep(NamedTuple):
     variances: np.ndarray
 
     @property
+    def columns(self) -> dict[str, np.ndarray]:
+        """What `augment` adds to a frame."""
+        return {"fitted": self.fitted, "residual": self.errors}
+
+    @property
     def whitened(self) -> np.ndarray:
         """The errors, scaled so that each has the variance σ²."""
         return self.errors / np.sqrt(self.variances)

@@ -8,15 +8,16 @@ from numbers import Real
 
 from jarma._checks import one_of
 from jarma._engine.settings import Settings
-from jarma._types import (
-    Optimizer,
-)
+from jarma._types import Optimizer
 from jarma.core import Spec
 from jarma.core._methods import METHODS, cannot_take
 from jarma.core._rules import check_options
 
+from .fourier import Waves
+
 COV_TYPES = ("hessian", "opg", "sandwich")
 MAX_STEPS_AHEAD = 10**7
+MAX_VALUES = 2 * 10**9  # in one simulation, which is 16 GB
 
 
 def read_power(boxcox: object, accepted: str = "None or a number", cure: str = "") -> float | None:
@@ -53,6 +54,17 @@ def for_refit(old: Settings, starts: int | None, max_steps: int | None) -> Setti
     check_options(old.spec, old.method, starts, None, max_steps)
     starts, max_steps = int(starts or 0) or old.starts, int(max_steps or 0) or old.max_steps
     return replace(old, starts=starts, max_steps=max_steps)
+
+
+def reading_period(periods: set[int], waves: Waves) -> int | str | None:
+    """The season that decides which calendar the dates are read on.
+
+    Without one whole period to go by, "auto" still makes absent days gaps, to keep the phase.
+    """
+    periods = periods - {0, 1} or {int(s) for s, _ in sorted(waves.harmonics)[:1] if s.is_integer()}
+    if len(periods) == 1:
+        return min(periods)
+    return "auto" if periods or waves.harmonics else None
 
 
 def minus_sign(ma_sign: str) -> bool:

@@ -13,10 +13,7 @@ from jarma._engine.profile import profile_values
 from jarma._engine.roots import inverse_roots
 from jarma._show.plot_inference import plot_profile
 from jarma._show.report import Report, Shown, number, report
-from jarma._types import (
-    Axes,
-    Frame,
-)
+from jarma._types import Axes, Frame
 from jarma.core._methods import cannot_take
 from jarma.core._polynomials import SIGNS
 

@@ -11,9 +11,7 @@ from jarma._checks import one_of, tails
 from jarma._parallel.programs import precise
 from jarma._show.plot_inference import plot_distributions
 from jarma._show.report import Report, ShownArray, Table, number, report
-from jarma._types import (
-    Axes,
-)
+from jarma._types import Axes
 from jarma.core import Spec
 from jarma.core._spec import layout
 

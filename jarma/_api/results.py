@@ -9,9 +9,7 @@ import numpy as np
 
 from jarma._checks import normal_quantile
 from jarma._show.report import Shown
-from jarma._types import (
-    PerSeries,
-)
+from jarma._types import PerSeries
 from jarma.core import Params, Spec
 
 from .state import State

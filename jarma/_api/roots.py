@@ -9,9 +9,7 @@ import numpy as np
 
 from jarma._engine.roots import inverse_roots
 from jarma._show.plot_fit import plot_roots
-from jarma._types import (
-    Axes,
-)
+from jarma._types import Axes
 from jarma.core._polynomials import SIGNS
 
 

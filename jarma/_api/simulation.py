@@ -14,18 +14,14 @@ from jarma._engine.boxcox import invert
 from jarma._engine.resampling import seed_words
 from jarma._identify.correlation import durbin_levinson
 from jarma._parallel.programs import map_rows, precise
-from jarma._types import (
-    Regressors,
-)
+from jarma._types import Regressors
 from jarma.core import Params, Spec
 from jarma.core._resampling import Scheme, Source, replicate
 from jarma.core._spec import layout
 
 from .model_functions import MAX_LAGS, autocorrelations
-from .options import read_power
+from .options import MAX_VALUES, read_power
 from .roots import Roots, is_stationary
-
-_MAX_VALUES = 2 * 10**9
 
 
 def _checked(spec: Spec, params: Params, cure: str) -> Params:
@@ -68,7 +64,7 @@ def simulate(
         (3, 100)
     """
     n, seed = whole_number(n, "n", 1, MAX_LENGTH), whole_number(seed, "seed")
-    rows = 1 if count is None else whole_number(count, "count", 1, _MAX_VALUES // n)
+    rows = 1 if count is None else whole_number(count, "count", 1, MAX_VALUES // n)
     power = read_power(boxcox, cure=" An estimate of λ needs data.")
     regressors = np.zeros((n, 0)) if exog is None else read_series(np.zeros(n), exog).exog
     spec = Spec(order, seasonal, True, regressors.shape[1])

@@ -7,15 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from jarma._checks import normal_quantile, whole_number
-from jarma._data import make_frame, read_series
+from jarma._data import Series, make_frame, read_series
 from jarma._identify import sample
 from jarma._show.plot_identify import plot_correlogram
 from jarma._show.report import Report, ShownArray, Table, report
-from jarma._types import (
-    Axes,
-    Frame,
-    SeriesLike,
-)
+from jarma._types import Axes, Frame, Frequency, SeriesLike
 
 _MAX_ROWS = 60
 
@@ -84,7 +80,15 @@ class Correlogram(ShownArray):
         return report(f"{title} of {self.name}" if self.name else title, table, " ".join(notes))
 
 
-def acf(y: SeriesLike, lags: int | None = None, *, level: float = 0.95) -> Correlogram:
+def acf(
+    y: SeriesLike,
+    lags: int | None = None,
+    *,
+    level: float = 0.95,
+    time_col: str | None = None,
+    target_col: str | None = None,
+    freq: Frequency | None = None,
+) -> Correlogram:
     """The sample autocorrelation function. That of an MA(q) series cuts off after lag q.
 
     r_k = Σ (y_t - ȳ)(y_{t-k} - ȳ) / Σ (y_t - ȳ)². The band at lag k is Bartlett's,
@@ -98,6 +102,9 @@ def acf(y: SeriesLike, lags: int | None = None, *, level: float = 0.95) -> Corre
         y: The series.
         lags: The last lag. By default 10 log₁₀ n, and at most n - 1.
         level: The coverage of the bands.
+        time_col: As for `fit`.
+        target_col: As for `fit`.
+        freq: As for `fit`.
 
     Raises:
         ValueError: If the series is constant, or too short for `lags`.
@@ -108,10 +115,19 @@ def acf(y: SeriesLike, lags: int | None = None, *, level: float = 0.95) -> Corre
         >>> jarma.acf(sunspots(), 3).values.round(2)
         array([1.  , 0.82, 0.45, 0.04])
     """
-    return _correlogram(y, lags, level, partial=False)
+    series = read_series(y, time_col=time_col, target_col=target_col, freq=freq)
+    return _correlogram(series, lags, level, partial=False)
 
 
-def pacf(y: SeriesLike, lags: int | None = None, *, level: float = 0.95) -> Correlogram:
+def pacf(
+    y: SeriesLike,
+    lags: int | None = None,
+    *,
+    level: float = 0.95,
+    time_col: str | None = None,
+    target_col: str | None = None,
+    freq: Frequency | None = None,
+) -> Correlogram:
     """The sample partial autocorrelation function. That of an AR(p) cuts off after lag p.
 
     The value at lag k is the last coefficient of the Yule-Walker AR(k) fit, found from `acf`
@@ -125,6 +141,9 @@ def pacf(y: SeriesLike, lags: int | None = None, *, level: float = 0.95) -> Corr
         y: The series.
         lags: The last lag. By default 10 log₁₀ n, and at most n - 1.
         level: The coverage of the band.
+        time_col: As for `fit`.
+        target_col: As for `fit`.
+        freq: As for `fit`.
 
     Raises:
         ValueError: If the series is constant, or too short for `lags`.
@@ -135,12 +154,12 @@ def pacf(y: SeriesLike, lags: int | None = None, *, level: float = 0.95) -> Corr
         >>> jarma.pacf(sunspots(), 3).values.round(2)
         array([ 1.  ,  0.82, -0.68, -0.15])
     """
-    return _correlogram(y, lags, level, partial=True)
+    series = read_series(y, time_col=time_col, target_col=target_col, freq=freq)
+    return _correlogram(series, lags, level, partial=True)
 
 
-def _correlogram(y: SeriesLike, lags: int | None, level: float, *, partial: bool) -> Correlogram:
+def _correlogram(series: Series, lags: int | None, level: float, *, partial: bool) -> Correlogram:
     z = normal_quantile(level)
-    series = read_series(y)
     x = sample.prepare(series.values, "the autocorrelation", needed=2)
     nobs = sample.observed(x).size
     if lags is None:

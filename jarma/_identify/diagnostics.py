@@ -16,12 +16,7 @@ from jarma._identify.correlation import acf
 from jarma._identify.residual_tests import LEVEL, Checks
 from jarma._show.plot_fit import plot_residuals
 from jarma._show.report import Report, Shown, Table, number, report
-from jarma._types import (
-    Axes,
-    Figure,
-    Frame,
-    PerSeries,
-)
+from jarma._types import Axes, Figure, Frame, PerSeries
 
 _MAX_LISTED = 8
 _MAX_TESTS = 40  # points in the plot of Ljung-Box p-values

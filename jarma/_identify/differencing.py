@@ -15,9 +15,7 @@ from jarma._identify.seasonality import seasonal_strength
 from jarma._identify.unit_root import kpss_statistic
 from jarma._identify.unit_root_tables import KPSS_CRITICAL
 from jarma._show.report import Report, Shown, report
-from jarma._types import (
-    SeriesLike,
-)
+from jarma._types import Frequency, SeriesLike
 from jarma._warnings import warn
 
 _STRONG_SEASONALITY = 0.64
@@ -48,7 +46,14 @@ class Differences(Shown):
 
 
 def differences(
-    y: SeriesLike, period: int | None = None, *, max_d: int = 2, max_seasonal_d: int = 1
+    y: SeriesLike,
+    period: int | None = None,
+    *,
+    max_d: int = 2,
+    max_seasonal_d: int = 1,
+    time_col: str | None = None,
+    target_col: str | None = None,
+    freq: Frequency | None = None,
 ) -> Differences:
     """Choose the orders of differencing d and D, by the rules of Hyndman's `auto.arima`.
 
@@ -61,6 +66,9 @@ def differences(
         period: The length of the seasonal cycle, such as 12. Without it D is 0.
         max_d: The most ordinary differences to take.
         max_seasonal_d: The most seasonal differences to take.
+        time_col: As for `fit`.
+        target_col: As for `fit`.
+        freq: As for `fit`.
 
     Warns:
         FitWarning: If the result shows signs of overdifferencing: the last difference raised
@@ -76,7 +84,8 @@ def differences(
     period = 1 if period is None else whole_number(period, "period", minimum=1)
     max_d = whole_number(max_d, "max_d")
     max_seasonal_d = whole_number(max_seasonal_d, "max_seasonal_d")
-    values = read_series(y).values
+    series = read_series(y, time_col=time_col, target_col=target_col, freq=freq, period=period)
+    values = series.values
     nobs = sample.observed(values).size
     if nobs == 0:
         raise ValueError("y has no observations. Pass a series with at least one number in it.")
@@ -85,7 +94,7 @@ def differences(
     d = choose_d(x, max_d, source=values)
     x = sample.difference(x, d)
 
-    notes = []
+    notes = [str(note) for note in series.notes if note.warns]
     if period > 1 and max_seasonal_d and nobs <= 2 * period:
         notes.append(
             f"Seasonality was not measured: that needs {2 * period + 1} observations and the "

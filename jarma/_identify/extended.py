@@ -13,11 +13,7 @@ from jarma._data import make_frame, read_series
 from jarma._identify import sample
 from jarma._show.plot_identify import plot_extended
 from jarma._show.report import Report, Shown, Table, report
-from jarma._types import (
-    Axes,
-    Frame,
-    SeriesLike,
-)
+from jarma._types import Axes, Frame, Frequency, SeriesLike
 
 _MAX_ORDER_SUM = 100
 
@@ -68,7 +64,15 @@ class ExtendedCorrelogram(Shown):
         return report(self._title(), Table(headers, rows), key)
 
 
-def eacf(y: SeriesLike, max_p: int = 7, max_q: int = 13) -> ExtendedCorrelogram:
+def eacf(
+    y: SeriesLike,
+    max_p: int = 7,
+    max_q: int = 13,
+    *,
+    time_col: str | None = None,
+    target_col: str | None = None,
+    freq: Frequency | None = None,
+) -> ExtendedCorrelogram:
     """The extended autocorrelation table, which suggests both orders of a mixed model.
 
     For each cell (p, q), q + 1 iterated regressions estimate AR coefficients that are
@@ -81,6 +85,9 @@ def eacf(y: SeriesLike, max_p: int = 7, max_q: int = 13) -> ExtendedCorrelogram:
         y: The series, with no gaps between its first and last observation.
         max_p: The last AR order.
         max_q: The last MA order.
+        time_col: As for `fit`.
+        target_col: As for `fit`.
+        freq: As for `fit`.
 
     Raises:
         ValueError: If the series has gaps, is constant, or has fewer than
@@ -98,7 +105,7 @@ def eacf(y: SeriesLike, max_p: int = 7, max_q: int = 13) -> ExtendedCorrelogram:
         raise ValueError(
             f"max_p + max_q is {max_p + max_q} and the limit is {_MAX_ORDER_SUM}. Lower them."
         )
-    series = read_series(y)
+    series = read_series(y, time_col=time_col, target_col=target_col, freq=freq)
     x = sample.prepare(series.values, "eacf", needed=3)
     highest = max_p + max_q + 1
     if np.isnan(x).any():

@@ -12,9 +12,7 @@ from jarma._data import read_series
 from jarma._identify import sample
 from jarma._identify import unit_root_tables as tables
 from jarma._show.report import Report, Shown, Table, number, report
-from jarma._types import (
-    SeriesLike,
-)
+from jarma._types import Frequency, SeriesLike
 
 _TRENDS = {"n": "zero", "c": "a constant", "ct": "a linear trend"}
 _TREND_TERMS = {"n": 0, "c": 1, "ct": 2}
@@ -60,7 +58,15 @@ class UnitRootTest(Shown):
         return report(f"{self.test} test", Table([], rows), verdict)
 
 
-def kpss(y: SeriesLike, trend: str = "c", lags: int | None = None) -> UnitRootTest:
+def kpss(
+    y: SeriesLike,
+    trend: str = "c",
+    lags: int | None = None,
+    *,
+    time_col: str | None = None,
+    target_col: str | None = None,
+    freq: Frequency | None = None,
+) -> UnitRootTest:
     """The KPSS test of stationarity. A small p-value calls for differencing.
 
     With e the residuals from the trend and S_t = e₁ + … + e_t, the statistic is
@@ -71,6 +77,9 @@ def kpss(y: SeriesLike, trend: str = "c", lags: int | None = None) -> UnitRootTe
         y: The series.
         trend: "c" for stationarity about a constant, "ct" for about a linear trend.
         lags: The lags in s². By default the rule of Hobijn, Franses and Ooms, as in statsmodels.
+        time_col: As for `fit`.
+        target_col: As for `fit`.
+        freq: As for `fit`.
 
     Raises:
         ValueError: If the series is too short or does not vary about the trend.
@@ -83,7 +92,7 @@ def kpss(y: SeriesLike, trend: str = "c", lags: int | None = None) -> UnitRootTe
         (0.869, 0.01)
     """
     _check_trend(trend, ("c", "ct"))
-    values = read_series(y).values
+    values = read_series(y, time_col=time_col, target_col=target_col, freq=freq).values
     e = sample.prepare(values, "the KPSS test", needed=2 + _TREND_TERMS[trend])
     if trend == "ct":
         time = sample.deviations(np.where(np.isnan(e), np.nan, np.arange(e.size)))
@@ -117,7 +126,15 @@ def _automatic_bandwidth(e: np.ndarray) -> int:
     return int(min(1.1447 * ratio ** (2 / 3) * n ** (1 / 3), n - 1))
 
 
-def adf(y: SeriesLike, trend: str = "c", lags: int | None = None) -> UnitRootTest:
+def adf(
+    y: SeriesLike,
+    trend: str = "c",
+    lags: int | None = None,
+    *,
+    time_col: str | None = None,
+    target_col: str | None = None,
+    freq: Frequency | None = None,
+) -> UnitRootTest:
     """The augmented Dickey-Fuller test. A small p-value is evidence against a unit root.
 
     The statistic is the t-ratio of γ in Δy_t = trend + γy_{t-1} + δ₁Δy_{t-1} + … + δ_kΔy_{t-k}
@@ -128,6 +145,9 @@ def adf(y: SeriesLike, trend: str = "c", lags: int | None = None) -> UnitRootTes
         trend: "c" for a constant, "ct" for a constant and a linear trend, "n" for neither.
         lags: The number k of lagged differences. By default the k up to 12 (n/100)^¼ with the
             lowest AIC on a common sample, as in statsmodels.
+        time_col: As for `fit`.
+        target_col: As for `fit`.
+        freq: As for `fit`.
 
     Raises:
         ValueError: If there are too few complete rows, or the series has no noise in it.
@@ -141,7 +161,7 @@ def adf(y: SeriesLike, trend: str = "c", lags: int | None = None) -> UnitRootTes
     """
     _check_trend(trend, ("n", "c", "ct"))
     terms = _TREND_TERMS[trend]
-    values = read_series(y).values
+    values = read_series(y, time_col=time_col, target_col=target_col, freq=freq).values
     x = sample.prepare(values, "the ADF test", needed=max(2 * terms + 2, 3))
     if trend == "n":  # the level matters when no constant absorbs it
         x = sample.trim(values) / np.ptp(sample.observed(values))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from jarma._api.fit import Fit
+from jarma._api.notes import data_notes
 from jarma._api.state import FitState
 from jarma._checks import whole_number
 from jarma._data import Series, read_series
@@ -14,11 +15,7 @@ from jarma._engine.prepare import Group, prepare
 from jarma._engine.settings import Settings
 from jarma._parallel.programs import take
 from jarma._show.plot_select import plot_lags
-from jarma._types import (
-    Axes,
-    Regressors,
-    SeriesLike,
-)
+from jarma._types import Axes, Frequency, Regressors, SeriesLike
 from jarma._warnings import warn
 from jarma.core import Spec, Status
 from jarma.core._spec import layout
@@ -84,7 +81,7 @@ def _posed(spec: Spec, series: Series, boxcox: float | None) -> Group:
     return groups[0]
 
 
-def _best(full: Spec, refits: Refits, series: Series, boxcox: float | None) -> Fit:
+def _best(full: Spec, refits: Refits, series: Series, boxcox: float | None) -> FitState:
     """The leader, with orders that end at its last lags."""
     ar, ma = (np.trim_zeros(part, "b") for part in layout(full).split(refits.free[0])[:2])
     fixed = {
@@ -97,7 +94,7 @@ def _best(full: Spec, refits: Refits, series: Series, boxcox: float | None) -> F
     estimates = take(refits.estimates, [0]).narrowed(full, spec)
     if boxcox is not None:
         estimates.boxcox[:], estimates.boxcox_stderr[:] = boxcox, 0
-    return Fit(FitState.of(settings, estimates, series))
+    return FitState.of(settings, estimates, series)
 
 
 def subsets(
@@ -110,6 +107,9 @@ def subsets(
     mean: bool | None = None,
     exog: Regressors | None = None,
     boxcox: float | None = None,
+    time_col: str | None = None,
+    target_col: str | None = None,
+    freq: Frequency | None = None,
 ) -> Subsets:
     """Find the ARMA models that fit best with only a few of the lags up to the limits.
 
@@ -126,6 +126,9 @@ def subsets(
         mean: Whether the differenced series has a mean. By default, only if d = 0.
         exog: Regressors, which every candidate includes.
         boxcox: The λ of a Box-Cox transformation; 0 takes logs.
+        time_col: As for `fit`.
+        target_col: As for `fit`.
+        freq: As for `fit`.
 
     Returns:
         The table of refitted subsets, with the chosen `Fit` as `best`.
@@ -140,7 +143,7 @@ def subsets(
     if not p + q:
         raise ValueError("max_p and max_q are both 0, which leaves no lags to choose. Raise one.")
     max_terms, boxcox = whole_number(max_terms, "max_terms", 1), read_search_power(boxcox)
-    series = read_series(y, exog)
+    series = read_series(y, exog, time_col=time_col, target_col=target_col, freq=freq)
     spec = Spec((p, whole_number(d, "d"), q), None, mean, series.exog_names)
     refits = search_subsets(_posed(spec, series, boxcox), max_terms)
     notes = (EXACT,) if refits.estimates.status[0] == Status.DEGENERATE else ()
@@ -148,4 +151,5 @@ def subsets(
         warn(note)
     columns = dict(zip(layout(spec).slots[: p + q], refits.free.T, strict=False))
     columns |= measures(refits.estimates, refits.free.sum(1), refits.reasons)
-    return Subsets(_best(spec, refits, series, boxcox), "bic", notes, columns, series.backend)
+    state = _best(spec, refits, series, boxcox)
+    return Subsets(Fit(state), "bic", notes + data_notes(state), columns, series.backend)

@@ -2,30 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
 
 from jarma._api.batch_state import ORDER_COLUMNS, BatchState
-from jarma._api.batch_summary import order_columns, status_column, warn_of_batch
+from jarma._api.batch_summary import note_lines, order_columns, status_column, warn_of_batch
 from jarma._api.fits import Fits
 from jarma._api.fourier import NO_WAVES, Waves, read_fourier
+from jarma._api.options import reading_period
+from jarma._checks import whole_number
 from jarma._data import Batch, read_batch
 from jarma._engine.blocks import check_length, map_blocks
 from jarma._engine.settings import Estimates, Settings
 from jarma._parallel.jobs import check_executor
 from jarma._parallel.schedulers import LastClient
 from jarma._show.report import Report, Shown, Table, report
-from jarma._types import (
-    BatchLike,
-    Executor,
-    Frame,
-    Regressors,
-)
+from jarma._types import BatchLike, Executor, Frame, Frequency, Regressors
 
 from .grid import Grid
-from .options import read_grid
+from .options import read_grid, season_hint
 from .ranking import TITLES
 from .strategy import choose_block
 
@@ -38,9 +35,11 @@ class Selections(Shown):
     Attributes:
         best: The chosen models, as `fit_many` gives them. `best[i]` has its refused orders.
         criterion: What the candidates were ranked by.
+        notes: What to know about the search. Notes on single series are in `best.notes`.
     """
 
-    def __init__(self, state: BatchState, criterion: str) -> None:
+    def __init__(self, state: BatchState, criterion: str, notes: tuple[str, ...]) -> None:
+        self.notes = notes
         self.best, self.criterion, self._state = Fits(state), criterion, state
 
     def __len__(self) -> int:
@@ -67,6 +66,8 @@ class Selections(Shown):
             Table(["model", "mean", "series"], rows, left=2),
             f"{len(groups) - _COMMONEST} rarer ones are in to_frame()." * (len(groups) > len(rows)),
             f"{(~usable).sum():,} could not be searched; see best.errors." * (not usable.all()),
+            *self.notes,
+            *note_lines(self._state),
         )
 
 
@@ -117,11 +118,12 @@ def select_many(
     exog: Regressors | None = None,
     boxcox: float | None = None,
     fourier: Mapping[float, int] | None = None,
-    id_col: str = "unique_id",
+    id_col: str | Sequence[str] = "unique_id",
     time_col: str | None = "ds",
     target_col: str = "y",
     executor: Executor | None = None,
     progress: bool | None = None,
+    freq: Frequency | None = None,
 ) -> Selections:
     """Choose a model for each of many series.
 
@@ -133,8 +135,16 @@ def select_many(
     """
     check_executor(executor)
     waves = read_fourier(fourier)
+    season = reading_period({1 if period is None else whole_number(period, "period", 1)}, waves)
     panel = read_batch(
-        data, exog, executor, id_col=id_col, time_col=time_col, target_col=target_col
+        data,
+        exog,
+        executor,
+        id_col=id_col,
+        time_col=time_col,
+        target_col=target_col,
+        freq=freq,
+        period=season,
     )
     grid = read_grid(
         (max_p, max_q, max_seasonal_p, max_seasonal_q),
@@ -147,5 +157,7 @@ def select_many(
         criterion=criterion,
     )
     state = search_panel(grid, panel, executor, progress, waves)
-    warn_of_batch(state)
-    return Selections(state, criterion)
+    commonest = int(np.bincount(panel.seasons[panel.seasons > 0], minlength=1).argmax())
+    notes = tuple(season_hint(commonest, period, waves))
+    warn_of_batch(state, also=notes)
+    return Selections(state, criterion, notes)

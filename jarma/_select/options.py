@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from jarma._api.fourier import Waves
 from jarma._api.options import read_power
 from jarma._checks import one_of, whole_number
 from jarma.core._criteria import CRITERIA
@@ -55,3 +56,13 @@ def read_grid(
     # The largest model that could be chosen must be within the limits on any model.
     grid.padded(2 if d is None else d, 1 if seasonal_d is None else seasonal_d)
     return grid
+
+
+def season_hint(season: int | None, period: int | None, waves: Waves) -> list[str]:
+    """A note if the dates suggest a season that the search was not told of."""
+    if not season or period is not None or waves.harmonics:
+        return []
+    return [
+        f"The dates suggest a season of {season}, but no period was given, so no seasonal model "
+        f"was tried. Pass period={season} to try them, or period=1 to go without."
+    ]

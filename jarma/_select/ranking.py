@@ -11,9 +11,7 @@ from jarma._checks import whole_number
 from jarma._data import make_frame
 from jarma._engine.settings import Estimates
 from jarma._show.report import Report, Shown, Table, report, two_places
-from jarma._types import (
-    Frame,
-)
+from jarma._types import Frame
 from jarma.core._criteria import CRITERIA, criterion
 
 from .screening import WORDING

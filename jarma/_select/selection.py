@@ -10,7 +10,10 @@ import numpy as np
 from jarma._api.batch_state import ORDER_COLUMNS
 from jarma._api.fit import Fit
 from jarma._api.fourier import Waves, read_fourier
+from jarma._api.notes import data_notes
+from jarma._api.options import reading_period
 from jarma._api.state import FitState
+from jarma._checks import whole_number
 from jarma._data import Series, read_series
 from jarma._engine.blocks import single_block
 from jarma._engine.boxcox import transform
@@ -18,17 +21,13 @@ from jarma._engine.settings import Settings
 from jarma._identify import overdifferenced
 from jarma._parallel.programs import take
 from jarma._show.plot_select import plot_criteria
-from jarma._types import (
-    Axes,
-    Regressors,
-    SeriesLike,
-)
+from jarma._types import Axes, Frequency, Regressors, SeriesLike
 from jarma._warnings import warn
 from jarma.core import Spec, Status
 
 from .board import Board
 from .grid import Grid
-from .options import read_grid
+from .options import read_grid, season_hint
 from .problems import without_regressors
 from .ranking import TITLES, Ranking, measures
 from .screening import Reason
@@ -132,6 +131,9 @@ def select(
     exog: Regressors | None = None,
     boxcox: float | None = None,
     fourier: Mapping[float, int] | None = None,
+    time_col: str | None = None,
+    target_col: str | None = None,
+    freq: Frequency | None = None,
 ) -> Selection:
     """Choose an ARIMA model by an information criterion.
 
@@ -159,12 +161,16 @@ def select(
             the differences is held at 0, with a note.
         boxcox: The λ of a Box-Cox transformation; 0 takes logs.
         fourier: As for `fit`. Every candidate includes the sines and cosines.
+        time_col: As for `fit`.
+        target_col: As for `fit`.
+        freq: As for `fit`.
 
     Returns:
         The table of candidates, with the chosen `Fit` as `best`.
 
     Warns:
-        FitWarning: If the series looks differenced too often or too little, or is fitted exactly.
+        FitWarning: If the series looks differenced too often or too little, or is fitted exactly,
+            or if its dates suggest a season and no period was given.
 
     Examples:
         >>> import jarma
@@ -174,7 +180,10 @@ def select(
         ('ar1', 'ma1', 'mean', 'sigma2')
     """
     waves = read_fourier(fourier)
-    series = read_series(y, exog)
+    season = reading_period({1 if period is None else whole_number(period, "period", 1)}, waves)
+    series = read_series(
+        y, exog, time_col=time_col, target_col=target_col, freq=freq, period=season
+    )
     regressed = waves.in_series(series)
     grid = read_grid(
         (max_p, max_q, max_seasonal_p, max_seasonal_q),
@@ -190,8 +199,11 @@ def select(
     if faults:
         raise ValueError(faults[0])
     chosen = winners(board)
-    best, cell = Fit(_winner(grid, chosen, series, waves)), int(chosen.cell[0])
-    notes = tuple(_cautions(board, cell, regressed))
+    state, cell = _winner(grid, chosen, series, waves), int(chosen.cell[0])
+    notes = (*_cautions(board, cell, regressed), *season_hint(series.season, period, waves))
     for note in notes:
         warn(note)
-    return Selection(best, criterion, notes, _columns(board, cell), series.backend, grid.period)
+    notes += data_notes(state)
+    return Selection(
+        Fit(state), criterion, notes, _columns(board, cell), series.backend, grid.period
+    )

@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 
 from jarma._data import Timeline
-from jarma._types import (
-    Axes,
-)
+from jarma._types import Axes
 
 # From the Okabe-Ito palette, whose colours stay distinct under colour blindness.
 BLUE = "#0072B2"

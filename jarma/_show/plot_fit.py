@@ -10,9 +10,7 @@ import numpy as np
 from jarma._data import Series
 from jarma._show import canvas
 from jarma._show.report import POLYNOMIALS, capitalised
-from jarma._types import (
-    Axes,
-)
+from jarma._types import Axes
 
 _MAX_POINTS = 5000  # more than a figure has pixels across
 

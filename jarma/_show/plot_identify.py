@@ -5,9 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from jarma._show import canvas
-from jarma._types import (
-    Axes,
-)
+from jarma._types import Axes
 
 _MAX_MARKERS = 80
 

@@ -10,9 +10,7 @@ import numpy as np
 from jarma._checks import normal_quantile
 from jarma._data import Series
 from jarma._show import canvas
-from jarma._types import (
-    Axes,
-)
+from jarma._types import Axes
 
 # Falls in log-likelihood that bound 50%, 80%, 95%, 99% and 99.9% regions for two parameters.
 _CONTOURS = {"50%": 0.693, "80%": 1.609, "95%": 2.996, "99%": 4.605, "99.9%": 6.908}

@@ -7,9 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from jarma._show import canvas
-from jarma._types import (
-    Axes,
-)
+from jarma._types import Axes
 
 # A model this far behind the best has next to no support, and gets the palest shade.
 _FAR = 10.0
