@@ -215,7 +215,7 @@ def settle(
     Returns:
         The values, the regressors, and by series the number of values left out and the faults.
     """
-    exog += 0.0  # which turns a negative zero of the caller's into 0
+    exog = exog + 0.0  # which turns a negative zero of the caller's into 0
     if np.isfinite(exog).all():
         return values, exog, {}, {}
     missing, skipped = np.isnan(exog), {}

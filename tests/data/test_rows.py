@@ -30,6 +30,8 @@ def test_named_columns_among_others(make):
     for option in ("time_col", "target_col"):
         with pytest.raises(ValueError, match=f"{option} names the column 'dya'"):
             read_series(frame, **{option: "dya"})
+    with pytest.raises(ValueError, match="';' as its separator"):
+        read_series(make({"n;sales": ["1;2"]}), target_col="sales")
 
 
 def test_an_index_named_as_the_time_column_holds_times():
