@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jarma._checks import one_of, tails
@@ -102,21 +103,23 @@ class Replicated(ShownArray):
 
 
 def apply(spec: Spec, distribution: Distribution, fn: ParamsFunction) -> Replicated:
-    def on_numpy(vector: np.ndarray) -> np.ndarray:
-        return evaluated(fn, layout(spec).unpack(vector.copy()), np)
+    def on_jax(vector: jax.Array) -> jax.Array:
+        return evaluated(fn, layout(spec).unpack(vector))
 
-    on_jax = jax.vmap(lambda vector: evaluated(fn, layout(spec).unpack(vector)))
+    def on_one(vector: np.ndarray) -> np.ndarray:
+        try:
+            return evaluated(fn, layout(spec).unpack(vector.copy()), np)
+        except AttributeError:  # such as `.at`, which only JAX's arrays have
+            return np.array(on_jax(jnp.asarray(vector)))
+
     good, parts = distribution.good, list[np.ndarray]()
     with precise():
-        try:
-            estimate = on_numpy(distribution.estimate)
-        except AttributeError:  # such as `.at`, which only JAX's arrays have
-            estimate = np.array(on_jax(jax.numpy.asarray(distribution.estimate[None]))[0])
+        estimate = on_one(distribution.estimate)
         try:
             for i in range(0, len(good), _CHUNK):
-                parts.append(np.asarray(on_jax(jax.numpy.asarray(good[i : i + _CHUNK]))))
+                parts.append(np.asarray(jax.vmap(on_jax)(jnp.asarray(good[i : i + _CHUNK]))))
         except Exception:  # NumPy code can fail on a tracer in any way. A real error comes again.
-            parts = [on_numpy(vector)[None] for vector in good]
+            parts = [on_one(vector)[None] for vector in good]
     if shapes := {part.shape[1:] for part in parts} - {estimate.shape}:
         raise ValueError(
             f"fn gives the shape {estimate.shape} at the estimates and {shapes.pop()} at a "

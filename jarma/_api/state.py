@@ -34,6 +34,8 @@ from .roots import Roots
 def leading(block: Block, lengths: np.ndarray) -> Block:
     """The block with only so many of the first values of each series."""
     kept = np.arange(block.values.shape[1]) < lengths[:, None]
+    if (kept | np.isnan(block.values)).all():
+        return block
     return block._replace(
         values=np.where(kept, block.values, np.nan), exog=block.exog * kept[..., None]
     )
@@ -209,9 +211,7 @@ class FitState(State):
         """The block of the observations that the estimates come from."""
         if self.source is not None:
             return self.source.sample
-        return (
-            self.block if self.used == self.length else leading(self.block, np.array([self.used]))
-        )
+        return leading(self.block, np.array([self.used]))
 
     @cached_property
     def covariance(self) -> np.ndarray:
