@@ -156,8 +156,9 @@ class Fit(Inference):
             origin: Forecast with the same estimates from the data up to and including this date,
                 or this position if the series has no times. `exog` is then needed only past the
                 end of the series.
-            calibrate: Set the widths from the errors of forecasts from earlier origins, instead of
-                from the model's normal errors alone.
+            calibrate: Set the widths from the errors that the model makes when it is refitted at up
+                to 32 earlier origins. The point forecast stays as it is. With few errors or none,
+                the model's own interval is widened to Student's t; the forecast's `notes` say so.
         """
         request = read_request(steps, level, bias_adjust, calibrate)
         return forecast_one(self._state, request, exog, origin)

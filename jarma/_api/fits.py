@@ -115,8 +115,8 @@ class Fits(Results[BatchState]):
             exog: The regressors over those periods: a long frame, a dict, a (series, step,
                 regressor) array, or one table for all.
             bias_adjust: After a Box-Cox transformation, give the mean instead of the median.
-            calibrate: Set the widths from the errors of forecasts from earlier origins, instead of
-                from the model's normal errors alone.
+            calibrate: Set the widths from the errors that the models make when they are refitted
+                at earlier origins, pooled over the series. The point forecasts stay as they are.
         """
         return forecast_many(self._state, read_request(steps, level, bias_adjust, calibrate), exog)
 

@@ -9,20 +9,20 @@ import numpy as np
 
 from jarma._checks import flag, normal_quantile, whole_number
 from jarma._data import Series
-from jarma._engine.boxcox import invert, inverted_moments
+from jarma._engine.boxcox import invert
 from jarma._engine.prediction import forecast_block
 from jarma._show.plot_forecast import plot_fan
 from jarma._show.report import Report, Shown, Table, number, report
-from jarma._types import (
-    Axes,
-    Frame,
-    Levels,
-    Regressors,
-)
+from jarma._types import Axes, Frame, Levels, Regressors, SeriesLike
 
+from .accuracy import Scorer
+from .calibration import CalibratedLaw, calibrate
+from .law import Law
 from .notes import require_estimate
 from .options import MAX_STEPS_AHEAD
+from .outlook import Outlook, allowance_for, model_job
 from .state import FitState
+from .windows import Runner, Windows, panel_of
 
 _ROWS = 24
 _FAN = (0.5, 0.8)
@@ -60,18 +60,6 @@ def read_request(steps: int, level: Levels, bias_adjust: bool, calibrate: bool =
     return request
 
 
-class Law:
-    """The distribution of the future values, on the scale of the model: here, a normal one."""
-
-    def __init__(self, centre: np.ndarray, stderr: np.ndarray) -> None:
-        self.centre, self.stderr = centre, stderr
-
-    def interval(self, level: float) -> np.ndarray:
-        margin = normal_quantile(level) * self.stderr
-        undetermined = np.isinf(margin)
-        return np.where(undetermined, 0, self.centre) + np.stack([-margin, margin])
-
-
 def columns_of(law: Law, power: float | np.ndarray, request: Request) -> dict[str, np.ndarray]:
     """The mean, the standard error and the ends of each interval, on the scale of the data.
 
@@ -79,7 +67,7 @@ def columns_of(law: Law, power: float | np.ndarray, request: Request) -> dict[st
     """
     mean, stderr = law.centre, law.stderr
     if not np.isnan(power).all():
-        mean, stderr = inverted_moments(law.centre, law.stderr, power)
+        mean, stderr = law.inverted_moments(power)
         mean = mean if request.bias_adjust else invert(law.centre, power)
     columns = {"mean": mean, "stderr": stderr}
     for suffix, level in request.levels.items():
@@ -116,10 +104,20 @@ class Forecast(Shown):
         lower: The lower ends of the intervals. For a list of levels, an array (level, step).
         upper: The upper ends.
         level: The coverage of each interval; a tuple for a list of levels.
+        notes: What to know about how the forecast and its intervals were made.
     """
 
-    def __init__(self, series: Series, law: Law, power: float, request: Request) -> None:
+    def __init__(
+        self,
+        series: Series,
+        law: Law,
+        power: float,
+        request: Request,
+        period: int = 0,
+        notes: tuple[str, ...] = (),
+    ) -> None:
         self._series, self._law, self._power, self._request = series, law, power, request
+        self._period, self.notes = period, notes
         self._columns, self.level = columns_of(law, power, request), request.level
         self.mean, self.stderr, self.lower, self.upper = (
             series.wrap_future(self._columns[name].copy(), name)
@@ -141,7 +139,8 @@ class Forecast(Shown):
         rest = f"{len(self) - _ROWS} more steps are in to_frame()." * (len(self) > _ROWS)
         title = f"Forecast{f' of {series.name}' * bool(series.name)}"
         levels = " and ".join(f"{100 * level:g}%" for level in self._request.levels.values())
-        return report(f"{title}, with {levels} intervals", Table(["", *self._columns], rows), rest)
+        table = Table(["", *self._columns], rows)
+        return report(f"{title}, with {levels} intervals", table, rest, *self.notes)
 
     def to_frame(self) -> Frame:
         """A row for each step, with its time: mean, stderr, lower and upper.
@@ -149,6 +148,27 @@ class Forecast(Shown):
         For a list of levels the ends are named lower_80, upper_80, lower_95 and so on.
         """
         return self._series.frame(self._columns, future=True)
+
+    def accuracy(
+        self, actual: SeriesLike, by: str | None = "series", *, period: int | None = None
+    ) -> Frame:
+        """Score the forecast: mae, rmse, mape, smape, mase, coverage and msis.
+
+        A measure with a zero in its denominator is NaN.
+
+        Args:
+            actual: What happened. Dated values are matched by date, and others from the first
+                step on. Steps without a value are left out.
+            by: "step" for a row for each step; "series" or None for one row.
+            period: The lag of the differences that scale MASE and MSIS. By default it is the
+                model's seasonal period, or 1.
+        """
+        panel, columns = panel_of(self._series), {n: c[None] for n, c in self._columns.items()}
+        scorer = Scorer(panel, Windows.whole(panel), columns, self._request.levels, self._period)
+        happened = self._series.actual(actual, len(self))[None]
+        return scorer.frame(
+            happened, None if isinstance(by, str) and by == "series" else by, period
+        )
 
     def plot(self, ax: Axes | None = None, *, history: int | None = None) -> Axes:
         """Draw the end of the series and a fan of intervals.
@@ -197,4 +217,17 @@ def forecast_one(
     else:
         whole, state = state, state.head(state.series.position(origin) + 1)
         future = _exog_from(whole, state, exog, request.steps)
-    return Forecast(state.series, plug_in_law(state, request.steps, future), state.power, request)
+    law, period = plug_in_law(state, request.steps, future), state.spec.seasonal[3]
+    if not request.calibrate:
+        return Forecast(state.series, law, state.power, request, period)
+    panel = panel_of(state.waves.in_series(state.series))
+    runner = Runner(panel, [model_job(state.settings, np.arange(1))])
+    calibration = calibrate(runner, Windows.whole(panel), request.steps)
+    estimated_on = (~np.isnan(state.sample.values)).sum(1) - state.layout.startup
+    outlook = Outlook.blank(1, request.steps)._replace(
+        centre=law.centre[None],
+        stderr=law.stderr[None],
+        allowance=allowance_for(state.spec, estimated_on, request.steps),
+    )
+    law = CalibratedLaw(outlook, calibration, lone=True)
+    return Forecast(state.series, law, state.power, request, period, calibration.lone_notes())

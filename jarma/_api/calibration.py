@@ -1,0 +1,249 @@
+"""Intervals whose widths come from the errors that the same method made at earlier origins.
+
+The method is estimated afresh at each earlier origin, and each error is divided by its own
+standard error. The sizes z of those standardised errors are pooled over the panel, a step at a
+time. If they are worth m independent errors, the multiple of the standard error for a level is
+
+    w · (that quantile of z) + (1 - w) · s · (that quantile of Student's |t|, 5 + m degrees),
+
+where w = m / (m + 50), and s is the scale of z, shrunk towards 1 by five errors' worth. Many
+errors so speak for themselves, heavy tails included, and few only rescale a cautious law. Both
+quantiles rise with the level, so the intervals are nested.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from jarma._checks import tails
+from jarma._data.ragged import spans
+from jarma._engine.boxcox import inverted_moments, transform
+
+from .law import Law, symmetric_ends
+from .outlook import Outlook, look_ahead
+from .windows import Runner, Windows
+
+# With a thousand errors, 50 lie beyond a 95% limit, which fixes its coverage to about a point.
+_WANTED_ERRORS = 1000
+# Two origins keep one odd date from deciding a panel's widths. Each costs a fit, and beyond 32 they
+# overlap too much to tell anything new.
+_FEWEST_ORIGINS, _MOST_ORIGINS = 2, 32
+# How many errors the model's own standard error counts for. On M3, anything from 5 to 10 scores
+# alike, and the smallest keeps a poor model's coverage of a lone short series above 90%.
+_MODEL_WORTH = 5
+# The number of errors at which their own quantile gets half the weight. With fewer, hardly one lies
+# beyond a 95% limit.
+_ENOUGH_FOR_QUANTILE = 50
+# Errors count as at most this many standard errors. A larger one comes from a break in the series
+# or from an almost exact fit, and its size says nothing about the next.
+_LARGEST_ERROR = 20.0
+_MEAN_NORMAL_SIZE = math.sqrt(2 / math.pi)
+
+
+def _symmetric_form(outlook: Outlook) -> tuple[np.ndarray, np.ndarray]:
+    """The centre and the spread, on the scale where the intervals are symmetric.
+
+    That is the scale of the model, or its square root where the forecast is bounded at zero.
+    """
+    centre, spread = outlook.centre.copy(), outlook.stderr * outlook.allowance
+    bounded = outlook.bounded
+    root = np.sqrt(centre[bounded])
+    spread[bounded], centre[bounded] = np.sqrt(centre[bounded] + spread[bounded]) - root, root
+    return centre, spread
+
+
+def _error_sizes(outlook: Outlook) -> np.ndarray:
+    """(window, step): the sizes of the standardised errors; NaN where there is none."""
+    centre, spread = _symmetric_form(outlook)
+    actual = transform(outlook.actual, outlook.power)
+    actual = np.where(outlook.bounded[:, None], np.sqrt(np.maximum(actual, 0)), actual)
+    with np.errstate(all="ignore"):
+        sizes = np.minimum(np.abs(actual - centre) / spread, _LARGEST_ERROR)
+    # No multiple changes an interval of no width or of infinite width, so those teach nothing.
+    return np.where((spread > 0) & np.isfinite(spread), sizes, np.nan)
+
+
+def _scale(sizes: np.ndarray, worth: np.ndarray) -> np.ndarray:
+    """s for each step, from the mean size, which one large error moves less than a mean square."""
+    counts = np.maximum((~np.isnan(sizes)).sum(0), 1)
+    observed = np.nansum(sizes, 0) / counts / _MEAN_NORMAL_SIZE
+    return (_MODEL_WORTH + worth * observed) / (_MODEL_WORTH + worth)
+
+
+def _multiple(level: float, sizes: np.ndarray, worth: np.ndarray) -> np.ndarray:
+    """The half-width of an interval in standard errors, for each step."""
+    from scipy.special import stdtrit
+
+    cautious = _scale(sizes, worth) * -stdtrit(_MODEL_WORTH + worth, tails(level)[0])
+    observed, known = np.zeros(len(worth)), worth > 0
+    if known.any():
+        # At Weibull's positions, k/(m + 1), a further error falls below the quantile as often as
+        # the level says.
+        observed[known] = np.nanquantile(sizes[:, known], level, axis=0, method="weibull")
+    weight = worth / (worth + _ENOUGH_FOR_QUANTILE)
+    return weight * observed + (1 - weight) * cautious
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """The earlier errors behind the intervals of some forecasts.
+
+    Attributes:
+        sizes: (earlier origin, step): the sizes of the standardised errors; NaN where unknown.
+        pools: (pool, 2): the first row of `sizes` in each pool, and the row after its last.
+        worth: (pool, step): how many independent errors those are worth.
+        pool_of: The pool of each forecast.
+        steps: The steps of the forecasts, which may be more than the errors reach.
+    """
+
+    sizes: np.ndarray
+    pools: np.ndarray
+    worth: np.ndarray
+    pool_of: np.ndarray
+    steps: int
+
+    def take(self, rows: np.ndarray) -> Calibration:
+        """The calibration of these forecasts, which may repeat."""
+        return replace(self, pool_of=self.pool_of[rows])
+
+    def _for_each(self, statistic: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> np.ndarray:
+        """(forecast, step): a statistic of the pool, carried on over steps without errors."""
+        by_pool = np.zeros((len(self.pools), self.steps))
+        for pool, (first, stop) in enumerate(self.pools.tolist()):
+            worth, latest = self.worth[pool], np.zeros(self.steps, np.int64)
+            latest[: len(worth)] = np.arange(len(worth)) * (worth > 0)
+            by_pool[pool] = statistic(self.sizes[first:stop], worth)[np.maximum.accumulate(latest)]
+        return by_pool[self.pool_of]
+
+    @cached_property
+    def scale(self) -> np.ndarray:
+        return self._for_each(_scale)
+
+    def multiple(self, level: float) -> np.ndarray:
+        return self._for_each(partial(_multiple, level))
+
+    def _shortfall(self, pool: int) -> tuple[str, ...]:
+        """A note on what is done for the steps that the errors of a pool do not reach, if any."""
+        reach = int(np.flatnonzero(self.worth[pool]).max(initial=-1)) + 1
+        if not reach:
+            return (
+                "There are no errors from earlier origins to calibrate on, so the intervals are "
+                f"widened to Student's t with {_MODEL_WORTH} degrees of freedom.",
+            )
+        shared = f"Earlier errors reach only step {reach}, so later steps are widened as that one."
+        return (shared,) if reach < self.steps else ()
+
+    def shortfalls(self, wanted: np.ndarray) -> dict[int, tuple[str, ...]]:
+        """Those notes by position, for the forecasts in the mask `wanted` that have one."""
+        by_pool = [self._shortfall(pool) for pool in range(len(self.pools))]
+        rows = np.flatnonzero(wanted).tolist()
+        return {i: by_pool[self.pool_of[i]] for i in rows if by_pool[self.pool_of[i]]}
+
+    def lone_notes(self) -> tuple[str, ...]:
+        """What the intervals of the only series rest on."""
+        origins = int((~np.isnan(self.sizes)).any(1).sum())
+        plural = "s" if origins > 1 else ""
+        basis = f"The intervals are calibrated on the errors from {origins} earlier origin{plural}."
+        return (basis,) * bool(origins) + self._shortfall(0)
+
+
+def _earlier_origins(
+    lengths: np.ndarray, pooled: np.ndarray, steps: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """How many evenly spaced origins each window gets, and how far back the earliest lies.
+
+    `pooled` is the number of windows in its pool. Two origins go back just far enough to see the
+    last step, since recent errors are the most telling, and more origins are spread wider, so that
+    their errors overlap less. None goes back past the middle: a method that has less than half the
+    data errs in other ways.
+    """
+    counts = np.clip(-(-_WANTED_ERRORS // pooled), _FEWEST_ORIGINS, _MOST_ORIGINS)
+    reach = np.maximum((steps * np.sqrt(counts / _FEWEST_ORIGINS)).astype(np.int64), counts)
+    reach = np.minimum(reach, lengths // 2)
+    return np.minimum(counts, reach), reach
+
+
+def _pools(groups: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """An order of the windows, the (first, stop) of each pool in it, and each window's pool.
+
+    The pool of a window holds those of its group whose time is no later.
+    """
+    keys, pool_of, counts = np.unique(
+        np.stack([groups, times], 1), axis=0, return_inverse=True, return_counts=True
+    )
+    stops = np.cumsum(counts)
+    firsts = (stops - counts)[np.searchsorted(keys[:, 0], keys[:, 0])]
+    return np.argsort(pool_of.ravel(), kind="stable"), np.stack([firsts, stops], 1), pool_of.ravel()
+
+
+def calibrate(
+    runner: Runner[Outlook],
+    windows: Windows,
+    steps: int,
+    groups: np.ndarray | None = None,
+    times: np.ndarray | None = None,
+) -> Calibration:
+    """Collect the earlier errors for forecasts from these windows, using no value outside them.
+
+    Args:
+        runner: The series and the method that forecasts them.
+        windows: The windows that the forecasts are made from.
+        steps: How far the forecasts go.
+        groups: A number from 0 for each window. Only windows with the same one share their errors.
+        times: The time of each window's origin. A window gets no errors from a later one.
+    """
+    alike, lengths = np.zeros(len(windows.series), np.int64), windows.end - windows.start
+    # Windows that will not be forecast get a group apart, lest they make a pool look larger.
+    served = np.isin(windows.series, np.concatenate([[], *(job.series for job in runner.jobs)]))
+    groups = np.where(served & (lengths > 0), alike if groups is None else groups, -1)
+    order, pools, pool_of = _pools(groups, alike if times is None else times)
+    counts, reach = _earlier_origins(lengths, (pools[:, 1] - pools[:, 0])[pool_of], steps)
+    owner = np.repeat(np.arange(len(counts)), counts)
+    back = -(-reach[owner] * spans(alike + 1, counts) // counts[owner])
+    earlier = Windows.refitted(
+        windows.series[owner], windows.start[owner], windows.end[owner] - back
+    )
+    ahead = np.arange(1, min(steps, reach.max(initial=1)) + 1)
+    sizes = _error_sizes(look_ahead(runner, earlier, len(ahead)))
+    sizes[ahead > back[:, None]] = np.nan
+
+    # Errors at step h from origins g apart share all but g of their h shocks, so each after the
+    # first is worth g/h of an independent one.
+    seen = np.zeros((len(counts), len(ahead)))
+    np.add.at(seen, owner, ~np.isnan(sizes))
+    fresh = np.minimum((reach / np.maximum(counts, 1))[:, None] / ahead, 1)
+    worth = np.minimum(seen, 1) + np.maximum(seen - 1, 0) * fresh
+    worth = worth[order]
+    pooled_worth = np.array([worth[first:stop].sum(0) for first, stop in pools.tolist()])
+    rows = spans((np.cumsum(counts) - counts)[order], counts[order])
+    bounds = np.append(0, np.cumsum(counts[order]))[pools]
+    return Calibration(sizes[rows], bounds, pooled_worth, pool_of, steps)
+
+
+class CalibratedLaw(Law):
+    """The law of the forecasts in `outlook`; of the only one, without its first axis, if `lone`."""
+
+    def __init__(self, outlook: Outlook, calibration: Calibration, lone: bool = False) -> None:
+        self._outlook, self._calibration = outlook, calibration
+        self._rows = 0 if lone else slice(None)
+        stderr = outlook.stderr * outlook.allowance * calibration.scale
+        super().__init__(outlook.centre[self._rows], stderr[self._rows])
+
+    def interval(self, level: float) -> np.ndarray:
+        centre, spread = _symmetric_form(self._outlook)
+        ends = symmetric_ends(centre, self._calibration.multiple(level) * spread)
+        bounded, forecast = self._outlook.bounded, self._outlook.centre
+        ends[:, bounded] = np.maximum(ends[:, bounded], 0) ** 2
+        # Squaring a root rounds, which must not push a forecast out of an interval of no width.
+        ends = np.stack([np.fmin(ends[0], forecast), np.fmax(ends[1], forecast)])
+        return ends[:, self._rows]
+
+    def inverted_moments(self, power: float | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The mean is the model's own, so that calibrating never moves a point forecast."""
+        mean, _ = inverted_moments(self.centre, self._outlook.stderr[self._rows], power)
+        return mean, super().inverted_moments(power)[1]

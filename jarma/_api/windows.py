@@ -1,0 +1,192 @@
+"""Work on many stretches of many series as one batch: the ground of backtests and calibration.
+
+A *window* is a stretch of one series, and its *origin* is its last value. The windows are cut out
+of a block where the block is, so a Dask frame stays in its partitions.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from jarma._data import Batch, Panel, Series
+from jarma._data.axes import Axes
+from jarma._data.ids import Ids
+from jarma._data.ragged import Ragged
+from jarma._data.values import blank_end
+from jarma._engine.blocks import Block, map_blocks, padded_length
+from jarma._parallel.programs import take
+from jarma._types import Executor
+
+# The most values that are cut out at once, 32 MB of them. It bounds the memory of long series.
+_MOST_CELLS = 2**22
+
+Result = TypeVar("Result")
+
+
+def panel_of(series: Series) -> Panel:
+    """One series as a batch, with its name as its id."""
+    lengths = np.array([len(series.values)])
+    return Panel(
+        lengths=lengths,
+        labels=Ids(range(1) if series.name is None else (series.name,)),
+        axes=Axes((series.timeline,), np.array([0])),
+        backend=series.backend,
+        exog_names=series.exog_names,
+        skipped={0: series.skipped},
+        blanks={0: blank_end(series.values)},
+        values=Ragged.packed(series.values.copy(), lengths),
+        exog=Ragged.packed(series.exog.copy(), lengths) if series.exog_names else None,
+    )
+
+
+class Windows(NamedTuple):
+    """An element for each window, in the order of the series.
+
+    Attributes:
+        series: The position of its series in the batch.
+        start: The position of its first value in the series.
+        end: The position after its last value.
+        sample_start: With `sample_end`, the stretch that estimates come from. That is the window
+            itself, unless the estimates of an earlier one are kept.
+    """
+
+    series: np.ndarray
+    start: np.ndarray
+    end: np.ndarray
+    sample_start: np.ndarray
+    sample_end: np.ndarray
+
+    @classmethod
+    def refitted(cls, series: np.ndarray, start: np.ndarray, end: np.ndarray) -> Windows:
+        return cls(series, start, end, start, end)
+
+    @classmethod
+    def whole(cls, panel: Batch) -> Windows:
+        """One window for each series, with all its values."""
+        return cls.refitted(np.arange(len(panel)), np.zeros(len(panel), np.int64), panel.lengths)
+
+
+@dataclass(frozen=True)
+class Cuts:
+    """Some windows of a block as rows of their own, each with room for `steps` more values.
+
+    `windows.series` counts the rows of `block`.
+    """
+
+    block: Block
+    windows: Windows
+    steps: int
+    width: int
+
+    def _cut(self, rows: np.ndarray, start: np.ndarray, end: np.ndarray, width: int) -> Block:
+        times = start[:, None] + np.arange(width)
+        inside = times < end[:, None]
+        cells = rows[:, None], np.where(inside, times, 0)
+        return self.block._replace(
+            values=np.where(inside, self.block.values[cells], np.nan),
+            exog=np.where(inside[..., None], self.block.exog[cells], 0.0),
+        )
+
+    @property
+    def lengths(self) -> np.ndarray:
+        return self.windows.end - self.windows.start
+
+    @cached_property
+    def history(self) -> Block:
+        """The windows, with nothing of what follows them."""
+        return self._cut(self.windows.series, self.windows.start, self.windows.end, self.width)
+
+    @cached_property
+    def future(self) -> Block:
+        """The `steps` values and regressors after each origin; the values are NaN past the end."""
+        end = self.windows.end
+        return self._cut(self.windows.series, end, end + self.steps, self.steps)
+
+    def samples(self) -> tuple[Block, np.ndarray]:
+        """A fresh block of the distinct stretches to estimate on, and each window's row in it."""
+        stretches = np.stack([self.windows.series, *self.windows[3:]], 1)
+        distinct, rows = np.unique(stretches, axis=0, return_inverse=True)
+        return self._cut(distinct[:, 0], distinct[:, 1], distinct[:, 2], self.width), rows.ravel()
+
+
+class Job(NamedTuple, Generic[Result]):
+    """What to do with the windows of some series.
+
+    Attributes:
+        work: A function of `Cuts` that can be pickled.
+        series: The positions of the series.
+        startup: The observations that differencing will use up.
+    """
+
+    work: Callable[[Cuts], Result]
+    series: np.ndarray
+    startup: int = 0
+
+
+def _on_block(
+    work: Callable[[Cuts], Result],
+    startup: int,
+    block: Block,
+    tables: np.ndarray,
+    lengths: np.ndarray,
+    future_exog: np.ndarray,
+) -> list[tuple[np.ndarray, Result]]:
+    """`tables` holds an array for each series, of the number and the bounds of each window."""
+    steps, rows = future_exog.shape[1], np.arange(len(lengths))
+    block.exog[rows[:, None], lengths[:, None] + np.arange(steps)] = future_exog
+    numbers, *bounds = np.concatenate(list(tables)).T
+    windows = Windows(np.repeat(rows, [len(table) for table in tables]), *bounds)
+    # Keeping the block's width lets all blocks share a program, which pays unless the windows are
+    # much shorter than their series.
+    width, needed = block.values.shape[1], int((windows.end - windows.start).max()) + steps
+    if 4 * needed < width:
+        width = min(width, padded_length(needed, startup, block.wide))
+    chunks = min(-(-len(numbers) * width // _MOST_CELLS), len(numbers))
+    return [
+        (numbers[chunk], work(Cuts(block, take(windows, chunk), steps, width)))
+        for chunk in np.array_split(np.arange(len(numbers)), chunks)
+    ]
+
+
+@dataclass(frozen=True)
+class Runner(Generic[Result]):
+    """A batch, the jobs for its series, and where to run them."""
+
+    panel: Batch
+    jobs: Sequence[Job[Result]]
+    executor: Executor | None = None
+    progress: bool | None = None
+
+    def map(
+        self, windows: Windows, steps: int, future_exog: np.ndarray | None = None
+    ) -> Iterator[tuple[np.ndarray, Result]]:
+        """Yield the positions of some windows with the result of the work on them.
+
+        Windows of series that no job has are left out. `future_exog` is (series, step, regressor),
+        for windows that look past the end of their series.
+        """
+        panel = self.panel
+        counts = np.bincount(windows.series, minlength=len(panel))
+        table = np.stack([np.arange(len(windows.series)), *windows[1:]], 1)
+        tables = np.fromiter(np.split(table, np.cumsum(counts)[:-1]), object, len(panel))
+        if future_exog is None:
+            future_exog = np.zeros((len(panel), steps, len(panel.exog_names)))
+        for work, series, startup in self.jobs:
+            series = series[(counts[series] > 0) & (panel.lengths[series] > 0)]
+            for _, results in map_blocks(
+                partial(_on_block, work, startup),
+                panel,
+                startup,
+                per_series=(tables, panel.lengths, future_exog),
+                subset=series,
+                tasks=int(counts[series].sum()) // max(len(series), 1),
+                extra=steps,
+                executor=self.executor,
+                progress=self.progress,
+            ):
+                yield from results
