@@ -10,6 +10,9 @@ from jarma._api.fitting import fit, fit_many
 from jarma._api.forecast import Forecast
 from jarma._api.loading import load
 from jarma._api.simulation import arma_acf, simulate
+from jarma._auto.backtest_result import Backtest
+from jarma._auto.backtesting import backtest
+from jarma._auto.forecasting import forecast
 from jarma._identify import acf, adf, differences, eacf, kpss, pacf
 from jarma._select.best_subsets import subsets
 from jarma._select.many import select_many
@@ -20,6 +23,7 @@ from jarma.core import Params, Status
 __version__ = "0.1.0"
 
 __all__ = [
+    "Backtest",
     "Bootstrap",
     "Fit",
     "FitWarning",
@@ -30,6 +34,7 @@ __all__ = [
     "acf",
     "adf",
     "arma_acf",
+    "backtest",
     "compare",
     "core",
     "datasets",
@@ -38,6 +43,7 @@ __all__ = [
     "enable_disk_cache",
     "fit",
     "fit_many",
+    "forecast",
     "kpss",
     "load",
     "pacf",

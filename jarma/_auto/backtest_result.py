@@ -1,0 +1,185 @@
+"""The result of a backtest."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from jarma._api.accuracy import Scorer
+from jarma._api.forecast import Request, ends_of, shown_history
+from jarma._api.outlook import Outlook
+from jarma._api.windows import Windows
+from jarma._data import Batch
+from jarma._show.plot_batch import plot_each
+from jarma._show.plot_forecast import plot_windows
+from jarma._show.report import Report, Shown, Table, number, report
+from jarma._types import Axes, Figure, Frame
+from jarma._warnings import warn
+from jarma.core import Status
+
+from .origins import Schedule
+
+
+@dataclass(frozen=True, eq=False)
+class Trials:
+    """The windows of a backtest and what came of them. `age` counts the windows after each."""
+
+    panel: Batch
+    schedule: Schedule
+    windows: Windows
+    age: np.ndarray
+    outlook: Outlook
+
+    @property
+    def first(self) -> np.ndarray:
+        """For each window, the position of the first one of its series."""
+        return np.searchsorted(self.windows.series, self.windows.series)
+
+    def _at_cutoff(self, window: int, text: str) -> str:
+        timeline = self.panel.timeline(self.windows.series[window])
+        return f"At the cutoff {timeline.where(self.windows.end[window] - 1)}: {text}"
+
+    @cached_property
+    def faults(self) -> dict[int, str]:
+        """Why a series lacks the forecasts of some windows, by position: the earliest reason."""
+        counts = np.bincount(self.windows.series, minlength=len(self.panel))
+        faults = {
+            i: f"The series is too short for {self.schedule.windows} windows, which hold out "
+            f"{self.schedule.held_out} values; it has room for {counts[i]}."
+            for i in np.flatnonzero(counts < self.schedule.windows).tolist()
+        }
+        for window in np.flatnonzero(np.isnan(self.outlook.stderr).all(1)).tolist():
+            if (i := int(self.windows.series[window])) not in faults:
+                ending = f"The estimation ended with {Status(self.outlook.status[window]).name}."
+                faults[i] = self._at_cutoff(window, self.outlook.fault[window] or ending)
+        return dict(sorted((faults | self.panel.faults).items()))
+
+    def report_failures(self, lone: bool) -> None:
+        """Raise the fault of a lone series that is bad input, and otherwise warn once."""
+        status, texts = self.outlook.status, []
+        if lone and (status == Status.INVALID_INPUT).any():
+            window = int((status == Status.INVALID_INPUT).argmax())
+            raise ValueError(self._at_cutoff(window, self.outlook.fault[window]))
+        for i in list(self.faults)[:1]:
+            texts.append(
+                f"Of {len(self.panel):,} series, {len(self.faults):,} lack the forecasts of some "
+                f"windows. See .errors. Series {self.panel.ids[i]}: {self.faults[i]}"
+            )
+        if unfinished := int((status == Status.MAX_STEPS).sum()):
+            texts.append(f"In {unfinished:,} windows the estimation ended with MAX_STEPS.")
+        if texts:
+            warn(" ".join(texts))
+
+
+class Backtest(Shown):
+    """The result of `jarma.backtest`.
+
+    Its arrays are (series, window, step), with the oldest window first, and NaN where a window has
+    no forecast.
+
+    Attributes:
+        actual: What happened.
+        mean: The point forecasts.
+        lower: The lower ends of the intervals. A list of levels adds a first axis.
+        upper: The upper ends.
+        level: The coverage of each interval; a tuple for a list of levels.
+        errors: Why a series lacks the forecasts of some windows, by id.
+    """
+
+    def __init__(
+        self,
+        trials: Trials,
+        columns: dict[str, np.ndarray],
+        request: Request,
+        periods: np.ndarray,
+        title: str,
+        notes: tuple[str, ...],
+    ) -> None:
+        self._trials, self._columns, self._request = trials, columns, request
+        self._title, self._notes, self.level = title, notes, request.level
+        self._scorer = Scorer(trials.panel, trials.windows, columns, request.levels, periods)
+        self.errors = {trials.panel.ids[i]: text for i, text in trials.faults.items()}
+        laid_out = {name: self._by_series(column) for name, column in columns.items()}
+        self.actual, self.mean = self._by_series(trials.outlook.actual), laid_out["mean"]
+        self.lower, self.upper = (ends_of(laid_out, request, side) for side in ("lower", "upper"))
+
+    def _by_series(self, column: np.ndarray) -> np.ndarray:
+        trials = self._trials
+        count = int(trials.age.max(initial=-1)) + 1
+        whole = np.full((len(trials.panel), count, self._request.steps), np.nan)
+        whole[trials.windows.series, count - 1 - trials.age] = column
+        return whole
+
+    def to_frame(self) -> Frame:
+        """A row for each series, cutoff and step: unique_id, ds, cutoff, y, mean, lower, upper.
+
+        That is the layout of statsforecast's `cross_validation`, and as there, the columns of a
+        long frame keep their names. The cutoff is the time of the last value that was used.
+        """
+        panel, windows, steps = self._trials.panel, self._trials.windows, self._request.steps
+        target = panel.target_name + "_" * (panel.target_name in self._columns)
+        columns = {target: self._trials.outlook.actual} | self._columns
+        return panel.frame_at(
+            np.repeat(windows.series, steps),
+            (windows.end[:, None] + np.arange(steps)).ravel(),
+            {name: column.ravel() for name, column in columns.items()},
+            cutoffs=np.repeat(windows.end - 1, steps),
+        )
+
+    def accuracy(self, by: str | None = "series", *, period: int | None = None) -> Frame:
+        """The measures mae, rmse, mape, smape, mase, coverage and msis, over all windows.
+
+        MASE and MSIS are scaled by the data before each window's own cutoff. A measure with a zero
+        in its denominator is NaN for that series, and leaves the series out of a mean over several.
+
+        Args:
+            by: "series" or "step" for a row for each, or None for one row.
+            period: The lag of the differences that scale MASE and MSIS. By default it is the
+                seasonal period, or 1.
+        """
+        return self._scorer.frame(self._trials.outlook.actual, by, period)
+
+    def summary(self) -> Report:
+        """The windows, and the accuracy over all of them."""
+        schedule, count = self._trials.schedule, len(self._trials.panel)
+        measures = self._scorer.measures(self._trials.outlook.actual, None)
+        data = "all the data" if schedule.history is None else f"{schedule.history:,} values"
+        return report(
+            f"Backtest of {self._title}: {count:,} series",
+            f"Cutoffs: {schedule.windows:,}, at a stride of {schedule.stride:,}. Steps ahead: "
+            f"{schedule.steps:,}. Each forecast uses {data} up to its cutoff"
+            f"{'' if schedule.refit else ', with the estimates from the first'}.",
+            Table(list(measures), [[number(each[0]) for each in measures.values()]], left=0),
+            *self._notes,
+            f"{len(self.errors):,} series lack some forecasts; see .errors." * bool(self.errors),
+        )
+
+    def plot(
+        self,
+        ids: Hashable | Iterable[Hashable] | None = None,
+        axes: Axes | Sequence[Axes] | None = None,
+        *,
+        history: int | None = None,
+    ) -> Figure:
+        """Draw each chosen series, with the forecast and the widest interval of each window.
+
+        Args:
+            ids: One id or position, or a list of them; by default, the first six series.
+            axes: One axes for each; by default, those of a new figure.
+            history: How many values to show before the first cutoff; by default, six for each step
+                and at least 60.
+        """
+        panel, windows = self._trials.panel, self._trials.windows
+        past = shown_history(history, self._request.steps)
+        suffix, level = max(self._request.levels.items(), key=lambda pair: pair[1])
+        names = ("mean", f"lower{suffix}", f"upper{suffix}")
+
+        def draw(i: int, ax: Axes) -> None:
+            rows = windows.series == i
+            forecasts = np.stack([self._columns[name][rows] for name in names], 1)
+            plot_windows(panel.series(i), past, windows.end[rows], forecasts, level, ax)
+
+        return plot_each(panel, ids, axes, draw)

@@ -1,0 +1,59 @@
+"""Read the data of `forecast` and `backtest`, which take one series or many."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from jarma._api.windows import panel_of
+from jarma._checks import whole_number
+from jarma._data import Batch, Series, is_many, read_batch, read_series
+from jarma._data.regressors import TARGET_COL, TIME_COL
+from jarma._parallel.jobs import check_executor
+from jarma._types import BatchLike, Executor, Frequency, Regressors
+from jarma._warnings import warn
+
+
+class Data(NamedTuple):
+    """The series as a batch. `lone` is the series itself, if the caller gave just one."""
+
+    panel: Batch
+    lone: Series | None
+
+    def periods(self, period: int | None) -> np.ndarray:
+        """The seasonal period of each series: as given, or else from its dates. 1 means none."""
+        if period is None:
+            return np.maximum(self.panel.seasons, 1)
+        return np.full(len(self.panel), whole_number(period, "period", 1))
+
+
+def read_data(
+    data: BatchLike,
+    exog: Regressors | None,
+    period: int | str | None,
+    executor: Executor | None,
+    id_col: str | Sequence[str],
+    time_col: str | None,
+    target_col: str,
+    freq: Frequency | None,
+) -> Data:
+    """`period` is the model's season, or "auto" if that is to be taken from the dates."""
+    check_executor(executor)
+    if is_many(data, id_col):
+        lone, read = None, partial(read_batch, data, exog, executor, freq=freq, period=period)
+        panel = read(id_col=id_col, time_col=time_col, target_col=target_col)
+    else:
+        # The columns of one series are recognised, unless the caller has named others.
+        times = None if time_col == TIME_COL else time_col
+        target = None if target_col == TARGET_COL else target_col
+        lone = read_series(data, exog, time_col=times, target_col=target, freq=freq, period=period)
+        panel = replace(panel_of(lone), time_name=times or TIME_COL, target_name=target_col)
+    alarms = {i: note for i, notes in panel.notes.items() for note in notes if note.warns}
+    for i, note in list(alarms.items())[:1]:
+        others = f" {len(alarms) - 1:,} more series have such a note." * (len(alarms) > 1)
+        warn(note if lone is not None else f"Series {panel.ids[i]}: {note}{others}")
+    return Data(panel, lone)
