@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import zip_longest
-from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -83,7 +82,7 @@ class Ids:
         """The named id columns of a frame whose line j is about series `rows[j]`."""
         parts: list[Any] = [self.keys]
         if len(self.columns) > 1:
-            parts = [list(map(itemgetter(j), self.keys)) for j in range(len(self.columns))]
+            parts = [[key[j] for key in parts[0]] for j in range(len(self.columns))]
         return [
             (name, repeated_column(part, rows, backend, dtype))
             for name, part, dtype in zip_longest(self.columns, parts, self.dtypes)

@@ -16,7 +16,7 @@ def dated(times, seed=0):
 
 
 def part_of(times, weekdays=range(7), hours=range(24)):
-    return times[times.dayofweek.isin(weekdays) & times.hour.isin(hours)]
+    return times[times.day_of_week.isin(weekdays) & times.hour.isin(hours)]
 
 
 def long_frame(**series):
