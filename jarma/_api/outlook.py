@@ -68,13 +68,13 @@ def spare_observations(spec: Spec, nobs: np.ndarray) -> np.ndarray:
 def allowance_for(spec: Spec, nobs: np.ndarray, steps: int) -> np.ndarray:
     """(series, step): how much the error of the estimates should add to a standard error.
 
-    With k parameters estimated from n observations, the variance is (n + k)/(n - k) times the
-    model's own: Akaike's final prediction error. An estimated drift adds the factor 1 + h/n at
-    step h, which is exact for a random walk.
+    With k parameters estimated from n observations, an error's variance is (n + k)/(n - k - 2)
+    times the estimated one: Akaike's final prediction error, with the variance of Student's t for
+    the error in σ. An estimated drift adds the factor 1 + h/n at step h, as for a random walk.
     """
     n, spare = np.maximum(nobs, 1)[:, None], spare_observations(spec, nobs)[:, None]
     drifts = layout(spec).startup > 0 and "mean" in spec.names
-    ratio = np.maximum(2 * n - spare, 1) / np.maximum(spare, 1)
+    ratio = np.maximum(2 * n - spare, 1) / np.maximum(spare - 2, 1)
     return np.sqrt(ratio * (1 + drifts * np.arange(1, steps + 1) / n))
 
 

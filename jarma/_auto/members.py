@@ -125,7 +125,7 @@ def forecast_members(period: int, exog: tuple[str, ...], cuts: Cuts) -> Members:
     )
     moments = np.full((NAIVE, count, 2, cuts.steps), np.nan)
     for i, model in enumerate(MODELS):
-        if period > 1 or model.family != "season":
+        if model.family != "season" or 1 < period < cuts.lengths.max() - _FEWEST_SPARE:
             stacked = _forecast_stack(model, model.spec(period, exog), *stack)
             moments[2 * i], moments[2 * i + 1, rows] = stacked[:count], stacked[count:]
     return _on_scale_of_data(moments[:, :, 0], moments[:, :, 1], values, power[:, None])

@@ -38,7 +38,7 @@ def test_a_lone_random_walk_follows_the_rule_in_a_plain_loop():
     for step in (1, 2):
 
         def stderr(end, step=step):
-            return np.sqrt(step * np.mean(np.diff(y[:end]) ** 2))
+            return np.sqrt(step * np.sum(np.diff(y[:end]) ** 2) / (end - 3))
 
         sizes = [abs(y[end + step - 1] - y[end - 1]) / stderr(end) for end in range(10, 21 - step)]
         worth = 1 + (len(sizes) - 1) / step
@@ -76,7 +76,7 @@ def test_gaps_regressors_and_logs_keep_the_forecast_and_nest_the_levels(bias_adj
 def test_a_series_too_short_for_an_earlier_origin_gets_students_t():
     fit = jarma.fit([1.0, 3.0, 2.0], (0, 1, 0))
     ahead = fit.forecast(3, calibrate=True)
-    margin = stats.t.ppf(0.975, 5) * fit.forecast(3).stderr
+    margin = stats.t.ppf(0.975, 5) * np.sqrt(2) * fit.forecast(3).stderr
     np.testing.assert_allclose(ahead.upper, 2 + margin)
     assert "Student's t" in str(ahead)
 
@@ -103,6 +103,6 @@ def test_series_with_their_own_orders_or_no_estimate_share_a_batch():
         fits = jarma.fit_many(data, orders)
     plain, calibrated = fits.forecast(3), fits.forecast(3, calibrate=True)
     ratio = (calibrated.upper - calibrated.mean)[:2] / (plain.upper - plain.mean)[:2]
-    # The two share their errors, and differ by the allowance for one coefficient in 39 values.
-    np.testing.assert_allclose(ratio[0] / ratio[1], np.sqrt(40 / 38))
+    # The two share their errors, and differ by their allowances, (n + k)/(n - k - 2).
+    np.testing.assert_allclose(ratio[0] / ratio[1], np.sqrt(40 / 36 / (29 / 27)))
     np.testing.assert_array_equal(calibrated.upper[2:], [[1.0] * 3, [np.nan] * 3])
