@@ -25,7 +25,7 @@ from jarma._types import (
 )
 from jarma.core import Params, Status
 
-from . import estimating, notes, residuals, storage
+from . import estimating, notes, residuals, storage, unseen
 from .forecast import Forecast, forecast_one, read_request
 from .inference import Inference
 from .roots import Roots
@@ -162,6 +162,26 @@ class Fit(Inference):
         """
         request = read_request(steps, level, bias_adjust, calibrate)
         return forecast_one(self._state, request, exog, origin)
+
+    def paths(
+        self, steps: int, count: int = 1000, exog: Regressors | None = None, seed: int = 0
+    ) -> np.ndarray:
+        """Draw futures of the series, as an array (count, steps) on the scale of the data.
+
+        The errors are normal and the parameters are the estimates, as in `forecast`. Use the paths
+        for totals, or for the chance of passing a threshold.
+
+        Args:
+            steps: How many periods ahead.
+            count: How many paths.
+            exog: The regressors over those periods, if the model has any.
+            seed: The same seed gives the same paths.
+        """
+        return unseen.paths(self._state, steps, count, exog, seed)
+
+    def fill_gaps(self) -> unseen.Filled:
+        """The series with each gap estimated from both sides, with standard errors."""
+        return unseen.fill_gaps(self._state)
 
     def apply(
         self,
