@@ -65,8 +65,8 @@ class Trials:
             raise ValueError(self._at_cutoff(window, self.outlook.fault[window]))
         for i in list(self.faults)[:1]:
             texts.append(
-                f"Of {len(self.panel):,} series, {len(self.faults):,} lack the forecasts of some "
-                f"windows. See .errors. Series {self.panel.ids[i]}: {self.faults[i]}"
+                f"Some windows have no forecast, in {len(self.faults):,} of {len(self.panel):,} "
+                f"series. See .errors. Series {self.panel.ids[i]}: {self.faults[i]}"
             )
         if unfinished := int((status == Status.MAX_STEPS).sum()):
             texts.append(f"In {unfinished:,} windows the estimation ended with MAX_STEPS.")
@@ -154,7 +154,7 @@ class Backtest(Shown):
             f"{'' if schedule.refit else ', with the estimates from the first'}.",
             Table(list(measures), [[number(each[0]) for each in measures.values()]], left=0),
             *self._notes,
-            f"{len(self.errors):,} series lack some forecasts; see .errors." * bool(self.errors),
+            "Some windows have no forecast; see .errors." * bool(self.errors),
         )
 
     def plot(

@@ -72,8 +72,8 @@ class Makeup:
             texts = (*self.panel.notes.get(i, ()), *period_note(period, self.from_dates))
             if used[i, NAIVE]:
                 texts += (
-                    "The series is too short for any model, so the forecast is the naive one: its "
-                    "last value. The interval is no more than a guess.",
+                    "The series is too short or too odd for any model, so the forecast is the "
+                    "naive one: its last value. The interval is no more than a guess.",
                 )
             elif period > 1 and not seasonal[i]:
                 texts += ("No seasonal model took part: the series is too short, or needs none.",)

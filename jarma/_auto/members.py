@@ -146,7 +146,7 @@ def _on_scale_of_data(
         return spread * np.abs(level) ** (1 - power) + power * spread**2 / 2
 
     misfit = stderr[..., :1].copy()
-    average = np.nansum(values, 1) / np.maximum((~np.isnan(values)).sum(1), 1)
+    average = np.nansum(values / (~np.isnan(values)).sum(1, keepdims=True), 1)
     misfit[1::2] = carried_back(misfit[1::2], average[:, None])
     stderr[1::2] = carried_back(stderr[1::2], mean[1::2])
     return Members(mean, stderr, misfit[..., 0], power[:, 0])

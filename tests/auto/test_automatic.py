@@ -80,13 +80,13 @@ def test_odd_series_get_finite_forecasts_in_scale():
         "spike": np.r_[base[:-2], 1e6, 50],
         "intermittent": rng.poisson(0.2, 40).astype(float),
         "one season unseen": np.where(np.arange(40) % 4 == 1, np.nan, base),
-        "huge": 1e100 * base,
+        "huge": 1e304 * base,
     } | {f"{n} values": base[:n] for n in (1, 2, 3, 4, 6, 9)}
     ahead = jarma.forecast(odd, 40, period=4)
     largest = np.array([[np.nanmax(y)] for y in odd.values()])
     assert np.isfinite(ahead.upper).all()
     assert (ahead.lower >= 0).all()
-    assert (ahead.mean < 20 * largest).all()
+    assert (ahead.mean / largest < 20).all()
     assert (np.delete(ahead.mean, list(odd).index("intermittent"), 0) > 0).all()
     assert "sqrt" in set(ahead.members.query("unique_id == 'intermittent'")["transformation"])
     assert "No seasonal model" in ahead.notes["6 values"][0]

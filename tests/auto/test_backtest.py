@@ -102,7 +102,7 @@ def test_waves_keep_their_phase_in_a_sliding_window():
 
 def test_a_short_series_loses_its_early_windows_and_costs_the_others_nothing():
     data, orders = {"long": Y, "short": Y[:9], "bad": [np.inf]}, {"long": (0, 1, 0)}
-    with pytest.warns(jarma.FitWarning, match="2 lack the forecasts"):
+    with pytest.warns(jarma.FitWarning, match="no forecast, in 2 of 3"):
         test = jarma.backtest(data, 4, dict.fromkeys(data, ORDER) | orders, windows=3)
     np.testing.assert_allclose(test.mean[0, :, 0], Y[[37, 41, 45]])
     assert np.isnan(test.mean[1, :, 0]).tolist() == [True, True, False]
