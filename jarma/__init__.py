@@ -2,7 +2,6 @@
 
 from jarma import core, datasets
 from jarma._api.bootstrap import Bootstrap
-from jarma._api.cache import enable_disk_cache
 from jarma._api.compare import compare
 from jarma._api.fit import Fit
 from jarma._api.fits import Fits
@@ -14,6 +13,7 @@ from jarma._auto.backtest_result import Backtest
 from jarma._auto.backtesting import backtest
 from jarma._auto.forecasting import forecast
 from jarma._identify import acf, adf, differences, eacf, kpss, pacf
+from jarma._parallel.disk_cache import enable_disk_cache
 from jarma._select.best_subsets import subsets
 from jarma._select.many import select_many
 from jarma._select.selection import select

@@ -12,9 +12,9 @@ from jarma._engine.blocks import Block
 from jarma._engine.boxcox import domain_faults
 from jarma._engine.settings import Estimates, Point, Settings
 from jarma._parallel.jobs import check_executor
-from jarma._parallel.programs import take
 from jarma._parallel.schedulers import LastClient
 from jarma._types import BatchLike, Executor, Regressors
+from jarma.core._arrays import take
 from jarma.core._spec import layout
 
 from .batch_state import BatchState, groups_of

@@ -13,10 +13,10 @@ from jarma._data import Batch, Note, Series
 from jarma._engine.blocks import Block, map_blocks
 from jarma._engine.inference import stderr_block
 from jarma._engine.settings import Point, Settings
-from jarma._parallel.programs import take
 from jarma._parallel.schedulers import LastClient
 from jarma._types import Regressors
 from jarma.core import Spec
+from jarma.core._arrays import take
 from jarma.core._layout import slot_names
 from jarma.core._spec import layout
 

@@ -19,8 +19,8 @@ from jarma._show.report import Report, Shown, Table, number, report
 from jarma._types import Axes, Executor, Figure, Frame, Levels, Regressors
 from jarma._warnings import warn
 from jarma.core import Params, Status
+from jarma.core._methods import check_options
 from jarma.core._resampling import KINDS
-from jarma.core._rules import check_options
 from jarma.core._spec import layout
 
 from .bootstrap_forecast import predictive_law
@@ -61,7 +61,7 @@ class Bootstrap(Shown):
         self._distribution, self._unpack = Distribution(state.vector, vector), state.layout.unpack
         self.replicates, self.status, self.names = self._unpack(vector), status, state.spec.names
         self.failed = int(np.count_nonzero(status > Status.BOUNDARY))
-        self.kind, self.conditional = plan.scheme.kind, conditional
+        self.kind, self.conditional = plan.kind, conditional
 
     def __len__(self) -> int:
         return len(self._vector)
@@ -134,7 +134,7 @@ class Bootstrap(Shown):
         law = predictive_law(
             state, self._plan, self._distribution.good, future, self._executor.get()
         )
-        return Forecast(state.series, law, state.power, request)
+        return Forecast(state.series, law, state.power, request, state.spec.seasonal[3])
 
     def _columns(self, level: float, kind: str) -> dict[str, Any]:
         spread, headers = self._distribution, ("estimate", "bias", "stderr", "lower", "upper")

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from jarma._checks import normal_quantile, tails
-from jarma._engine.blocks import WIDE, Block
+from jarma._engine.blocks import Block, is_wide
 from jarma._engine.prediction import forecast_block
 from jarma._engine.resampling import Plan
 from jarma._engine.settings import Point, Settings
@@ -70,7 +70,7 @@ def _shocks(state: FitState, plan: Plan, steps: int) -> np.ndarray:
     """Forecast errors at unit variance, from resampled residuals."""
     from scipy.signal import fftconvolve
 
-    pool, weights = plan.source.pool[: plan.source.count], impulse_response(state, steps - 1).value
+    pool, weights = plan.residuals, impulse_response(state, steps - 1).value
     rng = np.random.default_rng(plan.source.seed)
     errors = rng.choice(pool / pool.std(), (max(min(_PATHS, _MOST_VALUES // steps), 200), steps))
     paths = fftconvolve(errors, weights[None], axes=1)[:, :steps]
@@ -107,7 +107,7 @@ def predictive_law(
     if not len(replicates):
         raise ValueError("Every replicate failed, so there is no forecast. Use fit.forecast.")
     steps, replicates = len(future), replicates[:_MOST_REPLICATES]
-    block = state.padded(steps)._replace(wide=len(replicates) >= WIDE)
+    block = state.padded(steps)._replace(wide=is_wide(len(replicates), state.length))
     shared = replace(state.settings, optimizer=None), block, state.power, state.length, future
     size = min(max(_MOST_VALUES // 8 // block.values.size, 1), 1024)
     jobs = [(*shared, replicates[i : i + size]) for i in range(0, len(replicates), size)]
@@ -115,7 +115,6 @@ def predictive_law(
         _forecasts, jobs, [len(job[-1]) for job in jobs], executor=executor, unit="replicates"
     )
     others = np.concatenate(list(parts))
-    shocks = None if plan.scheme.kind == "parametric" else _shocks(state, plan, steps)
-    source, centred = plan.source, plan.scheme.kind == "residual"
-    spread = source.pool[: source.count].std() / source.sigma if centred else 1.0
+    shocks = None if plan.kind == "parametric" else _shocks(state, plan, steps)
+    spread = plan.residuals.std() / np.sqrt(plan.vector[-1]) if plan.kind == "residual" else 1.0
     return _Predictive(plug_in_law(state, steps, future), others, shocks, spread)

@@ -12,7 +12,7 @@ import numpy as np
 
 from jarma._checks import normal_quantile
 from jarma._data import make_frame
-from jarma._parallel.programs import precise
+from jarma._parallel.devices import precise
 from jarma._show.plot_inference import plot_band
 from jarma._show.report import Report, Shown, Table, number, report
 from jarma._types import Axes, Frame

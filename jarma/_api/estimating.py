@@ -9,7 +9,8 @@ import numpy as np
 from jarma._data import Series, read_series
 from jarma._data.tables import Table, is_table
 from jarma._engine.blocks import single_block
-from jarma._engine.boxcox import domain_faults, fit_block
+from jarma._engine.boxcox import domain_faults
+from jarma._engine.estimation import fit_block
 from jarma._engine.settings import Settings
 from jarma._types import Frequency, Regressors, SeriesLike
 from jarma._warnings import warn

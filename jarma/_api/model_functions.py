@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from jarma._checks import whole_number
 from jarma.core import Params, Spec
 from jarma.core import _polynomials as polynomials
-from jarma.core._filters import integrate
+from jarma.core._arrays import integrate, monic, resize
 from jarma.core._spec import layout
 
 from .derived import Curve, Derived, delta
@@ -40,11 +40,17 @@ def quasi_period(state: FitState, pair: int) -> Derived:
     return delta(state, period, Curve("quasi-period"))
 
 
+def _expanded(spec: Spec, params: Params) -> tuple[np.ndarray, np.ndarray]:
+    model = layout(spec)
+    return polynomials.expand(params[:4], model.period, max(model.ar_degree, model.ma_degree))
+
+
 def impulse_response(state: FitState, steps: int) -> Derived:
     spec, count = state.spec, whole_number(steps, "steps", 0, MAX_LAGS) + 1
 
     def response(params: Params) -> Array:
-        weights = polynomials.impulse_response(params[:4], layout(spec).period, count)
+        ar, ma = _expanded(spec, params)
+        weights = polynomials.divide(resize(monic(ma), count), ar)
         return integrate(weights, layout(spec).difference_lags)
 
     return delta(state, response, Curve("response", "lag", np.arange(count)))
@@ -77,9 +83,7 @@ def spectral_density(state: FitState, frequencies: ArrayLike | None) -> Derived:
 
 
 def autocorrelations(spec: Spec, count: int, params: Params) -> Array:
-    factors, period = params[:4], layout(spec).period
-    ar, ma = polynomials.ar_polynomial(factors, period), polynomials.ma_polynomial(factors, period)
-    gamma = polynomials.autocovariances(ar, ma, count)
+    gamma = polynomials.autocovariances(*_expanded(spec, params), count)
     return gamma / gamma[0]
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from jarma._engine.boxcox import HIGHEST, LOWEST
+from jarma._engine.roots import cancelling_pairs
 from jarma._show.report import POLYNOMIALS
 from jarma.core import Status
 from jarma.core._layout import PREFIXES
@@ -137,14 +138,12 @@ def _unit_roots(state: FitState) -> Iterator[str]:
 
 def _cancelling(state: FitState) -> Iterator[str]:
     """AR and MA roots so close that their two factors explain no more than chance would."""
-    n, roots = max(state.nobs, 1), _estimated(state)
+    roots = _estimated(state)
     for which in (0, 2):
         poles, zeros = 1 / roots[which][:, None], 1 / roots[which + 1]
-        distance = np.abs(poles - zeros)
-        explained = n * distance**2 / np.maximum(1 - np.abs(poles) ** 2, 1 / n)
-        close = (distance < 0.35) & (explained < 16)
-        if close.any():
-            i, j = np.unravel_index(np.where(close, distance, np.inf).argmin(), close.shape)
+        distance = cancelling_pairs(poles[:, 0], zeros, np.array(state.nobs))
+        if np.isfinite(distance).any():
+            i, j = np.unravel_index(distance.argmin(), distance.shape)
             yield (
                 f"The {POLYNOMIALS[which]} and {POLYNOMIALS[which + 1]} roots nearly cancel: their "
                 f"inverses are {_complex(poles[i, 0])} and {_complex(zeros[j])}. These terms are "

@@ -10,12 +10,10 @@ from jarma._checks import one_of
 from jarma._engine.settings import Settings
 from jarma._types import Optimizer
 from jarma.core import Spec
-from jarma.core._methods import METHODS, cannot_take
-from jarma.core._rules import check_options
+from jarma.core._methods import check_options
 
 from .fourier import Waves
 
-COV_TYPES = ("hessian", "opg", "sandwich")
 MAX_STEPS_AHEAD = 10**7
 MAX_VALUES = 2 * 10**9  # in one simulation, which is 16 GB
 
@@ -39,10 +37,7 @@ def read_settings(
     max_steps: int | None,
     drop_useless: bool = False,
 ) -> Settings:
-    check_options(spec, method, starts, optimizer, max_steps)
-    one_of(cov_type, "cov_type", COV_TYPES)
-    if cov_type != "hessian" and not METHODS[method].minimises:
-        raise ValueError(cannot_take(method, f'cov_type="{cov_type}", having no scores'))
+    check_options(spec, method, starts, optimizer, max_steps, cov_type=cov_type)
     if not (isinstance(boxcox, str) and boxcox == "auto"):
         boxcox = read_power(boxcox, 'None, "auto" or a number')
     starts, max_steps = (None if count is None else int(count) for count in (starts, max_steps))

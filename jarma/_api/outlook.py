@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jarma._engine.boxcox import domain_faults, fit_block
+from jarma._engine.boxcox import domain_faults
+from jarma._engine.estimation import fit_block
 from jarma._engine.prediction import forecast_block
 from jarma._engine.settings import Point, Settings
 from jarma.core import Spec, Status

@@ -9,14 +9,13 @@ import numpy as np
 
 from jarma._checks import flag, whole_number
 from jarma._data import read_series
-from jarma._engine.blocks import MAX_LENGTH, padded_length
+from jarma._engine.blocks import MAX_LENGTH
 from jarma._engine.boxcox import invert
-from jarma._engine.resampling import seed_words
+from jarma._engine.resampling import simulate_rows
 from jarma._identify.correlation import durbin_levinson
-from jarma._parallel.programs import map_rows, precise
+from jarma._parallel.devices import precise
 from jarma._types import Regressors
 from jarma.core import Params, Spec
-from jarma.core._resampling import Scheme, Source, replicate
 from jarma.core._spec import layout
 
 from .model_functions import MAX_LAGS, autocorrelations
@@ -69,13 +68,9 @@ def simulate(
     regressors = np.zeros((n, 0)) if exog is None else read_series(np.zeros(n), exog).exog
     spec = Spec(order, seasonal, True, regressors.shape[1])
     params = _checked(spec, params, "Express a unit root through d or D instead.")
-    blank = np.zeros(padded_length(n, 0, rows > 1))
-    numbers = np.concatenate(params[:4]), np.sqrt(params.sigma2), params.mean
-    source = Source(seed_words(seed), *numbers, blank)
-    scheme = Scheme(Spec(order, seasonal), "parametric", "stationary")
-    which = (np.arange(rows, dtype=np.uint32),)
-    drawn = map_rows(replicate, (scheme,), which, 4 * len(blank), rows > 1, shared=(source,))
-    values = drawn[:, layout(spec).startup : layout(spec).startup + n] + regressors @ params.exog
+    values = (
+        simulate_rows(spec, layout(spec).pack(params), n, rows, seed) + regressors @ params.exog
+    )
     values = invert(values, np.nan if power is None else power)
     return values[0] if count is None else values
 

@@ -17,11 +17,12 @@ import numpy as np
 
 from jarma._data import Series
 from jarma._engine.blocks import Block, single_block
-from jarma._engine.inference import covariance_block, loglik_block, stderr_of
+from jarma._engine.inference import covariance_block, loglik_block
 from jarma._engine.settings import Estimates, Point, Settings
 from jarma._types import Regressors
 from jarma.core import Params, Spec, Status
 from jarma.core._criteria import criterion
+from jarma.core._inference import stderr_of
 from jarma.core._layout import Layout
 from jarma.core._methods import METHODS, Method
 from jarma.core._spec import holding, layout

@@ -19,8 +19,8 @@ from jarma._data.ids import Ids
 from jarma._data.ragged import Ragged
 from jarma._data.values import blank_end
 from jarma._engine.blocks import Block, map_blocks, padded_length
-from jarma._parallel.programs import take
 from jarma._types import Executor
+from jarma.core._arrays import take
 
 # The most values that are cut out at once, 32 MB of them. It bounds the memory of long series.
 _MOST_CELLS = 2**22

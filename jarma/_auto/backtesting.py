@@ -19,8 +19,8 @@ from jarma._api.summary import model_title
 from jarma._api.windows import Runner, Windows
 from jarma._checks import flag, whole_number
 from jarma._data import Batch
-from jarma._parallel.programs import take
 from jarma._types import BatchLike, Executor, Frequency, Levels, Optimizer, Regressors
+from jarma.core._arrays import take
 
 from .backtest_result import Backtest, Trials
 from .combination import combination_jobs

@@ -9,7 +9,8 @@ import numpy as np
 from jarma._api.outlook import allowance_for, spare_observations
 from jarma._api.windows import Cuts
 from jarma._engine.blocks import Block
-from jarma._engine.boxcox import fit_block, invert, transform
+from jarma._engine.boxcox import invert, transform
+from jarma._engine.estimation import fit_block
 from jarma._engine.prediction import forecast_block
 from jarma._engine.settings import Point, Settings
 from jarma.core import Spec

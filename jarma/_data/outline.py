@@ -87,11 +87,6 @@ class Outline:
     def ids(self) -> Sequence[Any]:
         return self.labels.keys
 
-    @property
-    def problems(self) -> dict[int, str]:
-        """The former name of `faults`."""
-        return self.faults
-
     def position(self, key: Any) -> int:
         """An integer is a position, unless the ids were given as integers; all else is an id."""
         return self.labels.position(key)

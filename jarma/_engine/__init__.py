@@ -1,1 +1,1 @@
-"""Execution: NumPy batches in, NumPy out, through a few compiled programs from `jarma.core`."""
+"""ARIMA work in batches: it schedules the functions of `jarma.core` on blocks of NumPy arrays."""

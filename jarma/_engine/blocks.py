@@ -5,20 +5,28 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from operator import call
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from jarma._data import Panel, PartitionedPanel, Series
+from jarma._data import Batch, Panel, PartitionedPanel, Series
+from jarma._parallel.devices import lanes_for, target_devices
 from jarma._parallel.jobs import run_graph, run_jobs, worker_count
-from jarma._parallel.programs import device_count, lanes_for, take
+from jarma._types import Executor
+from jarma.core._arrays import take
+
+from .families import rounded
+
+Result = TypeVar("Result")
 
 MAX_LENGTH = 10**8
-# From this many series on, a batch gets wide programs, fitted closely to its lengths.
-WIDE = 64
-QUEUE_DEPTH = 32  # tasks in a queue for each lane
-_SHORTEST = 128
-_LONG = 2**15
+# Work is *wide* if a program of its own size saves about as much time as it takes to compile, on
+# the first few calls. That takes enough series to fill the lanes, and then many descents or values,
+# or series that are long or have many regressors for a family.
+_FEWEST, _MANY_DESCENTS, _MANY_VALUES, _LONG, _MANY_REGRESSORS = 64, 1024, 500_000, 512, 4
+# The series in a block, for each lane of wide work, and in all for other work.
+_PER_LANE, _NARROW_BLOCK = 64, 256
+_MOST_VALUES = 2**22  # in a block
 
 
 class Block(NamedTuple):
@@ -34,7 +42,7 @@ class Block(NamedTuple):
     exog: np.ndarray
     wide: bool
 
-    def take(self, rows: Any) -> Block:
+    def take(self, rows: np.ndarray) -> Block:
         return Block(self.values[rows], self.exog[rows], self.wide)
 
 
@@ -45,56 +53,61 @@ def check_length(length: int) -> None:
         )
 
 
-def padded_length(length: int, lost: int, wide: bool) -> int:
+def is_wide(count: int, length: int, regressors: int = 0, tasks: int = 1) -> bool:
+    """Whether so many series, which each take about `tasks` descents, get programs of their own."""
+    many = count * tasks > _MANY_DESCENTS or count * length > _MANY_VALUES
+    return count >= _FEWEST and (many or length > _LONG or regressors > _MANY_REGRESSORS)
+
+
+def padded_length(length: int, startup: int) -> int:
     """The width for series up to `length`, such that their differences fill a standard size."""
-    rows = max(length - lost, 1)
-    if wide or rows > _LONG:
-        step = max(1 << max(rows.bit_length() - 4, 0), 8)
-        return lost + -(-rows // step) * step
-    return lost + max(1 << (rows - 1).bit_length(), _SHORTEST)
+    return startup + rounded(max(length - startup, 1))
 
 
-def block_size(count: int, width: int, tasks: int, wide: bool, executor: Any) -> int:
-    """Series in a block: enough to fill a few queues, yet leaving work for every worker."""
-    queue = QUEUE_DEPTH * lanes_for(3 * width, wide) * device_count(wide)
-    full = queue if tasks == 1 else 4 * queue // tasks
-    full = min(full, max(2**22 // width, lanes_for(3 * width, wide) * device_count(wide)))
-    workers = worker_count(executor)
-    rounds = -(-count // (max(full, 1) * workers))
+def block_size(count: int, width: int, tasks: int, wide: bool, executor: Executor | None) -> int:
+    """Series in a block: enough to keep the lanes busy, yet leaving work for every worker."""
+    lanes = lanes_for(8 * width) * len(target_devices(wide)) if wide else 1
+    full = _PER_LANE * lanes // -(-tasks // 4) if wide else _NARROW_BLOCK
+    full, workers = max(min(full, _MOST_VALUES // width), lanes), worker_count(executor)
+    rounds = -(-count // (full * workers))
     return -(-count // (rounds * workers))
 
 
-def _classes(lengths: np.ndarray, lost: int) -> Iterator[tuple[np.ndarray, int, bool]]:
-    """Sets of series that share a width: each takes in lengths down to a quarter of its longest."""
+def _classes(lengths: np.ndarray, startup: int) -> Iterator[tuple[np.ndarray, int]]:
+    """Sets of series that share a width, with the longest length in each.
+
+    Each takes in lengths down to a quarter of that. Padding short series further costs little.
+    """
     rows = np.arange(len(lengths))
     while len(rows):
-        own = lengths[rows]
-        longest = int(own.max())
-        together = own - lost >= (longest - lost) // 4 if longest - lost > 48 else own >= 0
-        wide = int(together.sum()) >= WIDE
-        width = padded_length(longest, lost, wide)
-        if not wide and width - lost <= _SHORTEST:
-            together, wide = own >= 0, len(own) >= WIDE
-        yield rows[together], width, wide
+        own = lengths[rows] - startup
+        together = (own >= own.max() // 4) | (own.max() <= 256)
+        yield rows[together], int(own.max()) + startup
         rows = rows[~together]
 
 
-def single_block(series: Series, lost: int = 0, extra: int = 0) -> Block:
+def single_block(series: Series, startup: int = 0, extra: int = 0) -> Block:
     """A block of one series, with room for `extra` values after it."""
     length = len(series.values)
     check_length(length)
-    width = padded_length(length + extra, lost, False)
+    width = padded_length(length + extra, startup)
     values, exog = np.full((1, width), np.nan), np.zeros((1, width, len(series.exog_names)))
     values[0, :length], exog[0, :length] = series.values, series.exog
     return Block(values, exog, False)
 
 
 def _plan(
-    panel: Panel, subset: np.ndarray, lost: int, tasks: int, extra: int, executor: Any
+    panel: Batch,
+    subset: np.ndarray,
+    startup: int,
+    tasks: int,
+    extra: int,
+    executor: Executor | None,
 ) -> Iterator[tuple[np.ndarray, int, bool]]:
     """The blocks. Widths are chosen over the whole batch, so that partitions share programs."""
-    for own, width, wide in _classes(panel.lengths[subset] + extra, lost):
-        rows = subset[own]
+    for own, longest in _classes(panel.lengths[subset] + extra, startup):
+        rows, width = subset[own], padded_length(longest, startup)
+        wide = is_wide(len(rows), longest, len(panel.exog_names), tasks)
         size, runs = block_size(len(rows), width, tasks, wide, executor), [rows]
         if isinstance(panel, PartitionedPanel):
             runs = np.split(rows, np.flatnonzero(np.diff(panel.piece_of(rows))) + 1)
@@ -104,47 +117,47 @@ def _plan(
 
 
 def _on_block(
-    work: Callable[..., Any], width: int, wide: bool, rest: Any, rows: np.ndarray, panel: Panel
-) -> Any:
+    work: Callable[..., Result], width: int, wide: bool, rest: tuple, rows: np.ndarray, panel: Panel
+) -> Result:
     return work(Block(*panel.block(rows, width), wide), *rest)
 
 
 def _in_piece(
-    panel: PartitionedPanel, run: Callable[..., Any], rows: np.ndarray
-) -> tuple[Callable[..., Any], Any]:
+    panel: PartitionedPanel, run: Callable[..., Result], rows: np.ndarray
+) -> tuple[Callable[..., Result], object]:
     piece = panel.piece_of(rows[0])
     return partial(run, rows - panel.firsts[piece]), panel.pieces[piece]
 
 
 def map_blocks(
-    work: Callable[..., Any],
-    panel: Panel,
-    lost: int,
+    work: Callable[..., Result],
+    panel: Batch,
+    startup: int,
     *,
-    per_series: tuple[Any, ...] = (),
+    per_series: tuple = (),
     subset: np.ndarray | None = None,
     tasks: int = 1,
     extra: int = 0,
-    executor: Any = None,
+    executor: Executor | None = None,
     progress: bool | None = None,
-) -> Iterator[tuple[np.ndarray, Any]]:
+) -> Iterator[tuple[np.ndarray, Result]]:
     """Yield the positions of each block's series with `work(block, *their rows of per_series)`.
 
     Args:
         work: A function that can be pickled.
         panel: The series.
-        lost: The observations that differencing will use up.
+        startup: The observations that differencing will use up.
         per_series: Arrays, or pytrees of them, with a row for each series.
         subset: The positions of the series to work on, if not all.
-        tasks: How many descents a series takes.
+        tasks: About how many descents a series takes.
         extra: Room to leave after each series.
         executor: Where to run, if not in this process.
         progress: Whether to show a bar; by default, if the work is long and someone is watching.
     """
     subset = np.arange(len(panel)) if subset is None else subset
-    plan = list(_plan(panel, subset, lost, tasks, extra, executor))
+    plan = list(_plan(panel, subset, startup, tasks, extra, executor))
     sizes = [len(rows) for rows, _, _ in plan]
-    results: Iterable[Any]
+    results: Iterable[Result]
     jobs = (
         (partial(_on_block, work, width, wide, take(per_series, rows)), rows)
         for rows, width, wide in plan

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from jarma.core import Status
+from jarma.core._methods import METHODS
 from jarma.core._spec import layout
 
 from .blocks import Block
-from .estimation import estimate_block
 from .settings import Estimates, Settings
 
+Estimator = Callable[[Settings, Block, np.ndarray | None], tuple[Estimates, dict[int, str]]]
+
 LOWEST, HIGHEST = -1.0, 2.0
+# Half a unit apart, the grid cannot step over the one broad peak. Five halvings then leave a
+# spacing of 1/64, over which the profile is a parabola.
 _GRID = np.linspace(LOWEST, HIGHEST, 7)
 _HALVINGS = 5
 
@@ -34,7 +37,7 @@ def transformed(block: Block, power: np.ndarray) -> Block:
     return block._replace(values=transform(block.values, power))
 
 
-def invert(values: np.ndarray, power: Any) -> np.ndarray:
+def invert(values: np.ndarray, power: np.ndarray | float) -> np.ndarray:
     """Undo `transform`. Values past its range go to that end of it: 0 or infinity."""
     if np.isnan(power).all():
         return values
@@ -44,7 +47,7 @@ def invert(values: np.ndarray, power: Any) -> np.ndarray:
 
 
 def inverted_moments(
-    mean: np.ndarray, stderr: np.ndarray, power: Any
+    mean: np.ndarray, stderr: np.ndarray, power: np.ndarray | float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The mean and standard deviation of `invert` of a normal variable.
 
@@ -75,8 +78,15 @@ def domain_faults(values: np.ndarray, boxcox: float | str | None) -> dict[int, s
     }
 
 
-def _best_power(settings: Settings, block: Block) -> tuple[np.ndarray, np.ndarray]:
-    """Maximise the likelihood of the raw series over λ: a grid, then bisection, then a parabola."""
+def best_power(
+    settings: Settings, block: Block, estimate: Estimator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Maximise the likelihood of the raw series over λ: a grid, then bisection, then a parabola.
+
+    Returns λ and its standard error. A formula maximises nothing, so it gets the λ of exact ML.
+    """
+    if not METHODS[settings.method].minimises:
+        settings = replace(settings, method="ml")
     spec, count = settings.spec, len(block.values)
     k, everyone = layout(spec).terms, np.arange(count)
     logs = np.log(block.values)
@@ -92,7 +102,7 @@ def _best_power(settings: Settings, block: Block) -> tuple[np.ndarray, np.ndarra
         rows = np.repeat(everyone, powers.shape[1])
         stacked = transformed(block.take(rows), powers.ravel())
         own = settings if guess is None else replace(settings, starts=1)
-        found = estimate_block(own, stacked, None if guess is None else guess[rows])[0]
+        found = estimate(own, stacked, None if guess is None else guess[rows])[0]
         values = found.loglik.reshape(powers.shape) + (powers - 1) * jacobian[:, None]
         return np.nan_to_num(values, nan=-np.inf, neginf=-np.inf), found.vector[:, :k].reshape(
             *powers.shape, k
@@ -114,23 +124,3 @@ def _best_power(settings: Settings, block: Block) -> tuple[np.ndarray, np.ndarra
         shift = np.where(peaked, (high - low) / (2 * bend), np.sign(high - low))
         shift = np.clip(np.nan_to_num(shift), -1, 1)
         return centre + step * shift, np.where(peaked, step / np.sqrt(bend), np.nan)
-
-
-def fit_block(
-    settings: Settings, block: Block, guess: np.ndarray | None = None
-) -> tuple[Estimates, dict[int, str]]:
-    """`estimate_block` after the transformation that the settings ask for."""
-    if settings.boxcox is None:
-        return estimate_block(settings, block, guess)
-    outside = domain_faults(block.values, settings.boxcox)
-    block.values[list(outside)] = np.nan
-    if isinstance(settings.boxcox, str):
-        # The moments maximise nothing, so λ is chosen for them by maximum likelihood.
-        chooser = replace(settings, method="ml") if settings.method == "mom" else settings
-        power, stderr = _best_power(chooser, block)
-    else:
-        power, stderr = np.full(len(block.values), settings.boxcox), np.zeros(len(block.values))
-    found, faults = estimate_block(settings, transformed(block, power), guess)
-    valid = found.status != Status.INVALID_INPUT
-    found.boxcox[valid], found.boxcox_stderr[valid] = power[valid], stderr[valid]
-    return found, faults | outside

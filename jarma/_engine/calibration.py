@@ -12,7 +12,7 @@ from jarma.core._spec import holding, layout
 from .blocks import Block
 from .boxcox import transformed
 from .estimation import estimate_block
-from .resampling import Plan, draw, make_plan, map_replicates
+from .resampling import Plan, draw, guesses, make_plan, map_replicates
 from .settings import Point, Settings
 
 
@@ -21,7 +21,7 @@ def _holding(settings: Settings, name: str, value: float) -> Settings:
 
 
 def _ratios(plan: Plan, first: int, stop: int, name: str, value: float) -> np.ndarray:
-    block, guess = draw(plan, first, stop), np.tile(plan.source.coefficients, (stop - first, 1))
+    block, guess = draw(plan, first, stop), guesses(plan, stop - first)
     held = _holding(plan.settings, name, value)
     free, restricted = (estimate_block(own, block, guess)[0] for own in (plan.settings, held))
     return np.maximum(2 * (free.loglik - restricted.loglik), 0)

@@ -1,35 +1,67 @@
-"""One-step errors and forecasts, on the scale that the model is fitted on."""
+"""One-step errors, forecasts, future paths and the values in gaps, on the scale of the model."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from jarma._parallel.programs import map_rows
+from jarma._parallel.devices import lanes_for
+from jarma._parallel.programs import Call, map_rows
 from jarma.core import Spec
-from jarma.core._filters import difference
-from jarma.core._kalman import predict, state_size
+from jarma.core._arrays import delay, resize, take
+from jarma.core._polynomials import times_differences
+from jarma.core._prediction import (
+    Predictions,
+    Task,
+    error_law,
+    predict,
+    prediction_task,
+    predictions,
+    smooth,
+)
 from jarma.core._spec import layout
 
 from .blocks import Block
 from .boxcox import transform
-from .gaps import fill
+from .families import room, rounded, wider_gaps
 from .settings import Point, Settings
 
+# The room of the filter's families, as in `families`. One series has room for any everyday model
+# with its differences. From `_LANES` series on, they are vmapped, and a smaller room pays.
+_DEGREES, _VMAPPED_DEGREES, _LENGTHS, _LANES = (32, 64), (12, 32, 64), (1024, 4096, 16384), 16
 
-class Predictions(NamedTuple):
-    """For each position of a block, from the observations before it; NaN where undefined.
 
-    Attributes:
-        values: The prediction of the series less the effect of its regressors.
-        errors: The value less its prediction.
-        variances: Those of the errors, at unit noise.
-    """
+def _laid_in(task: Task, length: int, degree: int) -> Task:
+    gaps = wider_gaps(task.gaps, len(task.size), length, degree)
+    polynomials = resize(task.ar, degree), resize(task.ma, degree)
+    return Task(*polynomials, resize(task.series, length), gaps, *task[4:])
 
-    values: np.ndarray
-    errors: np.ndarray
-    variances: np.ndarray
+
+def everyday_prediction() -> Call:
+    model = layout(Spec((0, 0, 0)))
+    task = prediction_task(model, np.ones((1, 2)), np.ones((1, 2)), False)[0]
+    return Call(predict, (1,), (take(_laid_in(task, _LENGTHS[0], _DEGREES[0]), 0),))
+
+
+def _run(kernel: Callable[..., tuple], wide: bool, task: Task) -> tuple[np.ndarray, np.ndarray]:
+    (count, used), degree, lanes = task.series.shape, task.ar.shape[1], 1
+    if task.gaps.early is not None and not task.gaps.early.any():
+        task = task._replace(gaps=task.gaps._replace(early=None))
+    if wide or used > _LENGTHS[-1]:
+        length, lanes = rounded(used), lanes_for(4 * used + 4 * degree**2) if wide else 1
+    else:
+        lanes = _LANES if count >= _LANES and degree <= _DEGREES[-1] else 1
+        length, degree = (
+            room(used, _LENGTHS),
+            room(degree, _VMAPPED_DEGREES if lanes > 1 else _DEGREES),
+        )
+
+    def rows(index: np.ndarray) -> tuple[Task]:
+        return (_laid_in(take(task, index), length, degree),)
+
+    return map_rows(kernel, (lanes,), rows, count, lanes, wide, keep=lambda leaf: leaf[:, :used])
 
 
 def _effect(spec: Spec, exog: np.ndarray, point: Point) -> np.ndarray:
@@ -42,29 +74,15 @@ def regression_errors(spec: Spec, block: Block, point: Point) -> np.ndarray:
     return values - _effect(spec, block.exog, point) if spec.exog else values
 
 
+@np.errstate(all="ignore")
 def predict_block(spec: Spec, block: Block, point: Point, conditional: bool = False) -> Predictions:
-    """Run the Kalman filter. The padding counts as gaps, so its predictions are forecasts."""
-    lost, k = layout(spec).startup, layout(spec).terms
-    filled = fill(Block(regression_errors(spec, block, point), block.exog[..., :0], block.wide))
-    vector = np.nan_to_num(point.vector)
-    series = difference(filled.values, layout(spec).difference_lags) - vector[:, k, None]
-    early = ~filled.seen[:, :lost] & (filled.span > 0)[:, None]
-    rows = vector[:, :k], series, filled.seen[:, lost:], early if early.any() else None
-    cells = 4 * series.shape[1] + 4 * state_size(spec) ** 2
-    static, shared = (Spec(spec.order, spec.seasonal),), (np.array(conditional),)
-    errors, variances = map_rows(predict, static, rows, cells, block.wide, shared=shared)
-
-    found = np.full((3, *block.values.shape), np.nan)
-    found[:, :, lost:] = filled.values[:, lost:] - errors, errors, variances
-    found[:2, np.isinf(found[2])] = np.nan
-    found[1, ~filled.seen] = np.nan
-    found[:, (filled.span == 0) | np.isnan(point.vector).any(1)] = np.nan
-    if conditional:
-        found[:, :, : lost + layout(spec).ar_degree] = np.nan
-    for i in np.flatnonzero(filled.first):
-        found[:, i] = np.roll(found[:, i], filled.first[i], axis=1)
-        found[:, i, : filled.first[i]] = np.nan
-    return Predictions(*found)
+    """Each (series, time). The padding counts as gaps, so its predictions are forecasts."""
+    x, unusable = regression_errors(spec, block, point), np.isnan(point.vector).any(1)
+    run, vector = partial(_run, predict, block.wide), np.nan_to_num(point.vector)
+    result = predictions(layout(spec), vector, x, conditional, run)
+    for rows in result:
+        rows[unusable] = np.nan
+    return result
 
 
 def forecast_block(
@@ -74,8 +92,65 @@ def forecast_block(
 
     `exog` is (series, steps, regressor), and the block has room for as many steps.
     """
-    found = predict_block(settings.spec, block, point)
+    values, _, variances = predict_block(settings.spec, block, point)
     ahead = np.arange(len(lengths))[:, None], lengths[:, None] + np.arange(exog.shape[1])
     with np.errstate(invalid="ignore"):
-        stderr = np.sqrt(np.maximum(found.variances[ahead], 0)) * np.sqrt(point.vector[:, -1:])
-    return np.stack([found.values[ahead] + _effect(settings.spec, exog, point), stderr], 1)
+        stderr = np.sqrt(np.maximum(variances[ahead], 0)) * np.sqrt(point.vector[:, -1:])
+    return np.stack([values[ahead] + _effect(settings.spec, exog, point), stderr], 1)
+
+
+@np.errstate(all="ignore")
+def smooth_block(spec: Spec, block: Block, point: Point) -> tuple[np.ndarray, np.ndarray]:
+    """For a block of one series: each value's mean given all that was observed, and its variance.
+
+    The variance is at unit noise. The smoother leaves out the gaps that come before the level of
+    the series is fixed. The model holds backwards in time too, where those come last.
+    """
+    model, x, run = (
+        layout(spec),
+        regression_errors(spec, block, point),
+        partial(_run, smooth, False),
+    )
+    values, _, variances = predictions(model, point.vector, x, False, run)
+    if (left := np.isnan(x) & np.isnan(values)).any():
+        vector = point.vector.copy()
+        vector[:, model.terms] *= (-1) ** len(model.difference_lags)
+        back = predictions(model, vector, x[:, ::-1], False, run)
+        values = np.where(left, back.values[:, ::-1], values)
+        variances = np.where(left, back.variances[:, ::-1], variances)
+    variances = np.where(np.isnan(values), np.inf, np.maximum(variances, 0))
+    values = np.where(np.isnan(x), values, x) + _effect(spec, block.exog, point)
+    return values, np.where(np.isnan(x), variances, 0)
+
+
+@np.errstate(all="ignore")
+def paths_of(
+    settings: Settings,
+    block: Block,
+    point: Point,
+    length: int,
+    exog: np.ndarray,
+    count: int,
+    seed: int,
+) -> np.ndarray:
+    """(count, steps): draws of the values after `length`, for a block of one series.
+
+    A path is the forecast plus what its own one-step errors add. Those are independent, with the
+    variances and gains that the filter would have if it went on to observe them.
+    """
+    model, steps = layout(settings.spec), len(exog)
+    means = forecast_block(settings, block, point, np.array([length]), exog[None])[0, 0]
+    x = regression_errors(settings.spec, block, point)
+    x = np.where(np.arange(x.shape[1]) < length, x, 0)
+    task, filled = prediction_task(model, point.vector, x, False)
+    first = length - filled.first[0] - model.startup
+    gains, variances = (rows[0, first : first + steps] for rows in _run(error_law, False, task))
+    polynomial = times_differences(resize(task.ar[0], gains.shape[1]), model.difference_lags)
+    spreads = np.sqrt(np.where(np.isinf(variances), np.nan, variances) * point.vector[0, -1])
+    paths = np.random.default_rng(seed).standard_normal((count, steps)) * spreads
+    owed = np.zeros((count, len(polynomial)))
+    for t in range(steps):
+        errors = np.nan_to_num(paths[:, t, None])
+        paths[:, t] += owed[:, 0]
+        owed = delay(owed, -1) + errors * gains[t] - (errors + owed[:, :1]) * polynomial
+    return means + paths

@@ -6,97 +6,90 @@ from dataclasses import replace
 
 import numpy as np
 
-from jarma._parallel.programs import map_rows, take
 from jarma.core import Spec
+from jarma.core._arrays import integrate
 from jarma.core._polynomials import SIGNS
-from jarma.core._problem import concentrated, divisor
+from jarma.core._problem import Style
+from jarma.core._search import Search, best_of, most_starts
 from jarma.core._spec import holding, layout
-from jarma.core._starts import default_starts
 from jarma.core._status import Stop
 
 from .blocks import Block
 from .boxcox import transformed
 from .prepare import Group, prepare
+from .queue import descend
 from .roots import inverse_roots
 from .search import search
 from .settings import Point, Settings
 
-_MOST_STARTS = 16
-_MOST_VALUES = 2**23  # of the series, in all the copies made at once
-
-
-def _unit_drift(spec: Spec, length: int) -> np.ndarray:
-    """A series whose differences are all 1."""
-    path = np.ones(length)
-    for lag in layout(spec).difference_lags:
-        path = np.pad(path, (0, -length % lag)).reshape(-1, lag).cumsum(0).ravel()[:length]
-    return path
+_MOST_STARTS = 16  # for each value
+_MOST_VALUES = 2**22  # of the series, in all the copies made at once
 
 
 def _copies(settings: Settings, block: Block, slot: int, values: np.ndarray) -> tuple[Spec, Group]:
-    """A problem for each value, and the spec that says what is left free."""
-    spec, method = settings.spec, settings.method
-    k, name, copies = layout(spec).terms, layout(spec).slots[slot], np.zeros(len(values), int)
-    needed = layout(spec).startup + 1
+    """A problem for each value of one slot, and the spec that says what is left free."""
+    spec, model, copies = settings.spec, layout(settings.spec), np.zeros(len(values), int)
+    name, k, needed = model.slots[slot], model.terms, model.startup + 1
     if name != "sigma2" and slot >= k:
-        width = block.values.shape[1]
-        column = _unit_drift(spec, width) if slot == k else block.exog[0, :, slot - k - 1]
+        drift = integrate(np.ones(block.values.shape[1]), model.difference_lags)
+        column = drift if slot == k else block.exog[0, :, slot - k - 1]
         block = block.take(copies)._replace(values=block.values - values[:, None] * column)
         spec = holding(spec, name, 0.0)
-        return spec, prepare(spec, method, block, needed=needed)[0][0]
-    # Any value but 0 gives the form that serves every value.
+        return spec, prepare(spec, settings.method, block, needed)[0][0]
+    # Any value but 0 gives the styles that serve every value.
     spec = spec if name == "sigma2" else holding(spec, name, 0.5)
-    group = prepare(spec, method, block, needed=needed)[0][0].take(copies)
+    group = prepare(spec, settings.method, block, needed)[0][0].take(copies)
     if name == "sigma2":
-        variance = values / group.units.scales[:, -1] ** 2
-        return spec, group._replace(problem=group.problem._replace(variance=variance))
-    group.problem.held[:, slot] = values
-    return spec, group
+        group.problem.sigma2[:] = values / group.units.scales[:, -1] ** 2
+    else:
+        group.problem.held[:, slot] = values
+    return spec, group._replace(rows=np.arange(len(values)))
 
 
-def _maximised(
-    settings: Settings, block: Block, guess: np.ndarray, slot: int, values: np.ndarray
-) -> np.ndarray:
-    spec, group = _copies(settings, block, slot, values)
-    problem, method = group.problem, settings.method
-    starts = min(int(default_starts(spec, problem.size[0], False)), _MOST_STARTS) + 1
-    own = replace(settings, spec=spec, starts=starts, optimizer=None, max_steps=None)
-    descents, _, ranking = search(group, own, np.tile(guess, (len(values), 1)))
-    best, n = take(descents, ranking[:, 0]), problem.count
-    terms = best.outcome.terms
-    estimate = np.abs(terms.squares) / divisor(group.form, n)
-    sigma2 = estimate if problem.variance is None else problem.variance
-    with np.errstate(all="ignore"):
-        total = n * (
-            np.log(2 * np.pi * sigma2 * group.units.scales[:, -1] ** 2) + estimate / sigma2
-        )
-    if method == "ml":
-        total += terms.log_determinant - group.units.log_determinant
-    return np.where((best.stop == Stop.INADMISSIBLE) | np.isnan(total), -np.inf, -total / 2)
+def _in_units(group: Group, value: np.ndarray) -> np.ndarray:
+    """Minus the whole objective in the caller's units, from its standardised mean."""
+    gaps = group.units.log_determinant / 2 * group.form.methods[0].exact
+    return gaps - group.nobs * (value + np.log(group.units.scales[:, -1]))
 
 
+@np.errstate(all="ignore")
 def profile_values(
     settings: Settings, block: Block, point: Point, slot: int, values: np.ndarray
 ) -> np.ndarray:
-    """The log-likelihood, or under CSS and ULS its stand-in; -inf where nothing is admissible."""
-    block, guess = transformed(block, point.power), point.vector[0, : layout(settings.spec).terms]
+    """The log-likelihood, or what stands in for it, at its best for each value of one slot.
+
+    It is -inf where nothing is admissible.
+    """
+    block, heights = transformed(block, point.power), np.empty(len(values))
     size = max(_MOST_VALUES // block.values.size, 1)
-    parts = [
-        _maximised(settings, block, guess, slot, values[start : start + size])
-        for start in range(0, len(values), size)
-    ]
-    return np.concatenate([np.zeros(0), *parts])
+    for first in range(0, len(values), size):
+        spec, group = _copies(settings, block, slot, values[first : first + size])
+        most = int(most_starts(Search(layout(spec), group.form), int(group.problem.size[0])))
+        starts = None if most <= _MOST_STARTS else _MOST_STARTS
+        options = replace(settings, spec=spec, starts=starts, optimizer=None, max_steps=None)
+        guess = np.tile(point.vector[0, : layout(spec).terms], (len(group.rows), 1))
+        for part, descents in search(group, options, guess):
+            best = best_of(descents)
+            heights[first + part.rows] = np.where(
+                best.stop == Stop.INADMISSIBLE, -np.inf, _in_units(part, best.value)
+            )
+    return heights
 
 
+@np.errstate(all="ignore")
 def surface_values(
     settings: Settings, block: Block, point: Point, coefficients: np.ndarray
 ) -> np.ndarray:
-    """`concentrated` at each row of coefficients; NaN where the method does not allow them."""
-    spec, method = settings.spec, settings.method
-    (group,), _ = prepare(spec, method, transformed(block, point.power))
-    shared = (take(group.problem, 0),)
-    found = map_rows(concentrated, (group.form,), (coefficients,), group.cells, True, shared=shared)
-    for sign, own in zip(SIGNS, layout(spec).split(coefficients), strict=True):
-        if sign > 0 or method != "css":
-            found[(np.abs(inverse_roots(-sign * own)) > 1).any(1)] = np.nan
-    return found
+    """As `profile_values`, at each row of coefficients; NaN where the method does not allow them.
+
+    Each is a descent of one evaluation, whose coordinates are the coefficients themselves.
+    """
+    model, count = layout(settings.spec), len(coefficients)
+    (group,), _ = prepare(settings.spec, settings.method, transformed(block, point.power))
+    group.problem.styles[:], group.problem.free[:, : model.terms] = Style.UNBOUNDED, True
+    group = group._replace(form=group.form._replace(walled=False))
+    heights = _in_units(group, descend(group, None, np.zeros(count, int), coefficients, 1).value)
+    for sign, own in zip(SIGNS, model.split(coefficients), strict=True):
+        if sign > 0 or not group.form.methods[0].conditional:
+            heights[(np.abs(inverse_roots(-sign * own)) > 1).any(1)] = np.nan
+    return np.where(np.isfinite(heights), heights, np.nan)

@@ -1,26 +1,37 @@
-"""Draw and refit bootstrap replicates, a block at a time."""
+"""Draw series from a model, and refit bootstrap replicates a block at a time."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from jarma._parallel.devices import lanes_for
 from jarma._parallel.jobs import run_jobs
 from jarma._parallel.programs import map_rows
+from jarma._types import Executor
 from jarma.core import Spec
-from jarma.core._filters import difference
-from jarma.core._resampling import Scheme, Source, replicate
-from jarma.core._rules import points_needed
+from jarma.core._arrays import difference, integrate, monic, pad, resize
+from jarma.core._methods import METHODS
+from jarma.core._polynomials import autocovariances, divide, expand
+from jarma.core._resampling import Source, replicate
+from jarma.core._simulation import filter_of, presample
 from jarma.core._spec import layout, with_differences
+from jarma.core._standardising import points_needed
 
-from .blocks import WIDE, Block, block_size, padded_length
+from .blocks import Block, block_size, is_wide, padded_length
 from .estimation import estimate_block
+from .families import room, rounded
 from .inference import stderr_block
 from .prediction import regression_errors
 from .settings import Point, Settings
+
+Result = TypeVar("Result")
+
+# The room of the family that draws everyday series, as in `families`, and its lanes.
+_DEGREES, _LENGTHS, _LANES = (17, 64), (832, 3328), 16
 
 
 class Plan(NamedTuple):
@@ -28,24 +39,99 @@ class Plan(NamedTuple):
 
     Attributes:
         settings: For the refits. Without gaps they are of the differences, so have no d or D.
-        scheme: How to draw.
+        kind: One of `KINDS`.
         source: What to draw from.
-        baseline: What to add to each draw: the regressors' effect, and NaN at gaps and padding.
+        before: How many values of each draw only set its start.
+        vector: The parameters that are drawn from.
+        residuals: The centred residuals.
+        offset: (time): what to add to each draw of the differences, the mean included.
+        pull: (value, time): how far each difference follows each of the first ones of its draw,
+            which are taken off again. That and `offset` make the first values the observed ones.
+        baseline: What to add to each series: the regressors' effect, and NaN at gaps and padding.
         exog: (time, regressor).
         wide: Whether there are enough replicates for the wide programs.
     """
 
     settings: Settings
-    scheme: Scheme
+    kind: str
     source: Source
+    before: int
+    vector: np.ndarray
+    residuals: np.ndarray
+    offset: np.ndarray
+    pull: np.ndarray
     baseline: np.ndarray
     exog: np.ndarray
     wide: bool
 
 
-def seed_words(seed: int) -> np.ndarray:
-    """The data of a Threefry key, for a seed of any size."""
-    return np.random.SeedSequence(seed).generate_state(2)
+def _source(
+    spec: Spec, vector: np.ndarray, size: int, seed: int, wide: bool, stationary: bool
+) -> Source:
+    """That of normal errors, for `size` differences."""
+    model = layout(spec)
+    degree, length = max(model.ar_degree, model.ma_degree, 1), presample(model) + size
+    if wide or length > _LENGTHS[-1]:
+        length = rounded(length)
+    else:
+        degree, length = room(degree, _DEGREES), room(length, _LENGTHS)
+    words, blank = np.random.SeedSequence(seed).generate_state(2), np.zeros(length)
+    filtered = filter_of(model, vector, degree, stationary)
+    return Source(
+        words, filtered, blank + np.sqrt(vector[-1]), blank, blank, np.int64(1), np.int64(1)
+    )
+
+
+def _draws(kind: str, source: Source, first: int, stop: int, span: slice, wide: bool) -> np.ndarray:
+    length = len(source.scales)
+    lanes = lanes_for(4 * length) if wide else _LANES if length <= _LENGTHS[-1] else 1
+
+    def numbers(index: np.ndarray) -> tuple[np.ndarray]:
+        return ((first + index).astype(np.uint32),)
+
+    return map_rows(
+        replicate,
+        (lanes, kind),
+        numbers,
+        stop - first,
+        lanes,
+        wide,
+        (source,),
+        lambda rows: rows[:, span],
+    )
+
+
+def simulate_rows(spec: Spec, vector: np.ndarray, n: int, count: int, seed: int) -> np.ndarray:
+    """(count, n): series with normal errors and a stationary start, without any regressors."""
+    model, wide = layout(spec), is_wide(count, n)
+    span, source = (
+        slice(presample(model), presample(model) + n),
+        _source(spec, vector, n, seed, wide, True),
+    )
+    differences = _draws("parametric", source, 0, count, span, wide) + vector[model.terms]
+    return integrate(differences, model.difference_lags)
+
+
+def _anchoring(
+    spec: Spec, vector: np.ndarray, deviations: np.ndarray, start: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """`Plan.offset`, without the mean, and `Plan.pull`."""
+    model, size = layout(spec), len(deviations)
+    count = 0 if start == "stationary" else model.ar_degree
+    known, first = ~np.isnan(deviations[:count]), np.nan_to_num(deviations[:count])
+    ar, ma = expand(model.split(vector), model.period, max(model.ar_degree, model.ma_degree, 1))
+    pull = np.eye(count, size)
+    if count and start == "continued":
+        return divide(resize(np.convolve(monic(ar), first)[:count], size), ar), pull[:0]
+    if start == "projected" and known.any():
+        covariances = autocovariances(ar, ma, size)[
+            np.abs(np.arange(count)[:, None] - np.arange(size))
+        ]
+        pull[known] = np.linalg.solve(
+            covariances[np.ix_(known, np.flatnonzero(known))], covariances[known]
+        )
+    pull[~known] = 0
+    return first @ pull, pull
 
 
 def make_plan(
@@ -60,63 +146,90 @@ def make_plan(
     start: str = "stationary",
     block_length: int = 1,
 ) -> Plan:
-    """Plan the bootstrap of a block of one series. `residuals` have equal variances."""
-    spec, params = settings.spec, layout(settings.spec).unpack(point.vector[0])
+    """Plan the bootstrap of a block of one series. `residuals` have equal variances.
+
+    `start` is "stationary"; "projected", which is the stationary law given the first p + sP
+    differences; or "continued", which follows the CSS recursion from them.
+    """
+    spec, model, vector = settings.spec, layout(settings.spec), point.vector[0]
     present = np.flatnonzero(~np.isnan(block.values[0]))
-    span, lost = slice(present[0], present[-1] + 1), layout(spec).startup
+    span, params = slice(present[0], present[-1] + 1), model.unpack(vector)
     x, exog = regression_errors(spec, block, point)[0, span], block.exog[0, span]
-    deviations = difference(x, layout(spec).difference_lags) - params.mean
-    size, width = len(deviations), padded_length(len(deviations), 0, True)
+    deviations = difference(x, model.difference_lags) - params.mean
+    size, blocks = len(deviations), kind == "block"
     if (
-        kind == "block"
-        and np.count_nonzero(~np.isnan(deviations)) < points_needed(spec, "ml") - lost
+        blocks
+        and (~np.isnan(deviations)).sum() < points_needed(spec, METHODS["ml"]) - model.startup
     ):
         raise ValueError(
             'The gaps leave too few whole differences to draw blocks of. Use kind="residual".'
         )
-    own = np.zeros(size) if residuals is None else residuals[span][lost:]
-    pool = own[~np.isnan(own)]
-
-    def padded(values: np.ndarray, length: int = width) -> np.ndarray:
-        return np.concatenate([values, np.zeros((length - len(values), *values.shape[1:]))])
-
-    source = Source(
-        seed_words(seed), np.concatenate(params[:4]), np.sqrt(params.sigma2), params.mean,
-        padded(deviations), np.int64(size), padded(own), padded(pool - pool.mean()),
-        np.int64(len(pool)), np.int64(block_length),
-    )  # fmt: skip
+    wide, before = is_wide(count, size, len(spec.exog)), 0 if blocks else presample(model)
+    source = _source(spec, vector, size, seed, wide, not blocks and start != "continued")
+    aligned = np.zeros(size) if residuals is None else residuals[span][model.startup :]
+    centred, length = aligned[~np.isnan(aligned)] - np.nanmean(aligned), len(source.scales)
+    pool, silent = (
+        deviations if blocks else centred,
+        (before + model.ar_degree) * (start == "continued"),
+    )
+    source = source._replace(
+        scales=(source.scales if kind == "parametric" else np.ones(length))
+        * (np.arange(length) >= silent),
+        residuals=resize(np.concatenate([np.full(before, np.nan), aligned]), length),
+        pool=resize(pool, length),
+        count=np.int64(len(pool)),
+        block_length=np.int64(block_length),
+    )
+    offset, pull = _anchoring(
+        spec, vector, deviations, "kept" if blocks and start != "stationary" else start
+    )
     gaps = np.where(np.isnan(x), np.nan, 0)
-    if kind == "block" or len(present) == len(x):
-        exog, gaps = difference(exog.T, layout(spec).difference_lags).T, np.zeros(size)
-        if kind == "block" and spec.exog:
+    if blocks or len(present) == len(x):
+        exog, gaps = difference(exog.T, model.difference_lags).T, np.zeros(size)
+        if blocks and spec.exog:
             gaps += 0 * deviations  # a regressor need not be known at a gap
         spec = with_differences(spec, 0, 0)
-    length = padded_length(len(gaps), layout(spec).startup, count >= WIDE)
-    baseline = np.full(length, np.nan)
+    baseline = np.full(padded_length(len(gaps), layout(spec).startup), np.nan)
     baseline[: len(gaps)] = exog @ params.exog + gaps
-    scheme = Scheme(
-        Spec(spec.order, spec.seasonal), kind, start if layout(spec).ar_degree else "stationary"
+    refits, exog = replace(settings, spec=spec, boxcox=None), resize(exog, len(baseline), 0)
+    return Plan(
+        refits,
+        kind,
+        source,
+        before,
+        vector,
+        centred,
+        offset + params.mean,
+        pull,
+        baseline,
+        exog,
+        wide,
     )
-    refits = replace(settings, spec=spec, boxcox=None)
-    return Plan(refits, scheme, source, baseline, padded(exog, length), count >= WIDE)
 
 
 def draw(plan: Plan, first: int, stop: int) -> Block:
     """The replicates with these numbers."""
-    numbers, length = np.arange(first, stop, dtype=np.uint32), len(plan.baseline)
-    drawn = map_rows(
-        replicate, (plan.scheme,), (numbers,), 4 * length, True, shared=(plan.source,)
-    )[:, :length]
-    values = np.pad(drawn, ((0, 0), (0, length - drawn.shape[1]))) + plan.baseline
+    model, span = layout(plan.settings.spec), slice(plan.before, plan.before + len(plan.offset))
+    drawn = _draws(plan.kind, plan.source, first, stop, span, plan.wide)
+    if kept := len(plan.pull):
+        anchored = plan.pull.diagonal() != 0
+        drawn[:, :kept] = np.where(anchored, np.nan_to_num(drawn[:, :kept]), drawn[:, :kept])
+        drawn -= np.nan_to_num(drawn[:, :kept]) @ plan.pull
+    values = integrate(pad(drawn + plan.offset, model.startup, 0), model.difference_lags)
+    values = resize(values, len(plan.baseline)) + plan.baseline
     values[np.isinf(values).any(1)] = np.nan
     return Block(values, np.broadcast_to(plan.exog, (len(values), *plan.exog.shape)), plan.wide)
 
 
+def guesses(plan: Plan, count: int) -> np.ndarray:
+    """Each refit starts from the coefficients that its series was drawn from."""
+    return np.tile(plan.vector[: layout(plan.settings.spec).terms], (count, 1))
+
+
 def refit_block(plan: Plan, first: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
-    """The full vector of each replicate, NaN if it failed, and its status."""
-    guess = np.tile(plan.source.coefficients, (stop - first, 1))
-    found = estimate_block(plan.settings, draw(plan, first, stop), guess)[0]
-    return np.where(found.converged[:, None], found.vector, np.nan), found.status
+    """The vector of each replicate, NaN if it failed, and its status."""
+    refits = estimate_block(plan.settings, draw(plan, first, stop), guesses(plan, stop - first))[0]
+    return np.where(refits.converged[:, None], refits.vector, np.nan), refits.status
 
 
 def replicate_stderr(plan: Plan, first: int, stop: int, vector: np.ndarray) -> np.ndarray:
@@ -126,15 +239,15 @@ def replicate_stderr(plan: Plan, first: int, stop: int, vector: np.ndarray) -> n
 
 
 def map_replicates(
-    work: Callable[..., Any],
+    work: Callable[..., Result],
     plan: Plan,
     count: int,
     *per_replicate: np.ndarray,
-    executor: Any = None,
+    executor: Executor | None = None,
     progress: bool | None = None,
-) -> Iterator[tuple[slice, Any]]:
+) -> Iterator[tuple[slice, Result]]:
     """Yield each block's numbers with `work(plan, first, stop, *their rows of per_replicate)`."""
-    size = block_size(count, len(plan.baseline), plan.settings.starts or 16, plan.wide, executor)
+    size = block_size(count, len(plan.baseline), 1, plan.wide, executor)
     spans = [slice(first, min(first + size, count)) for first in range(0, count, size)]
     jobs = ((plan, s.start, s.stop, *(rows[s] for rows in per_replicate)) for s in spans)
     sizes = [s.stop - s.start for s in spans]

@@ -16,3 +16,16 @@ def inverse_roots(coefficients: np.ndarray) -> np.ndarray:
         companion[:, 0] = coefficients[rows, :degree]
         roots[rows, :degree] = np.linalg.eigvals(companion)
     return roots
+
+
+def cancelling_pairs(poles: np.ndarray, zeros: np.ndarray, nobs: np.ndarray | int) -> np.ndarray:
+    """(…, pole, zero): the distance of each pair of inverse AR and MA roots that cancel, else inf.
+
+    A pair cancels if its roots are close, and its two factors explain no more than chance would:
+    n times the squared distance, over 1 - |pole|², is about the likelihood-ratio statistic for
+    leaving the pair out. The search has picked the pair from all frequencies, so 16 is not large.
+    """
+    n = np.maximum(nobs, 1)[..., None, None]
+    distance = np.abs(poles[..., :, None] - zeros[..., None, :])
+    explained = n * distance**2 / np.maximum(1 - np.abs(poles[..., :, None]) ** 2, 1 / n)
+    return np.where((distance < 0.35) & (explained < 16), distance, np.inf)

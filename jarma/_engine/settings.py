@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from jarma._types import Optimizer
 from jarma.core import Spec, Status
 from jarma.core._spec import layout
 
@@ -26,7 +27,7 @@ class Settings:
     boxcox: float | str | None = None
     cov_type: str = "hessian"
     starts: int | None = None
-    optimizer: Any = None
+    optimizer: Optimizer | None = None
     max_steps: int | None = None
     drop_useless: bool = False
 
@@ -35,7 +36,7 @@ class Point(NamedTuple):
     """Parameters to evaluate something at, a row for each series.
 
     Attributes:
-        vector: The full vector.
+        vector: The vector.
         power: λ, or NaN without a transformation.
         free: Which slots were estimated.
     """
@@ -53,7 +54,7 @@ class Estimates(NamedTuple):
     """A row for each series.
 
     Attributes:
-        vector: The full vector of parameters, in the layout of `Spec`.
+        vector: The vector of parameters, in the layout of `Spec`.
         status: A `Status`.
         stop: A `Stop`.
         steps: The winning start's evaluations of the objective.
@@ -63,7 +64,7 @@ class Estimates(NamedTuple):
         nobs: n.
         boxcox: λ, or NaN without a transformation.
         boxcox_stderr: Its standard error; 0 if it was given.
-        peaks: The other optima found, each a full vector and its `loglik`; NaN where unused.
+        peaks: The other optima found, each a vector and its `loglik`; NaN where unused.
         dropped: (series, regressor): which were held at 0 for being zero or collinear.
     """
 
@@ -99,7 +100,7 @@ class Estimates(NamedTuple):
             np.zeros((count, len(settings.spec.exog)), bool),
         )  # fmt: skip
 
-    def put(self, rows: Any, other: Estimates) -> None:
+    def put(self, rows: np.ndarray | tuple[np.ndarray, ...], other: Estimates) -> None:
         for own, new in zip(self, other, strict=True):
             own[rows] = new
 

@@ -12,12 +12,17 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, wait
 from functools import partial
 from typing import Any
 
-from jarma._parallel.schedulers import Scheduler, is_dask_client, is_open, task
+import jax
 
-from .programs import on_cpu, worker
+from jarma._types import Executor
+
+from .devices import default_device, on_cpu
+from .programs import worker
+from .schedulers import Scheduler, is_dask_client, is_open, task
 
 _QUIET_SECONDS = 2.0
 _REMOTE_WINDOW = 256
+_BAR_LOCK = threading.RLock()
 
 
 def core_count() -> int:
@@ -52,18 +57,26 @@ def worker_count(executor: Any) -> int:
     return getattr(executor, "_max_workers", None) or core_count()
 
 
-class _Cancelled(threading.Event):
-    """Stops work between chunks in this process. Another process gets one that is never set."""
+class _Control(threading.Event):
+    """Stops work between chunks in this process, and carries the caller's default device.
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _Cancelled, ()
+    Another process gets one that is never set, and keeps its own device.
+    """
+
+    def __init__(self, remote: bool = False) -> None:
+        super().__init__()
+        self.device = None if remote else default_device()
+
+    def __reduce__(self) -> tuple:
+        return _Control, (True,)
 
 
-def _jarma_block(cancelled: _Cancelled, work: Callable[..., Any], *job: Any) -> Any:
+def _jarma_block(cancelled: _Control, work: Callable[..., Any], *job: Any) -> Any:
     """Run a job on a thread that may be someone else's. Dask's dashboard shows this name."""
     before, worker.cancelled = getattr(worker, "cancelled", None), cancelled
     try:
-        return work(*job)
+        with jax.default_device(cancelled.device or default_device()):
+            return work(*job)
     finally:
         worker.cancelled = before
 
@@ -87,7 +100,9 @@ def _bar(total: int, unit: str, progress: bool | None) -> Any:
         return None
     from tqdm import tqdm
 
-    return tqdm(total=total, unit=f" {unit}", delay=0 if progress else _QUIET_SECONDS, leave=False)
+    # tqdm's own lock is one of multiprocessing's, and making that fixes the start method.
+    bar = type("Bar", (tqdm,), {"_lock": _BAR_LOCK})
+    return bar(total=total, unit=f" {unit}", delay=0 if progress else _QUIET_SECONDS, leave=False)
 
 
 def _submitted(
@@ -95,12 +110,13 @@ def _submitted(
 ) -> Iterator[Any]:
     """Results in order. Only `window` jobs exist at once, which bounds the memory."""
     pending: deque[Any] = deque()
-    cancelled = _Cancelled()
+    cancelled = _Control()
 
     def oldest() -> Any:
         # Waiting in slices lets Ctrl-C through on every platform.
-        while not wait([pending[0]], timeout=0.2).done:
-            pass
+        # Only `done` knows of a future that the executor cancelled as it shut down.
+        while not pending[0].done():
+            wait([pending[0]], timeout=0.2)
         return pending.popleft().result()
 
     try:
@@ -134,7 +150,7 @@ def run_jobs(
     jobs: Iterable[tuple[Any, ...]],
     sizes: Sequence[int],
     *,
-    executor: Any = None,
+    executor: Executor | None = None,
     progress: bool | None = None,
     unit: str = "series",
 ) -> Iterator[Any]:
@@ -164,11 +180,11 @@ def run_graph(
     jobs: Iterable[tuple[Callable[..., Any], Any]],
     sizes: Sequence[int],
     *,
-    executor: Any = None,
+    executor: Executor | None = None,
     progress: bool | None = None,
 ) -> list[Any]:
     """`work(piece)` for each job, as one Dask graph. Each piece is delayed, and computed once."""
-    cancelled, bar = _Cancelled(), _bar(sum(sizes), "series", progress)
+    cancelled, bar = _Control(), _bar(sum(sizes), "series", progress)
     done = None if bar is None else lambda i: bar.update(sizes[i])
     try:
         tasks = [task(_jarma_block, cancelled, work, on=[piece]) for work, piece in jobs]

@@ -1,169 +1,214 @@
-"""Run a core function over the rows of NumPy arrays, in chunks of a fixed shape, on all devices."""
+"""Compile a kernel once for each shape, keep the program, and run it over chunks of NumPy arrays."""
 
 from __future__ import annotations
 
 import contextlib
 import threading
-from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError
+import time
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from functools import cache, lru_cache, partial
-from typing import Any
+from itertools import islice
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jax.sharding import Mesh, PartitionSpec
+from jax.sharding import Mesh, NamedSharding, PartitionSpec, SingleDeviceSharding
+from jax.stages import Compiled
 
-from .traces import through_cache
+from . import disk_cache
+from .devices import precise, target_devices
 
-_EFFORT = "xla_backend_optimization_level"
+# A pytree of arrays. Its structure is the kernel's own affair.
+Arrays = Any
+
+# The first two only add kernels to compile here. The last would fight the engine's own threads.
+_SKIPPED_PASSES = (
+    "while-loop-invariant-code-motion,while-loop-constant-sinking,cpu-parallel-task-assigner"
+)
 # Settings of XLA's CPU compiler that make these programs quicker to compile and to run. Each is
 # used only if the installed version knows it.
-_CPU_OPTIONS: dict[str, Any] = {
-    _EFFORT: 3,
+_CPU_OPTIONS: dict[str, str | int | bool] = {
     "xla_cpu_experimental_ynn_fusion_type": "",
-    "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_prefer_vector_width": 512,
-    "xla_disable_hlo_passes": "cse_barrier_expander",  # which drops barriers before fusion
+    "xla_disable_hlo_passes": _SKIPPED_PASSES,
+    "xla_cpu_use_fusion_emitters": False,
 }
-_NARROW_LANES, _SMALL_CELLS = 8, 2**13
-_CPU_LANES, _CPU_CELLS = 64, 2**17
-_ACCELERATOR_LANES, _ACCELERATOR_CELLS = 8192, 2**25
+# A call on more bytes than this may run for seconds, so it is awaited in a way that Ctrl-C can end.
+_LONG_CALL = 2**23
 
 worker = threading.local()  # `cancelled`, where set, is an Event that ends this thread's work
+_tracing = (
+    threading.RLock()
+)  # it holds the interpreter's lock, so two at once only delay each other
+_background = ThreadPoolExecutor(1, "jarma-compile")
 
 
-@contextlib.contextmanager
-def precise() -> Iterator[None]:
-    """Float64 and JAX's default rules, for this thread only and whatever the user has set."""
-    with (
-        jax.enable_x64(True),
-        jax.numpy_rank_promotion("allow"),
-        jax.numpy_dtype_promotion("standard"),
-        jax.debug_nans(False),
-        jax.debug_infs(False),
-        jax.threefry_partitionable(True),
-        jax.transfer_guard("allow"),
-        jax.disable_jit(False),
-        jax.core.eval_context(),  # in case the caller is tracing a function of their own
-    ):
-        yield
+class Call(NamedTuple):
+    """`kernel(*static, *shared, *rows)`.
 
+    Attributes:
+        kernel: A JAX function.
+        static: What is compiled in.
+        rows: The arguments of one chunk. Several devices each get a chunk of their own.
+        shared: The arguments that all chunks have in common.
+        vmapped: Whether to map the kernel over the first axis of `rows`.
+    """
 
-def on_cpu() -> bool:
-    return jax.default_backend() == "cpu"
-
-
-def lanes_for(cells: int, wide: bool, narrow: int = _NARROW_LANES) -> int:
-    """How many rows of `cells` numbers to vmap at once: on a CPU, what stays in cache."""
-    most, room = (_CPU_LANES, _CPU_CELLS) if on_cpu() else (_ACCELERATOR_LANES, _ACCELERATOR_CELLS)
-    return min(most if wide else narrow, 1 << max(room // max(cells, 1), 1).bit_length() - 1)
-
-
-def device_count(wide: bool) -> int:
-    return jax.local_device_count() if wide else 1
+    kernel: Callable[..., Arrays]
+    static: tuple
+    rows: tuple
+    shared: tuple = ()
+    vmapped: bool = False
 
 
 @cache
-def _known_options() -> dict[str, Any]:
-    probe, known = jax.jit(jax.lax.optimization_barrier).lower(np.zeros((), np.float32)), {}
-    with contextlib.suppress(jax.errors.JaxRuntimeError):
-        probe.compile(_CPU_OPTIONS)
-        return _CPU_OPTIONS
-    for name, value in _CPU_OPTIONS.items():
+def _cpu_options() -> dict[str, str | int | bool]:
+    probe = jax.jit(lambda x: x).lower(np.zeros((), np.float32))
+    # The last is the one that newer versions are known to lack.
+    for count in range(len(_CPU_OPTIONS), 0, -1):
         with contextlib.suppress(jax.errors.JaxRuntimeError):
-            probe.compile({name: value})
-            known[name] = value
-    return known
+            probe.compile(options := dict(islice(_CPU_OPTIONS.items(), count)))
+            return options
+    return {}
 
 
-def _compiler_options(effort: int) -> dict[str, Any]:
-    known = _known_options() if on_cpu() else {}
-    return known | {_EFFORT: effort} if _EFFORT in known else known
+def _compile(call: Call, devices: Sequence[jax.Device], traced: Callable[[], None]) -> Compiled:
+    (shared, shared_tree), (rows, rows_tree) = map(jax.tree.flatten, (call.shared, call.rows))
+
+    def run(shared: list[jax.Array], rows: list[jax.Array]) -> Arrays:
+        bound = partial(call.kernel, *call.static, *shared_tree.unflatten(shared))
+        return (jax.vmap(bound) if call.vmapped else bound)(*rows_tree.unflatten(rows))
+
+    def on_device(shared: list[jax.Array], rows: list[jax.Array]) -> Arrays:
+        return jax.tree.map(lambda leaf: leaf[None], run(shared, [leaf[0] for leaf in rows]))
+
+    run.__name__ = on_device.__name__ = call.kernel.__name__
+    whole = split = SingleDeviceSharding(devices[0])
+    function, lead = run, ()
+    if len(devices) > 1:
+        mesh, specs = Mesh(np.array(devices), ("rows",)), (PartitionSpec(), PartitionSpec("rows"))
+        whole, split = (NamedSharding(mesh, spec) for spec in specs)  # type: ignore[assignment]
+        lead = (len(devices),)  # type: ignore[assignment]
+        function = jax.shard_map(
+            on_device, mesh=mesh, in_specs=specs, out_specs=specs[1], check_vma=False
+        )
+    with _tracing:
+        options = _cpu_options() if devices[0].platform == "cpu" else {}
+        lowered = jax.jit(function).lower(
+            [jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=whole) for leaf in shared],
+            [jax.ShapeDtypeStruct(lead + leaf.shape, leaf.dtype, sharding=split) for leaf in rows],
+        )
+    traced()
+    return lowered.compile(options)
 
 
 @lru_cache(maxsize=256)
-def _program(
-    kernel: Callable[..., Any],
-    static: tuple[Any, ...],
-    vmapped: bool,
-    devices: int,
-    effort: int,
-) -> Any:
-    def traced(shared: tuple[Any, ...], rows: tuple[Any, ...]) -> Any:
-        bound = partial(kernel, *static, *shared)
-        return (jax.vmap(bound) if vmapped else bound)(*rows)
-
-    def run(*args: Any) -> Any:
-        if devices > 1:
-            return traced(*args)
-        return through_cache(traced, (kernel.__name__, static, vmapped), *args)
-
-    run.__name__ = kernel.__name__
-    if devices > 1:
-        mesh = Mesh(np.array(jax.local_devices()), ("rows",))
-        whole, split = PartitionSpec(), PartitionSpec("rows")
-        run = jax.shard_map(
-            run, mesh=mesh, in_specs=(whole, split), out_specs=split, check_vma=False
-        )
-    return jax.jit(run, compiler_options=_compiler_options(effort))
+def _slot(key: tuple) -> tuple[threading.Lock, list[Compiled]]:
+    return threading.Lock(), []
 
 
-def take(tree: Any, index: Any) -> Any:
-    return jax.tree.map(lambda leaf: leaf[index], tree)
+def program(
+    call: Call, devices: tuple[jax.Device, ...], companions: Callable[[], Iterable[Call]] = tuple
+) -> Compiled:
+    """The compiled program of a call, from this process, from the disk or from the compiler.
 
-
-def join(trees: list[Any]) -> Any:
-    return (
-        trees[0] if len(trees) == 1 else jax.tree.map(lambda *parts: np.concatenate(parts), *trees)
-    )
-
-
-def map_chunks(
-    kernel: Callable[..., Any],
-    static: tuple[Any, ...],
-    chunk: Callable[[np.ndarray], tuple[Any, ...]],
-    count: int,
-    size: int,
-    wide: bool,
-    *,
-    shared: tuple[Any, ...] = (),
-    vmapped: bool = True,
-    effort: int = 3,
-) -> Any:
-    """Apply `kernel(*static, *shared, *row)` to `count` rows, `size` at a time on each device.
-
-    `chunk` gives the rows at some positions. A position of -1 is padding, and its result is
-    dropped. If not `vmapped`, the kernel takes a whole chunk. `effort` is LLVM's -O level.
+    If it has to be compiled, so are its `companions`, on another thread and beside it.
     """
-    devices = device_count(wide)
-    program, parts = _program(kernel, static, vmapped, devices, effort), []
-    cancelled = getattr(worker, "cancelled", None)
+    leaves, tree = jax.tree.flatten((call.shared, call.rows))
+    shapes = tuple((leaf.shape, leaf.dtype.name) for leaf in leaves)
+    lock, ready = _slot((call.kernel, call.static, call.vmapped, tree, shapes, devices))
+
+    def traced() -> None:
+        with contextlib.suppress(RuntimeError):  # no thread can start once the interpreter exits
+            for other in companions():
+                _background.submit(program, other, devices)
+
+    with lock:
+        if not ready:
+            name = call.kernel.__module__, call.kernel.__qualname__
+            description = repr((name, call.static, call.vmapped, tree, shapes))
+            # A function, such as a caller's optimiser, has no name that outlasts the process.
+            nameless = any(
+                not hasattr(own, "_fields") or hasattr(own, "update")
+                for own in call.static
+                if not isinstance(own, int | str | None)
+            )
+            path = None if nameless or "<" in name[1] else disk_cache.entry(description, devices)
+            with precise():
+                compiled = path and disk_cache.load(path, devices)
+                if compiled is None:
+                    compiled = _compile(call, devices, traced)
+                    if path is not None:
+                        disk_cache.store(path, compiled)
+            ready.append(compiled)
+    return ready[0]
+
+
+def _check_cancelled() -> None:
+    if (cancelled := getattr(worker, "cancelled", None)) is not None and cancelled.is_set():
+        raise CancelledError
+
+
+def run_chunks(
+    calls: Iterable[Call], wide: bool, companions: Callable[[], Iterable[Call]] = tuple
+) -> list[Arrays]:
+    """The result of each call, as NumPy arrays. The calls differ only in the values of `rows`.
+
+    If the work is `wide`, they are dealt out to all the devices.
+    """
+    calls, devices, compiled, results = iter(calls), target_devices(wide), None, []
     with precise():
-        for start in range(0, count, size * devices):
-            if cancelled is not None and cancelled.is_set():
-                raise CancelledError
-            # Dealing the rows out in turn gives each device an equal share, with its padding last.
-            index = start + np.arange(size * devices).reshape(size, devices).T.ravel()
-            found = program(shared, chunk(np.where(index < count, index, -1)))
-            real = slice(count - start) if devices == 1 else np.argsort(index)[: count - start]
-            parts.append(jax.tree.map(lambda leaf: np.asarray(leaf)[real].copy(), found))  # noqa: B023
-    return join(parts)
+        while dealt := list(islice(calls, len(devices))):
+            _check_cancelled()
+            compiled = compiled or program(dealt[0], devices, companions)
+            rows = jax.tree.leaves(dealt[0].rows)
+            if len(devices) > 1:
+                every = [
+                    jax.tree.leaves(own.rows) for own in (dealt * len(devices))[: len(devices)]
+                ]
+                rows = [np.stack(parts) for parts in zip(*every, strict=True)]
+            result = compiled(jax.tree.leaves(dealt[0].shared), rows)
+            while sum(leaf.nbytes for leaf in rows) > _LONG_CALL and not _is_ready(result):
+                _check_cancelled()
+                time.sleep(0.001)
+            result = jax.tree.map(np.asarray, result)
+            if len(devices) == 1:
+                results.append(result)
+            else:
+                results += [jax.tree.map(lambda leaf: leaf[i], result) for i in range(len(dealt))]  # noqa: B023
+    return results
+
+
+def _is_ready(result: Arrays) -> bool:
+    return all(leaf.is_ready() for leaf in jax.tree.leaves(result))
+
+
+def concatenate(trees: Sequence[Arrays]) -> Arrays:
+    return jax.tree.map(lambda *parts: np.concatenate(parts), *trees)
 
 
 def map_rows(
-    kernel: Callable[..., Any],
-    static: tuple[Any, ...],
-    rows: tuple[Any, ...],
-    cells: int,
+    kernel: Callable[..., Arrays],
+    static: tuple,
+    rows: Callable[[np.ndarray], tuple],
+    count: int,
+    lanes: int,
     wide: bool,
-    *,
-    shared: tuple[Any, ...] = (),
-    narrow: int = 1,
-) -> Any:
-    """`vmap` a kernel over rows that each need about `cells` numbers of working memory."""
-    count, size = len(jax.tree.leaves(rows)[0]), lanes_for(cells // 4, wide, narrow)
-    size *= 4 if wide and size == _CPU_LANES else 1
-    # On a few short series, optimising takes a second and saves a fraction of a millisecond.
-    effort = 3 if wide else int(cells * size > _SMALL_CELLS)
-    chunk = partial(take, rows)
-    return map_chunks(kernel, static, chunk, count, size, wide, shared=shared, effort=effort)
+    shared: tuple = (),
+    keep: Callable[[np.ndarray], np.ndarray] = lambda leaf: leaf,
+) -> Arrays:
+    """The kernel's results for `count` rows, vmapped `lanes` at a time.
+
+    `rows` gives the arguments at some positions, and `keep` cuts each array of results down.
+    """
+
+    def call(first: int) -> Call:
+        chunk = rows(np.minimum(np.arange(first, first + lanes), count - 1))
+        chunk = chunk if lanes > 1 else jax.tree.map(lambda leaf: leaf[0], chunk)
+        return Call(kernel, static, chunk, shared, lanes > 1)
+
+    def kept(*parts: np.ndarray) -> np.ndarray:
+        return np.concatenate([keep(part if lanes > 1 else part[None]) for part in parts])[:count]
+
+    return jax.tree.map(kept, *run_chunks(map(call, range(0, count, lanes)), wide))

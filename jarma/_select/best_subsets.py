@@ -13,11 +13,11 @@ from jarma._engine.blocks import single_block
 from jarma._engine.boxcox import domain_faults, transformed
 from jarma._engine.prepare import Group, prepare
 from jarma._engine.settings import Settings
-from jarma._parallel.programs import take
 from jarma._show.plot_select import plot_lags
 from jarma._types import Axes, Frequency, Regressors, SeriesLike
 from jarma._warnings import warn
 from jarma.core import Spec, Status
+from jarma.core._arrays import take
 from jarma.core._spec import layout
 
 from .lags import Refits, search_subsets

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from jarma._engine.prepare import Group
-from jarma._engine.search import descend, informed, rank
+from jarma._engine.queue import descend
 from jarma._engine.settings import Estimates, Settings
-from jarma._parallel.programs import take
 from jarma.core import Status
+from jarma.core._arrays import take
 from jarma.core._criteria import criterion
 from jarma.core._spec import layout
+from jarma.core._starts import informed_start
 from jarma.core._status import Stop
 
 from .grid import Grid
@@ -23,7 +23,6 @@ from .screening import Reason, root_reasons, size_reasons
 
 # Log-likelihoods closer than this belong to the same peak.
 _SAME = 1e-6
-_QUEUE_DEPTH = 8
 
 
 class Board:
@@ -36,6 +35,7 @@ class Board:
         possible: Whether the series also has the points to fit it.
         sized: The `Reason` that the length of the series gives.
         rooted: The `Reason` that the roots give.
+        parameters: K, which leaves out the regressors that are held at 0.
         tried: Whether it has had a descent.
         unfinished: Whether its point is not known to be an optimum.
     """
@@ -48,7 +48,8 @@ class Board:
         self.found = Estimates(*(leaf.reshape(*shape, *leaf.shape[1:]) for leaf in blank))
         self.found.loglik[:] = -np.inf
         self.x = np.zeros((*shape, layout(self.spec).terms))
-        self.terms, self.parameters = cells[:, :4].sum(1), grid.masks.sum(1)
+        self.terms = cells[:, :4].sum(1)
+        self.parameters = grid.masks.sum(1) - problems.dropped[:, cells[:, 4]]
         lags = cells[:, :2] + grid.period * cells[:, 2:4]
         self.listed = problems.group[:, cells[:, 4]] >= 0
         self.possible = self.listed & (nobs >= self.parameters) & (nobs > lags[:, 0])
@@ -67,14 +68,16 @@ class Board:
                     masked(group, self.problems.row[at][own], self.grid.masks[cell[own], :-1]),
                 )
 
+    @np.errstate(all="ignore")
     def informed_starts(self, series: np.ndarray, cell: np.ndarray) -> np.ndarray:
         x = np.zeros((len(series), layout(self.spec).terms))
         for own, group in self._tasks(series, cell):
-            kept = np.ones(x[own].shape, bool)
-            x[own] = informed(group, np.arange(len(own)), kept, np.zeros(len(own), bool))
+            x[own] = informed_start(layout(group.spec), group.form, group.problem, group.known)
         return x
 
-    def improve(self, series: np.ndarray, cell: np.ndarray, x: np.ndarray, budget: Any) -> None:
+    def improve(
+        self, series: np.ndarray, cell: np.ndarray, x: np.ndarray, budget: np.ndarray | int
+    ) -> None:
         """Descend from each row of `x`, and keep whatever beats the board."""
         budget = np.broadcast_to(budget, len(x))
         x = x * self.grid.masks[cell, : x.shape[1]]
@@ -85,17 +88,22 @@ class Board:
         order = np.argsort(-budget, kind="stable")
         for own, group in self._tasks(series[order], cell[order]):
             own = order[own]
-            descents = descend(group, None, np.arange(len(own)), x[own], budget[own], _QUEUE_DEPTH)
+            descents = descend(group, None, np.arange(len(own)), x[own], budget[own])
             new, at = read_descents(group, descents), (series[own], cell[own])
             new.steps[:] += resumed[own] * self.found.steps[at]
             new.starts[:] = self.found.starts[at]
             self._keep(at, new, descents.x, resumed[own])
         self.tried[series, cell] = True
 
-    def _keep(self, at: Any, new: Estimates, x: np.ndarray, resumed: np.ndarray) -> None:
-        keys, owner = np.unique(np.ravel_multi_index(at, self.tried.shape), return_inverse=True)
-        merit = new.loglik + np.where(resumed, _SAME, -_SAME)
-        best = rank(owner, -merit - _SAME * (new.stop != Stop.BUDGET), len(keys))[:, 0]
+    def _keep(
+        self, at: tuple[np.ndarray, ...], new: Estimates, x: np.ndarray, resumed: np.ndarray
+    ) -> None:
+        cells, merit = (
+            np.ravel_multi_index(at, self.tried.shape),
+            new.loglik + np.where(resumed, _SAME, -_SAME),
+        )
+        order = np.lexsort((-merit - _SAME * (new.stop != Stop.BUDGET), cells))
+        best = order[np.diff(cells[order], prepend=-1) != 0]
         best = best[merit[best] > self.found.loglik[at][best]]
         at, new = take(at, best), take(new, best)
         self.found.put(at, new)

@@ -7,22 +7,23 @@ from typing import NamedTuple
 import numpy as np
 
 from jarma._engine.prepare import Group
+from jarma._engine.queue import descend
 from jarma._engine.roots import inverse_roots
-from jarma._engine.search import descend, resume
 from jarma._engine.settings import Estimates
 from jarma._identify import sample
-from jarma._parallel.programs import join, take
+from jarma._parallel.programs import concatenate
 from jarma.core import Status
+from jarma.core._arrays import take
 from jarma.core._criteria import criterion
-from jarma.core._descent import default_budget
-from jarma.core._status import Stop
+from jarma.core._problem import Style
 
 from .outcomes import masked, read_descents
 from .problems import without_regressors
 from .screening import Reason
 
 _BEAM, _LEADERS, _ROUNDS = 64, 12, 6
-_BUDGET = 80
+# Evaluations for a refit, over the three stages of its barrier.
+_BUDGET, _BUDGET_PER_TERM = 440, 10
 _ROWS_PER_TERM = 3
 _START_RADIUS = 0.995
 
@@ -101,9 +102,7 @@ def _refit(group: Group, subsets: list[Subset], x: np.ndarray) -> Refits:
     free = np.tile(np.append(group.problem.free[0], True), (len(subsets), 1))
     free[:, : x.shape[1]] = [[j in subset for j in range(x.shape[1])] for subset in subsets]
     group, owner = masked(group, np.zeros(len(x), int), free[:, :-1]), np.arange(len(x))
-    descents = descend(group, None, owner, x, _BUDGET)
-    unfinished = np.flatnonzero(descents.stop == Stop.BUDGET)
-    resume(group, None, owner, descents, unfinished, default_budget(group.form, None) // 2)
+    descents = descend(group, None, owner, x, _BUDGET + _BUDGET_PER_TERM * x.shape[1])
     found = read_descents(group, descents)
     reasons = np.select(
         [found.status == Status.BOUNDARY, found.converged | (found.status == Status.DEGENERATE)],
@@ -126,14 +125,18 @@ def search_subsets(group: Group, max_terms: int) -> Refits:
     """
     from scipy.signal import lfilter
 
-    group = group._replace(form=group.form._replace(direct=(True, True, False, False)))
-    problem, (p, _, q) = take(group.problem, 0), group.form.spec.order
+    group = group._replace(form=group.form._replace(walled=True))
+    group.problem.styles[:] = Style.WALLED
+    columns, (p, q, _, _) = (
+        group.problem.columns[0, : group.problem.size[0], group.form.mean :],
+        group.form.sizes,
+    )
     refits = _refit(group, [()], np.zeros((1, p + q)))
     if refits.estimates.status[0] == Status.DEGENERATE:
         return refits
-    z = without_regressors(problem.series[: problem.size], problem.exog.T[: problem.size])
+    z = without_regressors(columns[:, -1], columns[:, :-1])
     errors, rows = _long_ar_errors(z, max(p, q)), len(z) - p
-    largest = min(max_terms, min(rows, problem.count - len(problem.exog)) // _ROWS_PER_TERM)
+    largest = min(max_terms, min(rows, group.nobs[0] - len(group.spec.exog)) // _ROWS_PER_TERM)
     seen: set[Subset] = {()}
     leader: Subset = ()
     for _ in range(_ROUNDS):
@@ -143,7 +146,7 @@ def search_subsets(group: Group, max_terms: int) -> Refits:
         if not fresh:
             break
         seen.update(fresh)
-        refits = _ranked(join([refits, _refit(group, fresh, _starts(gram, fresh, p))]))
+        refits = _ranked(concatenate([refits, _refit(group, fresh, _starts(gram, fresh, p))]))
         leader = tuple(np.flatnonzero(refits.free[0, : p + q]).tolist())
         best = refits.estimates.vector[0]
         errors = lfilter(np.append(1, -best[:p]), np.append(1, best[p : p + q]), z)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -12,8 +12,9 @@ from jarma._engine.prepare import Group, prepare
 from jarma._identify import choose_d, choose_seasonal_d, sample
 from jarma._identify.unit_root import kpss_statistic
 from jarma._identify.unit_root_tables import KPSS_CRITICAL
-from jarma._parallel.programs import join
-from jarma.core._spec import layout
+from jarma._parallel.programs import concatenate
+from jarma.core._arrays import pad, resize
+from jarma.core._innovations import Gaps
 
 from .grid import Grid
 
@@ -29,7 +30,8 @@ class Problems(NamedTuple):
         row: (series, mean): its row in that group.
         differences: (series, 2): d and D.
         nobs: n for each series.
-        faults: What is wrong with each series that has no problem.
+        dropped: (series, mean): how many regressors are held at 0.
+        faults: The fault of each series that has no problem.
     """
 
     groups: list[Group]
@@ -37,6 +39,7 @@ class Problems(NamedTuple):
     row: np.ndarray
     differences: np.ndarray
     nobs: np.ndarray
+    dropped: np.ndarray
     faults: dict[int, str]
 
 
@@ -77,26 +80,20 @@ def _differences(grid: Grid, values: np.ndarray, exog: np.ndarray) -> tuple[int,
 
 
 def _widened(grid: Grid, group: Group, width: int) -> Group:
-    """The group with a column for the mean and, unless it is filtered, a width free of d and D."""
-    spec, problem = group.form.spec, group.problem
-    form = group.form._replace(spec=grid.padded(spec.order[1], spec.seasonal[1]))
-    if problem.observed is not None:
-        return group._replace(form=form)
-
-    def pad(x: Any) -> Any:
-        room = [(0, 0)] * (x.ndim - 1) + [(0, width - x.shape[-1])]
-        return np.pad(x, room)
-
-    series, exog, gaps = jax.tree.map(pad, (problem.series, problem.exog, problem.gaps))
-    return group._replace(form=form, problem=problem._replace(series=series, exog=exog, gaps=gaps))
+    """The group with a column for the mean and a width that is free of d and D."""
+    problem, gaps = group.problem, group.problem.gaps
+    columns = resize(pad(problem.columns, 1 - group.form.mean, 0), width, 1)
+    gaps = gaps and Gaps(resize(gaps.observed, width), gaps.delta, gaps.early)
+    problem, form = problem._replace(columns=columns, gaps=gaps), group.form._replace(mean=True)
+    return group._replace(problem=problem, spec=grid.padded(), form=form)
 
 
 def _prepared(
     grid: Grid, block: Block, d: int, seasonal_d: int
 ) -> tuple[list[Group], dict[int, str]]:
     """The groups of series that share their differences, and the faults of the unusable ones."""
-    means, lost = grid.means(d + seasonal_d), d + seasonal_d * grid.period
-    needed = lost + len(grid.exog) + max(means) + 3
+    means, startup = grid.means(d + seasonal_d), d + seasonal_d * grid.period
+    needed = startup + len(grid.exog) + max(means) + 3
     observed = (~np.isnan(block.values)).sum(1)
     after = f" with d={d}" * (d > 0) + f" and D={seasonal_d}" * (d > 0 < seasonal_d)
     after = after or f" with D={seasonal_d}" * (seasonal_d > 0)
@@ -107,11 +104,8 @@ def _prepared(
     }
     groups: list[Group] = []
     for mean in means if len(faults) < len(observed) else ():
-        own, lacking = prepare(grid.padded(d, seasonal_d, mean), "ml", block, needed=needed)
-        groups += own
-        # A trend among the regressors only rules out the drift, which it stands in for.
-        if not (mean and lost and len(means) == 2):
-            faults = lacking | faults
+        own, lacking = prepare(grid.padded(d, seasonal_d, mean), "ml", block, needed)
+        groups, faults = groups + own, lacking | faults
     groups = [group.take(~np.isin(group.rows, list(faults))) for group in groups]
     return [group for group in groups if len(group.rows)], faults
 
@@ -121,7 +115,7 @@ def pose(grid: Grid, block: Block) -> Problems:
     count, width = block.values.shape
     pairs = zip(block.values, block.exog, strict=True)
     differences = np.array([_differences(grid, *pair) for pair in pairs])
-    alike: dict[Any, list[Group]] = {}
+    alike: dict[object, list[Group]] = {}
     faults: dict[int, str] = {}
     for d, seasonal_d in np.unique(differences, axis=0).tolist():
         rows = np.flatnonzero((differences == (d, seasonal_d)).all(1))
@@ -129,15 +123,21 @@ def pose(grid: Grid, block: Block) -> Problems:
         faults |= {int(rows[i]): text for i, text in own.items()}
         for group in groups:
             group = _widened(grid, group, width)._replace(rows=rows[group.rows])
-            shapes = tuple(None if leaf is None else leaf.shape[1:] for leaf in group.problem)
+            shapes = str(jax.tree.map(lambda leaf: leaf.shape[1:], group.problem.gaps))
             alike.setdefault((group.form, shapes), []).append(group)
 
     (which, row), nobs = np.full((2, count, 2), -1), np.zeros(count, np.int64)
-    groups = []
-    for (form, _), parts in alike.items():
-        rows, problem, units = join([(part.rows, part.problem, part.units) for part in parts])
-        mean = problem.free[:, layout(form.spec).terms].astype(int)
-        which[rows, mean], row[rows, mean] = len(groups), np.arange(len(rows))
-        nobs[rows] = problem.count
-        groups.append(Group(rows, form, problem, units, block.wide))
-    return Problems(groups, which, row, differences, nobs, faults)
+    groups, dropped = [], np.zeros((count, 2), np.int64)
+    for parts in alike.values():
+        group = Group(*concatenate([part[:6] for part in parts]), *parts[0][6:])  # type: ignore[call-arg]
+        at = group.rows, group.problem.free[:, group.form.terms].astype(int)
+        which[at], row[at], dropped[at] = (
+            len(groups),
+            np.arange(len(group.rows)),
+            group.dropped.sum(1),
+        )
+        nobs[group.rows] = group.nobs
+        groups.append(group)
+    # A trend among the regressors only rules out the drift, which it stands in for.
+    which[(which[:, 0] >= 0) & differences.any(1) & (dropped[:, 1] > dropped[:, 0]), 1] = -1
+    return Problems(groups, which, row, differences, nobs, dropped, faults)

@@ -6,7 +6,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from jarma._engine.roots import inverse_roots
+from jarma._engine.roots import cancelling_pairs, inverse_roots
 from jarma.core import Spec
 from jarma.core._spec import layout
 
@@ -36,16 +36,15 @@ WORDING = (
 def root_reasons(spec: Spec, vectors: np.ndarray, nobs: np.ndarray) -> np.ndarray:
     """A `Reason` for each row of parameters. A seasonal factor is a polynomial in Bˢ.
 
-    Both margins narrow on long series, at the rate at which the roots can be told apart.
+    The margin at the circle narrows on long series, at the rate at which a root can be told apart.
     """
     ar, ma, seasonal_ar, seasonal_ma = layout(spec).split(np.nan_to_num(vectors))
     largest = 1 / (1 + np.minimum(0.01, 2 / nobs))[:, None]
-    closest = np.minimum(0.1, 2 / np.sqrt(nobs))[:, None, None]
     unit, cancelling = np.zeros((2, len(vectors)), bool)
     for left, right in ((ar, ma), (seasonal_ar, seasonal_ma)):
         poles, zeros = inverse_roots(left), inverse_roots(-right)
         unit |= (np.abs(np.hstack([poles, zeros])) > largest).any(1)
-        cancelling |= (np.abs(poles[:, :, None] - zeros[:, None]) < closest).any((1, 2))
+        cancelling |= np.isfinite(cancelling_pairs(poles, zeros, nobs)).any((1, 2))
     return np.select([unit, cancelling], [Reason.UNIT_ROOT, Reason.CANCELLING], Reason.NONE)
 
 

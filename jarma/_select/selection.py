@@ -19,11 +19,11 @@ from jarma._engine.blocks import single_block
 from jarma._engine.boxcox import transform
 from jarma._engine.settings import Settings
 from jarma._identify import overdifferenced
-from jarma._parallel.programs import take
 from jarma._show.plot_select import plot_criteria
 from jarma._types import Axes, Frequency, Regressors, SeriesLike
 from jarma._warnings import warn
 from jarma.core import Spec, Status
+from jarma.core._arrays import take
 
 from .board import Board
 from .grid import Grid
@@ -88,14 +88,14 @@ def _winner(grid: Grid, chosen: Winners, series: Series, waves: Waves) -> FitSta
 
 def _columns(board: Board, best: int) -> dict[str, np.ndarray]:
     grid, reasons, cell = board.grid, board.reasons()[0], np.flatnonzero(board.listed[0])
-    keys = board.parameters, board.scores()[0], reasons > 0, np.arange(len(reasons)) != best
+    keys = board.parameters[0], board.scores()[0], reasons > 0, np.arange(len(reasons)) != best
     cell = cell[np.lexsort([key[cell] for key in keys])]
     p, q, sp, sq, mean = grid.cells[cell].T
     d, seasonal_d = np.tile(board.problems.differences[0], (len(cell), 1)).T
     orders = (p, d, q, sp, seasonal_d, sq)[: 6 if grid.period > 1 else 3]
     estimates = take(board.found, (0, cell))._replace(nobs=board.problems.nobs[0])
     named = dict(zip(_ORDERS, orders, strict=False)) | {"mean": mean > 0}
-    return named | measures(estimates, board.parameters[cell], reasons[cell])
+    return named | measures(estimates, board.parameters[0, cell], reasons[cell])
 
 
 def _cautions(board: Board, best: int, series: Series) -> list[str]:

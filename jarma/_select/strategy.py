@@ -9,9 +9,11 @@ import numpy as np
 from jarma._engine.blocks import Block
 from jarma._engine.boxcox import domain_faults, transformed
 from jarma._engine.settings import Estimates, Settings
-from jarma._parallel.programs import take
 from jarma.core import Status
-from jarma.core._problem import Form
+from jarma.core._arrays import take
+from jarma.core._methods import METHODS
+from jarma.core._problem import styles_of
+from jarma.core._spec import layout
 from jarma.core._starts import spread_starts
 
 from .board import Board
@@ -60,8 +62,9 @@ class _Search:
         grid, (p, q, sp, sq, _) = self.board.grid, self.cells[cell]
         count = _SPREAD_MIXED if (p and q) or (sp and sq) else _SPREAD_PURE
         x = np.zeros((count, self.board.x.shape[2]))
-        form = Form(grid.spec((p, q, sp, sq, 0)), "ml")
-        x[:, grid.masks[cell, : x.shape[1]]] = spread_starts(form, count)
+        model = layout(grid.spec((p, q, sp, sq, 0)))
+        styles = tuple(styles_of(model, METHODS["ml"]).tolist())
+        x[:, grid.masks[cell, : x.shape[1]]] = spread_starts(model.sizes, styles, count)
         return x
 
     def _round(self, everything: bool) -> bool:

@@ -1,175 +1,195 @@
-"""The coordinates that the minimiser moves in, and the objective over them.
+"""The coordinates x that the minimiser moves in, one for each coefficient.
 
-Each partial autocorrelation is the sine of an angle, so every point is admissible and the boundary
-is a finite distance away. A polynomial with awkward fixed coefficients is searched directly, behind
-a barrier. Under CSS the AR coefficients are free.
+Each polynomial has a `Style`:
+
+- ANGULAR: each partial autocorrelation is a wave in its coordinate, which is called an angle. So
+  every point is admissible, and the boundary is a finite distance away. The wave is a cubic shaped
+  like a sine, which costs less to evaluate.
+- FOLDED: the same for the MA part of the exact likelihood. That is unchanged by inverting an MA
+  root, so it is flat across the boundary, and under the crest of a wave its optimum there would be
+  quartic and slow to reach. The angle is reflected a little early, where the wave still slopes.
+- WALLED: fixed coefficients can leave no such map. The coordinates are then the coefficients, kept
+  admissible by a logarithmic barrier whose weight falls through `BARRIERS`.
+- UNBOUNDED: the coefficients themselves, for the AR part under conditional least squares, and for
+  a polynomial that is wholly fixed.
+
+Everything here takes NumPy or JAX arrays, with any batch in front.
 """
 
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from functools import lru_cache
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from ._algebra import combine, sweep
+from ._algebra import batch_first, batch_last, sweep
+from ._arrays import Values, constant, join, namespace, resize
+from ._layout import split
 from ._polynomials import SIGNS, from_reflections, to_reflections
-from ._problem import Form, Problem, Terms, terms
-from ._spec import layout
+from ._problem import Form, Problem, Style
 
-# The exact likelihood is unchanged by inverting an MA root, so it is flat across the boundary.
-# Under a full sine the optimum there would be quartic and slow to reach. The angle is therefore
-# reflected a little early, where the sine still has a slope.
-_FOLD = 1.3
-# A start on the boundary would stay there, since the gradient vanishes.
-_START_LIMITS = (0.9999, 0.97)
-# The objective at any inadmissible point; a slope is added that leads back inside.
-INADMISSIBLE = 1e3
 BARRIERS = (1e-3, 1e-6, 1e-10)
+# The angles at which the boundary is reached, without and with a fold.
+CREST, FOLD = math.pi / 2, 1.3
+# A start on the boundary would stay there, since the gradient vanishes. These are the largest
+# partial autocorrelations of a start, for an AR and for an MA polynomial.
+_START_LIMITS = (0.9999, 0.97)
+# Added to the information, so that roots that cancel do not ask for an endless first step.
 _RIDGE = 0.01
 
 
-class Outcome(NamedTuple):
-    """What an evaluation found besides the objective."""
-
-    coefficients: Array
-    terms: Terms
-    edge: Array  # 2 on the boundary, 1 close enough to it for rounding to stall the search, else 0
+def _signs(form: Form, like: Values) -> Values:
+    return constant(np.repeat(SIGNS, form.sizes), like)
 
 
-def _unconstrained(form: Form, which: int) -> bool:
-    return form.method == "css" and SIGNS[which] < 0
+def _each_polynomial(form: Form, convert: Callable[[Values], Values], vector: Values) -> Values:
+    """Convert between coefficients and reflections, for all the polynomials in one loop."""
+    parts = list(split(form.sizes, vector))
+    if long := [i for i, size in enumerate(form.sizes) if size > 1]:
+        rows = join([resize(parts[i], max(form.sizes)) for i in long])
+        rows = convert(rows.reshape(*vector.shape[:-1], len(long), -1))
+        for row, i in enumerate(long):
+            parts[i] = rows[..., row, : form.sizes[i]]
+    return join(parts)
 
 
-def is_angular(form: Form, which: int) -> bool:
-    return not (form.direct[which] or _unconstrained(form, which))
+def _wave(angle: Values | float) -> Values:
+    u = angle / CREST
+    return u * (1.5 - 0.5 * u * u)  # type: ignore[return-value]
 
 
-def is_walled(form: Form) -> bool:
-    """Whether any polynomial needs the barrier."""
-    return any(form.direct[i] and not _unconstrained(form, i) for i in range(4))
+def angle_range(form: Form, problem: Problem) -> Values:
+    """For each coordinate, the angle at which the boundary is reached."""
+    folded = problem.styles == Style.FOLDED.value
+    return namespace(folded).where(folded, FOLD, CREST).astype(problem.held.dtype)
 
 
-def angle_range(form: Form, which: int) -> float:
-    return _FOLD if form.method == "ml" and SIGNS[which] > 0 else math.pi / 2
+def is_angular(form: Form, problem: Problem) -> Values:
+    return problem.styles <= Style.FOLDED.value
 
 
-def _sine(form: Form, which: int, angles: Array) -> Array:
-    edge = angle_range(form, which)
-    if edge == _FOLD:
-        turns = jnp.round(angles / (2 * edge))
-        sign = 1 - 2 * turns + 4 * jnp.floor(turns / 2)
-        angles, height = (angles - 2 * edge * turns) * sign, 1 / math.sin(edge)
-    else:
-        height = 1 - float(jnp.finfo(angles.dtype).eps) ** 0.625 if SIGNS[which] < 0 else 1
-    # XLA takes a sine to be cheap, and would recompute it for every value of the series. It
-    # computes a quotient once.
-    half = jnp.tan(angles / 2)
-    return 2 * height * half / (1 + half * half)
+def folded_angles(form: Form, problem: Problem, x: Values) -> Values:
+    """The same point, with each angle reflected into its range."""
+    xp, edge = namespace(x), angle_range(form, problem)
+    turns = xp.round(x / (2 * edge))
+    return (x - 2 * edge * turns) * (1 - 2 * turns + 4 * xp.floor(turns / 2))
 
 
-def _parts(form: Form, problem: Problem, x: Array) -> Any:
-    split = layout(form.spec).split
-    parts = zip(split(x), split(problem.free), split(problem.held), strict=True)
-    return [(which, *part) for which, part in enumerate(parts) if part[0].size]
+def _reflections(form: Form, problem: Problem, x: Values) -> Values:
+    """The reflection coefficients that the free angles stand for, and 0 elsewhere."""
+    xp = namespace(x)
+    # An AR root stops just short of the circle, where the variance still fits in a float.
+    height = xp.where(_signs(form, x) < 0, 1 - float(np.finfo(x.dtype).eps) ** 0.625, 1)
+    k = _wave(folded_angles(form, problem, x)) / _wave(angle_range(form, problem))
+    moving = is_angular(form, problem) & problem.free[..., : form.terms]
+    return xp.where(moving, k * height.astype(x.dtype), 0)
 
 
-def to_coefficients(form: Form, problem: Problem, x: Array) -> Array:
-    found = [x[:0]]
-    for which, own, free, held in _parts(form, problem, x):
-        if is_angular(form, which):
-            found.append(
-                SIGNS[which] * from_reflections(jnp.where(free, _sine(form, which, own), 0))
-            )
-        else:
-            found.append(jnp.where(free, own, held))
-    return jnp.concatenate(found)
+def to_coefficients(form: Form, problem: Problem, x: Values) -> Values:
+    xp = namespace(x)
+    angular = _each_polynomial(form, from_reflections, _reflections(form, problem, x))
+    direct = xp.where(problem.free[..., : form.terms], x, problem.held)
+    return xp.where(is_angular(form, problem), _signs(form, x) * angular, direct)
 
 
-def to_coordinates(form: Form, coefficients: Array) -> Array:
+def to_coordinates(form: Form, problem: Problem, coefficients: Values) -> Values:
     """A start at the given coefficients, or at admissible ones near them."""
-    found = []
-    for which, own in enumerate(layout(form.spec).split(coefficients)):
-        if own.size and is_angular(form, which):
-            limit = _START_LIMITS[SIGNS[which] > 0]
-            k = jnp.clip(to_reflections(SIGNS[which] * own, limit), -limit, limit)
-            own = jnp.arcsin(k * math.sin(angle_range(form, which)))
-        found.append(own)
-    x = jnp.concatenate(found)
-    return jnp.where(jnp.isfinite(x), x, 0)
+    xp, signs = namespace(coefficients), _signs(form, coefficients)
+    limits = np.where(signs < 0, *_START_LIMITS).astype(coefficients.dtype)
+    rows = [_START_LIMITS[i % 2] for i, size in enumerate(form.sizes) if size > 1]
+    row_limits = constant(rows, coefficients)[..., None]
+    k = _each_polynomial(form, lambda c: to_reflections(c, row_limits), signs * coefficients)
+    wave = xp.clip(k, -limits, limits) * _wave(angle_range(form, problem))
+    x = xp.where(is_angular(form, problem), 2 * CREST * xp.sin(xp.arcsin(wave) / 3), coefficients)
+    return xp.where(xp.isfinite(x) & problem.free[..., : form.terms], x, 0)
 
 
-def _walls(form: Form, problem: Problem, x: Array) -> tuple[Any, Any, Any]:
-    """The barrier, how far outside the admissible region `x` is, and `Outcome.edge`."""
-    barrier, outside, edge = (jnp.zeros((), x.dtype),) * 3
-    eps = float(jnp.finfo(x.dtype).eps)
-    for which, own, free, held in _parts(form, problem, x):
-        if _unconstrained(form, which):
-            continue
-        close = 2 * eps**0.5 if SIGNS[which] < 0 else 2 * eps**0.32
-        if form.direct[which]:
-            raw = to_reflections(SIGNS[which] * jnp.where(free, own, held), 1 - 16 * eps)
-            excess = jnp.abs(raw) - 1
-            # The last one to be divided out that is too large is the only one that means much.
-            worst = (excess >= 0) & (jnp.cumsum((excess >= 0)[::-1])[::-1] == 1)
-            beyond = jnp.where(worst, jnp.log1p(jnp.abs(excess)) + jnp.arange(1, own.size + 1), 0)
-            outside += free.any() * beyond.sum()
-            k, close = jnp.where(free.any() & (excess < 0), raw, 0), 10 * close
-            barrier -= jnp.log1p(-(k**2)).sum()
-        else:
-            k = jnp.where(free, _sine(form, which, own), 0)
-        room = (1 - k) * (1 + k)
-        edge = jnp.maximum(edge, jnp.where(room.min() < close, 2, room.prod() < eps**0.3))
-    return barrier, outside, jax.lax.stop_gradient(edge)
+def _walled_reflections(form: Form, problem: Problem, x: Values) -> Values:
+    """The reflection coefficients of each walled polynomial."""
+    xp, free = namespace(x), problem.free[..., : form.terms]
+    guarded = problem.styles == Style.WALLED.value
+    c = xp.where(guarded, _signs(form, x) * xp.where(free, x, problem.held), 0)
+    limit = 1 - 16 * float(np.finfo(x.dtype).eps)
+    return _each_polynomial(form, lambda c: to_reflections(c, limit), c)
 
 
-def objective(
-    form: Form, problem: Problem, x: Array, weight: Any = 0.0, effects: Array | None = None
-) -> tuple[Array, Outcome]:
-    """Minus the log-likelihood of one observation, up to a constant, plus `weight` barriers."""
-    barrier, outside, edge = _walls(form, problem, x)
-    walled = is_walled(form)
-    coefficients = to_coefficients(form, problem, x)
-    if walled:
-        coefficients = jnp.where(outside > 0, 0, coefficients)
-    found = terms(form, problem, coefficients, effects)
-    n = jnp.asarray(problem.count, x.dtype)
-    if problem.variance is None:
-        # The floor keeps an exact fit finite.
-        total = jnp.log(found.squares / n + jnp.finfo(x.dtype).eps ** 2)
-    else:
-        total = found.squares / (n * problem.variance)
-    value = 0.5 * (total + found.log_determinant / n if form.method == "ml" else total)
-    if walled:
-        value = jnp.where(outside > 0, INADMISSIBLE + outside, value + weight * barrier)
-    return value, Outcome(coefficients, found, edge)
+def walls(form: Form, problem: Problem, x: Values) -> tuple[Values, Values]:
+    """The barrier of the walled polynomials, and a measure of how far outside them `x` is."""
+    xp, k = namespace(x), _walled_reflections(form, problem, x)
+    outside = abs(k) >= 1
+    # Of those that are too large, only the first to be divided out, the highest, means much.
+    which = np.repeat(np.arange(4), form.sizes)
+    later = np.triu(which[:, None] == which, 1).reshape(*[1] * (x.ndim - 1), form.terms, -1)
+    highest = outside & ~(later & outside[..., None, :]).any(-1)
+    lags = constant([lag + 1 for size in form.sizes for lag in range(size)], x)
+    logs = xp.log(xp.where(outside, abs(k), 1 - k * k))
+    return -xp.where(outside, 0, logs).sum(-1), xp.where(highest, logs + lags, 0).sum(-1)
 
 
-def inverse_information(form: Form, problem: Problem, x: Array) -> Array:
-    """The inverse of Whittle's information matrix at `x`: the minimiser's first curvature.
+def nearness(form: Form, problem: Problem, x: Values) -> tuple[Values, Values]:
+    """Whether `x` is on the boundary, and whether it is near enough for rounding to stall a search.
 
-    Seasonal and ordinary coefficients are taken as uncorrelated, so one coarse grid of
-    frequencies serves both.
+    A root counts as on the circle within the precision that a minimiser reaches there: about
+    √eps for an AR root, and ∛eps for an MA root, where the likelihood is flat. A barrier keeps
+    its polynomial ten times as far away.
     """
-    spec = form.spec
-    points = 4 * max(layout(spec).sizes) + 20
-    angles = np.outer(
-        np.pi * (np.arange(points) + 0.5) / points, np.arange(max(layout(spec).sizes)) + 1
+    xp, eps = namespace(x), float(np.finfo(x.dtype).eps)
+    k, close = _reflections(form, problem, x), np.where(_signs(form, x) < 0, eps**0.5, eps**0.32)
+    close = 2 * close.astype(x.dtype)
+    if form.walled:
+        k = k + xp.clip(_walled_reflections(form, problem, x), -1, 1)
+        close = xp.where(is_angular(form, problem), close, 10 * close)
+    room = (1 - k) * (1 + k)
+    products = xp.stack([part.prod(-1) for part in split(form.sizes, room)], -1)
+    return (room < close).any(-1), (products < eps**0.3).any(-1)
+
+
+@lru_cache(maxsize=64)
+def _waves(order: int) -> np.ndarray:
+    """(2, lags, frequencies): cosines and sines on a grid fine enough for a first curvature."""
+    points = 4 * order + 12
+    angles = np.outer(np.arange(1, order + 1), np.pi * (np.arange(points) + 0.5) / points)
+    return np.stack([np.cos(angles), np.sin(angles)])
+
+
+def inverse_information(form: Form, problem: Problem, x: Values) -> Values:
+    """The inverse of Whittle's information matrix for one observation, in the coordinates.
+
+    It is the minimiser's first curvature, and n times the covariance of x. The score of a
+    coefficient at frequency ω is Re(exp(iωj) / c(exp(iω))). Seasonal and ordinary coefficients
+    are taken as uncorrelated, so one coarse grid of frequencies serves both.
+    """
+    xp, k, batch = namespace(x), form.terms, x.shape[:-1]
+    if not k:
+        return xp.zeros((*batch, 0, 0), x.dtype)
+    # The map to the coefficients is so smooth that a difference is as good as its derivative.
+    h, lead = float(np.finfo(x.dtype).eps) ** 0.4, [1] * len(batch)
+    moved = x[..., None, :] + h * np.eye(k + 1, k, -1, x.dtype).reshape(*lead, k + 1, k)
+    repeated = problem._replace(
+        **{name: getattr(problem, name)[..., None, :] for name in ("styles", "free", "held")}
     )
-    coefficients, push = jax.linearize(lambda x: to_coefficients(form, problem, x), x)
-    scores = []
-    for sign, own in zip(SIGNS, layout(spec).split(coefficients), strict=True):
-        if own.size:
-            cos, sin = (jnp.asarray(f(angles[:, : own.size]), x.dtype) for f in (np.cos, np.sin))
-            real, imaginary = (sign * combine(wave, own)[:, None] for wave in (cos, sin))
+    coefficients = to_coefficients(form, repeated, moved)
+    slopes = (coefficients[..., 1:, :] - coefficients[..., :1, :]) / h
+    scores, waves = [], _waves(max(form.sizes)).astype(x.dtype)
+    for sign, own, slope in zip(
+        SIGNS, *(split(form.sizes, a) for a in (coefficients[..., 0, :], slopes)), strict=True
+    ):
+        if size := own.shape[-1]:
+            cos, sin = waves[:, :size]
+            real, imaginary = 1 + sign * own @ cos, sign * own @ sin
+            gain = real * real + imaginary * imaginary + 1e-6
+            first = sum(form.sizes[: len(scores)])
+            rows = slope[..., first : first + size, :].reshape(-1, size)
+            cos, sin = ((rows @ wave).reshape(*batch, size, -1) for wave in (cos, sin))
             scores.append(
-                (cos * (1 + real) + sin * imaginary) / ((1 + real) ** 2 + imaginary**2 + 1e-6)
+                cos * (real / gain)[..., None, :] + sin * (imaginary / gain)[..., None, :]
             )
-    identity = jnp.eye(x.size, dtype=x.dtype)
-    moved = jnp.concatenate(scores, 1) @ jax.vmap(push, out_axes=1)(identity)
-    seasonal = np.arange(x.size) >= sum(layout(spec).sizes[:2])
-    information = jnp.where(seasonal == seasonal[:, None], 2 / points * moved.T @ moved, 0)
-    return -sweep(information + _RIDGE * identity, 0, x.size)[0]
+        else:
+            scores.append(xp.zeros((*batch, 0, waves.shape[-1]), x.dtype))
+    score, seasonal = xp.concatenate(scores, -2), np.arange(k) >= sum(form.sizes[:2])
+    weights = (2 / waves.shape[-1] * (seasonal == seasonal[:, None])).astype(x.dtype)
+    ridge = _RIDGE * np.eye(k, dtype=x.dtype)
+    information = score @ score.mT * weights.reshape(*lead, k, k) + ridge.reshape(*lead, k, k)
+    return -batch_first(sweep(batch_last(information), 0, k)[0])

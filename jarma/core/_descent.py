@@ -1,158 +1,256 @@
-"""One loop that drives any optax optimiser, for one start or for a queue of them."""
+"""One loop that drives any optax optimiser: from one start, or through a queue of them.
+
+Each turn of the loop evaluates the objective and its gradient once, keeps the best point seen, and
+asks the optimiser for the next.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import optax
 from jax import Array, lax
+from jax.typing import DTypeLike
 
-from ._coordinates import INADMISSIBLE, Outcome, inverse_information, objective
-from ._problem import Form, Problem, Terms
+from jarma._types import Optimizer
+
+from ._arrays import Values, choose, fold, namespace
+from ._coordinates import BARRIERS, inverse_information, to_coefficients, walls
+from ._likelihood import Terms
+from ._problem import Form, Problem, mean_objective
 from ._quasi_newton import improves, quasi_newton
-from ._spec import layout
-from ._status import Status, Stop
+from ._status import Stop
 
-# On the largest element of the gradient, for one observation.
-TOLERANCE = 1e-7
+# The objective at any inadmissible point, above every true value. A slope leads back inside.
+_INADMISSIBLE = 1e3
+# Optima whose coefficients all lie closer than this are the same peak.
+SAME_PEAK = 0.03
+# A warm-up schedule or a gradient accumulator may rightly stand still for this many updates.
+_LONGEST_PAUSE = 1000
 
 
 class Task(NamedTuple):
-    """A descent to run. One with a budget of 0 is padding."""
+    """A descent to run.
 
-    problem: Problem
-    x: Any
-    budget: Any  # of evaluations
-    weight: Any  # of the barrier
+    Attributes:
+        x: The start.
+        inverse: The first guess at the inverse of the Hessian there.
+        budget: The most evaluations. A task with 0 is padding.
+        tolerance: On the largest element of the gradient.
+        weight: That of the barrier.
+        known: The coefficients of a peak already found, and last its value. The descent is dropped
+            once it comes close to that peak without beating it. NaN if there is none.
+    """
+
+    x: Values
+    inverse: Values
+    budget: Values
+    tolerance: Values
+    weight: Values
+    known: Values
 
 
 class Descent(NamedTuple):
-    """The best point seen."""
+    """The best point that a descent saw.
 
-    x: Any
-    value: Any
-    gradient: Any
-    outcome: Outcome
-    steps: Any
-    stop: Any
+    Attributes:
+        x: Its coordinates.
+        value: The objective there, for one observation.
+        gradient: The gradient in the coordinates.
+        coefficients: The coefficients there.
+        terms: The terms of the likelihood there.
+        steps: How many evaluations the descent took.
+        stop: Why it ended, a `Stop`.
+    """
+
+    x: Values
+    value: Values
+    gradient: Values
+    coefficients: Values
+    terms: Terms
+    steps: Values
+    stop: Values
 
 
 class _Lane(NamedTuple):
     best: Descent
     proposal: Array
-    state: Any
+    state: optax.OptState
+    pause: Array | None  # for a caller's optimiser, how many updates in a row have not moved
 
 
-def default_budget(form: Form, optimizer: Any) -> int:
-    return 400 + 20 * layout(form.spec).terms if optimizer is None else 10_000
+def penalised(
+    form: Form, problem: Problem, x: Array, weight: Array | float, effects: Array | None = None
+) -> tuple[Array, tuple[Array, Terms]]:
+    """The objective for one observation plus `weight` barriers, with its coefficients and terms."""
+    coefficients = to_coefficients(form, problem, x)
+    if form.walled:
+        barrier, outside = walls(form, problem, x)
+        coefficients = jnp.where(outside > 0, 0, coefficients)
+    value, terms = mean_objective(form, problem, coefficients, effects)
+    if form.walled:
+        value = jnp.where(outside > 0, _INADMISSIBLE + outside, value + weight * barrier)
+    return jnp.where(jnp.isnan(value), jnp.inf, value), (coefficients, terms)
 
 
-def _begin(form: Form, optimizer: Any, task: Task) -> _Lane:
-    x = task.x
+def not_run(x: Values, effects: int) -> Descent:
+    """The descents from the starts `x`, with any batch in front, before their first evaluation."""
+    xp, batch = namespace(x), x.shape[:-1]
+
+    def filled(value: float, *shape: int, dtype: DTypeLike = x.dtype) -> Values:
+        return xp.full((*batch, *shape), value, dtype)
+
+    terms = Terms(filled(np.nan), filled(np.nan), filled(np.nan), filled(np.nan, effects))
+    counters = filled(0, dtype=np.int32), filled(0, dtype=np.int32)
+    return Descent(x, filled(np.inf), x * np.nan, x * np.nan, terms, *counters)
+
+
+def _begin(form: Form, optimizer: Optimizer | None, problem: Problem, task: Task) -> _Lane:
+    best = not_run(task.x, problem.free.shape[-1] - form.terms)
     if optimizer is None:
-        optimizer = quasi_newton(inverse_information(form, task.problem, x) if x.size else None)
-    nan, zero = jnp.full((), jnp.nan, x.dtype), jnp.zeros((), jnp.int32)
-    effects = jnp.full(1 + len(task.problem.exog), nan)
-    outcome = Outcome(x * nan, Terms(nan, nan, effects), nan)
-    best = Descent(x, jnp.full((), jnp.inf, x.dtype), x * nan, outcome, zero, zero)
-    return _Lane(best, x, optimizer.init(x))
+        return _Lane(best, task.x, quasi_newton(task.inverse).init(task.x), None)
+    return _Lane(best, task.x, optimizer.init(task.x), best.steps)
 
 
-def _turn(form: Form, optimizer: Any, tolerance: float, task: Task, lane: _Lane) -> _Lane:
+def _turn(
+    form: Form, optimizer: Optimizer | None, problem: Problem, task: Task, lane: _Lane
+) -> _Lane:
     """Evaluate the proposal, keep it if it is the best so far, and ask for the next."""
-
-    def evaluate(x: Array) -> tuple[Array, Outcome]:
-        value, outcome = objective(form, task.problem, x, task.weight)
-        return jnp.where(jnp.isnan(value), jnp.inf, value), outcome
-
-    x, best = lane.proposal, lane.best
+    x, best, pause = lane.proposal, lane.best, lane.pause
+    evaluate = partial(penalised, form, problem, weight=task.weight)
     (value, outcome), gradient = jax.value_and_grad(evaluate, has_aux=True)(x)
-    better = improves(value, gradient, best.value, best.gradient)
-    here = Descent(x, value, gradient, outcome, best.steps, best.stop)
-    best = jax.tree.map(partial(jnp.where, better), here, best)
-    extras = {"value": value, "grad": gradient, "value_fn": lambda x: evaluate(x)[0]}
+    here = Descent(x, value, gradient, *outcome, best.steps, best.stop)
+    best = choose(improves(value, gradient, best.value, best.gradient), here, best)
+    steepest = jnp.abs(best.gradient).max(initial=0)
+    rule = quasi_newton() if optimizer is None else optax.with_extra_args_support(optimizer)  # type: ignore[arg-type]
+    move, state = rule.update(
+        gradient, lane.state, x, value=value, grad=gradient, value_fn=lambda x: evaluate(x)[0]
+    )
+    proposal = x + move
     if optimizer is None:
-        move, state = quasi_newton().update(gradient, lane.state, x, **extras)
-        proposal = x + move
         promise = jnp.abs((best.gradient * (proposal - best.x)).sum())
-        stalled = ~(promise > 1e-4 * tolerance**2) | (proposal == best.x).all()
+        stalled = ~(promise > 1e-4 * task.tolerance**2) | (proposal == best.x).all()
     else:
-        move, state = optax.with_extra_args_support(optimizer).update(
-            gradient, lane.state, x, **extras
-        )
         usable = jnp.isfinite(value + jnp.sum(move))
-        proposal = jnp.where(usable, x + move, (x + best.x) / 2)
+        proposal = jnp.where(usable, proposal, (x + best.x) / 2)
         state = jax.tree.map(
-            lambda a, b: jnp.where(usable, a, b).astype(b.dtype), state, lane.state
+            lambda new, old: jnp.where(usable, new, old).astype(old.dtype), state, lane.state
         )
-        stalled = (proposal == x).all()
-    flat = jnp.abs(best.gradient).max(initial=0) <= tolerance
-    steps = best.steps + 1
-    stop = jnp.where(steps >= task.budget, Stop.BUDGET.value, Stop.NOT_RUN.value)
-    stop = jnp.where(flat, Stop.GRADIENT.value, jnp.where(stalled, Stop.STALLED.value, stop))
-    lost = (best.value >= INADMISSIBLE) & ((stop > 0) | jnp.isinf(best.value))
-    stop = jnp.where(lost, Stop.INADMISSIBLE.value, stop).astype(jnp.int32)
-    return _Lane(best._replace(steps=steps, stop=stop), proposal, state)
+        pause = jnp.where((proposal == x).all(), pause + 1, 0)
+        stalled = pause > _LONGEST_PAUSE
+    distance = jnp.abs(best.coefficients - task.known[:-1]).max(initial=0)
+    stop, steps = jnp.zeros_like(best.stop), best.steps + 1
+    # Each reason overrules those before it.
+    for reached, reason in (
+        (steps >= task.budget, Stop.BUDGET),
+        (stalled, Stop.STALLED),
+        (steepest <= task.tolerance, Stop.GRADIENT),
+        ((distance < SAME_PEAK) & (best.value > task.known[-1]), Stop.KNOWN),
+    ):
+        stop = jnp.where(reached, reason.value, stop)
+    hopeless = (best.value >= _INADMISSIBLE) & ((stop > 0) | jnp.isinf(best.value))
+    stop = jnp.where(hopeless, Stop.INADMISSIBLE.value, stop)
+    return _Lane(best._replace(steps=steps, stop=stop), proposal, state, pause)
 
 
-def descend(form: Form, optimizer: Any, tolerance: float, task: Task) -> Descent:
+def descend(form: Form, optimizer: Optimizer | None, problem: Problem, task: Task) -> Descent:
     """Minimise from one start."""
-    turn = partial(_turn, form, optimizer, tolerance, task)
     return lax.while_loop(
-        lambda lane: lane.best.stop == 0, turn, _begin(form, optimizer, task)
+        lambda lane: (lane.best.stop == 0) & (task.budget > 0),
+        partial(_turn, form, optimizer, problem, task),
+        _begin(form, optimizer, problem, task),
     ).best
 
 
-def descend_many(form: Form, optimizer: Any, lanes: int, tasks: Task) -> Descent:
-    """`vmap(descend)` over a queue, `lanes` tasks at a time. Padding must come last.
+def launch(
+    form: Form,
+    problem: Problem,
+    x: Values,
+    budget: Values,
+    tolerance: Values | float,
+    known: Values,
+    run: Callable[[Task], Descent],
+) -> Descent:
+    """Descend from `x` within `budget` evaluations in all, lowering any barrier by stages.
 
-    A lane that finishes takes the next task, so none waits for the slowest and the working set
-    stays in cache.
+    The arguments are NumPy or JAX arrays, with any batch in front. `run` does what `descend` does
+    for such a batch.
     """
-    capacity, count = len(tasks.x), (tasks.budget > 0).sum(dtype=jnp.int32)
-    fresh = jax.vmap(partial(_begin, form, optimizer))(tasks)
-    turn = jax.vmap(partial(_turn, form, optimizer, TOLERANCE))
+    xp = namespace(x)
+    zero = xp.zeros(x.shape[:-1], x.dtype)
 
-    def pick(tree: Any, index: Array) -> Any:
-        return jax.tree.map(lambda leaf: leaf.at[index].get(mode="clip"), tree)
+    def stage(before: Descent, weight: Values) -> tuple[Descent, None]:
+        left = xp.where(before.stop >= Stop.BUDGET.value, 0, budget - before.steps)
+        inverse = inverse_information(form, problem, before.x)
+        after = run(Task(before.x, inverse, left, zero + tolerance, zero + weight, known))
+        unfinished = (before.stop > 0) & (before.stop < Stop.BUDGET.value)
+        before = before._replace(stop=xp.where(unfinished, Stop.BUDGET.value, before.stop))
+        return choose(left > 0, after._replace(steps=before.steps + after.steps), before), None
 
-    def advance(state: Any) -> Any:
+    weights = xp.asarray(BARRIERS if form.walled else (0,), x.dtype)
+    return fold(stage, not_run(x, problem.free.shape[-1] - form.terms), weights)[0]
+
+
+def _row(tree: object, i: Array) -> object:
+    return jax.tree.map(lambda leaf: leaf.at[i].get(mode="clip", wrap_negative_indices=False), tree)
+
+
+def descend_many(
+    form: Form,
+    optimizer: Optimizer | None,
+    problems: Problem,
+    owner: Array,
+    tasks: Task,
+) -> Array:
+    """`descend` through a queue of tasks, each on the problem that `owner` names. Padding is last.
+
+    `form.lanes` tasks are vmapped at a time. A lane that finishes takes the next task, so none waits
+    for the slowest, and the working set stays in cache. Each `Descent` comes back flattened into a
+    row of floats, which takes fewer operations to store.
+    """
+    count, begin = (tasks.budget > 0).sum(dtype=jnp.int32), partial(_begin, form, optimizer)
+
+    def flat(descent: Descent) -> Array:
+        leaves = jax.tree.leaves(descent)
+        return jnp.concatenate([leaf.astype(tasks.x.dtype).reshape(-1) for leaf in leaves])
+
+    def posed(i: Array) -> tuple[Problem, Task]:
+        return _row(problems, _row(owner, i)), _row(tasks, i)
+
+    width = 3 * form.terms + 6 + problems.free.shape[-1] - form.terms
+    results = jnp.zeros((len(owner), width), tasks.x.dtype)
+    if form.lanes == 1:
+
+        def one(i: Array, results: Array) -> Array:
+            row = flat(descend(form, optimizer, *posed(i)))
+            return lax.dynamic_update_index_in_dim(results, row, i, 0, allow_negative_indices=False)
+
+        return lax.fori_loop(0, count, one, results)
+
+    def advance(state: tuple[Array, _Lane, Array]) -> tuple[Array, _Lane, Array]:
         index, running, results = state
-        running = turn(pick(tasks, index), running)
+        running = jax.vmap(partial(_turn, form, optimizer))(*posed(index), running)
         done = running.best.stop > 0
-        slot = jnp.where(done, index, capacity)
-        results = jax.tree.map(lambda r, b: r.at[slot].set(b, mode="drop"), results, running.best)
+        slot = jnp.where(done, index, len(results))
+        results = results.at[slot].set(jax.vmap(flat)(running.best), mode="drop")
         index = jnp.where(done, index.max() + jnp.cumsum(done, dtype=jnp.int32), index)
-        return index, jax.vmap(_choose)(done, pick(fresh, index), running), results
+        return index, choose(done, jax.vmap(begin)(*posed(index)), running), results
 
-    index = jnp.arange(lanes, dtype=jnp.int32)
-    state = index, pick(fresh, index), fresh.best
+    index = jnp.arange(form.lanes, dtype=jnp.int32)
+    state = index, jax.vmap(begin)(*posed(index)), results
     return lax.while_loop(lambda state: state[0].min() < count, advance, state)[2]
 
 
-def _choose(condition: Array, a: Any, b: Any) -> Any:
-    return jax.tree.map(partial(jnp.where, condition), a, b)
-
-
-def judge(found: Descent, count: Any, xp: Any = jnp) -> Any:
-    """The `Status` of a descent on a standardised series. `xp` is NumPy or `jax.numpy`."""
-    eps = float(xp.finfo(found.value.dtype).eps)
-    spread = xp.sqrt(xp.abs(found.outcome.terms.squares) / count)
-    edge, stop = found.outcome.edge, found.stop
-    # Where rounding stalls the search, what is left of the gradient grows with the curvature.
-    steepest = xp.abs(found.gradient).max(-1, initial=0)
-    settled = (stop == Stop.GRADIENT.value) | (steepest * xp.minimum(spread, 1) < eps**0.25)
-    status = Status.FAILED.value
-    # Each case overrules those before it.
-    for case, verdict in (
-        (settled, Status.CONVERGED),
-        ((edge > 1) | ((edge > 0) & ~settled), Status.BOUNDARY),
-        (stop == Stop.BUDGET.value, Status.MAX_STEPS),
-        (spread < eps**0.75, Status.DEGENERATE),
-        (stop == Stop.INADMISSIBLE.value, Status.FAILED),
-    ):
-        status = xp.where(case, verdict.value, status)
-    return status
+def unflatten(rows: Values, terms: int) -> Descent:
+    """The descents that `descend_many` returned as rows."""
+    x, value, rest = rows[:, :terms], rows[:, terms], rows[:, terms + 1 :]
+    gradient, coefficients, rest = rest[:, :terms], rest[:, terms : 2 * terms], rest[:, 2 * terms :]
+    steps, stop = rest[:, -2:].T.astype(jnp.int32)
+    return Descent(
+        x, value, gradient, coefficients, Terms(*rest[:, :3].T, rest[:, 3:-2]), steps, stop
+    )

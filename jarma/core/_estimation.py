@@ -1,25 +1,47 @@
-"""Estimation as one pure function, differentiable in the data."""
+"""Estimation as one pure function, differentiable in the data.
+
+A series is filled (`_filling`), standardised and checked (`_standardising`), searched (`_search`)
+and finished (`_finishing`). The batch engine takes the same steps with the same functions.
+"""
 
 from __future__ import annotations
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from ._algebra import solve
-from ._coordinates import BARRIERS, is_walled, objective
-from ._descent import TOLERANCE, Descent, Task, default_budget, descend, judge
+from ._arguments import Floats, read_arguments
+from ._arrays import choose
+from ._coordinates import BARRIERS, to_coefficients
+from ._descent import Descent, Optimizer, descend, launch, not_run, penalised
+from ._filling import fill
+from ._finishing import finish, finish_descent
 from ._layout import Params
-from ._moments import moment_estimate
-from ._objectives import as_floats, has_gaps, pose, regressor_rows
-from ._problem import Form, Problem, deviations, divisor, form_of
-from ._rules import check_options, points_needed
+from ._methods import check_options
+from ._problem import Form, Method, Problem, form_of
+from ._search import (
+    WIDENING,
+    Search,
+    best_of,
+    closing_round,
+    known_peak,
+    most_starts,
+    open_round,
+    starts_of,
+    tolerance,
+)
 from ._spec import Spec, layout
-from ._starts import default_starts, informed_start, spread_starts, submodels
-from ._status import Status
+from ._standardising import fault_of, points_needed, standardise
+from ._starts import Correlations, correlations
+from ._status import Status, Stop
+
+# Derivatives are checked against differences of estimates, so the best descent goes on toward this
+# share of the usual tolerance, if it has so many evaluations to spare.
+_FINER, _SPARE_STEPS = 1e-3, 100
 
 
 class Estimate(NamedTuple):
@@ -36,21 +58,14 @@ class Estimate(NamedTuple):
     steps: Array
 
 
-class _Search(NamedTuple):
-    form: Form
-    starts: int
-    optimizer: Any
-    budget: int
-
-
 def estimate(
     spec: Spec,
-    y: Any,
+    y: Floats,
     method: str = "ml",
     *,
-    exog: Any = None,
+    exog: Floats | None = None,
     starts: int | None = None,
-    optimizer: Any = None,
+    optimizer: Optimizer | None = None,
     max_steps: int | None = None,
     gaps: bool | None = None,
 ) -> Estimate:
@@ -64,7 +79,7 @@ def estimate(
         y: The series, before differencing.
         method: "mom", "css", "uls" or "ml".
         exog: The regressors, with a row for each value of `y`.
-        starts: How many starts to run, in one `vmap`. By default it depends on the model.
+        starts: How many starts to run, in one `vmap`. By default, as many as `jarma.fit` would.
         optimizer: An optax optimiser to use instead of the default quasi-Newton one.
         max_steps: The most evaluations of the objective for each start.
         gaps: Whether NaN in `y` marks a gap. By default `y` is inspected, which is impossible
@@ -75,114 +90,107 @@ def estimate(
         >>> estimate(Spec((1, 0, 0)), nile()).params.ar.round(2)
         Array([0.51], dtype=float32)
     """
-    y = as_floats(y)
-    spec, exog = regressor_rows(spec, exog, y)
-    gaps = has_gaps(y, gaps)
-    check_options(spec, method, starts, optimizer, max_steps, gaps)
-    if y.size < (needed := points_needed(spec, method)):
-        raise ValueError(f"{spec} needs at least {needed} observations; y has {y.size}.")
-    form = form_of(spec, method)
-    starts = starts or int(default_starts(spec, y.size - layout(spec).startup, gaps))
-    search = _Search(form, starts, optimizer, max_steps or default_budget(form, optimizer))
-    return _estimate(spec, search, gaps, y, exog)
+    spec, series, rows, gaps = read_arguments(spec, y, exog, gaps)
+    row = check_options(spec, method, starts, optimizer, max_steps, gaps)
+    check_length(spec, row, series.size)
+    return estimate_checked(spec, row, gaps, starts, optimizer, max_steps, series, rows, None)
 
 
-@jax.jit(static_argnums=(0, 1, 2))
-def _estimate(spec: Spec, search: _Search, gaps: bool, y: Array, exog: Array) -> Estimate:
-    problem, k = pose(spec, y, exog, gaps), layout(spec).terms
-    held = jnp.asarray(layout(spec).held, y.dtype)
-    series = deviations(problem, held[k:-1])
-    # The estimates are equivariant, so the centres and scales need no derivative.
-    rows = jnp.concatenate([problem.exog, series[None]])
-    centres = lax.stop_gradient(rows.mean(1) * search.form.spec.mean)
-    rows -= centres[:, None]
-    scales = lax.stop_gradient(jnp.abs(rows).max(1))
-    rounding = 16 * jnp.finfo(y.dtype).eps * jnp.nanmax(jnp.abs(y))
-    constant = scales[-1] <= rounding
-    scales = jnp.where(scales > 0, scales, 1)
-    rows /= scales[:, None]
-    problem = problem._replace(series=jnp.where(constant, 0, rows[-1]), exog=rows[:-1])
+def check_length(spec: Spec, method: Method, length: int) -> None:
+    if length < (needed := points_needed(spec, method)):
+        raise ValueError(f"{spec} needs at least {needed} observations; y has {length}.")
 
-    if search.form.method == "mom":
-        vector, status = moment_estimate(search.form.spec, problem)
-        steps = jnp.zeros((), jnp.int32)
+
+@jax.jit(static_argnums=range(6))
+def estimate_checked(
+    spec: Spec,
+    method: Method,
+    gaps: bool,
+    starts: int | None,
+    optimizer: Optimizer | None,
+    max_steps: int | None,
+    y: Array,
+    exog: Array,
+    guess: Array | None,
+) -> Estimate:
+    """`estimate` after its checks. A `guess` at the coefficients is the first start."""
+    model, form = layout(spec), form_of(spec, method, gaps)
+    filled = fill(model, y, exog, gaps)
+    sample = standardise(spec, method, filled, gaps)
+    problem, steps = sample.problem, jnp.int32(0)
+    if method.formula is not None:
+        standard, status = method.formula(form, problem)
+        outcome = finish(model, sample.units, standard, status, jnp.nan * standard[-1])
     else:
-        vector, status, steps = _minimise(search, problem)
-    vector = jnp.where(constant, 0, vector)
-    slopes = vector[k + 1 : -1] * scales[-1] / scales[:-1]
-    mean = centres[-1] + vector[k] * scales[-1] - slopes @ centres[:-1]
-    vector = jnp.concatenate([vector[:k], mean[None], slopes, vector[-1:] * scales[-1] ** 2])
-    valid = jnp.isfinite(rows).all() & (
-        problem.count + layout(spec).startup >= points_needed(spec, search.form.method)
-    )
-    status = jnp.where(constant, int(Status.DEGENERATE), status)
-    status = jnp.where(valid, status, int(Status.INVALID_INPUT)).astype(jnp.int32)
-    vector = jnp.where(valid, jnp.where(layout(spec).free, vector, held), jnp.nan)
-    return Estimate(layout(spec).unpack(vector), status, steps)
+        search = Search(model, form, starts, optimizer, max_steps, guess is not None)
+        known = correlations(model, sample, filled.observed if gaps else None)
+        best = _search(search, *lax.stop_gradient((problem, known, guess)))
+        outcome = finish_descent(model, form, problem, sample.units, _implicit(form, problem, best))
+        steps = jnp.where(sample.units.constant, 0, best.steps)
+    valid = fault_of(method, filled, sample, points_needed(spec, method)) == 0
+    status = jnp.where(valid, outcome.status, Status.INVALID_INPUT.value)
+    return Estimate(model.unpack(jnp.where(valid, outcome.vector, jnp.nan)), status, steps)
 
 
-def _minimise(search: _Search, problem: Problem) -> tuple[Array, Array, Array]:
-    form, k = search.form, layout(search.form.spec).terms
-    found = _best_descent(search, lax.stop_gradient(problem))
-    point = _at_optimum(form, problem, jnp.concatenate([found.x, found.outcome.terms.effects]))
-    outcome = objective(form, problem, point[:k], BARRIERS[-1], point[k:])[1]
-    sigma2 = outcome.terms.squares / divisor(form, problem.count).astype(point.dtype)
-    vector = jnp.concatenate([outcome.coefficients, point[k:], sigma2[None]])
-    return vector, judge(found, problem.count), found.steps
+def _search(search: Search, problem: Problem, known: Correlations, guess: Array | None) -> Descent:
+    """The best descent. The rounds are the turns of one scan, so the minimiser is traced once."""
+    form, dtype = search.form, problem.held.dtype
+    # A series that gaps leave short may want more starts than its padded length would.
+    count = int(most_starts(search, len(problem.columns) if problem.gaps is None else 1))
+
+    def refining_round(search: Search, problem: Problem, known: object, descents: Descent) -> Array:
+        stalled = jnp.full_like(descents.stop, Stop.STALLED.value)
+        stop = jnp.where(descents.stop == Stop.GRADIENT.value, stalled, 0 * stalled)
+        budget = closing_round(search, problem, known, descents._replace(stop=stop))  # type: ignore[arg-type]
+        return jnp.where(budget > _SPARE_STEPS, budget, 0)
+
+    rounds = [open_round, *WIDENING * (count > search.opening), closing_round, refining_round]
+    limits = [tolerance(dtype)] * len(rounds)
+    limits[-1] = max(_FINER * limits[-1], 100 * float(jnp.finfo(dtype).eps))
+    rules = [partial(rule, search, problem, known) for rule in dict.fromkeys(rounds)]
+    which = jnp.array([list(dict.fromkeys(rounds)).index(rule) for rule in rounds], jnp.int32)
+
+    def play(before: Descent, turn: tuple[Array, Array]) -> tuple[Descent, None]:
+        def one(x: Array, budget: Array, peak: Array) -> Descent:
+            run = partial(descend, form, search.optimizer, problem)
+            return launch(form, problem, x, budget, turn[1], peak, run)
+
+        budget = lax.switch(turn[0], rules, before)
+        after = jax.vmap(one)(before.x, budget, known_peak(before, budget))
+        return choose(budget > 0, after._replace(steps=before.steps + after.steps), before), None
+
+    first = not_run(starts_of(search, problem, known, guess, count), problem.free.size - form.terms)
+    return best_of(lax.scan(play, first, (which, jnp.array(limits, dtype)))[0])
 
 
-def _best_descent(search: _Search, problem: Problem) -> Descent:
-    form, dtype = search.form, problem.series.dtype
-    x = jnp.zeros((1, 0), dtype)
-    if layout(form.spec).terms:
-        x = jax.vmap(partial(informed_start, form, problem))(*submodels(form.spec, search.starts))
-        x = jnp.concatenate([x, jnp.asarray(spread_starts(form, search.starts - len(x)), dtype)])
-    # Derivatives are checked against differences of estimates, so go on as far as rounding allows.
-    tolerance = max(
-        TOLERANCE / 1e3 if search.optimizer is None else TOLERANCE,
-        100 * float(jnp.finfo(dtype).eps),
-    )
-
-    def run(x: Array) -> Descent:
-        def stage(x: Array, weight: Array) -> tuple[Array, Descent]:
-            found = descend(
-                form, search.optimizer, tolerance, Task(problem, x, search.budget, weight)
-            )
-            return found.x, found
-
-        # Without a barrier, the second stage is a restart that refreshes the curvature.
-        weights = jnp.asarray(BARRIERS if is_walled(form) else (0, 0), dtype)
-        stages = lax.scan(
-            stage, x, weights if search.budget > 100 or is_walled(form) else weights[:1]
-        )[1]
-        return jax.tree.map(lambda leaf: leaf[-1], stages)._replace(
-            steps=stages.steps.sum(dtype=jnp.int32)
-        )
-
-    found = jax.vmap(run)(x)
-    # The first start wins a tie, so that rounding error does not pick among equals.
-    best = jnp.argmax(found.value <= found.value.min() + 100 * jnp.finfo(dtype).eps)
-    return jax.tree.map(lambda leaf: leaf[best], found)
+def _implicit(form: Form, problem: Problem, best: Descent) -> Descent:
+    """The same descent, with the derivative in the data that its being an optimum implies."""
+    terms, k = best.terms, form.terms
+    sigma2 = jnp.maximum(terms.squares / terms.count, jnp.finfo(best.x.dtype).eps ** 2)
+    point = jnp.concatenate([best.x, terms.effects, jnp.log(sigma2)[None]])
+    moved = _at_optimum(form, problem, point)
+    terms = terms._replace(effects=moved[k:-1], squares=terms.squares * jnp.exp(moved - point)[-1])
+    return best._replace(coefficients=to_coefficients(form, problem, moved[:k]), terms=terms)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
 def _at_optimum(form: Form, problem: Problem, point: Array) -> Array:
-    """`point`, which minimises the objective of `problem`, with the derivative that implies."""
+    """`point`, the coordinates, effects and log σ² that minimise the objective of `problem`."""
     return point
 
 
 @_at_optimum.defjvp
-def _at_optimum_jvp(form: Form, primals: Any, tangents: Any) -> tuple[Array, Array]:
-    problem, k = primals[0], layout(form.spec).terms
-    point = _at_optimum(form, *primals)
+def _at_optimum_jvp(form: Form, primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+    problem, point, k = primals[0], _at_optimum(form, *primals), form.terms
 
-    def gradient(point: Array, series: Array, exog: Array) -> Array:
-        posed = problem._replace(series=series, exog=exog)
-        return jax.grad(lambda p: objective(form, posed, p[:k], BARRIERS[-1], p[k:])[0])(point)
+    @jax.grad
+    def gradient(point: Array, columns: Array) -> Array:
+        posed = problem._replace(columns=columns, sigma2=jnp.exp(point[-1]))
+        return penalised(form, posed, point[:k], BARRIERS[-1], point[k:-1])[0]
 
-    data, d_data = (problem.series, problem.exog), (tangents[0].series, tangents[0].exog)
-    free = problem.free
-    curvature = jax.jacfwd(gradient)(point, *data)
-    curvature = jnp.where(free & free[:, None], curvature, jnp.eye(free.size, dtype=point.dtype))
-    push = jax.jvp(partial(gradient, point), data, d_data)[1]
+    free, identity = jnp.append(problem.free, True), jnp.eye(point.size, dtype=point.dtype)
+    curvature = jnp.where(
+        free[:, None] & free[None], jax.jacfwd(gradient)(point, problem.columns), identity
+    )
+    push = jax.jvp(partial(gradient, point), (problem.columns,), (tangents[0].columns,))[1]
     return point, -solve(curvature, jnp.where(free, push, 0))

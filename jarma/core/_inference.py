@@ -1,60 +1,155 @@
-"""Derivatives at an estimate, all with respect to the parameters as they are reported."""
+"""The covariance of the estimates, and their derivatives in the data.
+
+All derivatives are with respect to the parameters as they are reported, σ² included, and not the
+minimiser's coordinates. The kernels, which take a form, a problem and a vector, are JAX functions
+of one series. The rest takes NumPy or JAX arrays, with any batch in front.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from ._kalman import innovations, standardise
-from ._moments import moment_estimate
-from ._problem import Form, Problem, deviations, negative_loglik
-from ._spec import layout
+from ._algebra import batch_first, batch_last, sweep
+from ._arrays import Values, constant, namespace, take
+from ._layout import Layout
+from ._likelihood import Terms
+from ._prediction import filter_series
+from ._problem import Form, Method, Problem, deviations, objective, objective_of_terms, recursion
+from ._standardising import Units
 
-_MOST_AT_ONCE = 2**23
+Kernel = Callable[[Form, Problem, Array], Array]
+
+# The most numbers that the directions of a Hessian may store at once.
+_MOST_AT_ONCE = 2**25
+# The least curvature that is more than rounding error: on the diagonal of a standardised problem's
+# matrix, and in a pivot once that diagonal is scaled to 1.
+_DEFINITE = {"float64": 1e-11, "float32": 1e-5}
+# A parameter is part of a flat direction if it moves at least this much of the one that moves most.
+_LOADING = 0.2
+# A standardised variance beyond this belongs to a formula at the edge of its range.
+_ENDLESS = 1e12
 
 
 def hessian(form: Form, problem: Problem, vector: Array) -> Array:
-    objective = partial(negative_loglik, form, problem)
-    if problem.series.size * vector.size <= _MOST_AT_ONCE:
-        return jax.hessian(objective)(vector)
+    """The Hessian of the estimator's objective."""
+    function = partial(objective, form, problem)
+    if len(problem.columns) * vector.size * (2 * form.degree + 2) <= _MOST_AT_ONCE:
+        return jax.hessian(function)(vector)
     # The same matrix a row at a time, which bounds the memory on a very long series.
     rows = jnp.eye(vector.size, dtype=vector.dtype)
-    return jax.lax.map(lambda row: jax.jvp(jax.grad(objective), (vector,), (row,))[1], rows)
+    return jax.lax.map(lambda row: jax.jvp(jax.grad(function), (vector,), (row,))[1], rows)
 
 
 def score_products(form: Form, problem: Problem, vector: Array) -> Array:
     """The sum over observations of the outer product of each one's score."""
-    spec = form.spec
 
     def contributions(vector: Array) -> Array:
-        k, sigma2, conditional = layout(spec).terms, vector[-1], form.method == "css"
-        columns = deviations(problem, vector[k:-1])[:, None]
-        found = innovations(
-            spec, layout(spec).split(vector), columns, problem.observed, problem.early, conditional
-        )
-        errors, log_variances, counted = standardise(found, problem.observed)
-        counted &= jnp.arange(counted.size) >= conditional * layout(spec).ar_degree
-        total = jnp.log(sigma2) + errors[:, 0] ** 2 / sigma2 + (form.method == "ml") * log_variances
-        return jnp.where(counted, -0.5 * total, 0)
+        model, state, skipped = recursion(form, problem, vector[: form.terms])
+        series = deviations(form, problem, vector[form.terms : -1])
+        times = jnp.arange(series.size, dtype=jnp.int32)
+        observed = times < problem.size if problem.gaps is None else problem.gaps.observed
+        steps = filter_series(form.lanes, model, state, series, observed, skipped, problem.size)
+        counted = observed & (times >= skipped) & steps.determined
+        variance = jnp.where(counted, steps.variance, 1)
+        terms = Terms(steps.errors**2 / variance, jnp.log(variance), jnp.ones_like(variance), times)
+        own = objective_of_terms(form.methods, problem.method, vector[-1], 0 * skipped, terms)
+        return jnp.where(counted, own, 0)
 
     scores = jax.jacfwd(contributions)(vector)
     return scores.T @ scores
 
 
 def data_derivatives(form: Form, problem: Problem, vector: Array) -> Array:
-    """How the estimating equations move with each difference, a row for each parameter.
+    """(slot, time): how the gradient of the objective moves with each difference.
 
-    For the moments, which are explicit, it is how the estimates themselves move.
+    For a formula, it is how the estimates themselves move.
     """
-    if form.method == "mom":
-        return jax.jacrev(lambda w: moment_estimate(form.spec, problem._replace(series=w))[0])(
-            problem.series
+    series, formula = problem.columns[:, -1], form.methods[0].formula
+
+    def posed(series: Array) -> Problem:
+        return problem._replace(
+            columns=jnp.concatenate([problem.columns[:, :-1], series[:, None]], 1)
         )
 
-    def objective(series: Array, vector: Array) -> Array:
-        return negative_loglik(form, problem._replace(series=series), vector)
+    if formula is not None:
+        return jax.jacrev(lambda series: formula(form, posed(series))[0])(series)
+    by_series = jax.grad(lambda series, vector: objective(form, posed(series), vector))
+    return jax.jacfwd(by_series, 1)(series, vector).T
 
-    return jax.jacfwd(jax.grad(objective), 1)(problem.series, vector).T
+
+def _both(mask: Values) -> Values:
+    return mask[..., :, None] & mask[..., None, :]
+
+
+def invert(matrix: Values, free: Values) -> tuple[Values, Values]:
+    """The inverse over the free parameters, and which of those are undetermined.
+
+    A parameter is undetermined if it leads a direction of no or negative curvature. The others
+    are inverted with it held still.
+    """
+    xp, size = namespace(matrix), matrix.shape[-1]
+    finite = xp.isfinite(matrix)
+    matrix, least = xp.where(finite, matrix, 0), _DEFINITE[matrix.dtype.name]
+    curvatures = matrix.diagonal(0, -2, -1)
+    kept = free & (curvatures > least)
+    scales = xp.sqrt(xp.where(kept, curvatures, 1))
+    scales = scales[..., :, None] * scales[..., None, :]
+    scaled = (matrix + matrix.mT) / (2 * scales)
+    floor = np.full(size, least, matrix.dtype)
+
+    def swept(kept: Values) -> tuple[Values, Values]:
+        result, pivots = sweep(batch_last(xp.where(_both(kept), scaled, 0)), 0, size, floor)
+        return batch_first(result), kept & (xp.moveaxis(pivots, 0, -1) == 0)
+
+    result, flat = swept(kept)
+    if xp is jnp or flat.any():
+        # The column of a pivot that failed holds the direction in which the curvature ran out.
+        identity = constant(np.eye(size), result)
+        loadings = xp.where(flat[..., None, :], abs(result) + identity, 0)
+        kept &= ~(flat | (loadings > _LOADING * loadings.max(-2, keepdims=True)).any(-1))
+        result, flat = swept(kept)
+        kept &= ~flat
+    return xp.where(_both(kept), -result / scales, 0), free & ~kept
+
+
+def covariance_of(
+    model: Layout,
+    method: Method,
+    cov_type: str,
+    problem: Problem,
+    units: Units,
+    free: Values,
+    run: Callable[[Kernel], Values],
+) -> Values:
+    """The covariance of the vector in the caller's units. `run` gives a kernel's result at it.
+
+    Slots that are not `free` have 0, and undetermined ones an infinite variance.
+    """
+    xp = namespace(problem.columns)
+    if method.covariance is not None:
+        standard = run(method.covariance)
+        undetermined = free & ~(abs(standard.diagonal(0, -2, -1)) < _ENDLESS)
+        standard = xp.where(_both(free & ~undetermined), standard, 0)
+    else:
+        standard, undetermined = invert(run(score_products if cov_type == "opg" else hessian), free)
+    if cov_type == "sandwich":
+        standard = standard @ xp.nan_to_num(run(score_products)) @ standard
+        if method.conditional:  # its objective is scaled up to n terms, but only n - c have scores
+            n, c = (count.astype(standard.dtype) for count in (problem.size, problem.ar_degree))
+            standard = standard * ((n / (n - c)) ** 2)[..., None, None]
+    units = take(units, (slice(None),) * problem.size.ndim + (None,))
+    matrix = units.change(model.terms, units.change(model.terms, standard).mT)
+    endless = _both(undetermined) & (constant(np.eye(free.shape[-1]), matrix) > 0)
+    return xp.where(endless, np.inf, (matrix + matrix.mT) / 2)
+
+
+def stderr_of(covariance: Values) -> Values:
+    xp, variances = namespace(covariance), abs(covariance.diagonal(0, -2, -1))
+    plain = (variances > 0) & xp.isfinite(variances)  # elsewhere a root has no derivative
+    return xp.where(plain, xp.sqrt(xp.where(plain, variances, 1)), variances)

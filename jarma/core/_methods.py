@@ -1,37 +1,56 @@
-"""The table of estimators, and what each accepts."""
+"""The table of estimators, and the check of what each accepts.
+
+A new estimator is a file that defines a `Method`, and a row here.
+"""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from jarma._checks import one_of, whole_number
 
+from ._css import CSS
+from ._ml import ML
+from ._moments import MOMENTS
+from ._problem import Method
+from ._spec import Spec, layout
+from ._uls import ULS
 
-class Method(NamedTuple):
-    """One row of the table.
-
-    Attributes:
-        title: Its name in a sentence.
-        minimises: Whether it minimises an objective. If not, it is a formula: it has no scores or
-            profile, and takes no seasonal coefficients, regressors or fixed terms.
-        exact: Whether the objective is the exact likelihood, determinant included.
-        conditional: Whether it conditions on the first p + sP values. Its AR part may then be
-            explosive, and its log-likelihood is the conditional one.
-        gaps: Whether it takes a series with gaps.
-    """
-
-    title: str
-    minimises: bool
-    exact: bool
-    conditional: bool
-    gaps: bool
-
-
-METHODS = {
-    "mom": Method("the method of moments", False, False, False, False),
-    "css": Method("conditional least squares", True, False, True, False),
-    "uls": Method("unconditional least squares", True, False, False, True),
-    "ml": Method("exact maximum likelihood", True, True, False, True),
-}
+METHODS: dict[str, Method] = {"mom": MOMENTS, "css": CSS, "uls": ULS, "ml": ML}
+COV_TYPES = ("hessian", "opg", "sandwich")
+MAX_STARTS = 100_000
 
 
 def cannot_take(method: str, what: str) -> str:
     return f'method="{method}" cannot take {what}. Use method="ml", which can.'
+
+
+def check_options(
+    spec: Spec,
+    method: str,
+    starts: object = None,
+    optimizer: object = None,
+    max_steps: object = None,
+    gaps: bool = False,
+    cov_type: str = "hessian",
+) -> Method:
+    """The row of a method, or an error for an option that is wrong or that it cannot take."""
+    one_of(method, "method", tuple(METHODS))
+    one_of(cov_type, "cov_type", COV_TYPES)
+    if starts is not None:
+        whole_number(starts, "starts", 1, MAX_STARTS)
+    if max_steps is not None:
+        whole_number(max_steps, "max_steps", 1, 10**9)
+    if optimizer is not None and not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
+        raise TypeError(
+            f"optimizer must be an optax optimiser, such as optax.lbfgs(); got {optimizer!r}."
+        )
+    row = METHODS[method]
+    for present, accepted, what in (
+        (gaps, row.gaps, "a series with gaps"),
+        (any(layout(spec).sizes[2:]), row.minimises, "seasonal AR or MA terms"),
+        (spec.exog, row.minimises, "regressors"),
+        (spec.fixed, row.minimises, "fixed coefficients"),
+        (cov_type != "hessian", row.minimises, f'cov_type="{cov_type}", having no scores'),
+    ):
+        if present and not accepted:
+            raise ValueError(cannot_take(method, what))
+    return row

@@ -1,97 +1,123 @@
-"""The method of moments, and Bartlett's covariance of its estimates."""
+"""The method of moments, and Bartlett's covariance of its estimates.
+
+μ is the sample mean, and c₀, c₁, … are the sample autocovariances about it, with divisor n - 1.
+The estimates are the stationary and invertible model whose autocovariances at lags 0 … p + q are
+those:
+
+1. φ solves the Yule-Walker equations at lags q + 1 … q + p.
+2. φ(B)z is then a moving average, and θ is the invertible factor of its autocovariances.
+3. σ² is its variance over 1 + Σθ².
+
+If there is no such model, the status is `NO_SOLUTION`. The orders p and q are the numbers of free
+slots, so one program serves all orders within a form.
+"""
 
 from __future__ import annotations
-
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ._algebra import advances, delays, monic, solve, symmetric_toeplitz
-from ._filters import convolve, lagged_products, pad
+from ._algebra import lagged_products, solve
+from ._arrays import hankel, monic, pad, toeplitz
 from ._polynomials import autocovariances, is_stable, to_reflections
-from ._problem import Problem
-from ._spec import Spec, layout
+from ._problem import Form, Method, Problem
 from ._status import Status
 
+# Wilson's iteration halves its error even at a root on the circle, so this reaches any precision.
 _NEWTON_STEPS = 100
 
 
-def _products(x: Array) -> Array:
-    return jnp.append(x @ x, lagged_products(x, x, x.size - 1))
+def _first_order_factor(r: Array) -> tuple[Array, Array, Array]:
+    """The invertible root of rθ² - θ + r = 0, in a form that is stable at r = 0."""
+    room, rounding = (1 - 2 * r) * (1 + 2 * r), 16 * jnp.finfo(r.dtype).eps
+    inside = room > rounding
+    theta = jnp.where(inside, 2 * r / (1 + jnp.sqrt(jnp.where(inside, room, 1))), jnp.sign(r))
+    return theta, room >= -rounding, ~inside
 
 
 def _factor(r: Array) -> tuple[Array, Array, Array]:
-    """The invertible MA coefficients with autocorrelations r₁…, if they exist; if on the edge."""
-    eps = jnp.finfo(r.dtype).eps
-    if r.size == 1:
-        room = (1 - 2 * r) * (1 + 2 * r)
-        inside = room > 16 * eps
-        theta = jnp.where(inside, 2 * r / (1 + jnp.sqrt(jnp.where(inside, room, 1))), jnp.sign(r))
-        return theta, room[0] >= -16 * eps, ~inside[0]
+    """The invertible θ with the autocorrelations r₁, …; whether it exists; and if on the edge."""
+    eps, target = jnp.finfo(r.dtype).eps, monic(r)
 
-    def newton(tau: Array, target: Array) -> Array:
+    def newton(tau: Array, target: Array) -> tuple[Array, Array]:
         """Wilson's iteration, which stays invertible and converges if there is a solution."""
-        jacobian = delays(tau, tau.size).T + advances(tau, tau.size)
-        return tau - solve(jacobian, _products(tau) - target)
+        ahead = hankel(tau, tau.size)
+        miss = (ahead * tau[None]).sum(1) - target
+        return tau - solve(ahead + toeplitz(tau, tau.size), miss), jnp.abs(miss).max() < 64 * eps
 
-    target = monic(r)
-    constant = lax.stop_gradient(target)
+    def advance(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        tau, solved = newton(state[0], lax.stop_gradient(target))
+        return jnp.where(solved, state[0], tau), solved, state[2] + 1
 
-    def unsolved(tau: Array) -> Array:
-        return ~(jnp.abs(_products(tau) - constant).max() < 64 * eps)
-
-    def advance(state: tuple[Array, Any]) -> tuple[Array, Any]:
-        return newton(state[0], constant), state[1] + 1
-
-    start = jnp.zeros_like(target).at[0].set(1), 0
-    tau = lax.while_loop(lambda s: unsolved(s[0]) & (s[1] < _NEWTON_STEPS), advance, start)[0]
-    # One more step from the solution carries its implicit derivative.
-    tau, solved = newton(tau, target), ~unsolved(tau)
+    start = monic(lax.stop_gradient(0 * r)), jnp.array(False), jnp.int32(0)
+    tau, solved, _ = lax.while_loop(lambda s: ~s[1] & (s[2] < _NEWTON_STEPS), advance, start)
+    tau = newton(tau, target)[0]  # one more step from the solution carries its implicit derivative
     theta = tau[1:] / tau[0]
     return theta, solved, ~(jnp.abs(to_reflections(theta)).max() < 1 - eps**0.32)
 
 
-def _match(spec: Spec, c: Array) -> tuple[Array, Array]:
-    """The coefficients and σ² of the model whose autocovariances are `c`, and the status."""
-    p, _, q = spec.order
-    lags = q + jnp.arange(1, p + 1)
-    ar = solve(c[jnp.abs(lags[:, None] - jnp.arange(1, p + 1))], c[lags]) if p else c[:0]
-    weights = monic(-ar)
-    filtered = delays(pad(weights, 0, q), q + 1).T @ symmetric_toeplitz(c) @ pad(weights, 0, q)
-    ma, solved, edge = _factor(filtered[1:] / filtered[0]) if q else (c[:0], True, False)
+def _match(form: Form, free: Array, c: Array) -> tuple[Array, Array]:
+    """φ, θ and σ² of the model whose autocovariances are `c`, and the status."""
+    room_p, room_q = form.sizes[:2]
+    has_ar, has_ma = free[:room_p], free[room_p : room_p + room_q]
+    q, lags = has_ma.sum(dtype=jnp.int32), jnp.arange(1, room_p + 1, dtype=jnp.int32)
+    ar, ma, solved, edge = c[:0], c[:0], jnp.array(True), jnp.array(False)
+    if room_p:
+        equations, unused = (
+            c[jnp.abs(q + lags[:, None] - lags[None])],
+            jnp.eye(room_p, dtype=c.dtype),
+        )
+        equations = jnp.where(has_ar[:, None] & has_ar[None], equations, unused)
+        ar = solve(equations, jnp.where(has_ar, c[q + lags], 0))
+    weights, both = pad(monic(-ar), 0, room_q), jnp.arange(c.size)
+    filtered = toeplitz(weights, room_q + 1) @ c[jnp.abs(both[:, None] - both[None])] @ weights
+    if room_q:
+        r = jnp.where(has_ma, filtered[1:] / filtered[0], 0)
+        theta, solved, edge = _first_order_factor(jnp.where(q == 1, r[0], 0))
+        ma = pad(theta[None], 0, room_q - 1)
+    if room_q > 1:
+        theta, found, on_edge = _factor(jnp.where(q > 1, r, 0))
+        ma, solved, edge = ma + jnp.where(has_ma, theta, 0), solved & found, edge | on_edge
     sigma2 = filtered[0] / (1 + ma @ ma)
-    solved &= is_stable(-ar) & (sigma2 > 0)
-    status = jnp.where(edge, int(Status.BOUNDARY), int(Status.CONVERGED))
-    status = jnp.where(solved, status, int(Status.NO_SOLUTION))
-    return jnp.concatenate([ar, ma, sigma2[None]]), status
+    status = jnp.where(edge, Status.BOUNDARY.value, Status.CONVERGED.value)
+    status = jnp.where(solved & is_stable(-ar) & (sigma2 > 0), status, Status.NO_SOLUTION.value)
+    return jnp.concatenate([ar, ma, sigma2[None]]), status.astype(jnp.int32)
 
 
-def moment_estimate(spec: Spec, problem: Problem) -> tuple[Array, Array]:
-    """The full vector of parameters, NaN if there is no solution, and the status."""
-    counted = jnp.arange(problem.series.size) < problem.size
-    n = jnp.asarray(problem.size, problem.series.dtype)
-    mean = jnp.where(counted, problem.series, 0).sum() / n
-    z = jnp.where(counted, problem.series - mean, 0)
-    found, status = _match(
-        spec, jnp.append(z @ z, lagged_products(z, z, layout(spec).terms)) / (n - 1)
+def formula(form: Form, problem: Problem) -> tuple[Array, Array]:
+    """The vector of estimates, NaN if there is no solution, and the status."""
+    series, terms = problem.columns[:, -1], sum(form.sizes[:2])
+    counted = jnp.arange(series.size, dtype=jnp.int32) < problem.size
+    n = problem.size.astype(series.dtype)
+    mean = series.sum() / n
+    z = jnp.where(counted, series - mean, 0)
+    matched, status = _match(form, problem.free, lagged_products(z, terms + 1) / (n - 1))
+    effects = pad(mean[None], form.terms - terms, problem.free.size - form.terms - 1)
+    vector = jnp.concatenate(
+        [matched[:-1], jnp.where(problem.free[terms:], effects, 0), matched[-1:]]
     )
-    vector = jnp.concatenate([found[:-1], spec.mean * mean[None], found[-1:]])
-    return jnp.where(status == Status.NO_SOLUTION, jnp.nan, vector), status
+    # Without a mean, a constant series is not centred away, but it has no autocorrelations.
+    flat = jnp.abs(z).max() < 64 * jnp.finfo(z.dtype).eps
+    vector = jnp.where(flat, 0, jnp.where(status == Status.NO_SOLUTION.value, jnp.nan, vector))
+    return vector, jnp.where(flat, Status.DEGENERATE.value, status)
 
 
-def moment_covariance(spec: Spec, vector: Array, count: Array) -> Array:
-    """The covariance of the full vector: that of the sample moments, carried through `_match`."""
-    params, k = layout(spec).unpack(vector), layout(spec).terms
-    ar, ma, sigma2 = -params.ar, params.ma, params.sigma2
+def covariance(form: Form, problem: Problem, vector: Array) -> Array:
+    """That of the vector: the covariance of the sample moments, carried through `_match`."""
+    p, k = form.sizes[0], sum(form.sizes[:2])
+    ar, ma, sigma2 = -vector[:p], vector[p:k], vector[-1]
     # Bartlett's sums Σ γ(j) γ(j + lag) are the autocovariances of the model with both
     # polynomials squared.
-    ar_squared, ma_squared = (convolve(c, pad(monic(c), 0, c.size))[1:] for c in (ar, ma))
-    sums = sigma2**2 * autocovariances(ar_squared, ma_squared, 2 * k + 1)
-    lags = jnp.arange(k + 1)
-    bartlett = sums[jnp.abs(lags[:, None] - lags)] + sums[lags[:, None] + lags]
-    jacobian = jax.jacfwd(lambda c: _match(spec, c)[0])(sigma2 * autocovariances(ar, ma, k + 1))
-    jacobian = jnp.insert(jacobian, k, 0, axis=0)
+    squared = ((monic(c) @ toeplitz(pad(monic(c), 0, c.size), c.size + 1))[1:] for c in (ar, ma))
+    sums, lags = sigma2**2 * autocovariances(*squared, 2 * k + 1), jnp.arange(k + 1)
+    bartlett = sums[jnp.abs(lags[:, None] - lags[None])] + sums[lags[:, None] + lags[None]]
+    gamma = sigma2 * autocovariances(ar, ma, k + 1)
+    jacobian = jax.jacfwd(lambda c: _match(form, problem.free, c)[0])(gamma)
+    jacobian = jnp.concatenate([pad(jacobian[:k], 0, vector.size - k - 1, 0), jacobian[k:]])
     long_run = sigma2 * (monic(ma).sum() / monic(ar).sum()) ** 2
-    return (jacobian @ bartlett @ jacobian.T).at[k, k].set(long_run) / count
+    matrix = (jacobian @ bartlett @ jacobian.T).at[form.terms, form.terms].set(long_run)
+    return matrix / problem.size.astype(matrix.dtype)
+
+
+MOMENTS = Method("the method of moments", formula=formula, covariance=covariance)

@@ -1,137 +1,142 @@
-"""Lag polynomials, their partial autocorrelations, and the second moments they imply."""
+"""Lag polynomials, their partial autocorrelations, and the second moments that they imply.
+
+A polynomial 1 + c₁B + c₂B² + … is held as c, from lag 1, along the last axis. So the AR
+polynomial is held as -φ. Everything here takes NumPy or JAX arrays, with any batch in front.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Sequence
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import lax
 
-from ._algebra import monic, multiply, solve, symmetric_toeplitz
-from ._filters import convolve, deconvolve, delay, lagged_products, resize
+from ._algebra import solve
+from ._arrays import Values, constant, delay, fold, hankel, monic, namespace, pad, resize, toeplitz
 
-# The coefficients (ar, ma, seasonal_ar, seasonal_ma), signed as they are reported.
-Factors = tuple[Array, ...]
-# Multiplying a factor by its sign gives c in 1 + c₁B + ….
+# Multiplying (ar, ma, seasonal_ar, seasonal_ma), as they are reported, by these gives c.
 SIGNS = (-1, 1, -1, 1)
-_UNROLLED = 3
 
 
-def ar_polynomial(factors: Factors, period: int) -> Array:
-    """c in φ(B)Φ(Bˢ) = 1 + c₁B + …."""
-    return multiply(-factors[0], -factors[2], period)
+def multiply(plain: Values, seasonal: Values, period: Values | int, degree: int) -> Values:
+    """(1 + plain₁B + …)(1 + seasonal₁B^period + …), padded or cut to `degree` lags.
 
-
-def ma_polynomial(factors: Factors, period: int) -> Array:
-    """c in θ(B)Θ(Bˢ) = 1 + c₁B + …."""
-    return multiply(factors[1], factors[3], period)
-
-
-def difference_polynomial(lags: tuple[int, ...]) -> np.ndarray:
-    """The coefficients of the differencing operator, from lag 0."""
-    polynomial = np.ones(1)
-    for lag in lags:
-        polynomial = np.pad(polynomial, (0, lag)) - np.pad(polynomial, (lag, 0))
-    return polynomial
-
-
-def apply_ar(factors: Factors, period: int, x: Array) -> Array:
-    return convolve(-factors[2], convolve(-factors[0], x), period)
-
-
-def apply_ma(factors: Factors, period: int, x: Array) -> Array:
-    return convolve(factors[3], convolve(factors[1], x), period)
-
-
-def invert_ar(factors: Factors, period: int, x: Array) -> Array:
-    return deconvolve(-factors[2], deconvolve(-factors[0], x), period)
-
-
-def invert_ma(factors: Factors, period: int, x: Array) -> Array:
-    return deconvolve(factors[3], deconvolve(factors[1], x), period)
-
-
-def _repeat(step: Callable[[Any, Any], Any], state: Any, inputs: Array) -> tuple[Any, Array]:
-    if len(inputs) > _UNROLLED:
-        return lax.scan(step, state, inputs)
-    outputs = []
-    for j in range(len(inputs)):
-        state, output = step(state, inputs[j])
-        outputs.append(output)
-    return state, jnp.stack(outputs)
-
-
-def from_reflections(k: Array) -> Array:
-    """The Levinson recursion: c in 1 + c₁B + …, with no root inside the circle if all |k| ≤ 1.
-
-    The reflection coefficients k are the partial autocorrelations with their signs changed.
+    The period may be traced, so that one compiled program serves every period.
     """
-    if k.size < 2:
+    if not seasonal.shape[-1]:
+        return resize(plain, degree)
+    xp, left, right = namespace(plain, seasonal, period), monic(plain), monic(seasonal)
+    steps = np.arange(right.shape[-1], dtype=np.int32) * xp.asarray(period, np.int32)[..., None]
+    lags = np.arange(left.shape[-1], dtype=np.int32)[:, None] + steps[..., None, :]
+    products = left[..., :, None] * right[..., None, :]
+    lands = lags[..., None] == np.arange(1, degree + 1, dtype=np.int32)
+    return xp.where(lands, products[..., None], 0).sum((-3, -2))
+
+
+def expand(factors: Sequence[Values], period: Values | int, degree: int) -> tuple[Values, Values]:
+    """φ(B)Φ(Bˢ) and θ(B)Θ(Bˢ), each with `degree` lags, from the four reported factors.
+
+    Without AR coefficients, the first has no lags.
+    """
+    ar, ma, seasonal_ar, seasonal_ma = factors
+    room = degree if ar.shape[-1] + seasonal_ar.shape[-1] else 0
+    return multiply(-ar, -seasonal_ar, period, room), multiply(ma, seasonal_ma, period, degree)
+
+
+def times_differences(c: Values, lags: Sequence[int]) -> Values:
+    """The polynomial times 1 - B^lag for each lag, cut to the length that it had."""
+    full = monic(c)
+    for lag in lags:
+        full = full - delay(full, lag)
+    return full[..., 1:]
+
+
+def divide(x: Values, c: Values) -> Values:
+    """x / (1 + c₁B + …), started from zeros: the recursion y[t] = x[t] - Σ c[j] y[t - j]."""
+    if not c.shape[-1]:
+        return x
+    xp = namespace(x, c)
+
+    def advance(owed: Values, value: Values) -> tuple[Values, Values]:
+        value = value - owed[..., 0]
+        return delay(owed, -1) + c * value[..., None], value
+
+    owed = xp.zeros((*np.broadcast_shapes(x.shape[:-1], c.shape[:-1]), c.shape[-1]), x.dtype)
+    return xp.moveaxis(fold(advance, owed, xp.moveaxis(x, -1, 0))[1], 0, -1)
+
+
+def from_reflections(k: Values) -> Values:
+    """The Levinson recursion: a polynomial with no root inside the unit circle if all |k| ≤ 1.
+
+    The reflection coefficients k are the partial autocorrelations with their signs changed. Each
+    step adds k times the reversed polynomial, delayed by one.
+    """
+    xp, degree = namespace(k), k.shape[-1]
+    if degree < 2:
         return k
 
-    def raise_degree(state: tuple[Array, Array], k: Array) -> tuple[Any, Array]:
-        forward, backward = state[0], delay(state[1], 1)
-        return (forward + k * backward, backward + k * forward), k
+    def raise_degree(c: Values, lag: Values) -> tuple[Values, None]:
+        at = lags == lag
+        last = xp.where(at, k, 0).sum(-1, keepdims=True)
+        return c + last * xp.where(at, 1, _reversed(c, lag)), None
 
-    one = resize(jnp.ones(1, k.dtype), k.size + 1)
-    return _repeat(raise_degree, (one, one), k)[0][0][1:]
+    lags = constant(np.arange(degree), k).astype(np.uint32)
+    return fold(raise_degree, 0 * k, lags.ravel())[0]
 
 
-def to_reflections(c: Array, limit: float | None = None) -> Array:
-    """Undo `from_reflections`. With `limit`, each one is clipped as it is divided out."""
-    if c.size < 2:
+def _reversed(c: Values, degree: Values) -> Values:
+    """The first `degree` terms in reverse order, and zeros after them."""
+    size, padded = c.shape[-1], pad(c[..., ::-1], 0, c.shape[-1])
+    if isinstance(padded, np.ndarray):
+        return padded[..., size - degree : 2 * size - degree]
+    return lax.dynamic_slice_in_dim(padded, size - degree, size, -1, allow_negative_indices=False)
+
+
+def to_reflections(c: Values, limit: Values | float = np.inf) -> Values:
+    """Undo `from_reflections`. Each k is clipped to `limit` as it is divided out."""
+    xp, degree = namespace(c), c.shape[-1]
+    if degree < 2:
         return c
 
-    def lower_degree(state: tuple[Array, Array], _: Array) -> tuple[Any, Array]:
-        forward, backward = state
-        raw = backward[0] / forward[0]
-        k = raw if limit is None else jnp.clip(raw, -limit, limit)
-        scale = (1 - k) * (1 + k)
-        return ((forward - k * backward) / scale, delay(backward - k * forward, -1) / scale), raw
+    def lower_degree(c: Values, lag: Values) -> tuple[Values, None]:
+        k = xp.clip(xp.where(lags == lag, c, 0).sum(-1, keepdims=True), -limit, limit)
+        return xp.where(lags < lag, (c - k * _reversed(c, lag)) / ((1 - k) * (1 + k)), c), None
 
-    return _repeat(lower_degree, (monic(c), monic(c)[::-1]), c)[1][::-1]
+    lags = constant(np.arange(degree), c).astype(np.uint32)
+    return fold(lower_degree, c, lags.ravel()[1:], reverse=True)[0]
 
 
-def is_stable(c: Array) -> Array:
-    """Whether every root of 1 + c₁B + … lies outside the unit circle."""
-    return jnp.all(jnp.abs(to_reflections(c)) < 1)
+def is_stable(c: Values) -> Values:
+    """Whether every root lies outside the unit circle."""
+    return (abs(to_reflections(c)) < 1).all(-1)
 
 
-def ar_log_determinant(c: Array) -> Array:
-    """log det Γ of an autoregression, for any length from its order on. NaN if not stationary."""
-    k = to_reflections(c)
-    return -(jnp.arange(1, c.size + 1, dtype=c.dtype) * (jnp.log1p(-k) + jnp.log1p(k))).sum()
+def _correlate(a: Values, b: Values) -> Values:
+    """Σ_i a[i + j] b[i] for j = 0, 1, …."""
+    return (hankel(a, len(a)) * b[None]).sum(1)
 
 
-def impulse_response(factors: Factors, period: int, count: int) -> Array:
-    """The weights ψ₀ = 1, ψ₁, … of the model as an infinite moving average."""
-    return invert_ar(factors, period, resize(monic(ma_polynomial(factors, period)), count))
+def filtered_covariances(ar: Values, ma: Values) -> Values:
+    """φ(B) applied to γ₀, γ₁, …, the autocovariances at unit noise, for one model.
+
+    `ma` has r lags, and `ar` as many or none. Only the first r + 1 terms of the result are not
+    zero. They are b + b₀φ, where the polynomial b splits the spectral density into its two sides:
+
+        θ(z) θ(1/z) = φ(z) b(1/z) + b(z) φ(1/z).
+
+    That is a linear system in b with Jury's matrix, a Hankel plus a Toeplitz one. If φ is
+    stationary, its trailing minors are not zero, so from the last row it needs no pivoting.
+    """
+    theta, phi = monic(ma), monic(ar)
+    if not len(ar):
+        return _correlate(theta, theta)
+    jury = hankel(phi, len(phi)) + toeplitz(phi, len(phi))
+    b = solve(jury[::-1, ::-1], _correlate(theta, theta)[::-1], pivot=False)[::-1]
+    return b + b[0] * phi
 
 
-def autocovariances(ar: Array, ma: Array, count: int) -> Array:
-    """γ₀ … γ_(count-1) at unit noise, for the polynomials 1 + ar₁B + … and 1 + ma₁B + …."""
-    theta = monic(ma)
-    psi = deconvolve(ar, theta)
-    # The AR polynomial applied to γ gives the covariances of the MA part with the past.
-    cross = jnp.append(theta @ psi, lagged_products(theta, psi, ma.size))
-    p = ar.size
-    if not p:
-        return resize(cross, count)
-    lags = jnp.arange(p + 1)
-    padded = resize(monic(ar), 2 * p + 1)
-    behind = jnp.where(lags[:, None] >= lags, padded[jnp.abs(lags[:, None] - lags)], 0)
-    ahead = jnp.where(lags > 0, padded[lags[:, None] + lags], 0)
-    first = solve(behind + ahead, resize(cross, p + 1))
-    if count <= p + 1:
-        return first[:count]
-    return deconvolve(ar, jnp.concatenate([convolve(ar, first), resize(cross, count)[p + 1 :]]))
-
-
-def project(gamma: Array, first: Array, known: Array) -> Array:
-    """The best linear prediction of a whole series from the known ones of its first values."""
-    count = first.size
-    matrix = jnp.where(known & known[:, None], symmetric_toeplitz(gamma[:count]), jnp.eye(count))
-    lags = jnp.abs(jnp.arange(count)[:, None] - jnp.arange(gamma.size))
-    return jnp.where(known, first, 0) @ solve(matrix, gamma[lags])
+def autocovariances(ar: Values, ma: Values, count: int) -> Values:
+    """γ₀ … γ_(count-1) at unit noise."""
+    degree = max(ar.shape[-1], ma.shape[-1], 1)
+    filtered = filtered_covariances(resize(ar, degree), resize(ma, degree))
+    return divide(resize(filtered, count), ar)

@@ -1,146 +1,227 @@
-"""One estimation problem, split into what is compiled in and what is data."""
+"""One estimation problem, split into what is compiled in and what is data.
+
+A `Form` gives only capacities. The orders within them, the period, the fixed terms, the length and
+the estimator are all data in the `Problem`, so one compiled program serves many models.
+"""
 
 from __future__ import annotations
 
-from functools import lru_cache
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from enum import IntEnum
+from functools import lru_cache, partial, reduce
+from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
+from jax.tree_util import Partial
 
-from ._algebra import combine
-from ._conditional import conditional_terms
-from ._exact import exact_terms
-from ._kalman import filtered_terms
-from ._polynomials import ar_polynomial, is_stable
+from ._arrays import Values, pad
+from ._innovations import Gaps, Model, Start, State, begin
+from ._layout import Layout, split
+from ._likelihood import Data, Mode, Score, Terms, evaluate
+from ._polynomials import SIGNS, expand
 from ._spec import Spec, layout
 
-METHODS = ("mom", "css", "uls", "ml")
+
+class Method(NamedTuple):
+    """An estimator: a row of the table in `_methods`.
+
+    Attributes:
+        title: Its name in a sentence.
+        start: How it starts the error recursion, from the AR and MA polynomials and p + sP.
+        objective: What it minimises, from the `Terms`, the number of errors skipped and σ². The
+            Hessian of this is its information.
+        formula: In place of those two: the vector of estimates and the status, from a form and a
+            problem. A formula takes no seasonal coefficients, regressors or fixed terms.
+        covariance: For a formula, the covariance of the vector, from a form, a problem and it.
+        exact: Whether the objective is the exact likelihood, determinant included.
+        conditional: Whether it conditions on the first p + sP values. Its AR part may then be
+            explosive, and its log-likelihood is the conditional one.
+        gaps: Whether it takes a series with gaps.
+    """
+
+    title: str
+    start: Callable[[Array, Array, Array], Start] | None = None
+    objective: Callable[[Terms, Array, Array], Array] | None = None
+    formula: Callable[[Form, Problem], tuple[Array, Array]] | None = None
+    covariance: Callable[[Form, Problem, Array], Array] | None = None
+    exact: bool = False
+    conditional: bool = False
+    gaps: bool = False
+
+    @property
+    def minimises(self) -> bool:
+        """Whether it has an objective, and so scores and a profile."""
+        return self.objective is not None
+
+    def __repr__(self) -> str:
+        return f"Method({self.title!r})"
+
+
+class Style(IntEnum):
+    """How the minimiser moves one polynomial. `_coordinates` explains each."""
+
+    ANGULAR = 0
+    FOLDED = 1
+    WALLED = 2
+    UNBOUNDED = 3
 
 
 class Form(NamedTuple):
-    """The static part. Which coefficients are fixed, and where, is data to the same program.
+    """What is compiled in.
 
     Attributes:
-        spec: The orders, and whether there is a column for the mean. Nothing in it is fixed.
-        method: The estimator.
-        direct: For each polynomial, whether its coefficients are searched as they are. If not,
-            the search moves its partial autocorrelations, which keeps it admissible.
+        sizes: The room for p, q, P and Q.
+        degree: The room for lags in the error recursion, r.
+        mean: Whether there is a column for the mean.
+        methods: The estimators that `Problem.method` chooses from.
+        walled: Whether any polynomial may have the style `WALLED`.
+        gap_columns: How many leading columns are gaps.
+        lanes: As in `Mode`; the batch engine sets it.
     """
 
-    spec: Spec
-    method: str
-    direct: tuple[bool, ...] = (False,) * 4
+    sizes: tuple[int, ...]
+    degree: int
+    mean: bool
+    methods: tuple[Method, ...]
+    walled: bool = False
+    gap_columns: int = 0
+    lanes: int = 0
+
+    @property
+    def terms(self) -> int:
+        return sum(self.sizes)
 
 
 class Problem(NamedTuple):
-    """The data: a differenced series, padded on the right. `gaps` and `observed` are exclusive.
+    """The data: one differenced series and the model to fit to it.
 
     Attributes:
-        series: The differences, with any values in the gaps.
-        exog: The differenced regressors, one to a row.
+        columns: (time, columns), padded with zeros: the gaps' imprints, the constant, the
+            regressors and last the series.
         size: How many differences there are before the padding.
-        count: n, the number of those less the number of gaps.
-        free: Which coefficients and effects are estimated.
+        free: Which slots are estimated, σ² left out.
         held: The values of the fixed coefficients, and 0 for the rest.
-        gaps: For each gap, its imprint on the differences.
-        observed: For the Kalman filter, which differences end on an observed value.
-        early: For the Kalman filter, which of the values lost to differencing are gaps.
-        variance: σ², to hold it at a value.
+        styles: The `Style` of each coefficient.
+        period: The seasonal period.
+        ar_degree: p + sP.
+        method: A position in `Form.methods`.
+        sigma2: A value to hold σ² at, or 0 to estimate it.
+        gaps: The gaps, if they are left to the Kalman filter.
     """
 
-    series: Any
-    exog: Any
-    size: Any
-    count: Any
-    free: Any
-    held: Any
-    gaps: Any = None
-    observed: Any = None
-    early: Any = None
-    variance: Any = None
-
-
-class Terms(NamedTuple):
-    squares: Array
-    log_determinant: Array
-    effects: Array  # the mean, 0 if there is none, and the regressors' coefficients
+    columns: Values
+    size: Values
+    free: Values
+    held: Values
+    styles: Values
+    period: Values
+    ar_degree: Values
+    method: Values
+    sigma2: Values
+    gaps: Gaps | None = None
 
 
 @lru_cache(maxsize=256)
-def form_of(spec: Spec, method: str) -> Form:
-    """The form that serves a spec, shared with every spec that differs only in its data."""
-    free, held = layout(spec).free, layout(spec).held
-    direct = []
-    for own, values in zip(layout(spec).split(free), layout(spec).split(held), strict=True):
+def form_of(spec: Spec, method: Method, gaps: bool = False) -> Form:
+    """The form with just the room for one model, and for the Kalman filter if it has `gaps`."""
+    model = layout(spec)
+    degree = max(model.ar_degree + gaps * model.startup, model.ma_degree, 1)
+    walled = bool((styles_of(model, method) == Style.WALLED).any())
+    return Form(model.sizes, degree, spec.mean, (method,), walled)
+
+
+@lru_cache(maxsize=256)
+def styles_of(model: Layout, method: Method) -> np.ndarray:
+    """The `Style` of each coefficient of a model."""
+    styles = []
+    for sign, free, held in zip(SIGNS, *map(model.split, (model.free, model.held)), strict=True):
         # Zeroing partial autocorrelations gives a lower order, or a polynomial in a power of B.
-        lags = np.flatnonzero(own) + 1
-        evenly = np.array_equal(lags, lags[:1] * np.arange(1, lags.size + 1))
-        direct.append(bool(values.any()) or not evenly)
-    bare = Spec(spec.order, spec.seasonal, bool(free[layout(spec).terms]), len(spec.exog))
-    return Form(bare, method, tuple(direct))
+        lags = np.flatnonzero(free) + 1
+        if (method.conditional and sign < 0) or (held.any() and not free.any()):
+            styles.append(Style.UNBOUNDED)
+        elif held.any() or not np.array_equal(lags, lags[:1] * np.arange(1, lags.size + 1)):
+            styles.append(Style.WALLED)
+        else:
+            styles.append(Style.FOLDED if method.exact and sign > 0 else Style.ANGULAR)
+    return np.repeat(np.array(styles, np.int32), model.sizes)
 
 
-def design(form: Form, problem: Problem) -> Array:
-    """The columns to regress on, zero where their effect is fixed, followed by the series."""
-    spec = form.spec
-    constant = jnp.ones((int(spec.mean), problem.series.size), problem.series.dtype)
-    used = problem.free[layout(spec).terms + 1 - spec.mean :]
-    regressors = jnp.where(used[:, None], jnp.concatenate([constant, problem.exog]), 0)
-    return jnp.concatenate([regressors, problem.series[None]]).T
+def deviations(form: Form, problem: Problem, effects: Array) -> Array:
+    """(time): the series less its mean and regressors."""
+    regression = problem.columns[:, form.gap_columns : -1]
+    return problem.columns[:, -1] - (regression * effects[None, 1 - form.mean :]).sum(1)
 
 
-def deviations(problem: Problem, effects: Array) -> Array:
-    return problem.series - effects[0] - combine(problem.exog.T, effects[1:])
-
-
-def terms(form: Form, problem: Problem, coefficients: Array, effects: Array | None = None) -> Terms:
-    """The method's sum of squares and determinant, at the given effects or at the best ones.
-
-    At the best ones, only the first derivative in the coefficients is defined.
-    """
-    spec = form.spec
-    factors = layout(spec).split(coefficients)
-    columns = design(form, problem) if effects is None else deviations(problem, effects)[:, None]
-    if form.method == "css":
-        squares, found = conditional_terms(factors, layout(spec).period, columns, problem.size)
-        log_determinant = jnp.zeros_like(squares)
-    elif problem.observed is not None:
-        squares, log_determinant, found = filtered_terms(
-            spec, factors, columns, problem.observed, problem.early
+def recursion(form: Form, problem: Problem, coefficients: Array) -> tuple[Model, State, Array]:
+    """The model and first state of the error recursion, and how many errors it skips."""
+    ar, ma = expand(split(form.sizes, coefficients), problem.period, form.degree)
+    rules = [method.start for method in form.methods]
+    start = None
+    for rule in dict.fromkeys(rules):
+        chosen = reduce(
+            jnp.logical_or, [problem.method == i for i, r in enumerate(rules) if r is rule]
         )
-        stationary = is_stable(ar_polynomial(factors, layout(spec).period))
-        log_determinant = jnp.where(stationary, log_determinant, jnp.nan)
-    else:
-        gaps = columns[:, :0] if problem.gaps is None else problem.gaps.T
-        squares, log_determinant, found = exact_terms(
-            factors, layout(spec).period, columns, gaps, problem.size, effects is None
-        )
-    if effects is None:
-        effects = found if spec.mean else jnp.append(jnp.zeros(1, found.dtype), found)
-    return Terms(jnp.where(jnp.isnan(log_determinant), jnp.nan, squares), log_determinant, effects)
+        # A rule that is not chosen gets no AR part, for which it might have no answer.
+        own = rule(jnp.where(chosen, ar, 0), ma, problem.ar_degree)  # type: ignore[misc]
+        start = own if start is None else jax.tree.map(partial(jnp.where, chosen), own, start)
+    assert start is not None
+    return *begin(ar, ma, start, problem.gaps), jnp.asarray(start.skipped)
 
 
-def divisor(form: Form, count: Any) -> Any:
-    """What the sum of squares is divided by to give σ²."""
-    return count - layout(form.spec).ar_degree if form.method == "css" else count
+def score_terms(
+    form: Form,
+    problem: Problem,
+    coefficients: Array,
+    effects: Array | None,
+    score: Callable[[Array], Score],
+) -> tuple[Array, Terms]:
+    """A score of the `Terms`, and the terms. `score` makes it from the number of errors skipped.
 
-
-def concentrated(form: Form, problem: Problem, coefficients: Array) -> Array:
-    """The method's log-likelihood at the best effects and σ², up to a constant."""
-    found = terms(form, problem, coefficients)
-    total = problem.count * jnp.log(found.squares)
-    return -0.5 * (total + found.log_determinant if form.method == "ml" else total)
-
-
-def negative_loglik(form: Form, problem: Problem, vector: Array) -> Array:
-    """The objective over a full vector of parameters: the likelihood, or its stand-in.
-
-    Minimised over σ², it is (n/2) log S plus a constant under CSS and ULS.
+    With `effects=None` they are taken at the best effects, and are differentiable only in the
+    coefficients.
     """
-    k, sigma2 = layout(form.spec).terms, vector[-1]
-    found = terms(form, problem, vector[:k], vector[k:-1])
-    n = jnp.asarray(problem.count, vector.dtype)
-    total = n * (jnp.log(2 * np.pi * sigma2) + found.squares / (divisor(form, n) * sigma2))
-    return 0.5 * (total + found.log_determinant if form.method == "ml" else total)
+    model, state, skipped = recursion(form, problem, coefficients)
+    columns, used = problem.columns, problem.free[form.terms + 1 - form.mean :]
+    if effects is not None:
+        series = deviations(form, problem, effects)[:, None]
+        columns, used = jnp.concatenate([columns[:, : form.gap_columns], series], 1), used[:0]
+    used = ~pad(~used, form.gap_columns, 1)
+    data = Data(columns, used, problem.size, skipped, problem.gaps and problem.gaps.observed)
+    mode = Mode(form.gap_columns, effects is not None, form.lanes)
+    value, terms = evaluate(mode, score(skipped), model, state, data)
+    best = pad(terms.effects, 1 - form.mean, 0)
+    return value, terms._replace(effects=best if effects is None else effects)
+
+
+def objective_of_terms(
+    methods: tuple[Method, ...], method: Array, sigma2: Array, skipped: Array, terms: Terms
+) -> Array:
+    skipped = skipped.astype(sigma2.dtype)
+    values = [row.objective(terms, skipped, sigma2) for row in methods]  # type: ignore[misc]
+    return lax.select_n(method, *values) if len(values) > 1 else values[0]
+
+
+def objective(form: Form, problem: Problem, vector: Array) -> Array:
+    """The estimator's objective at a vector: minus the log-likelihood, or what stands in for it."""
+    score = partial(Partial, partial(objective_of_terms, form.methods), problem.method, vector[-1])
+    return score_terms(form, problem, vector[: form.terms], vector[form.terms : -1], score)[0]
+
+
+def _mean_objective(
+    methods: tuple[Method, ...], method: Array, sigma2: Array, skipped: Array, terms: Terms
+) -> Array:
+    # The floor keeps an exact fit finite.
+    best = terms.squares / terms.count + jnp.finfo(sigma2.dtype).eps ** 2
+    total = objective_of_terms(methods, method, jnp.where(sigma2 > 0, sigma2, best), skipped, terms)
+    return total / (terms.count + skipped.astype(total.dtype))
+
+
+def mean_objective(
+    form: Form, problem: Problem, coefficients: Array, effects: Array | None = None
+) -> tuple[Array, Terms]:
+    """The objective for one observation, at the best effects and σ² unless they are given."""
+    score = partial(Partial, partial(_mean_objective, form.methods), problem.method, problem.sigma2)
+    return score_terms(form, problem, coefficients, effects, score)

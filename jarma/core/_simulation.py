@@ -1,53 +1,77 @@
-"""Drawing series from a model."""
+"""Drawing series from a model, with no burn-in.
+
+The series is θ(B)x, where x is the autoregression φ(B)x = e. The first p values of x are drawn
+from their stationary law, whose precision matrix is AA' - BB' for two triangular Toeplitz matrices
+of the AR polynomial (the Gohberg-Semencul formula). After q more, θ(B)x is stationary too.
+"""
 
 from __future__ import annotations
 
-from typing import Any
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
-from ._algebra import advances, cross, delays, monic
-from ._filters import integrate, pad, resize
-from ._layout import Params
-from ._objectives import regressor_rows
-from ._polynomials import Factors, apply_ar, apply_ma, ar_polynomial, invert_ar
+from ._arguments import Floats, read_regressors, read_vector
+from ._arrays import Values, delay, hankel, integrate, monic, namespace, resize, toeplitz
+from ._layout import Layout, Params
+from ._loops import compiled
+from ._polynomials import expand
 from ._spec import Spec, layout
 
 
-def presample(spec: Spec) -> int:
-    """How many errors a stationary start takes, besides one for each value."""
-    return layout(spec).ar_degree + layout(spec).ma_degree
+class Filter(NamedTuple):
+    """A model as data, with room for r lags.
 
-
-def stationary_path(spec: Spec, factors: Factors, errors: Array) -> Array:
-    """The ARMA series driven by `errors`, of which the first `presample` only set its start.
-
-    The start has the stationary covariance exactly, so no burn-in is needed near a unit root.
+    Attributes:
+        ar: (r): the AR polynomial.
+        ma: (r): the MA polynomial.
+        opening: (r, r): what turns the first errors into those that give a stationary start.
     """
-    period, p = layout(spec).period, layout(spec).ar_degree
-    if p:
-        ar = ar_polynomial(factors, period)
-        forward, backward = delays(monic(ar)[:p], p), advances(ar, p)
-        factor = jnp.linalg.cholesky(cross(forward, forward) - cross(backward, backward))
-        first = lax.linalg.triangular_solve(
-            factor, errors[:p, None], left_side=True, lower=True, transpose_a=True
-        )
-        errors = jnp.concatenate([apply_ar(factors, period, first[:, 0]), errors[p:]])
-    return apply_ma(factors, period, invert_ar(factors, period, errors))[presample(spec) :]
+
+    ar: Values
+    ma: Values
+    opening: Values
 
 
-def continued_path(spec: Spec, factors: Factors, first: Array, errors: Array) -> Array:
-    """The series that begins with `first` and follows the CSS recursion from there."""
-    period, count = layout(spec).period, first.size
-    driven = apply_ma(factors, period, pad(errors[count:], count, 0))
-    return invert_ar(
-        factors, period, driven + resize(apply_ar(factors, period, first), errors.size)
-    )
+def presample(model: Layout) -> int:
+    """How many errors a stationary start takes, besides one for each value."""
+    return model.ar_degree + model.ma_degree
 
 
-def simulate(spec: Spec, params: Params, key: Array, n: int, exog: Any = None) -> Array:
+def filter_of(model: Layout, vector: Values, degree: int, stationary: bool = True) -> Filter:
+    xp, p = namespace(vector), model.ar_degree
+    ar, ma = expand(model.split(vector), model.period, degree)
+    opening = np.diag(np.arange(degree) >= p * stationary).astype(vector.dtype)
+    if p and stationary:
+        forward, backward = toeplitz(monic(ar)[:p], p), hankel(ar[:p], p)
+        factor = xp.linalg.cholesky(forward @ forward.T - backward.T @ backward)
+        if xp is np:
+            first = np.linalg.solve(factor, forward).T
+        else:
+            first = lax.linalg.triangular_solve(factor, forward, left_side=True, lower=True).T
+        opening = opening + resize(resize(first, degree), degree, 0)
+    return Filter(resize(ar, degree), ma, opening)
+
+
+def path(lanes: int, model: Filter, errors: Array) -> Array:
+    """θ(B)/φ(B) applied to the errors, after its opening. There must be r errors or more."""
+
+    def run(errors: Array, ar: Array, ma: Array) -> Array:
+        def advance(owed: Array, error: Array) -> tuple[Array, Array]:
+            value = error + owed[0]
+            return delay(owed, -1, 0) + ma * error[None] - ar * value[None], value
+
+        return lax.scan(advance, jnp.zeros_like(ar), errors)[1]
+
+    degree = len(model.ar)
+    errors = jnp.concatenate([model.opening @ errors[:degree], errors[degree:]])
+    return compiled(run, lanes)(errors, model.ar, model.ma)
+
+
+def simulate(spec: Spec, params: Params, key: Array, n: int, exog: Floats | None = None) -> Array:
     """Draw a series with normal errors and a stationary start; NaN if the AR part has none.
 
     A differenced model is summed up from zero. The dtype is that of `params.sigma2`.
@@ -63,9 +87,10 @@ def simulate(spec: Spec, params: Params, key: Array, n: int, exog: Any = None) -
         >>> simulate(Spec((1, 0, 0)), Params(ar=[0.5]), jax.random.key(0), 50).shape
         (50,)
     """
-    dtype = jnp.result_type(params.sigma2, float)
-    spec, exog = regressor_rows(spec, exog, jnp.zeros(n, dtype))
-    params = layout(spec).unpack(layout(spec).pack(params, jnp, dtype))
-    errors = jnp.sqrt(params.sigma2) * jax.random.normal(key, (n + presample(spec),), dtype)
-    w = stationary_path(spec, params[:4], errors) + spec.mean * params.mean
-    return integrate(w, layout(spec).difference_lags) + params.exog @ exog
+    like = jnp.zeros(n, jnp.result_type(params.sigma2, float))
+    spec, rows = read_regressors(spec, exog, like)
+    model, vector = layout(spec), read_vector(spec, params, like)
+    before, degree = presample(model), max(model.ar_degree, model.ma_degree, 1)
+    errors = jnp.sqrt(vector[-1]) * jax.random.normal(key, (n + before,), like.dtype)
+    differences = path(0, filter_of(model, vector, degree), errors)[before:] + vector[model.terms]
+    return integrate(differences, model.difference_lags) + vector[model.terms + 1 : -1] @ rows

@@ -1,119 +1,153 @@
-"""Where the descents start. Every start is deterministic."""
+"""Where the descents start. Every start is deterministic.
+
+The *informed* starts are regression estimates from the autocorrelations. The *spread* ones do not
+depend on the data, and cover the region where other peaks hide. Everything here takes NumPy or JAX
+arrays, with any batch in front.
+"""
 
 from __future__ import annotations
 
 from functools import lru_cache
-from typing import Any
+from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
-from ._algebra import combine, regress, residual, sweep
-from ._coordinates import angle_range, is_angular, to_coordinates
-from ._filters import delay, lagged_products
-from ._polynomials import SIGNS
-from ._problem import Form, Problem, design
-from ._spec import Spec, layout
+from ._algebra import batch_first, batch_last, lagged_products, sweep
+from ._arrays import Values, constant, delay, fold, namespace, pad
+from ._coordinates import CREST, FOLD, to_coordinates
+from ._layout import Layout, split
+from ._polynomials import SIGNS, from_reflections
+from ._problem import Form, Problem, Style
+from ._standardising import Sample
 
-_LONG_AR = 10
-# Starts times length, for the smallest models, beyond which the number of starts is cut.
-_EFFORT = 100_000
+# The least order of the long autoregression that stands in for the errors. It reaches past lag 12,
+# so that it sees a yearly season that the model ignores.
+_LONG_AR = 13
 
 
-def _lags(spec: Spec) -> tuple[np.ndarray, np.ndarray]:
+class Correlations(NamedTuple):
+    """What the informed starts need from a series, relative to its variance.
+
+    Attributes:
+        own: The autocorrelations, from lag 0.
+        with_errors: The covariances of the series with the errors of a long autoregression, from
+            lag 0. The first is the variance of those errors.
+        order: The order of that autoregression.
+        variance: The variance of the standardised series.
+    """
+
+    own: Values
+    with_errors: Values
+    order: Values
+    variance: Values
+
+
+@lru_cache(maxsize=256)
+def _lags(model: Layout) -> tuple[np.ndarray, np.ndarray]:
     """The lag of each coefficient, and whether it is an MA one."""
-    steps = (1, 1, layout(spec).period, layout(spec).period)
-    lags = [
-        step * np.arange(1, size + 1) for step, size in zip(steps, layout(spec).sizes, strict=True)
-    ]
-    return np.concatenate(lags), np.repeat(np.array(SIGNS) > 0, layout(spec).sizes)
+    steps = 1, 1, model.period, model.period
+    lags = [step * np.arange(1, size + 1) for step, size in zip(steps, model.sizes, strict=True)]
+    return np.concatenate(lags), np.repeat(np.array(SIGNS) > 0, model.sizes)
 
 
-def _long_ar_covariances(r: Array, order: int, used: Array) -> Array:
-    """Cov(y[t + j], e[t]) from j = 0, for the errors e of a long AR fit: Schur's recursion."""
+def correlations(model: Layout, sample: Sample, observed: Values | None) -> Correlations:
+    """`observed` says which values of the series are not gaps, if any is."""
+    xp, z, (lags, is_ma) = namespace(sample.noise), sample.noise, _lags(model)
+    size, longest = sample.problem.size[..., None], int(lags.max(initial=0))
+    order = longest + max(_LONG_AR - longest, longest // 2, 4) if is_ma.any() else 0
+    share = xp.ones(size.shape, z.dtype)
+    if observed is not None:
+        # A difference that touches a gap is mostly the error of its filling. Leave those out
+        # unless too few remain, and make up for the products that go with them.
+        for lag in model.difference_lags:
+            observed = observed[..., lag:] & observed[..., :-lag]
+        whole = observed.sum(-1, keepdims=True).astype(z.dtype) / xp.maximum(size, 1).astype(
+            z.dtype
+        )
+        z, share = xp.where(observed | (whole < 0.5), z, 0), xp.where(whole < 0.5, 1, whole)
+    products = lagged_products(z, order + longest + 1)
+    total = xp.where(products[..., :1] > 0, products[..., :1], 1)
+    own = xp.where(constant(np.arange(products.shape[-1]), z) > 0, products / total / share, 1)
+    used = xp.minimum(xp.maximum(size // 3, longest), order)
 
-    def extend(state: tuple[Array, Array], j: Array) -> tuple[Any, None]:
-        forward, backward = state[0], delay(state[1], 1)
-        k = jnp.where(j <= used, forward[j] / backward[j], 0)
-        return (forward - k * backward, backward - k * forward), None
+    def extend(pair: tuple[Values, Values], lag: Values) -> tuple[tuple[Values, Values], None]:
+        """A step of Schur's algorithm, as in `_innovations`."""
+        covariances, excess = pair
+        k = xp.where(lag < used, xp.clip(excess[..., :1] / covariances[..., :1], -0.999, 0.999), 0)
+        return (covariances - k * excess, delay(excess - k * covariances, -1)), None
 
-    return lax.scan(extend, (r, r), jnp.arange(1, order + 1))[0][1][order:]
+    with_errors = own
+    if order:
+        with_errors = fold(extend, (own, delay(own, -1)), np.arange(order, dtype=np.int32))[0][0]
+    variance = total / share / xp.maximum(size, 1).astype(z.dtype)
+    return Correlations(own, with_errors[..., : longest + 1], used[..., 0], variance[..., 0])
 
 
-def informed_start(form: Form, problem: Problem, kept: Any, moments: Any) -> Array:
-    """The Hannan-Rissanen estimate of a submodel, computed from the autocovariances alone.
+@lru_cache(maxsize=256)
+def _equations(model: Layout, lags_known: int, shift: int) -> np.ndarray:
+    """Where to find each instrument's covariance with each regressor, and then with the series.
+
+    The positions are in the autocorrelations, followed by the covariances with the errors, and a 0.
+    The instruments of the AR terms lie `shift` lags further back than the terms.
+    """
+    lags, is_ma = _lags(model)
+    other, other_ma = np.append(lags, 0), np.append(is_ma, False)
+    own, own_ma = (other + shift * ~other_ma)[:, None], other_ma[:, None]
+    ahead = np.where(own_ma, own - other, other - own)
+    absent = np.where(own_ma & other_ma, ahead != 0, ahead < 0)
+    with_errors = np.where(absent, -1, lags_known + ahead)
+    return np.where(own_ma | other_ma, with_errors, np.abs(own - other))
+
+
+def informed_start(
+    model: Layout,
+    form: Form,
+    problem: Problem,
+    known: Correlations,
+    kept: np.ndarray | bool = True,
+    moments: bool = False,
+) -> Values:
+    """The Hannan-Rissanen estimate of the submodel with the coefficients `kept`, as coordinates.
 
     It regresses the series on its own lags and on those of a long autoregression's errors. With
     no MA term kept, that is Yule-Walker. With `moments`, the AR part solves the moment equations
     beyond the MA order instead.
     """
-    spec = form.spec
-    lags, is_ma = _lags(spec)
-    columns = jnp.where(
-        jnp.arange(problem.series.size)[:, None] < problem.size, design(form, problem), 0
+    xp, k = namespace(known.own), model.terms
+    table = pad(xp.concatenate([known.own, known.with_errors], -1), 0, 1)
+    system = table[..., _equations(model, known.own.shape[-1], moments * model.sizes[1])]
+    free = problem.free[..., :k] & (constant(np.broadcast_to(kept, k), problem.held) > 0)
+    target = system[..., -1] - (system[..., :-1] * problem.held[..., None, :]).sum(-1)
+    system = xp.concatenate([system[..., :-1], target[..., None]], -1)
+    used = ~pad(~free, 0, 1)
+    system = xp.where(used[..., :, None] & used[..., None, :], system, 0)
+    solved = batch_first(
+        sweep(batch_last(system + constant(1e-9 * np.eye(k + 1), system)), 0, k)[0]
     )
-    z = residual(columns, regress(columns)) if len(spec.exog) else columns[:, -1]
-    longest, q = int(lags.max()), spec.order[2]
-    order = longest + max(_LONG_AR - longest, longest // 2, 4) if is_ma.any() else 0
-    r = jnp.append(1, lagged_products(z, z, order + longest) / (z * z).sum())
-    cross = _long_ar_covariances(r, order, jnp.maximum(problem.size // 3, longest)) if order else r
-    # One table of covariances: series with series, series with errors, and nothing.
-    table = jnp.concatenate([r, cross, jnp.zeros(1, r.dtype)])
-
-    def equations(shift: int) -> Array:
-        """Each instrument's covariance with each regressor, then with the series itself."""
-        other, other_ma = np.append(lags, 0), np.append(is_ma, False)
-        own, own_ma = (other + shift * ~other_ma)[:, None], other_ma[:, None]
-        ahead = np.where(own_ma, own - other, other - own)
-        absent = np.where(own_ma & other_ma, ahead != 0, ahead < 0)
-        errors = np.where(absent, table.size - 1, r.size + ahead)
-        return table[np.where(own_ma | other_ma, errors, np.abs(own - other))]
-
-    system = jnp.where(moments, equations(q), equations(0)) if q else equations(0)
-    free = problem.free[: lags.size] & kept
-    target = system[:-1, -1] - combine(system[:-1, :-1], problem.held)
-    system = jnp.where(free & free[:, None], system[:-1, :-1], 0) + jnp.diag(1e-9 + 0 * target)
-    system = jnp.pad(jnp.column_stack([system, jnp.where(free, target, 0)]), ((0, 1), (0, 0)))
-    return to_coordinates(form, sweep(system, 0, lags.size)[0][:-1, -1] + problem.held)
+    return to_coordinates(form, problem, solved[..., :-1, -1] + problem.held)
 
 
-def informed_share(count: Any) -> Any:
-    """The most starts, of `count`, that are informed ones."""
-    return (count + 2) // 3
+def _submodels(model: Layout) -> list[tuple[np.ndarray, bool]]:
+    """`kept` and `moments` of the informed starts after the first."""
+    is_ma = _lags(model)[1]
+    smaller = np.ones(model.terms, bool)
+    smaller[(np.cumsum(model.sizes) - 1)[np.array(model.sizes) > 0]] = False
+    mixed = [(~is_ma, False), (is_ma | True, True), (is_ma, False)]
+    return mixed * bool(is_ma.any() and not is_ma.all()) + [(smaller, False)] * bool(smaller.any())
 
 
 @lru_cache(maxsize=64)
-def submodels(spec: Spec, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """`kept` and `moments` for the informed ones among `count` starts, the best first."""
-    lags, is_ma = _lags(spec)
-    everything = np.ones(lags.size, dtype=bool)
-    smaller = everything.copy()
-    smaller[(np.cumsum(layout(spec).sizes) - 1)[np.array(layout(spec).sizes) > 0]] = False
-    found = [(everything, False)]
-    if is_ma.any() and not is_ma.all():
-        found += [(~is_ma, False), (everything, True), (is_ma, False)]
-    if smaller.any():
-        found.append((smaller, False))
-    kept, moments = zip(*found[: informed_share(count)], strict=True)
-    return np.array(kept), np.array(moments)
-
-
-@lru_cache(maxsize=64)
-def spread_starts(form: Form, count: int) -> np.ndarray:
+def spread_starts(sizes: tuple[int, ...], styles: tuple[int, ...], count: int) -> np.ndarray:
     """Low-discrepancy starts, with partial autocorrelations crowded toward ±1.
 
     The highest peaks often have AR and MA roots that nearly cancel close to the unit circle, and
     are narrow. So in every other start the MA polynomial echoes the AR one.
     """
-    spec = form.spec
-    numbers = np.arange(2, 30 * layout(spec).terms + 30)
-    primes = [n for n in numbers.tolist() if all(n % d for d in range(2, int(n**0.5) + 1))]
-    index = np.arange(1, count + 1)[:, None]
-    parts = [
-        p.copy()
-        for p in layout(spec).split(2 * (index * np.sqrt(primes[: layout(spec).terms]) % 1) - 1)
-    ]
+    terms, rows = sum(sizes), max(count, 8)
+    numbers = range(2, 30 * terms + 30)
+    primes = [n for n in numbers if all(n % d for d in range(2, int(n**0.5) + 1))][:terms]
+    points = 2 * (np.arange(1, rows + 1)[:, None] * np.sqrt(primes) % 1) - 1
+    parts = split(sizes, points)
     for ar, ma in (parts[:2], parts[2:]):
         shared = min(ar.shape[1], ma.shape[1])
         if shared > 1:
@@ -124,44 +158,32 @@ def spread_starts(form: Form, count: int) -> np.ndarray:
             ma[::2, :shared] = echo[:, :shared] + 0.03 * ma[::2, :shared]
             ma[::2, 1] = 0.9
         # Roots that cancel at 1 or -1, singly or in pairs, make the narrowest peaks of all.
-        corners = np.array([[1, 0], [-1, 0], [1, 1], [-1, 1]])[: 2 * shared if count > 8 else 0]
-        for row, corner in enumerate(corners):
+        for row, corner in enumerate(np.array([[1, 0], [-1, 0], [1, 1], [-1, 1]])[: 2 * shared]):
             ar[2 * row + 1], ma[2 * row + 1] = 0, 0
-            ar[2 * row + 1, :2], ma[2 * row + 1, :2] = (
-                corner[: len(ar.T)],
-                0.97 * corner[: len(ma.T)],
-            )
-    for which, part in enumerate(parts):
-        size = part.shape[1]
-        part *= np.minimum(1, 3 / np.arange(1, size + 1))
-        if is_angular(form, which):
-            part *= 0.97 * angle_range(form, which)
-        elif form.direct[which]:
-            part *= 0.9 / max(size, 1) ** 0.25
+            ar[2 * row + 1, :2] = corner[: ar.shape[1]]
+            ma[2 * row + 1, :2] = 0.97 * corner[: ma.shape[1]]
+    for part, style in zip(parts, split(sizes, np.array(styles)), strict=True):
+        part *= np.minimum(1, 3 / np.arange(1, style.size + 1))
+        if (style == Style.UNBOUNDED).any():
+            part[:] = -from_reflections(np.sin(part * np.pi / 2))
+        elif (style == Style.WALLED).any():
+            part *= 0.9 / style.size**0.25
         else:
-            part[:] = -_step_up(np.sin(part * np.pi / 2))
-    return np.concatenate(parts, axis=1)
+            part *= 0.97 * np.where(style == Style.FOLDED, FOLD, CREST)
+    return points[:count]
 
 
-def _step_up(k: np.ndarray) -> np.ndarray:
-    c = k[:, :0]
-    for j in range(k.shape[1]):
-        c = np.column_stack([c + k[:, j : j + 1] * c[:, ::-1], k[:, j]])
-    return c
-
-
-def default_starts(spec: Spec, length: Any, gaps: bool) -> Any:
-    """How many starts pay: one for a plain autoregression, more as the model and its peaks grow."""
-    p, q, sp, sq = (int(part.sum()) for part in layout(spec).split(layout(spec).free))
-    ar, ma = p + sp, q + sq
-    if not ar + ma or not (ma or gaps or spec.exog or (p and sp)):
-        return np.ones_like(length)
-    wanted = min(4 * (ar + ma), 24) if ma else 4
-    if (p and q) or (sp and sq):
-        wanted = min(16 * 2 ** (ar + ma - 2), 128)
-    cost = (
-        length * (1 + (ar + ma) / 16)
-        + layout(spec).ma_degree ** 3 / 1000
-        + 20 * layout(spec).ma_degree
-    )
-    return np.minimum(np.maximum(_EFFORT / cost, 1 + (cost < 3 * _EFFORT)), wanted).astype(int)
+def further_starts(
+    model: Layout, form: Form, problem: Problem, known: Correlations, styles: np.ndarray, count: int
+) -> Values:
+    """(count, coefficient): the starts after the first. Every third is informed, while those last."""
+    xp, held = namespace(known.own), problem.held
+    submodels = _submodels(model)[: count // 3]
+    informed = [
+        informed_start(model, form, problem, known, *own)[..., None, :] for own in submodels
+    ]
+    spread = spread_starts(model.sizes, tuple(styles.tolist()), count - len(informed))
+    spread = xp.broadcast_to(spread.astype(held.dtype), (*held.shape[:-1], *spread.shape))
+    places = [*range(2, 3 * len(informed), 3)]
+    order = np.argsort([*places, *np.setdiff1d(np.arange(count), places)])
+    return xp.concatenate([*informed, spread], -2)[..., order, :]

@@ -33,3 +33,4 @@ class Stop(IntEnum):
     STALLED = 2
     BUDGET = 3
     INADMISSIBLE = 4
+    KNOWN = 5  # it fell into the basin of a peak already found; never that of an estimate

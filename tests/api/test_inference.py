@@ -11,7 +11,7 @@ from statsmodels.tsa.arima_process import arma_acf, arma_pacf
 import jarma
 from jarma import Params
 from jarma._api.results import state_of
-from jarma._engine.inference import invert
+from jarma.core._inference import invert
 from jarma.core._spec import layout
 
 pytestmark = pytest.mark.filterwarnings("ignore::jarma.FitWarning")

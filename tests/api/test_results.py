@@ -121,38 +121,3 @@ def test_an_empty_batch():
     assert fits.params.ar.shape == fits.stderr.ar.shape == (0, 1)
     assert fits.forecast(2).mean.shape == (0, 2)
     assert "0 series" in repr(fits)
-
-
-def test_every_length_shares_a_handful_of_programs():
-    code = """
-import jax, jarma
-def listen(event, duration, **details):
-    if event.endswith("backend_compile_duration"):
-        print(details["fun_name"])
-y = jarma.datasets.co2()[-500:]
-jax.monitoring.register_event_duration_secs_listener(listen)
-for n in range(50, 501):
-    jarma.fit(y[:n], (1, 1, 0))
-"""
-    compiled = run_python(code).split()
-    assert compiled.count("jit(descend_many)") == 3
-    assert compiled.count("jit(informed_start)") == 3
-    assert len(compiled) <= 12  # with the trivial ones that try the compiler's options
-
-
-def test_the_disk_cache_spares_a_later_process_its_tracing(tmp_path):
-    code = """
-import sys, jax, jarma
-jarma.enable_disk_cache(sys.argv[1])
-def listen(event, duration, **details):
-    if "flat" in details.get("fun_name", ""):
-        print("traced")
-jax.monitoring.register_event_duration_secs_listener(listen)
-print(jarma.fit(jarma.datasets.nile(), (1, 0, 0)).loglik)
-"""
-    first, second = (run_python(code, tmp_path).split() for _ in range(2))
-    assert "traced" in first
-    assert second == first[-1:]
-    for path in (tmp_path / "traces").iterdir():
-        path.write_bytes(path.read_bytes()[:-9])
-    assert run_python(code, tmp_path).split() == first

@@ -5,13 +5,13 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 import pytest
+from jarma.core._objectives import pose
 from jax import export
 
 from jarma.core import Spec, estimate
 from jarma.core._descent import Task, descend_many
 from jarma.core._inference import hessian
 from jarma.core._moments import moment_covariance
-from jarma.core._objectives import pose
 from jarma.core._problem import form_of
 from jarma.core._resampling import KINDS, Scheme, Source, replicate
 

@@ -156,7 +156,6 @@ def test_seasonal_orders():
         (Y, {"seasonal_d": 1}, "needs a period"),
         (Y, {"boxcox": "auto"}, "None or a number"),
         (NOISE, {"boxcox": 0}, "only values above 0"),
-        (Y, {"exog": np.ones(120)}, "'x1' is constant"),
     ],
 )
 def test_errors_name_the_cause(y, options, message):

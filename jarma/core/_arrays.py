@@ -1,0 +1,147 @@
+"""Operations on arrays that serve NumPy and JAX alike.
+
+The rules that prepare a series, choose its starts and finish its estimate are written once, with
+these. `jarma.core` traces them. The batch engine runs them on NumPy arrays, where they need no
+compiling. Unless it says otherwise, a function works along the last axis, and any axes in front
+are a batch.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Sequence
+from functools import reduce
+from types import ModuleType
+from typing import TypeAlias, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+# A NumPy or a JAX array. The two behave alike here, which a union of their types cannot express.
+Values: TypeAlias = np.typing.NDArray
+State = TypeVar("State")
+Tree = TypeVar("Tree")
+
+# Up to this many turns, a loop compiles sooner written out than as a scan.
+_UNROLLED = 2
+
+
+def namespace(*arrays: object) -> ModuleType:
+    """`jax.numpy` if any of the arrays is JAX's, and otherwise NumPy."""
+    return jnp if any(isinstance(array, jax.Array) for array in arrays) else np
+
+
+def pad(x: Values, before: int, after: int, axis: int = -1) -> Values:
+    """Add zeros at each end of an axis. A negative count cuts."""
+    axis %= x.ndim
+    if not (before or after):
+        return x
+    if isinstance(x, jax.Array):
+        widths = [(before, after, 0) if i == axis else (0, 0, 0) for i in range(x.ndim)]
+        return lax.pad(x, np.zeros((), x.dtype), widths)
+    length, lead = x.shape[axis], (slice(None),) * axis
+    padded = np.zeros((*x.shape[:axis], length + before + after, *x.shape[axis + 1 :]), x.dtype)
+    first, last = max(-before, 0), length + min(after, 0)
+    if first < last:
+        padded[(*lead, slice(first + before, last + before))] = x[(*lead, slice(first, last))]
+    return padded
+
+
+def resize(x: Values, length: int, axis: int = -1) -> Values:
+    """Cut an axis to `length`, or fill it up with zeros."""
+    return pad(x, 0, length - x.shape[axis], axis)
+
+
+def delay(x: Values, lag: int, axis: int = -1) -> Values:
+    """B^lag x, with zeros shifted in. A negative lag advances."""
+    length = x.shape[axis]
+    lag = max(min(lag, length), -length)
+    return pad(x, lag, -lag, axis)
+
+
+def constant(values: np.typing.ArrayLike, like: Values) -> Values:
+    """A constant with the dtype and the rank of `like`, as JAX's strictest rules ask for."""
+    array = np.asarray(values, like.dtype)
+    return array.reshape((1,) * (like.ndim - array.ndim) + array.shape)
+
+
+def join(parts: Sequence[Values]) -> Values:
+    """`concatenate`. For JAX it is a sum of padded parts, which XLA fuses with what follows."""
+    if namespace(*parts) is np:
+        return np.concatenate(parts, -1)
+    ends = np.cumsum([0, *(part.shape[-1] for part in parts)]).tolist()
+    padded = [
+        pad(a, i, ends[-1] - j) for a, i, j in zip(parts, ends, ends[1:], strict=False) if j > i
+    ]
+    return reduce(operator.add, padded) if padded else parts[0]
+
+
+def monic(c: Values) -> Values:
+    """1, c₁, c₂, …."""
+    return pad(c, 1, 0) + constant(np.eye(1, c.shape[-1] + 1)[0], c)
+
+
+def hankel(x: Values, count: int) -> Values:
+    """The matrix whose row i is `x` advanced by i, for `count` rows."""
+    xp, batch, length = namespace(x), x.shape[:-1], x.shape[-1]
+    width = length + count
+    tiled = xp.broadcast_to(resize(x, width)[..., None, :], (*batch, count + 1, width))
+    skewed = tiled.reshape(*batch, (count + 1) * width)[..., : count * (width + 1)]
+    return skewed.reshape(*batch, count, width + 1)[..., :length]
+
+
+def toeplitz(x: Values, count: int) -> Values:
+    """The matrix whose row i is `x` delayed by i, for `count` rows."""
+    return hankel(x[..., ::-1], count)[..., ::-1]
+
+
+def difference(x: Values, lags: tuple[int, ...]) -> Values:
+    """Difference at each lag in turn, which shortens the axis by their sum."""
+    for lag in lags:
+        x = x[..., lag:] - x[..., :-lag]
+    return x
+
+
+def integrate(w: Values, lags: tuple[int, ...]) -> Values:
+    """Sum up at each lag in turn, taking the values before the start as zero."""
+    length = w.shape[-1]
+    for lag in lags:
+        seasons = pad(w, 0, -length % lag).reshape(*w.shape[:-1], -1, lag)
+        w = seasons.cumsum(-2).reshape(*w.shape[:-1], -1)[..., :length]
+    return w
+
+
+def fold(
+    step: Callable[[State, Tree], tuple[State, Values]],
+    state: State,
+    inputs: Tree,
+    reverse: bool = False,
+) -> tuple[State, Values]:
+    """`lax.scan` over the first axis of `inputs`, or the same as a plain loop for NumPy arrays."""
+    leaves, tree = jax.tree.flatten(inputs)
+    xp, count = namespace(*leaves, *jax.tree.leaves(state)), len(leaves[0])
+    if xp is jnp and count > _UNROLLED:
+        # Recomputing the step for a derivative stores fewer arrays, which compiles sooner.
+        return lax.scan(jax.checkpoint(step, prevent_cse=False), state, inputs, reverse=reverse)
+    outputs, order = [], -1 if reverse else 1
+    for i in range(count)[::order]:
+        state, output = step(state, tree.unflatten([leaf[i] for leaf in leaves]))
+        outputs.append(output)
+    return state, None if output is None else xp.stack(outputs[::order])
+
+
+def take(tree: Tree, index: object) -> Tree:
+    """The same index into every array of a pytree."""
+    return jax.tree.map(lambda leaf: leaf[index], tree)
+
+
+def choose(condition: Values, a: Tree, b: Tree) -> Tree:
+    """`where` on every array of two pytrees. `condition` runs along their leading axes."""
+
+    def pick(own: Values, other: Values) -> Values:
+        mask = condition.reshape(condition.shape + (1,) * (np.ndim(own) - condition.ndim))
+        return namespace(mask, own, other).where(mask, own, other)
+
+    return jax.tree.map(pick, a, b)

@@ -1,0 +1,135 @@
+"""A smooth map from all of real space onto the admissible parameters, for samplers and optimisers.
+
+Each partial autocorrelation is x/√(1 + x²), which nears ±1 slowly enough to stay apart from it in
+floating point. σ² is exp(x), and the effects are themselves.
+
+A polynomial with fixed coefficients has no such map. Its admissible coefficients are reached along
+rays from a point inside them: x gives a direction, and its length the share of the way to the
+first polynomial on that ray with a root on the unit circle.
+"""
+
+from __future__ import annotations
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ._arguments import Floats
+from ._layout import Layout, Params
+from ._methods import METHODS
+from ._polynomials import SIGNS, from_reflections, is_stable, to_reflections
+from ._problem import Style, styles_of
+from ._spec import Spec, layout
+
+# A ray is searched for the boundary at this many points, then between two of them, and so on.
+_POINTS, _LEVELS = 64, 8
+# How many points to try, for an admissible one among the fixed coefficients.
+_TRIES = 20_000
+
+
+def _squash(x: Array) -> Array:
+    # The margin keeps a root off the circle however large x is.
+    return (1 - jnp.finfo(x.dtype).eps ** 0.5) * x / jnp.hypot(jnp.ones_like(x), x)
+
+
+def _unsquash(k: Array) -> Array:
+    k = k / (1 - jnp.finfo(k.dtype).eps ** 0.5)
+    return k / jnp.sqrt(jnp.maximum((1 - k) * (1 + k), jnp.finfo(k.dtype).eps))
+
+
+def _centre(free: np.ndarray, held: np.ndarray) -> np.ndarray:
+    """A polynomial with the fixed coefficients and no root on or inside the unit circle."""
+    if is_stable(held):
+        return held
+    tries = from_reflections(np.random.default_rng(0).uniform(-1, 1, (_TRIES, len(held))))
+    tries = np.where(free, tries, held)
+    with np.errstate(all="ignore"):
+        largest = np.nan_to_num(np.abs(to_reflections(tries)).max(1), nan=np.inf)
+    if not largest.min() < 1:
+        raise ValueError("No stationary and invertible model has these fixed values. Change them.")
+    return tries[largest.argmin()]
+
+
+def _reach(centre: Array, direction: Array) -> Array:
+    """How far the ray along a unit `direction` runs before it first leaves the admissible region."""
+    ray = lax.stop_gradient(direction)
+    steps = jnp.arange(1, _POINTS + 1, dtype=ray.dtype) / _POINTS
+
+    def narrow(bracket: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], None]:
+        low, width = bracket
+        inside = is_stable(centre[None] + (low + width * steps)[:, None] * ray[None])
+        count = jnp.cumprod(inside[:-1].astype(ray.dtype)).sum()
+        return (low + width * count / _POINTS, width / _POINTS), None
+
+    # The coefficients of an admissible polynomial of degree m sum to less than 2^m in size.
+    bracket = jnp.zeros((), ray.dtype), jnp.full((), 2.0 ** min(len(ray) + 1, 12), ray.dtype)
+    reach = lax.scan(narrow, bracket, length=_LEVELS)[0][0]
+
+    def largest(reach: Array, direction: Array) -> Array:
+        return jnp.abs(to_reflections(centre + reach * direction)).max()
+
+    # The largest reflection stays at 1 as the direction moves, which gives the derivative.
+    nearly = reach * (1 - jnp.finfo(ray.dtype).eps ** 0.4)
+    level, slope = jax.value_and_grad(largest)(nearly, ray)
+    return reach - (largest(nearly, direction) - level) / slope
+
+
+def _along_ray(centre: Array, move: Array, outward: bool) -> Array:
+    """Shrink an unbounded `move` from the centre into the admissible region, or undo that."""
+    still = ~(move != 0).any()
+    safe = jnp.where(still, jnp.ones_like(move), move)
+    length = jnp.linalg.norm(safe)
+    reach = _reach(centre, safe / length)
+    scaled = reach * (_unsquash if outward else _squash)(length / reach)
+    return jnp.where(still, move, safe * scaled / length)
+
+
+def _convert(model: Layout, outward: bool, vector: Array) -> Array:
+    """The coefficients from their unbounded values, or `outward` from them to those."""
+    columns = (model.split(a) for a in (model.free, model.held, styles_of(model, METHODS["uls"])))
+    parts = []
+    for sign, own, free, held, style in zip(SIGNS, model.split(vector), *columns, strict=True):
+        if (style == Style.WALLED).any():
+            centre = jnp.asarray(_centre(free, sign * held), own.dtype)
+            move = jnp.where(free, sign * own - (centre if outward else 0), 0)
+            own = sign * (_along_ray(centre, move, outward) + (0 if outward else centre))
+        elif outward:
+            own = sign * _unsquash(to_reflections(sign * own))
+        else:
+            own = sign * from_reflections(jnp.where(free, sign * _squash(own), 0))
+        parts.append(own)
+    sigma2 = (jnp.log if outward else jnp.exp)(vector[-1:])
+    return jnp.concatenate([*parts, vector[model.terms : -1], sigma2])
+
+
+_converted = partial(jax.jit, static_argnums=(0, 1))(_convert)
+
+
+def constrain(spec: Spec, free: Floats) -> Params:
+    """The stationary and invertible parameters that any real vector stands for.
+
+    Args:
+        spec: The model. Its fixed parameters get their values.
+        free: One entry for each of `spec.names`.
+
+    Examples:
+        >>> constrain(Spec((2, 0, 0), mean=False), [3.0, -1.0, 0.0]).ar.round(2)
+        Array([ 1.62, -0.71], dtype=float32)
+    """
+    model, given = layout(spec), jnp.asarray(free)
+    given = given if jnp.issubdtype(given.dtype, jnp.floating) else given.astype(float)
+    if given.shape != (len(spec.names),):
+        raise ValueError(f"free must have an entry for each of {spec.names}; got {given.shape}.")
+    vector = jnp.zeros(len(model.slots), given.dtype).at[np.flatnonzero(model.free)].set(given)
+    vector = _converted(model, False, vector)
+    return model.unpack(jnp.where(model.free, vector, model.held.astype(given.dtype)))
+
+
+def unconstrain(spec: Spec, params: Params) -> Array:
+    """The vector that `constrain` maps to `params`. A root on the circle gives a large entry."""
+    model = layout(spec)
+    vector = model.pack(params, jnp, jnp.result_type(params.sigma2, float))
+    return _converted(model, True, vector)[np.flatnonzero(model.free)]

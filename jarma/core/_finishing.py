@@ -1,0 +1,91 @@
+"""From the end of a descent to an estimate: its vector, its log-likelihood and its status.
+
+Everything here takes NumPy or JAX arrays, with any batch in front.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ._arrays import Values, constant, namespace
+from ._coordinates import nearness
+from ._descent import Descent
+from ._layout import Layout
+from ._likelihood import gaussian
+from ._problem import Form, Problem
+from ._standardising import Units
+from ._status import Status, Stop
+
+
+class Outcome(NamedTuple):
+    """An estimate in the caller's units.
+
+    Attributes:
+        vector: NaN if there is none.
+        loglik: The exact one, or a conditional method's own. NaN if it was not computed.
+        status: A `Status`.
+    """
+
+    vector: Values
+    loglik: Values
+    status: Values
+
+
+def judge(form: Form, problem: Problem, descent: Descent) -> Values:
+    """The `Status` of a descent on a standardised series."""
+    xp, eps = namespace(descent.x), float(np.finfo(descent.x.dtype).eps)
+    spread = xp.sqrt(descent.terms.squares / descent.terms.count)
+    on_boundary, near_boundary = nearness(form, problem, descent.x)
+    # Where rounding stalls the search, what is left of the gradient grows with the curvature.
+    left = abs(descent.gradient).max(-1, initial=0) * xp.minimum(spread, 1)
+    settled = (descent.stop == Stop.GRADIENT.value) | (left < eps**0.25)
+    status = xp.full(settled.shape, Status.FAILED.value, np.int32)
+    # Each case overrules those before it.
+    for case, verdict in (
+        (settled, Status.CONVERGED),
+        (on_boundary | (near_boundary & ~settled), Status.BOUNDARY),
+        (descent.stop >= Stop.BUDGET.value, Status.MAX_STEPS),
+        (spread < eps**0.75, Status.DEGENERATE),
+        (descent.stop == Stop.INADMISSIBLE.value, Status.FAILED),
+    ):
+        status = xp.where(case, verdict.value, status)
+    return status
+
+
+def standard_vector(descent: Descent) -> Values:
+    """The standardised estimates of a descent; NaN if it found no admissible point."""
+    xp, terms = namespace(descent.x), descent.terms
+    parts = descent.coefficients, terms.effects, (terms.squares / terms.count)[..., None]
+    hopeless = descent.stop[..., None] == Stop.INADMISSIBLE.value
+    return xp.where(hopeless, np.nan, xp.concatenate(parts, -1))
+
+
+def finish(
+    model: Layout, units: Units, standard: Values, status: Values, loglik: Values
+) -> Outcome:
+    """Restore the caller's units, and call a fit exact if it leaves nothing but rounding error."""
+    xp, unvarying = namespace(standard), units.constant
+    standard = xp.where(unvarying[..., None], 0, standard)
+    vector = units.restore(model, standard)
+    exact = (status == Status.DEGENERATE.value) | (xp.sqrt(vector[..., -1]) <= units.rounding / 8)
+    exact = (exact & ~xp.isnan(standard[..., -1])) | unvarying
+    is_variance = constant(np.arange(len(model.slots)), status[..., None]) == len(model.slots) - 1
+    vector = xp.where(exact[..., None] & is_variance, 0, vector)
+    return Outcome(
+        xp.where(xp.isnan(standard[..., -1:]), np.nan, vector),
+        xp.where(exact, np.inf, loglik),
+        xp.where(exact, Status.DEGENERATE.value, status),
+    )
+
+
+def finish_descent(
+    model: Layout, form: Form, problem: Problem, units: Units, descent: Descent
+) -> Outcome:
+    terms, standard = descent.terms, standard_vector(descent)
+    # A conditional method reports its density scaled up to all n terms, as its objective is.
+    n = terms.count + problem.ar_degree.astype(standard.dtype) * int(form.methods[0].conditional)
+    sigma2 = standard[..., -1] * units.scales[..., -1] ** 2
+    loglik = gaussian(n, n * sigma2, terms.log_determinant - units.log_determinant, sigma2)
+    return finish(model, units, standard, judge(form, problem, descent), loglik)

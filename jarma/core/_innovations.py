@@ -1,0 +1,204 @@
+"""The error recursion, which every estimator, residual and forecast is made from.
+
+Write the AR polynomial as 1 + a₁B + … + a_r B^r, with r large enough for the MA one too. The
+one-step prediction error of a series z is
+
+    e[t] = z[t] + Σ_j a[j] z[t - j] - Σ_j g[t - j, j] e[t - j],
+
+with nothing before t = 0. Its variance at unit noise is F[t]. The *gains* g[t] and F[t] depend on
+the coefficients and on where the gaps are, but not on the values. There are three cases.
+
+- With g[t] = θ and F[t] = 1, this is the recursion of conditional least squares.
+- The exact errors have gains that tend to θ. They are the columns of the Cholesky factor of the
+  covariance of φ(B)z, and Schur's algorithm gives each from the last in O(r) (`_schur`).
+- A gap breaks the structure that Schur's algorithm needs. The Kalman filter then gives the gains
+  in O(r²) (`_kalman`).
+
+The recursion reads the differences of a series whose gaps have been filled with any values. At a
+gap, e[t] is the filling less its prediction, and the gains are the AR polynomial times the
+differencing one, which takes the filling out again. So it never sees the level, and a forecast is
+a run of gaps. Gaps among the values that differencing uses up get an exact diffuse start
+(Koopman 1997).
+
+`begin` takes one model. `advance` has the lags on the first axis, then the columns that are
+filtered side by side, and broadcasts over any further axes.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ._arrays import delay, fold, hankel, monic, pad, resize, toeplitz
+from ._polynomials import filtered_covariances
+
+# A diffuse variance is a sum of squares of small integers, so anything below this is rounding.
+_NO_VARIANCE = 1e-4
+
+
+class Start(NamedTuple):
+    """How an estimator starts the recursion.
+
+    Attributes:
+        covariances: (r + 1): F[0], then F[0] g[0].
+        excess: (r): the second generator of Schur's algorithm, which dies away as the gains
+            settle. Where it is 0 they never move.
+        skipped: How many leading errors are set to 0 and not counted.
+        stationary: Whether the past is unknown. If not, it is taken as 0.
+    """
+
+    covariances: Array
+    excess: Array
+    skipped: Array
+    stationary: Array | np.bool_
+
+
+class Gaps(NamedTuple):
+    """Where the gaps of a series are.
+
+    Attributes:
+        observed: (time): whether the newest value in each difference is observed.
+        delta: (r): the differencing polynomial.
+        early: (r): which of the values that differencing uses up are gaps, the newest first;
+            None if none is.
+    """
+
+    observed: Array
+    delta: Array
+    early: Array | None
+
+
+class Model(NamedTuple):
+    """The polynomials, each (r). Only the Kalman filter needs the last two."""
+
+    ar: Array
+    ma: Array | None = None
+    gap_gains: Array | None = None
+
+
+class State(NamedTuple):
+    """What the recursion carries. It is linear in each matrix, but for that matrix's first row.
+
+    Attributes:
+        vectors: For Schur's algorithm, the covariances and excess of `Start`. For the Kalman filter, how many
+            early gaps are still undetermined, if there were any.
+        matrices: (r, columns): what the past adds to each coming error. For the Kalman filter
+            also (r, r), the covariance of what is unknown in that, and its diffuse part.
+    """
+
+    vectors: tuple[Array, ...]
+    matrices: tuple[Array, ...]
+
+
+class Step(NamedTuple):
+    """One time's results.
+
+    Attributes:
+        errors: e[t] for each column.
+        variance: F[t].
+        determined: Whether F[t] is all of the variance, with no diffuse part.
+        covariances: (r): those of e[t] with what the past adds to each coming error.
+        gains: (r): g[t].
+    """
+
+    errors: Array
+    variance: Array
+    determined: Array | bool
+    covariances: Array
+    gains: Array
+
+
+def stationary_start(ar: Array, ma: Array, ar_degree: Array) -> Start:
+    """The start from the stationary law, which conditions on nothing. NaN if there is none."""
+    covariances = filtered_covariances(ar, ma)
+    excess = covariances[1:] - covariances[0] * resize(ar, len(ma))
+    return Start(covariances, excess, 0 * ar_degree, np.True_)
+
+
+def _shifted(matrix: Array) -> Array:
+    return delay(delay(matrix, -1, 0), -1, 1)
+
+
+def _change(variance: Array, covariances: Array, gains: Array) -> Array:
+    """What taking `gains` times the error off the state does to its covariance."""
+    half = covariances - variance[None] * gains / 2
+    return -(gains[:, None] * half[None] + half[:, None] * gains[None])
+
+
+def begin(ar: Array, ma: Array, start: Start, gaps: Gaps | None) -> tuple[Model, State]:
+    """The model and the first state, without the first of its matrices: see `with_columns`."""
+    variance, covariances, degree = start.covariances[0], start.covariances[1:], len(ma)
+    ar = resize(ar, degree)
+    if gaps is None:
+        return Model(ar), State((start.covariances, pad(start.excess, 0, 1)), ())
+
+    def add_diagonally(below: Array, row: Array) -> tuple[Array, Array]:
+        return (row + delay(below, -1),) * 2
+
+    # The stationary covariance is the one that a step without an observation leaves unchanged.
+    noise = jnp.outer(ma, ma) + _change(variance, covariances, ar)
+    unknown = fold(add_diagonally, 0 * ma, noise, reverse=True)[1]
+    state = State((), (jnp.where(start.stationary, unknown, 0),))
+    delayed = toeplitz(monic(ar), degree + 1)
+    if gaps.early is not None:
+        imprints = jnp.where(gaps.early[:, None], hankel(gaps.delta, degree), 0)
+        loadings = imprints @ delayed[:-1, :-1]
+        state = State((gaps.early.sum(dtype=ar.dtype),), (*state.matrices, loadings.T @ loadings))
+    return Model(ar, ma, (monic(gaps.delta)[:, None] * delayed).sum(0)[1:]), state
+
+
+def with_columns(model: Model, state: State, count: int) -> State:
+    """The first state for filtering `count` columns."""
+    past = jnp.zeros((len(model.ar), count, *model.ar.shape[1:]), model.ar.dtype)
+    return State(state.vectors, (past, *state.matrices))
+
+
+def _schur(state: State, inside: Array) -> tuple[State, tuple[Array, bool, Array, Array]]:
+    """One hyperbolic rotation, which removes the leading term of the excess."""
+    covariances, excess = state.vectors
+    precision = 1 / covariances[:1]
+    k = jnp.where(inside[None], excess[:1] * precision, 0)
+    after = State((covariances - k * excess, delay(excess - k * covariances, -1, 0)), ())
+    return after, (covariances[0], True, covariances[1:], covariances[1:] * precision)
+
+
+def _kalman(
+    model: Model, state: State, observed: Array
+) -> tuple[State, tuple[Array, Array | bool, Array, Array]]:
+    assert model.ma is not None and model.gap_gains is not None
+    unknown, determined = state.matrices[1], True
+    variance, covariances = unknown[0, 0] + 1, delay(unknown[0], -1, 0) + model.ma
+    gains, after = covariances * (1 / variance)[None], State((), ())
+    if state.vectors:
+        (left,), diffuse = state.vectors, state.matrices[2]
+        determined = (left < 1) | (diffuse[0, 0] < _NO_VARIANCE)
+        loadings = delay(diffuse[0], -1, 0)
+        resolving = loadings / jnp.where(determined, 1, diffuse[0, 0])[None]
+        gains = jnp.where(determined[None], gains, resolving)
+    gains = jnp.where(observed[None], gains, model.gap_gains)
+    if state.vectors:
+        left = jnp.where(observed & ~determined, left - 1, left)
+        diffuse = _shifted(diffuse) + _change(diffuse[0, 0], loadings, gains)
+        after = State((left,), (jnp.where(left[None, None] > 0, diffuse, 0),))
+    noise = model.ma[:, None] * model.ma[None]
+    unknown = _shifted(unknown) + noise + _change(variance, covariances, gains)
+    after = State(after.vectors, (unknown, *after.matrices))
+    return after, (variance, determined, covariances, gains)
+
+
+def advance(
+    model: Model, state: State, values: Array, observed: Array, started: Array
+) -> tuple[State, Step]:
+    """Take in one time's `values`, one for each column.
+
+    Without gaps, `observed` says that the series has not ended. Until `started`, errors are 0.
+    """
+    after, rest = _schur(state, observed) if model.ma is None else _kalman(model, state, observed)
+    past = state.matrices[0]
+    step = Step(jnp.where(started[None], values + past[0], 0), *rest)
+    past = delay(past, -1, 0) + model.ar[:, None] * values[None]
+    past -= step.gains[:, None] * step.errors[None]
+    return State(after.vectors, (past, *after.matrices)), step

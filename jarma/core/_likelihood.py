@@ -1,0 +1,202 @@
+"""The terms of the Gaussian likelihood, and the gradient of any function of them.
+
+With the errors e[t] and variances F[t] of `_innovations`, over the n times that count,
+
+    S = Σ e[t]² / F[t] = z'Γ⁻¹z,        log det Γ = Σ log F[t].
+
+The errors are linear in the data. So the mean and the regressors are filtered as columns beside
+the series, and S is minimised over their effects by least squares. A few gaps are cheapest as
+such columns too: each is a unit error in the filled value, and is integrated out, which also adds
+the log determinant of their Gram matrix and takes one from n.
+
+The gradient takes one more pass, backwards. S is at its minimum over the effects, so they count as
+constants in its derivative, and that pass carries one column however many regressors there are.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ._algebra import sweep
+from ._arrays import Values, namespace, resize
+from ._innovations import Model, State, advance, with_columns
+from ._loops import compiled, scan
+
+# A logarithm at every step would cost as much as the rest of it. So the variances are multiplied
+# up, and the product is divided by this whenever it passes it.
+_RESCALE = {"float32": 2.0**40, "float64": 2.0**400}
+
+
+class Terms(NamedTuple):
+    """What the likelihood needs from a series.
+
+    Attributes:
+        squares: S.
+        log_determinant: log det Γ, at unit noise.
+        count: How many errors count.
+        effects: The coefficients of the regression columns at which S is taken.
+    """
+
+    squares: Array
+    log_determinant: Array
+    count: Array
+    effects: Array
+
+
+class Data(NamedTuple):
+    """What is filtered.
+
+    Attributes:
+        columns: (time, columns): the gaps' imprints, the regression columns, then the series.
+        used: (columns): which of them take part.
+        size: How many times there are before the padding.
+        skipped: How many leading errors are 0 and do not count.
+        observed: (time), for the Kalman filter; otherwise None.
+    """
+
+    columns: Array
+    used: Array
+    size: Array
+    skipped: Array
+    observed: Array | None
+
+
+class Mode(NamedTuple):
+    """What is compiled in.
+
+    Attributes:
+        gap_columns: How many leading columns are gaps.
+        by_series: Whether the derivative in the series is wanted.
+        lanes: How many problems the batch engine will vmap together; 0 outside it. There the
+            loops stop at the end of the data and have the lanes on their last axis. That is
+            faster, but a derivative beyond the first must then be a forward one.
+    """
+
+    gap_columns: int
+    by_series: bool
+    lanes: int
+
+
+# A pytree that is called with `Terms` and gives one number, such as a `jax.tree_util.Partial`.
+Score = Callable[[Terms], Array]
+
+
+def gaussian(count: Values, squares: Values, log_determinant: Values, sigma2: Values) -> Values:
+    """The log-likelihood, -(n log 2πσ² + log det Γ + S/σ²)/2."""
+    log = namespace(count, squares, sigma2).log
+    return -(count * log(2 * math.pi * sigma2) + log_determinant + squares / sigma2) / 2
+
+
+def _take_in(
+    model: Model, state: State, data: Data, t: Array, values: Array, observed: Array | None
+) -> tuple[State, tuple[Array, Array, Array]]:
+    """One step, with its errors, their weight 1/F and F itself; 0 and 1 where they do not count."""
+    observed, started = t < data.size if observed is None else observed, t >= data.skipped
+    state, step = advance(model, state, values, observed, started)
+    counted = observed & started & step.determined
+    variance = jnp.where(counted, step.variance, 1)
+    return state, (step.errors, jnp.where(counted, 1 / variance, 0), variance)
+
+
+def _over_time(
+    mode: Mode, step: Callable, first: object, data: Data, memory: State | None = None
+) -> tuple:
+    """Scan `step` over the data: forwards, or backwards with what the forward pass remembered."""
+    inputs = jnp.arange(len(data.columns), dtype=jnp.int32), data.columns, data.observed, memory
+    stop = data.size.max() if mode.lanes else None
+    return scan(step, first, inputs, stop, reverse=memory is not None)
+
+
+def _forward(mode: Mode, model: Model, state: State, data: Data) -> tuple[Terms, tuple]:
+    """The terms, and what the backward pass needs."""
+    width, hidden, dtype = data.columns.shape[1], mode.gap_columns, model.ar.dtype
+    zero, rescale = jnp.zeros(data.size.shape, dtype), _RESCALE[dtype.name]
+
+    def step(carried: tuple, item: tuple) -> tuple[tuple, State]:
+        state, gram, product, rescalings, count = carried
+        after, (errors, weight, variance) = _take_in(model, state, data, *item[:3])
+        gram += (errors * weight[None])[:, None] * errors[None]
+        large = product > rescale
+        product *= jnp.where(large, 1 / rescale, 1) * jnp.maximum(variance, 0)
+        totals = jnp.where(large, rescalings + 1, rescalings), count + jnp.sign(weight)
+        # The step is linear in the rest of each matrix, so its derivative needs only these rows.
+        remembered = State(state.vectors, tuple(matrix[0] for matrix in state.matrices))
+        return (after, gram, product, *totals), remembered
+
+    gram = jnp.zeros((width, width, *zero.shape), dtype)
+    first = with_columns(model, state, width), gram, zero + 1, zero, zero
+    (_, gram, product, rescalings, count), memory = _over_time(mode, step, first, data)
+    gram, pivots = sweep(jnp.where(data.used[:, None] & data.used[None], gram, 0), 0, hidden)
+    gap_inverse, gram = -gram[:hidden, :hidden], sweep(gram, hidden, width - 1)[0]
+    log_determinant = jnp.log(jnp.where(product > 0, product, jnp.nan))
+    log_determinant += rescalings * math.log(rescale)
+    if hidden:
+        log_determinant += jnp.log(jnp.where(pivots == 0, 1, pivots)).sum(0)
+        count -= jnp.sign(pivots).sum(0)
+    squares = jnp.where(jnp.isnan(log_determinant), jnp.nan, jnp.abs(gram[-1, -1]))
+    mixture = jnp.concatenate([-gram[:-1, -1], zero[None] + 1])
+    terms = Terms(squares, log_determinant, count, gram[hidden:-1, -1])
+    return terms, (memory, mixture, gap_inverse)
+
+
+def _with_gradient(
+    mode: Mode, score: Score, model: Model, state: State, data: Data
+) -> tuple[Terms, tuple[Model, State, Array | None]]:
+    """The terms, and the gradient of their score in the model, the state and the series."""
+    terms, (memory, mixture, gap_inverse) = _forward(mode, model, state, data)
+    hidden, degree, ones = mode.gap_columns, len(model.ar), jnp.ones_like(terms.squares)
+    by_squares, by_determinant = jax.vjp(score, terms)[1](ones)[0][:2]
+
+    def mixed(row: Array) -> Array:
+        """The series less its least-squares fit, and then the gap columns."""
+        return jnp.concatenate([(row * mixture).sum(0)[None], row[:hidden]])
+
+    def step(carried: tuple, item: tuple) -> tuple[tuple, Array | None]:
+        (by_model, by_state, squares), (t, values, observed, (vectors, rows)) = carried, item
+        rows = mixed(rows[0]), *rows[1:]
+        state = State(vectors, tuple(resize(row[None], degree, 0) for row in rows))
+
+        def contribution(model: Model, state: State, values: Array) -> tuple[tuple, Array]:
+            after, (errors, weight, variance) = _take_in(model, state, data, t, values, observed)
+            square, determinant = weight * errors[0] ** 2, jnp.log(variance)
+            if hidden:
+                products = errors[1:, None] * errors[None, 1:]
+                determinant += weight * (gap_inverse * products).sum((0, 1))
+            return (after, by_squares * square + by_determinant * determinant), square
+
+        _, back, square = jax.vjp(contribution, model, state, mixed(values), has_aux=True)
+        more, by_state, by_values = back((by_state, ones))
+        carried = jax.tree.map(jnp.add, by_model, more), by_state, squares + square
+        return carried, by_values[0] if mode.by_series else None
+
+    last = jax.tree.map(jnp.zeros_like, (model, with_columns(model, state, 1 + hidden), ones))
+    (by_model, by_state, squares), by_series = _over_time(mode, step, last, data, memory)
+    # Summed afresh, S keeps its precision where the regressors explain nearly everything.
+    terms = terms._replace(squares=squares + 0 * terms.squares)
+    return terms, (by_model, State(by_state.vectors, by_state.matrices[1:]), by_series)
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def evaluate(
+    mode: Mode, score: Score, model: Model, state: State, data: Data
+) -> tuple[Array, Terms]:
+    """The score of the terms, and the terms themselves, which carry no derivative."""
+    terms = compiled(lambda *args: _forward(mode, *args)[0], mode.lanes)(model, state, data)
+    return score(terms), terms
+
+
+@evaluate.defjvp
+def _evaluate_jvp(mode: Mode, primals: tuple, tangents: tuple) -> tuple[tuple, tuple]:
+    terms, gradient = compiled(partial(_with_gradient, mode), mode.lanes)(*primals)
+    value, change = jax.jvp(lambda score: score(terms), primals[:1], tangents[:1])
+    moves = *tangents[1:3], tangents[3].columns[:, -1] if mode.by_series else None
+    for slope, move in zip(jax.tree.leaves(gradient), jax.tree.leaves(moves), strict=True):
+        change += (slope * move).sum()
+    return (value, terms), (change, jax.tree.map(jnp.zeros_like, terms))

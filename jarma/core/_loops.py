@@ -1,0 +1,154 @@
+"""Loops over time that stay fast under XLA's CPU compiler. Nothing here changes a result."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial, reduce
+from typing import TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.experimental.xla_metadata import set_xla_metadata
+
+State = TypeVar("State")
+Item = TypeVar("Item")
+Output = TypeVar("Output")
+Result = TypeVar("Result")
+
+# Later versions compile loops whole unasked.
+_MARK_LOOPS = jax.__version_info__ < (0, 11)
+_NEVER = -1.2345678e37  # no sum of first elements is exactly this
+
+
+def whole(function: Callable[..., Result], forward: bool) -> Callable[..., Result]:
+    """Have a CPU compile `function` as one kernel. Other devices ignore the mark.
+
+    JAX 0.10 otherwise dispatches each operation of each turn of a loop, which takes ten times as
+    long as the arithmetic. The function must hold no library call, and must get every traced value
+    as an argument. Its derivative is marked too if `forward` promises that it is never transposed.
+    """
+    if not _MARK_LOOPS:
+        return function
+    marked = jax.custom_jvp(lambda *args: _kernel(lambda args: [function(*args)], args)[0])
+
+    @marked.defjvp
+    def derivative(primals: tuple, tangents: tuple) -> tuple:
+        if not forward:
+            return jax.jvp(function, primals, tangents)
+        return tuple(_kernel(partial(_jvp, function), primals, _real(tangents)))
+
+    return marked
+
+
+def _kernel(function: Callable[..., Sequence], *groups: object) -> list:
+    """Call `function`, which has a result for each group of arguments, in a marked call.
+
+    XLA aborts if such a call has an argument that it does not read, and fails if its only result
+    is one large array. So empty arrays are left outside, and the call also gives a flag for each
+    group, which reads all of its arrays, is never set, and is applied to that group's result.
+    """
+    leaves, tree = jax.tree.flatten(groups)
+
+    def never(group: object) -> Array:
+        firsts = [
+            lax.slice(x, [0] * x.ndim, [1] * x.ndim) for x in jax.tree.leaves(group) if x.size
+        ]
+        return reduce(lax.add, [x.reshape(()).astype(np.float32) for x in firsts]) == _NEVER
+
+    def kernel(*given: Array) -> list:
+        rest = iter(given)
+        inner = tree.unflatten(
+            [next(rest) if x.size else np.zeros(x.shape, x.dtype) for x in leaves]
+        )
+        return list(zip(map(never, inner), function(*inner), strict=True))
+
+    results = jax.jit(kernel)(*(x for x in leaves if x.size))
+    results = set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false")
+    return [jax.tree.map(partial(_unless, flag), result) for flag, result in results]
+
+
+def _unless(flag: Array, x: Array) -> Array:
+    return lax.select(flag, lax.full_like(x, 0), x)
+
+
+def _real(tangents: tuple) -> list[Array]:
+    return [leaf for leaf in jax.tree.leaves(tangents) if leaf.dtype != jax.dtypes.float0]
+
+
+def _jvp(function: Callable[..., Result], primals: tuple, real: list[Array]) -> tuple:
+    """`jax.jvp`, given the tangents of the floating-point arguments alone."""
+    rest = iter(real)
+
+    def tangent(x: Array) -> Array | np.ndarray:
+        return next(rest) if x.dtype.kind == "f" else np.zeros(x.shape, jax.dtypes.float0)
+
+    return jax.jvp(function, primals, jax.tree.map(tangent, primals))
+
+
+def scan(
+    step: Callable[[State, Item], tuple[State, Output]],
+    state: State,
+    inputs: Item,
+    stop: Array | None = None,
+    reverse: bool = False,
+) -> tuple[State, Output]:
+    """`lax.scan`. With a traced `stop`, it visits only so many inputs and leaves the rest at 0.
+
+    Stopping lets one program serve every length. It allows no reverse-mode derivative.
+    """
+    if stop is None:
+        return lax.scan(step, state, inputs, reverse=reverse)
+    step = jax.jit(step)  # so that finding the shapes of its outputs does not trace it twice
+    length = len(jax.tree.leaves(inputs)[0])
+
+    def at(t: Array) -> Item:
+        pick = partial(lax.dynamic_index_in_dim, keepdims=False, allow_negative_indices=False)
+        return jax.tree.map(lambda leaf: pick(leaf, t), inputs)
+
+    def turn(i: Array, both: tuple[State, Output]) -> tuple[State, Output]:
+        t = stop - 1 - i if reverse else i
+        state, output = step(both[0], at(t))
+        put = partial(lax.dynamic_update_index_in_dim, axis=0, allow_negative_indices=False)
+        return state, jax.tree.map(lambda rows, row: put(rows, row, t), both[1], output)
+
+    shapes = jax.eval_shape(step, state, at(stop))[1]
+    outputs = jax.tree.map(lambda row: jnp.zeros((length, *row.shape), row.dtype), shapes)
+    return lax.fori_loop(0, stop, turn, (state, outputs))
+
+
+def lanes_last(function: Callable[..., Result], paired: bool = False) -> Callable[..., Result]:
+    """Make `vmap` hand `function` its axis last, where the lanes fill the vector registers.
+
+    Left to itself, `vmap` puts its axis first. The function must broadcast over any axes that
+    follow its own. It allows no reverse-mode derivative. `paired` marks a forward one, which takes
+    a point and a direction and gives a value and its change.
+    """
+    mapped = jax.custom_batching.custom_vmap(function)
+
+    @mapped.def_vmap
+    def rule(size: int, batched: list[object], *args: object) -> tuple[object, object]:
+        def move(x: Array, has_axis: bool) -> Array:
+            return jnp.moveaxis(x, 0, -1) if has_axis else jnp.repeat(x[..., None], size, -1)
+
+        def marked(tree: object, has_axis: bool) -> object:
+            return jax.tree.map(lambda _: has_axis, tree)
+
+        if paired and not any(jax.tree.leaves(batched[0])):
+            # The directions of a Jacobian share their point, so they stay in front.
+            axes = jax.tree.map(lambda has_axis: 0 if has_axis else None, tuple(batched))
+            value, change = lanes_last(jax.vmap(function, axes, (None, 0)))(*args)  # type: ignore[misc]
+            return (value, change), (marked(value, False), marked(change, True))
+        result = lanes_last(function)(*jax.tree.map(move, list(args), batched))
+        return jax.tree.map(lambda x: jnp.moveaxis(x, -1, 0), result), marked(result, True)
+
+    wrapped = jax.custom_jvp(lambda *args: mapped(*args))
+    wrapped.defjvp(lambda at, moves: lanes_last(partial(_jvp, function), True)(at, _real(moves)))
+    return wrapped
+
+
+def compiled(function: Callable[..., Result], lanes: int) -> Callable[..., Result]:
+    """A function of loops, as it runs best under a `vmap` of so many lanes; 0 if that is unknown."""
+    function = whole(function, forward=lanes > 0)
+    return lanes_last(function) if lanes > 1 else function

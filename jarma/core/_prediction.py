@@ -1,0 +1,193 @@
+"""One-step errors, forecasts and the values in gaps, from the error recursion at given parameters.
+
+`prediction_task` and `predictions` take NumPy or JAX arrays, with any batch in front. The
+kernels that they feed are JAX functions of one series, which hold the model as data.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ._arrays import Values, constant, delay, difference, namespace, pad, resize
+from ._css import start as conditional_start
+from ._filling import Filled, fill, gaps_of
+from ._innovations import Gaps, Model, State, Step, advance, begin, stationary_start, with_columns
+from ._layout import Layout
+from ._loops import compiled, scan, whole
+from ._polynomials import expand, to_reflections
+
+# Beyond this variance of the AR part, rounding would leave too little of the noise in the filter.
+_LARGEST_VARIANCE = {"float64": 1e11, "float32": 1e5}
+
+
+class Task(NamedTuple):
+    """A series to filter.
+
+    Attributes:
+        ar: (r): the AR polynomial.
+        ma: (r): the MA polynomial.
+        series: (time): the differences less their mean and regressors, with the gaps filled.
+        gaps: The gaps. The padding is one long gap, so its predictions are forecasts.
+        size: How many times to filter.
+        ar_degree: p + sP.
+        conditional: Whether to start as conditional least squares does.
+    """
+
+    ar: Values
+    ma: Values
+    series: Values
+    gaps: Gaps
+    size: Values
+    ar_degree: Values
+    conditional: Values
+
+
+class Predictions(NamedTuple):
+    """For each time, from the observations before it; NaN where undefined.
+
+    Attributes:
+        values: The prediction of the series less the effect of its regressors.
+        errors: The value less its prediction.
+        variances: Those of the errors, at unit noise; infinite where nothing determines the value.
+    """
+
+    values: Values
+    errors: Values
+    variances: Values
+
+
+def filter_series(
+    lanes: int,
+    model: Model,
+    state: State,
+    series: Array,
+    observed: Array,
+    skipped: Array,
+    size: Array,
+    gains: bool = False,
+) -> Step:
+    """Every `Step` of one series, with time on the first axis. The `gains` are kept if asked."""
+
+    def run(model: Model, state: State, inputs: tuple, skipped: Array, size: Array) -> Step:
+        def step(state: State, item: tuple) -> tuple[State, Step]:
+            t, value, seen = item
+            state, own = advance(model, state, value[None], seen, t >= skipped)
+            own = own._replace(errors=own.errors[0], determined=jnp.full_like(seen, own.determined))
+            return state, own if gains else own._replace(covariances=None, gains=None)
+
+        inputs = jnp.arange(len(inputs[0]), dtype=jnp.int32), *inputs
+        return scan(step, with_columns(model, state, 1), inputs, size.max() if lanes else None)[1]
+
+    return compiled(run, lanes)(model, state, (series, observed), skipped, size)
+
+
+def _steps(lanes: int, task: Task, gains: bool) -> Step:
+    ar = jnp.where(task.conditional, 0, task.ar)
+    rules = conditional_start, stationary_start
+    starts = (rule(ar, task.ma, task.ar_degree) for rule in rules)
+    start = jax.tree.map(partial(jnp.where, task.conditional), *starts)
+    model, state = begin(task.ar, task.ma, start, task.gaps)
+    inputs = task.series, task.gaps.observed
+    return filter_series(lanes, model, state, *inputs, start.skipped, task.size, gains)
+
+
+def predict(lanes: int, task: Task) -> tuple[Array, Array]:
+    """Each filled value less its prediction from those before it, and the variance of that."""
+    steps = _steps(lanes, task, False)
+    return steps.errors, jnp.where(steps.determined, steps.variance, jnp.inf)
+
+
+def smooth(lanes: int, task: Task) -> tuple[Array, Array]:
+    """As `predict` at the gaps, but from all the observations: the fixed-interval smoother.
+
+    Going backwards, r sums the later errors that bear on the state, and N is its variance. With c
+    the covariance of a gap's error with the next state, the value moves by c'r from its prediction
+    and its variance falls by c'Nc.
+    """
+
+    def back(carried: tuple[Array, Array], item: tuple) -> tuple[tuple, tuple]:
+        (r, n), (step, seen) = carried, item
+        c, g = step.covariances - step.variance * step.gains, step.gains
+        weight = jnp.where(seen & step.determined, 1 / step.variance, 0)
+        smoothed = step.errors - (c * r).sum(), step.variance - (c[:, None] * n * c[None]).sum()
+        pushed = (n * g[None]).sum(1)
+        edge = delay(-pushed, 1).at[0].set((weight + (g * pushed).sum()) / 2)
+        edges = resize(edge[None], len(r), 0)
+        r = delay(r, 1).at[0].set(weight * step.errors - (g * r).sum())
+        return (r, delay(delay(n, 1, 0), 1, 1) + edges + edges.T), smoothed
+
+    def run(steps: Step, observed: Array, size: Array) -> tuple[Array, Array]:
+        last = (
+            jnp.zeros_like(steps.gains[0]),
+            jnp.zeros(steps.gains.shape[1:] * 2, steps.gains.dtype),
+        )
+        return scan(back, last, (steps, observed), size, reverse=True)[1]
+
+    steps = _steps(lanes, task, True)
+    errors, variances = whole(run, True)(steps, task.gaps.observed, task.size)
+    return errors, jnp.where(steps.determined, variances, jnp.inf)
+
+
+def error_law(lanes: int, task: Task) -> tuple[Array, Array]:
+    """The gains, (time, r), and the variances of the one-step errors."""
+    steps = _steps(lanes, task, True)
+    return steps.gains, jnp.where(steps.determined, steps.variance, jnp.inf)
+
+
+def has_stationary_law(model: Layout, vector: Values) -> Values:
+    """Whether the AR part is stationary, with a variance that the filter can start from."""
+    xp, (ar, _, seasonal_ar, _) = namespace(vector), model.split(vector)
+    k = xp.concatenate([to_reflections(-ar), to_reflections(-seasonal_ar)], -1)
+    return xp.maximum((1 - k) * (1 + k), 0).prod(-1) > 1 / _LARGEST_VARIANCE[vector.dtype.name]
+
+
+def prediction_task(
+    model: Layout, vector: Values, x: Values, conditional: bool
+) -> tuple[Task, Filled]:
+    """The task of filtering `x`, the series less the effect of its regressors.
+
+    A model with no stationary law starts conditionally, whatever `conditional` says.
+    """
+    xp, filled = namespace(vector, x), fill(model, x, x[..., None, :][..., :0, :])
+    degree = max(model.ar_degree + model.startup, model.ma_degree, 1)
+    ar, ma = expand(model.split(vector), model.period, degree)
+    mean = vector[..., model.terms, None]
+    series = difference(filled.levels[..., 0, :], model.difference_lags) - mean
+    size = xp.maximum(series.shape[-1] - filled.first, 0)
+    conditional = ~has_stationary_law(model, vector) | conditional
+    gaps, ar_degree = gaps_of(model, filled, degree), xp.full_like(size, model.ar_degree)
+    return Task(resize(ar, degree), ma, series, gaps, size, ar_degree, conditional), filled
+
+
+def predictions(
+    model: Layout,
+    vector: Values,
+    x: Values,
+    conditional: bool,
+    run: Callable[[Task], tuple[Values, Values]],
+) -> Predictions:
+    """The predictions of `x`, aligned with it. `run` gives a kernel's result on the task."""
+    xp, (task, filled) = namespace(vector, x), prediction_task(model, vector, x, conditional)
+    errors, variances = (pad(rows, model.startup, 0) for rows in run(task))
+    times = constant(np.arange(x.shape[-1]), filled.first[..., None])
+    defined = (times >= model.startup + conditional * model.ar_degree) & (
+        filled.span[..., None] > 0
+    )
+    finite = defined & xp.isfinite(variances)
+    rows = [
+        xp.where(finite, filled.levels[..., 0, :] - errors, np.nan),
+        xp.where(finite & filled.observed, errors, np.nan),
+        xp.where(defined, variances, np.nan),
+    ]
+    if xp is np and not filled.first.any():
+        return Predictions(*rows)
+    source = times - filled.first[..., None]
+    moved = (xp.take_along_axis(row, xp.maximum(source, 0), -1) for row in rows)
+    return Predictions(*(xp.where(source >= 0, row, np.nan) for row in moved))

@@ -1,0 +1,36 @@
+"""Unconditional least squares: the exact likelihood without its determinant.
+
+With z the differenced series less its mean and regressors, and Γ its covariance at unit noise, the
+estimates minimise
+
+    S = z'Γ⁻¹z,        and σ² = S/n.
+
+The error recursion gives S when it starts from the stationary law, so nothing is backcast. The
+model stays stationary and invertible.
+"""
+
+from __future__ import annotations
+
+from jax import Array
+
+from ._arguments import Floats, read_arguments, score, squares
+from ._innovations import stationary_start
+from ._layout import Params
+from ._likelihood import Terms, gaussian
+from ._problem import Method
+from ._spec import Spec
+
+
+def objective(terms: Terms, skipped: Array, sigma2: Array) -> Array:
+    """Minimised over σ², this is (n/2) log S and a constant."""
+    return -gaussian(terms.count, terms.squares, 0, sigma2)
+
+
+ULS = Method("unconditional least squares", stationary_start, objective, gaps=True)
+
+
+def uss(
+    spec: Spec, params: Params, y: Floats, exog: Floats | None = None, *, gaps: bool | None = None
+) -> Array:
+    """The unconditional sum of squares S = z'Γ⁻¹z. The arguments are those of `loglik`."""
+    return score(ULS, squares, read_arguments(spec, y, exog, gaps), params)
