@@ -145,7 +145,7 @@ def _on_block(
     # much shorter than their series.
     width, needed = block.values.shape[1], int((windows.end - windows.start).max()) + steps
     if 4 * needed < width:
-        width = min(width, padded_length(needed, startup, block.wide))
+        width = min(width, padded_length(needed, startup))
     chunks = min(-(-len(numbers) * width // _MOST_CELLS), len(numbers))
     return [
         (numbers[chunk], work(Cuts(block, take(windows, chunk), steps, width)))
