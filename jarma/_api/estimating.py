@@ -10,7 +10,7 @@ from jarma._data import Series, read_series
 from jarma._data.tables import Table, is_table
 from jarma._engine.blocks import single_block
 from jarma._engine.boxcox import domain_faults
-from jarma._engine.estimation import fit_block
+from jarma._engine.estimation import transform_and_estimate
 from jarma._engine.settings import Settings
 from jarma._types import Frequency, Regressors, SeriesLike
 from jarma._warnings import warn
@@ -35,12 +35,12 @@ def estimate_series(
     block = single_block(waves.in_series(series), layout(settings.spec).startup)
     # A useless wave is no mistake of the caller's, so it is dropped. A useless regressor is one.
     lenient = replace(settings, drop_useless=True) if waves.harmonics else settings
-    estimates, faults = fit_block(lenient, block, guess)
+    estimates, faults, groups = transform_and_estimate(lenient, block, guess)
     if not settings.drop_useless and estimates.dropped[0, : len(series.exog_names)].any():
-        estimates, faults = fit_block(settings, block, guess)
+        estimates, faults, groups = transform_and_estimate(settings, block, guess)
     if faults:
         raise ValueError(faults[0])
-    state = FitState.of(settings, estimates, series, waves).knowing(block=block)
+    state = FitState.of(settings, estimates, series, waves).knowing(block=block, groups=groups)
     if not quiet and (alarm := notes.alarm(state)):
         warn(alarm)
     return state

@@ -27,9 +27,9 @@ class Influence(ShownArray):
 
     def __init__(self, state: FitState) -> None:
         require_variation(state, "Influence")
-        slopes = influence_of(state.settings, state.sample, state.point, state.covariance)[
-            : state.used
-        ]
+        slopes = influence_of(
+            state.settings, state.sample, state.groups, state.point, state.covariance
+        )[: state.used]
         self._series, self.names = state.series, state.spec.names
         # The observations that `update` added have moved nothing.
         later = 0 * self._series.values[state.used :, None] * np.ones(len(self.names))

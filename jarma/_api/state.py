@@ -17,7 +17,8 @@ import numpy as np
 
 from jarma._data import Series
 from jarma._engine.blocks import Block, single_block
-from jarma._engine.inference import covariance_block, loglik_block
+from jarma._engine.inference import covariance_of_groups, groups_at, loglik_block
+from jarma._engine.prepare import Group
 from jarma._engine.settings import Estimates, Point, Settings
 from jarma._types import Regressors
 from jarma.core import Params, Spec, Status
@@ -215,9 +216,14 @@ class FitState(State):
         return leading(self.block, np.array([self.used]))
 
     @cached_property
+    def groups(self) -> list[Group]:
+        """That block as the engine prepares it."""
+        return groups_at(self.settings, self.sample, self.point)
+
+    @cached_property
     def covariance(self) -> np.ndarray:
         """(slot, slot)."""
-        return covariance_block(self.settings, self.sample, self.point)[0]
+        return covariance_of_groups(self.settings, self.groups, self.point)[0]
 
     @cached_property
     def stderr(self) -> np.ndarray:

@@ -13,7 +13,7 @@ from jarma.core._spec import layout
 from .blocks import Block
 from .settings import Estimates, Settings
 
-Estimator = Callable[[Settings, Block, np.ndarray | None], tuple[Estimates, dict[int, str]]]
+Estimator = Callable[[Settings, Block, np.ndarray | None], tuple[Estimates, object, object]]
 
 LOWEST, HIGHEST = -1.0, 2.0
 # Half a unit apart, the grid cannot step over the one broad peak. Five halvings then leave a

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from jarma.core import Status
@@ -20,16 +22,31 @@ from .search import search
 from .settings import Estimates, Settings
 
 
+class Fitted(NamedTuple):
+    """What fitting a block gives.
+
+    Attributes:
+        estimates: A row for each series.
+        faults: Those of the series that have no estimate, by position.
+        groups: The series as they were prepared, which the covariance can use again.
+    """
+
+    estimates: Estimates
+    faults: dict[int, str]
+    groups: list[Group]
+
+
 def fit_block(
     settings: Settings, block: Block, guess: np.ndarray | None = None
 ) -> tuple[Estimates, dict[int, str]]:
-    """The estimates, and the faults of the series that have none.
+    """The estimates and the faults of `transform_and_estimate`, which are light to send back."""
+    return transform_and_estimate(settings, block, guess)[:2]
 
-    Args:
-        settings: The options.
-        block: The series, before any Box-Cox transformation.
-        guess: Coefficients to start from, a row for each series.
-    """
+
+def transform_and_estimate(
+    settings: Settings, block: Block, guess: np.ndarray | None = None
+) -> Fitted:
+    """Fit a block after its Box-Cox transformation. `guess` has coefficients to start from."""
     if settings.boxcox is None:
         return estimate_block(settings, block, guess)
     if outside := domain_faults(block.values, settings.boxcox):
@@ -39,17 +56,15 @@ def fit_block(
         power, stderr = best_power(settings, block, estimate_block)
     else:
         power, stderr = np.full(len(block.values), settings.boxcox), np.zeros(len(block.values))
-    estimates, faults = estimate_block(settings, transformed(block, power), guess)
+    estimates, faults, groups = estimate_block(settings, transformed(block, power), guess)
     valid = estimates.status != Status.INVALID_INPUT
     estimates.boxcox[valid], estimates.boxcox_stderr[valid] = power[valid], stderr[valid]
-    return estimates, faults | outside
+    return Fitted(estimates, faults | outside, groups)
 
 
 @np.errstate(all="ignore")
-def estimate_block(
-    settings: Settings, block: Block, guess: np.ndarray | None = None
-) -> tuple[Estimates, dict[int, str]]:
-    """`fit_block` for a block that needs no transformation."""
+def estimate_block(settings: Settings, block: Block, guess: np.ndarray | None = None) -> Fitted:
+    """Fit a block that needs no transformation."""
     whole, model = Estimates.blank(settings, len(block.values)), layout(settings.spec)
     groups, faults = prepare(settings.spec, settings.method, block, None, settings.drop_useless)
     for group in groups:
@@ -73,7 +88,7 @@ def estimate_block(
                 group, settings, None if guess is None else guess[group.rows]
             ):
                 _record_search(whole, part, descents)
-    return whole, faults
+    return Fitted(whole, faults, groups)
 
 
 def _record(whole: Estimates, rows: np.ndarray, outcome: Outcome) -> None:

@@ -88,7 +88,7 @@ def _family(form: Form, length: int, regressors: int, wide: bool) -> Family:
             degree = room(form.degree, _DEGREES if seasonal else (order, 8, *_DEGREES))
             methods = _MINIMISERS if method.minimises else (method,)
             sizes, width = (order, order, seasonal, seasonal), room(regressors, _REGRESSORS)
-            program = Form(sizes, degree, True, methods, True, form.gap_columns, 1)
+            program = Form(sizes, degree, True, methods, True, form.gap_columns, 1, form.kalman)
     firsts = np.cumsum([0, *program.sizes])
     places = [
         first + np.arange(size)
@@ -154,12 +154,15 @@ def laid_in(family: Family, problem: Problem, count: int) -> Problem:
     laid.styles[:rows, family.slots[:terms]] = problem.styles
     for name in ("size", "period", "ar_degree", "sigma2"):
         getattr(laid, name)[:rows] = getattr(problem, name)
-    if problem.gaps is None:
+    if (gaps := problem.gaps) is None:
         return laid
     if hidden:
-        laid.columns[:rows, :length, :hidden] = imprints(problem.gaps, problem.size, hidden)
+        inside = 0 * problem.size if family.form.kalman else problem.size
+        laid.columns[:rows, :length, :hidden] = imprints(gaps, inside, hidden)
+        gaps = gaps._replace(early=None)
+    if not family.form.kalman:
         return laid
-    return laid._replace(gaps=wider_gaps(problem.gaps, count, family.length, family.form.degree))
+    return laid._replace(gaps=wider_gaps(gaps, count, family.length, family.form.degree))
 
 
 def wider_gaps(gaps: Gaps, count: int, length: int, degree: int) -> Gaps:

@@ -12,20 +12,27 @@ from jarma.core._innovations import Gaps
 from jarma.core._layout import Layout
 from jarma.core._polynomials import times_differences
 
-NO_GAPS, FILTER = 0, -1
+# The filter takes gaps among the values that differencing uses up as columns too, since its diffuse
+# start doubles its cost. Only that start can tell a value that nothing determines, though.
+NO_GAPS, FILTER, DIFFUSE = 0, -1, -2
+
+
+def columns_for(gaps: np.ndarray, least: int = 4) -> np.ndarray:
+    """The room for so many gaps. It comes in powers of four, so that few programs are compiled."""
+    return 4 ** np.ceil(np.log2(np.maximum(gaps, least)) / 2).astype(int)
 
 
 def gap_plan(gaps: np.ndarray, degree: int, wide: bool) -> np.ndarray:
-    """For each count of gaps: `NO_GAPS`, the columns to give them, or `FILTER`.
-
-    The columns come in powers of four, so that few programs are compiled.
-    """
-    columns = 4 ** np.ceil(np.log2(np.maximum(gaps, 1 if wide else 4)) / 2).astype(int)
+    """For each count of gaps: `NO_GAPS`, the columns to give them, or `FILTER`."""
+    columns = columns_for(gaps, 1 if wide else 4)
     return np.where(gaps == 0, NO_GAPS, np.where(columns < degree, columns, FILTER))
 
 
 def imprints(gaps: Gaps, size: np.ndarray, columns: int) -> np.ndarray:
-    """(series, time, columns): what a unit error in each gap adds to the differences."""
+    """(series, time, columns): what a unit error in each gap adds to the differences.
+
+    The gaps are the early ones, and those among the first `size` differences.
+    """
     (count, length), degree = gaps.observed.shape, gaps.delta.shape[1]
     early = np.zeros((count, degree), bool) if gaps.early is None else gaps.early[:, ::-1]
     missing = np.hstack([early, ~gaps.observed & (np.arange(length) < size[:, None])])

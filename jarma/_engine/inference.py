@@ -21,25 +21,27 @@ from .queue import run_kernel
 from .settings import Point, Settings
 
 
-def _posed(settings: Settings, block: Block, point: Point) -> Iterator[tuple[Group, np.ndarray]]:
-    """The groups of series that have a usable estimate, each with its standardised vectors."""
-    model, usable = (
-        layout(settings.spec),
-        np.isfinite(point.vector).all(1) & (point.vector[:, -1] > 0),
-    )
-    block = transformed(block, point.power)
-    for group in prepare(settings.spec, settings.method, block, model.startup + 1)[0]:
+def groups_at(settings: Settings, block: Block, point: Point) -> list[Group]:
+    """The series prepared for evaluating their parameters, however few their observations are."""
+    block, needed = transformed(block, point.power), layout(settings.spec).startup + 1
+    return prepare(settings.spec, settings.method, block, needed, starts=False)[0]
+
+
+def _posed(groups: list[Group], point: Point) -> Iterator[tuple[Group, np.ndarray]]:
+    """The series that have a usable estimate, each with its standardised vector."""
+    usable = np.isfinite(point.vector).all(1) & (point.vector[:, -1] > 0)
+    for group in groups:
         if len((group := group.take(usable[group.rows])).rows):
-            yield group, group.units.standardise(model, point.vector[group.rows])
+            yield group, group.units.standardise(layout(group.spec), point.vector[group.rows])
 
 
 @np.errstate(all="ignore")
-def covariance_block(settings: Settings, block: Block, point: Point) -> np.ndarray:
+def covariance_of_groups(settings: Settings, groups: list[Group], point: Point) -> np.ndarray:
     """The covariance of each vector. It is 0 for an exact fit, and NaN without an estimate."""
     model, method, size = layout(settings.spec), METHODS[settings.method], point.vector.shape[1]
     whole = np.full((len(point.vector), size, size), np.nan)
     whole[point.vector[:, -1] == 0] = 0
-    for group, vector in _posed(settings, block, point):
+    for group, vector in _posed(groups, point):
 
         def run(kernel: Kernel, group: Group = group, vector: np.ndarray = vector) -> np.ndarray:
             # Gaps as columns leave no score for each observation.
@@ -53,7 +55,7 @@ def covariance_block(settings: Settings, block: Block, point: Point) -> np.ndarr
 
 
 def stderr_block(settings: Settings, block: Block, point: Point) -> np.ndarray:
-    return stderr_of(covariance_block(settings, block, point))
+    return stderr_of(covariance_of_groups(settings, groups_at(settings, block, point), point))
 
 
 @np.errstate(all="ignore")
@@ -77,7 +79,7 @@ def loglik_block(settings: Settings, block: Block, point: Point, method: str = "
 
 @np.errstate(all="ignore")
 def influence_of(
-    settings: Settings, block: Block, point: Point, covariance: np.ndarray
+    settings: Settings, block: Block, groups: list[Group], point: Point, covariance: np.ndarray
 ) -> np.ndarray:
     """For a block of one series: (time, slot), the derivative of its estimates in each value.
 
@@ -87,8 +89,8 @@ def influence_of(
     model, values = layout(settings.spec), block.values[0]
     whole = np.full((len(values), point.vector.shape[1]), np.nan)
     if settings.cov_type != "hessian":
-        covariance = covariance_block(replace(settings, cov_type="hessian"), block, point)[0]
-    for group, vector in _posed(settings, block, point):
+        covariance = covariance_of_groups(replace(settings, cov_type="hessian"), groups, point)[0]
+    for group, vector in _posed(groups, point):
         slopes, slots = run_kernel(data_derivatives, group, group.form, vector)
         slopes, undetermined = (
             slopes[0, slots, : group.problem.size[0]].T,

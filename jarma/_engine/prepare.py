@@ -16,7 +16,7 @@ from jarma.core._standardising import Fault, Sample, Units, fault_of, points_nee
 from jarma.core._starts import Correlations, correlations
 
 from .blocks import Block
-from .gaps import FILTER, NO_GAPS, gap_plan, level_determinant
+from .gaps import DIFFUSE, FILTER, NO_GAPS, columns_for, gap_plan, level_determinant
 
 # Fewer series with gaps than this are not worth a wide program of their own.
 _FEW = 8
@@ -29,7 +29,7 @@ class Group(NamedTuple):
         rows: Their positions in the block.
         problem: With `Problem.gaps` if they have any, even where the form makes columns of them.
         units: The way back to the caller's units.
-        known: What the informed starts need.
+        known: What the informed starts need; None if the group is not for estimation.
         nobs: n.
         dropped: Which regressors are held at 0 for being useless.
         spec: The model.
@@ -40,7 +40,7 @@ class Group(NamedTuple):
     rows: np.ndarray
     problem: Problem
     units: Units
-    known: Correlations
+    known: Correlations | None
     nobs: np.ndarray
     dropped: np.ndarray
     spec: Spec
@@ -54,7 +54,7 @@ class Group(NamedTuple):
 
     @property
     def filtered(self) -> Form:
-        """The form that leaves any gaps to the Kalman filter."""
+        """The form that leaves all the gaps to the Kalman filter."""
         return form_of(self.spec, self.form.methods[0], self.problem.gaps is not None)
 
 
@@ -88,12 +88,17 @@ def _message(fault: int, spec: Spec, method: str, sample: Sample, needed: int) -
 
 @np.errstate(all="ignore")
 def prepare(
-    spec: Spec, method: str, block: Block, needed: int | None = None, drop_useless: bool = True
+    spec: Spec,
+    method: str,
+    block: Block,
+    needed: int | None = None,
+    drop_useless: bool = True,
+    starts: bool = True,
 ) -> tuple[list[Group], dict[int, str]]:
     """The groups of usable series, and the fault of each of the others.
 
     `needed` lowers the fewest observations accepted, for a caller who will not estimate all of the
-    model's terms.
+    model's terms. Without `starts`, the groups serve only to evaluate given parameters.
     """
     model, row = layout(spec), METHODS[method]
     filled = fill(model, block.values, block.exog.mT)
@@ -116,9 +121,9 @@ def prepare(
     for i in np.flatnonzero(early):
         constant, undetermined = level_determinant(model, filled.observed[i, : filled.span[i]])
         nobs[i] += undetermined
-        plan[i] = FILTER if undetermined else plan[i]
-        sample.units.log_determinant[i] = 0 if plan[i] == FILTER else constant
-    known = correlations(model, sample, filled.observed if any_gaps else None)
+        plan[i] = DIFFUSE if undetermined else plan[i]
+        sample.units.log_determinant[i] = 0 if undetermined else constant
+    known = correlations(model, sample, filled.observed if any_gaps else None) if starts else None
     arrays = np.arange(len(codes)), sample.problem, sample.units, known, nobs, sample.useless
     whole, groups = Group(*arrays, spec, form_of(spec, row), block.wide), []
     for columns in sorted(set(plan[usable].tolist())):
@@ -126,12 +131,12 @@ def prepare(
         group = whole.take(chosen)
         if columns != NO_GAPS:
             gaps = gaps_of(model, take(filled, chosen), degree)
-            gaps = gaps if early[chosen].any() else gaps._replace(early=None)
-            form = (
-                group.form._replace(gap_columns=columns)
-                if columns > 0
-                else form_of(spec, row, True)
-            )
+            form = form_of(spec, row, columns < 0)._replace(gap_columns=max(columns, 0))
+            if gaps.early is not None and not gaps.early.any():
+                gaps = gaps._replace(early=None)
+            if columns == FILTER and gaps.early is not None:
+                most = min(int(columns_for(gaps.early.sum(1).max())), model.startup)
+                form = form._replace(gap_columns=most)
             wide = block.wide and len(group.rows) >= _FEW
             group = group._replace(problem=group.problem._replace(gaps=gaps), form=form, wide=wide)
         groups.append(group)

@@ -36,6 +36,8 @@ _CPU_OPTIONS: dict[str, str | int | bool] = {
 }
 # A call on more bytes than this may run for seconds, so it is awaited in a way that Ctrl-C can end.
 _LONG_CALL = 2**23
+# With many rows, a call takes this many sets of lanes, to outweigh its own cost.
+_DEPTH = 8
 
 worker = threading.local()  # `cancelled`, where set, is an Event that ends this thread's work
 _tracing = (
@@ -52,14 +54,14 @@ class Call(NamedTuple):
         static: What is compiled in.
         rows: The arguments of one chunk. Several devices each get a chunk of their own.
         shared: The arguments that all chunks have in common.
-        vmapped: Whether to map the kernel over the first axis of `rows`.
+        lanes: If not 0, the kernel is vmapped over the first axis of `rows`, so many at a time.
     """
 
     kernel: Callable[..., Arrays]
     static: tuple
     rows: tuple
     shared: tuple = ()
-    vmapped: bool = False
+    lanes: int = 0
 
 
 @cache
@@ -78,7 +80,10 @@ def _compile(call: Call, devices: Sequence[jax.Device], traced: Callable[[], Non
 
     def run(shared: list[jax.Array], rows: list[jax.Array]) -> Arrays:
         bound = partial(call.kernel, *call.static, *shared_tree.unflatten(shared))
-        return (jax.vmap(bound) if call.vmapped else bound)(*rows_tree.unflatten(rows))
+        given = rows_tree.unflatten(rows)
+        if call.lanes and len(rows[0]) > call.lanes:
+            return jax.lax.map(lambda row: bound(*row), given, batch_size=call.lanes)
+        return (jax.vmap(bound) if call.lanes else bound)(*given)
 
     def on_device(shared: list[jax.Array], rows: list[jax.Array]) -> Arrays:
         return jax.tree.map(lambda leaf: leaf[None], run(shared, [leaf[0] for leaf in rows]))
@@ -117,7 +122,7 @@ def program(
     """
     leaves, tree = jax.tree.flatten((call.shared, call.rows))
     shapes = tuple((leaf.shape, leaf.dtype.name) for leaf in leaves)
-    lock, ready = _slot((call.kernel, call.static, call.vmapped, tree, shapes, devices))
+    lock, ready = _slot((call.kernel, call.static, call.lanes, tree, shapes, devices))
 
     def traced() -> None:
         with contextlib.suppress(RuntimeError):  # no thread can start once the interpreter exits
@@ -127,7 +132,7 @@ def program(
     with lock:
         if not ready:
             name = call.kernel.__module__, call.kernel.__qualname__
-            description = repr((name, call.static, call.vmapped, tree, shapes))
+            description = repr((name, call.static, call.lanes, tree, shapes))
             # A function, such as a caller's optimiser, has no name that outlasts the process.
             nameless = any(
                 not hasattr(own, "_fields") or hasattr(own, "update")
@@ -203,12 +208,14 @@ def map_rows(
     `rows` gives the arguments at some positions, and `keep` cuts each array of results down.
     """
 
+    size = lanes * _DEPTH if wide and 1 < lanes <= count // (2 * _DEPTH) else lanes
+
     def call(first: int) -> Call:
-        chunk = rows(np.minimum(np.arange(first, first + lanes), count - 1))
+        chunk = rows(np.minimum(np.arange(first, first + size), count - 1))
         chunk = chunk if lanes > 1 else jax.tree.map(lambda leaf: leaf[0], chunk)
-        return Call(kernel, static, chunk, shared, lanes > 1)
+        return Call(kernel, static, chunk, shared, lanes * (lanes > 1))
 
     def kept(*parts: np.ndarray) -> np.ndarray:
         return np.concatenate([keep(part if lanes > 1 else part[None]) for part in parts])[:count]
 
-    return jax.tree.map(kept, *run_chunks(map(call, range(0, count, lanes)), wide))
+    return jax.tree.map(kept, *run_chunks(map(call, range(0, count, size)), wide))

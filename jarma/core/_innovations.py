@@ -72,25 +72,31 @@ class Gaps(NamedTuple):
 
 
 class Model(NamedTuple):
-    """The polynomials, each (r). Only the Kalman filter needs the last two."""
+    """The polynomials, each (r). Only the Kalman filter needs the last three; `noise` is θθ'."""
 
     ar: Array
     ma: Array | None = None
+    noise: Array | None = None
     gap_gains: Array | None = None
 
 
 class State(NamedTuple):
-    """What the recursion carries. It is linear in each matrix, but for that matrix's first row.
+    """What the recursion carries.
+
+    A step is linear in the matrices, and in `past` but for its first row. So its derivative needs
+    only the vectors and that row.
 
     Attributes:
-        vectors: For Schur's algorithm, the covariances and excess of `Start`. For the Kalman filter, how many
-            early gaps are still undetermined, if there were any.
-        matrices: (r, columns): what the past adds to each coming error. For the Kalman filter
-            also (r, r), the covariance of what is unknown in that, and its diffuse part.
+        vectors: For Schur's algorithm, the covariances and excess of `Start`. For the Kalman
+            filter, the first row of each matrix, then how many early gaps are undetermined.
+        matrices: For the Kalman filter, each (r, r): the covariance of what is unknown in `past`,
+            and its diffuse part if there are early gaps. Only their symmetric parts count.
+        past: (r, columns): what the past adds to each coming error.
     """
 
     vectors: tuple[Array, ...]
-    matrices: tuple[Array, ...]
+    matrices: tuple[Array, ...] = ()
+    past: Array | None = None
 
 
 class Step(NamedTuple):
@@ -118,42 +124,44 @@ def stationary_start(ar: Array, ma: Array, ar_degree: Array) -> Start:
     return Start(covariances, excess, 0 * ar_degree, np.True_)
 
 
-def _shifted(matrix: Array) -> Array:
-    return delay(delay(matrix, -1, 0), -1, 1)
-
-
 def _change(variance: Array, covariances: Array, gains: Array) -> Array:
-    """What taking `gains` times the error off the state does to its covariance."""
-    half = covariances - variance[None] * gains / 2
-    return -(gains[:, None] * half[None] + half[:, None] * gains[None])
+    """What taking `gains` times the error off the state does to its covariance.
+
+    That is F gg' - gc' - cg', the symmetric part of a product that takes half the work.
+    """
+    return gains[:, None] * (variance[None] * gains - 2 * covariances)[None]
+
+
+def _first_row(matrix: Array) -> Array:
+    return (matrix[0] + matrix[:, 0]) / 2
 
 
 def begin(ar: Array, ma: Array, start: Start, gaps: Gaps | None) -> tuple[Model, State]:
-    """The model and the first state, without the first of its matrices: see `with_columns`."""
-    variance, covariances, degree = start.covariances[0], start.covariances[1:], len(ma)
-    ar = resize(ar, degree)
+    """The model and the first state, without its `past`: see `with_columns`."""
+    ar, degree = resize(ar, len(ma)), len(ma)
     if gaps is None:
-        return Model(ar), State((start.covariances, pad(start.excess, 0, 1)), ())
+        return Model(ar), State((start.covariances, pad(start.excess, 0, 1)))
 
     def add_diagonally(below: Array, row: Array) -> tuple[Array, Array]:
         return (row + delay(below, -1),) * 2
 
     # The stationary covariance is the one that a step without an observation leaves unchanged.
-    noise = jnp.outer(ma, ma) + _change(variance, covariances, ar)
-    unknown = fold(add_diagonally, 0 * ma, noise, reverse=True)[1]
-    state = State((), (jnp.where(start.stationary, unknown, 0),))
-    delayed = toeplitz(monic(ar), degree + 1)
+    noise, delayed = ma[:, None] * ma[None], toeplitz(monic(ar), degree + 1)
+    added = noise + _change(start.covariances[0], start.covariances[1:], ar)
+    matrices = (jnp.where(start.stationary, fold(add_diagonally, 0 * ma, added, True)[1], 0),)
+    left: tuple[Array, ...] = ()
     if gaps.early is not None:
         imprints = jnp.where(gaps.early[:, None], hankel(gaps.delta, degree), 0)
         loadings = imprints @ delayed[:-1, :-1]
-        state = State((gaps.early.sum(dtype=ar.dtype),), (*state.matrices, loadings.T @ loadings))
-    return Model(ar, ma, (monic(gaps.delta)[:, None] * delayed).sum(0)[1:]), state
+        matrices, left = (*matrices, loadings.T @ loadings), (gaps.early.sum(dtype=ar.dtype),)
+    model = Model(ar, ma, noise, (monic(gaps.delta)[:, None] * delayed).sum(0)[1:])
+    return model, State((*map(_first_row, matrices), *left), matrices)
 
 
 def with_columns(model: Model, state: State, count: int) -> State:
     """The first state for filtering `count` columns."""
     past = jnp.zeros((len(model.ar), count, *model.ar.shape[1:]), model.ar.dtype)
-    return State(state.vectors, (past, *state.matrices))
+    return state._replace(past=past)
 
 
 def _schur(state: State, inside: Array) -> tuple[State, tuple[Array, bool, Array, Array]]:
@@ -161,31 +169,32 @@ def _schur(state: State, inside: Array) -> tuple[State, tuple[Array, bool, Array
     covariances, excess = state.vectors
     precision = 1 / covariances[:1]
     k = jnp.where(inside[None], excess[:1] * precision, 0)
-    after = State((covariances - k * excess, delay(excess - k * covariances, -1, 0)), ())
+    after = State((covariances - k * excess, delay(excess - k * covariances, -1, 0)))
     return after, (covariances[0], True, covariances[1:], covariances[1:] * precision)
 
 
 def _kalman(
     model: Model, state: State, observed: Array
 ) -> tuple[State, tuple[Array, Array | bool, Array, Array]]:
-    assert model.ma is not None and model.gap_gains is not None
-    unknown, determined = state.matrices[1], True
-    variance, covariances = unknown[0, 0] + 1, delay(unknown[0], -1, 0) + model.ma
-    gains, after = covariances * (1 / variance)[None], State((), ())
-    if state.vectors:
-        (left,), diffuse = state.vectors, state.matrices[2]
-        determined = (left < 1) | (diffuse[0, 0] < _NO_VARIANCE)
-        loadings = delay(diffuse[0], -1, 0)
-        resolving = loadings / jnp.where(determined, 1, diffuse[0, 0])[None]
-        gains = jnp.where(determined[None], gains, resolving)
-    gains = jnp.where(observed[None], gains, model.gap_gains)
-    if state.vectors:
-        left = jnp.where(observed & ~determined, left - 1, left)
-        diffuse = _shifted(diffuse) + _change(diffuse[0, 0], loadings, gains)
-        after = State((left,), (jnp.where(left[None, None] > 0, diffuse, 0),))
-    noise = model.ma[:, None] * model.ma[None]
-    unknown = _shifted(unknown) + noise + _change(variance, covariances, gains)
-    after = State(after.vectors, (unknown, *after.matrices))
+    row, determined = state.vectors[0], True
+    variance, covariances = row[0] + 1, delay(row, -1, 0) + model.ma
+    ahead, spread, left = covariances, variance, state.vectors[2:]
+    if left:
+        diffuse, loadings = state.vectors[1][0], delay(state.vectors[1], -1, 0)
+        determined = (left[0] < 1) | (diffuse < _NO_VARIANCE)
+        ahead, spread = (
+            jnp.where(determined[None], ahead, loadings),
+            jnp.where(determined, spread, diffuse),
+        )
+    # As one quotient the gains are computed once, and not again for each entry of a matrix.
+    gains = jnp.where(observed[None], ahead, model.gap_gains) / jnp.where(observed, spread, 1)[None]
+    changes = [model.noise + _change(variance, covariances, gains)]
+    if left:
+        changes.append(_change(diffuse, loadings, gains))
+        left = (jnp.where(observed & ~determined, left[0] - 1, left[0]),)
+    shifted = (delay(delay(matrix, -1, 0), -1, 1) for matrix in state.matrices)
+    matrices = tuple(map(jnp.add, shifted, changes))
+    after = State((*map(_first_row, matrices), *left), matrices)
     return after, (variance, determined, covariances, gains)
 
 
@@ -197,8 +206,6 @@ def advance(
     Without gaps, `observed` says that the series has not ended. Until `started`, errors are 0.
     """
     after, rest = _schur(state, observed) if model.ma is None else _kalman(model, state, observed)
-    past = state.matrices[0]
-    step = Step(jnp.where(started[None], values + past[0], 0), *rest)
-    past = delay(past, -1, 0) + model.ar[:, None] * values[None]
-    past -= step.gains[:, None] * step.errors[None]
-    return State(after.vectors, (past, *after.matrices)), step
+    step = Step(jnp.where(started[None], values + state.past[0], 0), *rest)
+    past = delay(state.past, -1, 0) + model.ar[:, None] * values[None]
+    return after._replace(past=past - step.gains[:, None] * step.errors[None]), step

@@ -106,7 +106,7 @@ def _take_in(
 
 
 def _over_time(
-    mode: Mode, step: Callable, first: object, data: Data, memory: State | None = None
+    mode: Mode, step: Callable, first: object, data: Data, memory: tuple | None = None
 ) -> tuple:
     """Scan `step` over the data: forwards, or backwards with what the forward pass remembered."""
     inputs = jnp.arange(len(data.columns), dtype=jnp.int32), data.columns, data.observed, memory
@@ -119,16 +119,14 @@ def _forward(mode: Mode, model: Model, state: State, data: Data) -> tuple[Terms,
     width, hidden, dtype = data.columns.shape[1], mode.gap_columns, model.ar.dtype
     zero, rescale = jnp.zeros(data.size.shape, dtype), _RESCALE[dtype.name]
 
-    def step(carried: tuple, item: tuple) -> tuple[tuple, State]:
+    def step(carried: tuple, item: tuple) -> tuple[tuple, tuple]:
         state, gram, product, rescalings, count = carried
         after, (errors, weight, variance) = _take_in(model, state, data, *item[:3])
         gram += (errors * weight[None])[:, None] * errors[None]
         large = product > rescale
         product *= jnp.where(large, 1 / rescale, 1) * jnp.maximum(variance, 0)
         totals = jnp.where(large, rescalings + 1, rescalings), count + jnp.sign(weight)
-        # The step is linear in the rest of each matrix, so its derivative needs only these rows.
-        remembered = State(state.vectors, tuple(matrix[0] for matrix in state.matrices))
-        return (after, gram, product, *totals), remembered
+        return (after, gram, product, *totals), (state.vectors, state.past[0])
 
     gram = jnp.zeros((width, width, *zero.shape), dtype)
     first = with_columns(model, state, width), gram, zero + 1, zero, zero
@@ -159,9 +157,9 @@ def _with_gradient(
         return jnp.concatenate([(row * mixture).sum(0)[None], row[:hidden]])
 
     def step(carried: tuple, item: tuple) -> tuple[tuple, Array | None]:
-        (by_model, by_state, squares), (t, values, observed, (vectors, rows)) = carried, item
-        rows = mixed(rows[0]), *rows[1:]
-        state = State(vectors, tuple(resize(row[None], degree, 0) for row in rows))
+        (by_model, by_state, squares), (t, values, observed, (vectors, row)) = carried, item
+        unused = jax.tree.map(jnp.zeros_like, by_state.matrices)
+        state = State(vectors, unused, resize(mixed(row)[None], degree, 0))
 
         def contribution(model: Model, state: State, values: Array) -> tuple[tuple, Array]:
             after, (errors, weight, variance) = _take_in(model, state, data, t, values, observed)
@@ -180,7 +178,7 @@ def _with_gradient(
     (by_model, by_state, squares), by_series = _over_time(mode, step, last, data, memory)
     # Summed afresh, S keeps its precision where the regressors explain nearly everything.
     terms = terms._replace(squares=squares + 0 * terms.squares)
-    return terms, (by_model, State(by_state.vectors, by_state.matrices[1:]), by_series)
+    return terms, (by_model, by_state._replace(past=None), by_series)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))

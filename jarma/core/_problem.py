@@ -80,6 +80,7 @@ class Form(NamedTuple):
         walled: Whether any polynomial may have the style `WALLED`.
         gap_columns: How many leading columns are gaps.
         lanes: As in `Mode`; the batch engine sets it.
+        kalman: Whether the Kalman filter crosses the gaps. Any gap columns are then early gaps.
     """
 
     sizes: tuple[int, ...]
@@ -89,6 +90,7 @@ class Form(NamedTuple):
     walled: bool = False
     gap_columns: int = 0
     lanes: int = 0
+    kalman: bool = False
 
     @property
     def terms(self) -> int:
@@ -130,7 +132,7 @@ def form_of(spec: Spec, method: Method, gaps: bool = False) -> Form:
     model = layout(spec)
     degree = max(model.ar_degree + gaps * model.startup, model.ma_degree, 1)
     walled = bool((styles_of(model, method) == Style.WALLED).any())
-    return Form(model.sizes, degree, spec.mean, (method,), walled)
+    return Form(model.sizes, degree, spec.mean, (method,), walled, kalman=gaps)
 
 
 @lru_cache(maxsize=256)

@@ -128,7 +128,7 @@ def test_diagnostics_are_those_of_each_fit(fits, lags):
 def test_a_member_reuses_what_the_batch_has_computed(monkeypatch):
     fits = jarma.fit_many(OLD, ORDER)
     stderr, fitted = fits.stderr, fits.fitted
-    monkeypatch.delattr(state, "covariance_block")
+    monkeypatch.delattr(state, "covariance_of_groups")
     monkeypatch.delattr(state, "one_step")
     assert fits["b"].stderr.ar == stderr.ar[1] and "ARIMA" in fits["b"].summary()
     assert_array_equal(fits["b"].fitted, fitted["b"])
