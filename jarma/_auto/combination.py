@@ -25,6 +25,8 @@ _SHARPNESS = 3
 _OUTCLASSED = 10.0
 # One-step errors below this share of the largest value are rounding, and count as equal.
 _ROUNDING = 1e-12
+# Programs of their own for all the models take as long to compile as they save on this many windows.
+_FEWEST_WIDE = 5000
 
 
 def _middle_shares(values: np.ndarray) -> np.ndarray:
@@ -97,6 +99,10 @@ def _forecast_cuts(period: int, exog: tuple[str, ...], cuts: Cuts) -> Outlook:
 def combination_jobs(periods: np.ndarray, exog: tuple[str, ...]) -> list[Job[Outlook]]:
     """A job for each seasonal period among the series, where 1 stands for none."""
     return [
-        Job(partial(_forecast_cuts, period, exog), np.flatnonzero(periods == period))
+        Job(
+            partial(_forecast_cuts, period, exog),
+            np.flatnonzero(periods == period),
+            fewest_wide=_FEWEST_WIDE,
+        )
         for period in np.unique(periods).tolist()
     ]

@@ -25,6 +25,9 @@ _NO_UNIT_ROOT = 20.0
 # A forecast on logs may pass the others by this many ranges of the data. That lets a series triple,
 # and stops a growth rate from compounding without end.
 _HEADROOM = 2.0
+# Most searches end within 15 steps. One that goes on is creeping along a ridge of the likelihood, on
+# which the forecasts hardly change.
+_MOST_STEPS = 40
 
 
 class Model(NamedTuple):
@@ -97,7 +100,7 @@ def _forecast_stack(
 ) -> np.ndarray:
     """(row, 2, step): one model's means and standard errors, on the scale that it is fitted on."""
     # Higher peaks of the likelihood forecast no better than the one that a single start finds.
-    settings = Settings(spec, starts=1, drop_useless=True)
+    settings = Settings(spec, starts=1, max_steps=_MOST_STEPS, drop_useless=True)
     estimates, _ = fit_block(settings, samples)
     vector, nobs = estimates.vector[source], estimates.nobs[source]
     fit_for_use = spare_observations(spec, nobs) >= _FEWEST_SPARE

@@ -11,11 +11,12 @@ from scipy import signal, stats
 import jarma
 
 
+@pytest.mark.filterwarnings("ignore::jarma.FitWarning")  # a search may be cut short
 def test_a_series_without_a_season_gets_the_trimmed_mean_of_six_fits():
     y = walks(1, 30, drift=1.0)[0]
     models = [((0, 1, 1), True), ((1, 1, 1), False), ((0, 1, 1), False)]
     batches = [
-        jarma.fit_many([y], order, mean=mean, boxcox=power, starts=1)
+        jarma.fit_many([y], order, mean=mean, boxcox=power, starts=1, max_steps=40)
         for order, mean in models
         for power in (None, 0)
     ]
