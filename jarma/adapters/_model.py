@@ -1,0 +1,98 @@
+"""All that the adapters ask of jarma, on series without times, in calls that survive a fork."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+from scipy.special import boxcox, inv_boxcox, ndtri
+
+import jarma
+
+from ._forks import fork_safe
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Regressors: TypeAlias = "np.ndarray | pd.DataFrame | None"
+# `fit` or `select`: from a series, its regressors and some options to a fitted model.
+Estimator = Callable[[np.ndarray, Regressors, dict[str, Any]], jarma.Fit]
+
+# Predictions are arrays with a column for each time. Their rows are the point prediction, its
+# standard error, and then the lower and the upper end of each interval in turn.
+MEAN, STDERR = 0, 1
+ENDS, LOWER, UPPER = slice(2, None), slice(2, None, 2), slice(3, None, 2)
+
+
+@fork_safe
+def fit(y: np.ndarray, exog: Regressors, options: dict[str, Any]) -> jarma.Fit:
+    return jarma.fit(y, exog=exog, **options)
+
+
+@fork_safe
+def select(y: np.ndarray, exog: Regressors, options: dict[str, Any]) -> jarma.Fit:
+    return jarma.select(y, exog=exog, **options).best
+
+
+@fork_safe
+def apply(model: jarma.Fit, y: np.ndarray, exog: Regressors) -> jarma.Fit:
+    return model.apply(y, exog)
+
+
+@fork_safe
+def describe(model: jarma.Fit) -> dict[str, Any]:
+    """The coefficients by name, the orders and the criteria."""
+    measures = {name: getattr(model, name) for name in ("loglik", "aic", "aicc", "bic", "boxcox")}
+    return {"order": model.spec.order, "seasonal": model.spec.seasonal} | measures | model.coef
+
+
+@fork_safe
+def ahead(
+    model: jarma.Fit,
+    steps: int,
+    exog: np.ndarray | None,
+    levels: Sequence[float],
+    origin: int | None = None,
+) -> np.ndarray:
+    """The predictions of the steps after the series, or after the position `origin`.
+
+    Levels may repeat, and a level of 0 gives the median at both ends.
+    """
+    distinct = sorted(set(levels) - {0})
+    forecast = model.forecast(steps, distinct or [0.95], exog, origin=origin)
+    ends = dict(zip(distinct, zip(forecast.lower, forecast.upper, strict=True), strict=False))
+    ends[0] = forecast.mean, forecast.mean
+    return np.vstack([forecast.mean, forecast.stderr, *(ends[level] for level in levels)])
+
+
+def _one_step_stderr(model: jarma.Fit, y: np.ndarray, exog: Regressors) -> np.ndarray:
+    """The standard deviation of each one-step error, on the scale of the model.
+
+    It is a residual over its standardised value, which is 0/0 where a prediction is exact. It
+    depends on where the gaps are and not on the values, so random ones take their place.
+    """
+    noise = np.random.default_rng(0).uniform(1, 2, len(y))  # positive, for Box-Cox
+    probe = model.apply(np.where(np.isnan(y), np.nan, noise), exog)
+    return probe.residuals / probe.standardized_residuals
+
+
+@fork_safe
+def in_sample(
+    model: jarma.Fit, y: np.ndarray, exog: Regressors, levels: Sequence[float]
+) -> np.ndarray:
+    """The prediction of each value of the model's series y from those before it.
+
+    It is NaN where `Fit.fitted` is. After a Box-Cox transformation the standard error is that of
+    the delta method.
+    """
+    fitted, stderr, power = model.fitted, _one_step_stderr(model, y, exog), model.boxcox
+    quantiles = np.outer(ndtri(0.5 + np.array(levels, float) / 2), [-1, 1])
+    margins = quantiles.reshape(-1, 1) * stderr
+    if power is None:
+        return np.vstack([fitted, stderr, fitted + margins])
+    ends = boxcox(y, power) - model.residuals + margins
+    # Past the range of the transformation, an end goes to 0 or to infinity, as a forecast's does.
+    ends = np.where(power * ends <= -1, 0 if power > 0 else np.inf, inv_boxcox(ends, power))
+    with np.errstate(all="ignore"):
+        return np.vstack([fitted, stderr * fitted ** (1 - power), ends])
