@@ -9,11 +9,12 @@ import numpy as np
 import jarma
 import peers
 from likelihood import Model, as_estimates, logliks, simulate
-from reporting import SkippedError, Timing, duration, header, race, row, say, scaled, verdict
-from sources import m3, shared_series, spread
+from reporting import Timing, duration, header, race, row, say, scaled, timed, verdict
+from sources import m3, spread
 
 ARMA11, ARMA22, AR3 = Model((1, 0, 1)), Model((2, 0, 2)), Model((3, 0, 0))
 AIRLINE = Model((0, 1, 1), (0, 1, 1, 12))
+WEEKLY = Model((1, 0, 1), (0, 1, 1, 7))
 SCORED = 256
 SERIAL_SAMPLE = 16
 
@@ -23,18 +24,26 @@ class Batch(NamedTuple):
     model: Model
     series: Any
     target: int
+    starts: int | None = None
+    exog: np.ndarray | None = None
 
 
-def fit_batch(model: Model, series: Any) -> np.ndarray:
-    fits = jarma.fit_many(series, model.order, seasonal=model.seasonal, starts=1, progress=False)
-    return as_estimates(fits.params)
+def fit_batch(batch: Batch) -> jarma.Fits:
+    options = {"seasonal": batch.model.seasonal, "starts": batch.starts, "exog": batch.exog}
+    return jarma.fit_many(batch.series, batch.model.order, progress=False, **options)
 
 
-def gain(model: Model, ours: np.ndarray, theirs: np.ndarray, series: Any) -> str:
+def estimates_of(batch: Batch) -> np.ndarray:
+    return as_estimates(fit_batch(batch).params)
+
+
+def gain(
+    model: Model, ours: np.ndarray, theirs: np.ndarray, series: Any, exog: np.ndarray | None = None
+) -> str:
     """jarma's log-likelihood minus the peer's: the mean, with any failures counted."""
     picks = spread(len(series), SCORED)
     sample = [series[i] for i in picks]
-    own, other = logliks(model, ours[picks], sample), logliks(model, theirs[picks], sample)
+    own, other = (logliks(model, rows[picks], sample, exog) for rows in (ours, theirs))
     both = np.isfinite(own) & np.isfinite(other)
     text = f"{np.mean(own[both] - other[both]):+.4f}"
     if not both.all():
@@ -49,56 +58,82 @@ def report(name: str, peer: str, ours: float, theirs: float, target: int, gained
 
 
 def against_rustima(
-    batch: Batch, ours: Callable[[], Any], trial: Any, scored: np.ndarray | None = None
+    batch: Batch, works: dict[str, Callable[[], Any]], trial: Any, scored: np.ndarray | None = None
 ) -> Timing:
-    """Race `ours` and print a row. `scored` stands in for its estimates, if it has other data."""
-    name, model, series, target = batch
-    settings = peers.fastest_rustima_settings(model, trial)
-    ours()
-    own, other = race(ours, partial(peers.rustima_batch, model, series, **settings))
-    theirs = peers.rustima_estimates(model, other.result)
-    gained = gain(model, own.result if scored is None else scored, theirs, series)
-    peer = f"rustima ({settings['method'] or 'default'})"
-    report(name, peer, own.seconds, other.seconds, target, gained)
-    return own
+    """Race each of `works` and print its row. `scored` stands in for estimates on other data."""
+    _, model, series, target, _, exog = batch
+    settings = peers.fastest_rustima_settings(model, trial, exog)
+    race(*works.values(), repeats=1)
+    peer = partial(peers.rustima_batch, model, series, exog, **settings)
+    other, *timings = race(peer, *works.values())
+    theirs = peers.rustima_estimates(model, other.result, 0 if exog is None else exog.shape[1])
+    for name, own in zip(works, timings, strict=True):
+        gained = gain(model, own.result if scored is None else scored, theirs, series, exog)
+        method = f"rustima ({settings['method'] or 'default'})"
+        report(batch.name + name, method, own.seconds, other.seconds, target, gained)
+    return timings[0]
+
+
+def daily(count: int) -> np.ndarray:
+    """Two years from (1,0,1)(0,1,1)7, with φ = 0.6, θ = 0.3 and Θ = -0.6."""
+    changes = simulate([0.6], np.convolve([1, 0.3], [1, 0, 0, 0, 0, 0, 0, -0.6])[1:], count, 735)
+    return changes.reshape(count, -1, 7).cumsum(1).reshape(count, -1)[:, :730]
 
 
 def batches(scale: float) -> list[Batch]:
     short = simulate([0.6], [0.3], scaled(8192, scale), 100)
-    long = simulate([0.5, -0.3], [0.4, 0.2], scaled(2048, scale), 500)
+    long = simulate([0.5, -0.3], [0.4, 0.2], scaled(1024, scale), 500)
     monthly = [np.log(series.x) for series in m3("monthly", scale)]
+    exog = np.random.default_rng(1).normal(size=(730, 12))
+    driven = daily(scaled(256, scale)) + exog @ np.linspace(-1, 1, 12)
+    name = f"{len(driven)} daily series of 730 points, (1,0,1)(0,1,1)7, 12 regressors"
     return [
         Batch(f"{len(short):,} ARMA(1,1) series of 100 points", ARMA11, short, 4),
-        Batch(f"{len(long):,} ARMA(2,2) series of 500 points", ARMA22, long, 5),
-        Batch(f"Airline model, {len(monthly):,} M3 monthly series, logged", AIRLINE, monthly, 5),
+        Batch(f"{len(long):,} ARMA(2,2) series of 500 points", ARMA22, long, 3),
+        Batch(f"Airline model, {len(monthly):,} M3 monthly series, logged", AIRLINE, monthly, 8),
+        Batch(name, WEEKLY, driven, 6, exog=exog),
     ]
 
 
 def bootstrap_row(scale: float) -> None:
-    count = scaled(10_000, scale)
-    name = f"{count:,} bootstrap refits of AR(3) on √hare, simulation included"
-    try:
-        y = np.sqrt(shared_series("hare"))
-    except SkippedError as reason:
-        row(name, f"skipped: {reason}", *["-"] * 6)
-        return
+    count, y = scaled(10_000, scale), simulate([1.05, -0.23, -0.39], [], 1, 31)[0]
     fit = jarma.fit(y, AR3.order)
-    params = fit.params
-    series = simulate(params.ar, [], count, len(y)) * np.sqrt(params.sigma2)
-    against_rustima(
-        Batch(name, AR3, series, 4),
-        lambda: fit.bootstrap(count, seed=0).replicates,
-        series[:512],
-        scored=fit_batch(AR3, series),
-    )
+    series = simulate(fit.params.ar, [], count, len(y)) * np.sqrt(fit.params.sigma2)
+    name = f"{count:,} bootstrap refits of AR(3) on 31 points, simulation included"
+    batch, work = Batch(name, AR3, series, 4), lambda: fit.bootstrap(count, seed=0).replicates
+    against_rustima(batch, {"": work}, series[:512], scored=estimates_of(batch))
+
+
+def extra_costs(work: list[Batch], scale: float) -> None:
+    """What gaps and standard errors cost, beside the same batch without them."""
+
+    def show(name: str, more: float, plain: float, limit: int) -> None:
+        ratio = more / plain
+        times = duration(more), duration(plain)
+        row(name, *times, f"{ratio:.2f}×", f"{limit}×", verdict(ratio <= limit))
+
+    header("Work", "Time", "Time to compare with", "Ratio", "At most", "Met")
+    days = daily(scaled(64, scale))
+    weekly = Batch(f"{len(days)} daily series of 730 points, (1,0,1)(0,1,1)7", WEEKLY, days, 0)
+    for batch, share, limit in ((weekly, 0.05, 5), (work[0], 0.1, 3)):
+        missing = np.random.default_rng(2).uniform(size=batch.series.shape) < share
+        holed = batch._replace(series=np.where(missing, np.nan, batch.series))
+        more, plain = race(partial(fit_batch, holed), partial(fit_batch, batch), repeats=4)
+        name = f"{batch.name}: {share:.0%} missing, against none"
+        show(name, more.seconds, plain.seconds, limit)
+    for batch in work:
+        runs = [timed(partial(fit_batch, batch._replace(starts=1))) for _ in range(4)]
+        more = min(timed(partial(getattr, run.result, "stderr")).seconds for run in runs)
+        name = f"{batch.name}: standard errors, against the one-start fit"
+        show(name, more, min(run.seconds for run in runs), 1)
 
 
 def long_series_row(scale: float) -> None:
     series = simulate([0.5, -0.3], [0.4, 0.2], 1, scaled(10**6, scale))
-    name = f"One ARMA(2,2) series of {series.size:,} points, default starts"
+    name = f"One ARMA(2,2) series of {series.size:,} points"
     against_rustima(
         Batch(name, ARMA22, series, 3),
-        lambda: as_estimates(jarma.fit(series[0], ARMA22.order).params)[None],
+        {"": lambda: as_estimates(jarma.fit(series[0], ARMA22.order).params)[None]},
         series[:, :20_000],
     )
 
@@ -120,7 +155,7 @@ def single_fit_row(scale: float) -> None:
         np.array([peers.statsmodels_estimate(ARMA11, fit) for fit, _ in other.result]),
         series,
     )
-    name = "One ARMA(1,1) fit of 100 points with standard errors, default starts"
+    name = "One ARMA(1,1) fit of 100 points with standard errors"
     report(name, "statsmodels", own.seconds / len(series), other.seconds / len(series), 4, gained)
 
 
@@ -136,8 +171,8 @@ def serial_rows(batch: Batch, own: Timing, scale: float) -> None:
 
 def run(scale: float) -> None:
     say(
-        "Warm, NumPy in and out, `starts=1` unless stated; the best of 3, taking turns with the "
-        "peer. rustima has `concentrate_scale`, `simple_differencing` and the method that was "
+        "Warm, NumPy in and out, default options unless stated; the best of 3, taking turns with "
+        "the peer. rustima has `concentrate_scale`, `simple_differencing` and the method that was "
         "fastest in a trial. Δ loglik is jarma's minus the peer's, the mean over up to "
         f"{SCORED} series, both scored by one independent exact likelihood. In the bootstrap row "
         "it scores `fit_many` on the series given to rustima. A mean is estimated wherever nothing "
@@ -148,15 +183,18 @@ def run(scale: float) -> None:
     for batch in work:
         total = len(batch.series)
         trial = [batch.series[i] for i in spread(total, max(total // 20, 4))]
-        timings.append(against_rustima(batch, partial(fit_batch, batch.model, batch.series), trial))
+        ways = {"": batch, ", `starts=1`": batch._replace(starts=1)}
+        works = {name: partial(estimates_of, way) for name, way in ways.items()}
+        timings.append(against_rustima(batch, works, trial))
     bootstrap_row(scale)
     long_series_row(scale)
     single_fit_row(scale)
+    extra_costs(work, scale)
 
     say(
         "Time a series. These peers fit one series at a time on one core, so they get a sample of "
         f"{scaled(SERIAL_SAMPLE, scale, least=2)}; jarma's time is from the batch, on all cores."
     )
     header("Work", "jarma", "Peer", "Peer's time", "Ratio", "Δ loglik")
-    for batch, own in zip(work, timings, strict=True):
+    for batch, own in zip(work[:3], timings, strict=False):
         serial_rows(batch, own, scale)

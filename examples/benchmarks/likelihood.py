@@ -24,7 +24,7 @@ class Model(NamedTuple):
 
     @property
     def width(self) -> int:
-        """The length of an estimate: [ar, ma, seasonal ar, seasonal ma, mean]."""
+        """The length of an estimate: [ar, ma, seasonal ar, seasonal ma, mean]. Effects follow."""
         return sum(self.sizes) + 1
 
     def polynomials(self, estimate: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -47,7 +47,7 @@ class Model(NamedTuple):
 
 def as_estimates(params: Any) -> np.ndarray:
     """jarma's `Params`, with or without a leading axis, in the layout of `Model.width`."""
-    return np.concatenate([*params[:4], np.asarray(params.mean)[..., None]], axis=-1)
+    return np.concatenate([*params[:4], np.asarray(params.mean)[..., None], params.exog], axis=-1)
 
 
 def simulate(
@@ -78,9 +78,13 @@ def loglik(model: Model, estimate: np.ndarray, y: np.ndarray) -> float:
     return -0.5 * (n * np.log(2 * np.pi * squares / n) + n + log_determinant)
 
 
-def logliks(model: Model, estimates: np.ndarray, series: Any) -> np.ndarray:
+def logliks(
+    model: Model, estimates: np.ndarray, series: Any, exog: np.ndarray | None = None
+) -> np.ndarray:
     """`loglik` for each of `series`, which may be only the first few of those fitted."""
-    return np.array([loglik(model, e, y) for e, y in zip(estimates, series, strict=False)])
+    own, effects = estimates[:, : model.width], estimates[:, model.width :]
+    series = series if exog is None else series - effects @ exog.T
+    return np.array([loglik(model, e, y) for e, y in zip(own, series, strict=False)])
 
 
 def _autocovariances(ar: np.ndarray, ma: np.ndarray, count: int) -> np.ndarray:

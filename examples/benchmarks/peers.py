@@ -17,35 +17,38 @@ from reporting import Timing, output_of, race, timed
 RUSTIMA_METHODS = ("lbfgsb", "lbfgsb_single", None)
 
 
-def rustima_batch(model: Model, series: Any, **settings: Any) -> list[dict[str, Any]]:
+def rustima_batch(
+    model: Model, series: Any, exog: np.ndarray | None = None, **settings: Any
+) -> list[dict[str, Any]]:
+    """`exog` is the regressors that all the series share."""
     import rustima
 
-    trend = "c" if model.mean else "n"
+    trend, each = "c" if model.mean else "n", None if exog is None else [exog] * len(series)
     return rustima.sarimax_batch_fit(
-        list(series), model.order, model.seasonal, trend=trend, **settings
+        list(series), model.order, model.seasonal, trend=trend, exog_list=each, **settings
     )
 
 
-def rustima_estimates(model: Model, results: list[dict[str, Any]]) -> np.ndarray:
-    estimates = np.full((len(results), model.width), np.nan)
+def rustima_estimates(
+    model: Model, results: list[dict[str, Any]], regressors: int = 0
+) -> np.ndarray:
+    estimates = np.full((len(results), model.width + regressors), np.nan)
     for estimate, result in zip(estimates, results, strict=True):
         if "error" in result:
             continue
-        values = result["params"] if model.mean else [0.0, *result["params"]]
-        estimate[:-1] = values[1 : model.width]
+        intercept, *values = result["params"] if model.mean else [0.0, *result["params"]]
+        estimate[:] = np.r_[values[regressors:][: model.width - 1], 0, values[:regressors]]
         if model.mean:  # trend="c" is the intercept, not the mean
-            estimate[-1] = values[0] / model.polynomials(estimate)[0].sum()
-        else:
-            estimate[-1] = 0.0
+            estimate[model.width - 1] = intercept / model.polynomials(estimate)[0].sum()
     return estimates
 
 
-def fastest_rustima_settings(model: Model, trial: Any) -> dict[str, Any]:
+def fastest_rustima_settings(model: Model, trial: Any, exog: np.ndarray | None) -> dict[str, Any]:
     candidates = [
         {"concentrate_scale": True, "simple_differencing": True, "method": method}
         for method in RUSTIMA_METHODS
     ]
-    timings = race(*(partial(rustima_batch, model, trial, **c) for c in candidates))
+    timings = race(*(partial(rustima_batch, model, trial, exog, **c) for c in candidates))
     return candidates[int(np.argmin([timing.seconds for timing in timings]))]
 
 

@@ -15,7 +15,10 @@ import warnings
 
 from reporting import SkippedError, describe_machine, say
 
-PARTS = ("speed", "maximum", "first_call", "growth", "selection", "coverage", "stderr")
+PARTS = (
+    *("speed", "sitting", "maximum", "forecast", "backtest"),
+    *("selection", "growth", "coverage", "stderr"),
+)
 
 
 def run_part(name: str, scale: float) -> None:

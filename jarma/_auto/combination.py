@@ -25,7 +25,7 @@ _SHARPNESS = 3
 _OUTCLASSED = 10.0
 # One-step errors below this share of the largest value are rounding, and count as equal.
 _ROUNDING = 1e-12
-# Programs of their own for all the models take as long to compile as they save on this many windows.
+# Programs of their own for the models take as long to compile as they save on this many windows.
 _FEWEST_WIDE = 5000
 
 

@@ -25,8 +25,8 @@ _NO_UNIT_ROOT = 20.0
 # A forecast on logs may pass the others by this many ranges of the data. That lets a series triple,
 # and stops a growth rate from compounding without end.
 _HEADROOM = 2.0
-# Most searches end within 15 steps. One that goes on is creeping along a ridge of the likelihood, on
-# which the forecasts hardly change.
+# Most searches end within 15 steps. One that goes on is creeping along a ridge of the likelihood,
+# on which the forecasts hardly change.
 _MOST_STEPS = 40
 
 

@@ -61,16 +61,12 @@ def stderr_block(settings: Settings, block: Block, point: Point) -> np.ndarray:
 @np.errstate(all="ignore")
 def loglik_block(settings: Settings, block: Block, point: Point, method: str = "ml") -> np.ndarray:
     """The exact log-likelihood at each point, or that of a conditional method."""
-    model, conditional, sigma2 = (
-        layout(settings.spec),
-        METHODS[method].conditional,
-        point.vector[:, -1],
-    )
+    model, conditional = layout(settings.spec), METHODS[method].conditional
+    sigma2 = point.vector[:, -1]
     _, errors, variances = predict_block(settings.spec, block, point, conditional)
     counted = ~np.isnan(errors)
-    squares, logs = (
-        np.where(counted, own, 0).sum(1) for own in (errors**2 / variances, np.log(variances))
-    )
+    squares = np.where(counted, errors**2 / variances, 0).sum(1)
+    logs = np.where(counted, np.log(variances), 0).sum(1)
     n = counted.sum(1)
     loglik = gaussian(n, squares, logs, sigma2) * (1 + conditional * model.ar_degree / n)
     defined = conditional | has_stationary_law(model, point.vector)
@@ -92,10 +88,8 @@ def influence_of(
         covariance = covariance_of_groups(replace(settings, cov_type="hessian"), groups, point)[0]
     for group, vector in _posed(groups, point):
         slopes, slots = run_kernel(data_derivatives, group, group.form, vector)
-        slopes, undetermined = (
-            slopes[0, slots, : group.problem.size[0]].T,
-            np.isinf(np.diag(covariance)),
-        )
+        slopes = slopes[0, slots, : group.problem.size[0]].T
+        undetermined = np.isinf(np.diag(covariance))
         # Row j is what a unit rise in standardised slot j does to the reported vector.
         change = group.units.change(model.terms, np.eye(len(slots)))
         if METHODS[settings.method].minimises:

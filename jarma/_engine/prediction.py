@@ -53,10 +53,8 @@ def _run(kernel: Callable[..., tuple], wide: bool, task: Task) -> tuple[np.ndarr
         length, lanes = rounded(used), lanes_for(4 * used + 4 * degree**2) if wide else 1
     else:
         lanes = _LANES if count >= _LANES and degree <= _DEGREES[-1] else 1
-        length, degree = (
-            room(used, _LENGTHS),
-            room(degree, _VMAPPED_DEGREES if lanes > 1 else _DEGREES),
-        )
+        length = room(used, _LENGTHS)
+        degree = room(degree, _VMAPPED_DEGREES if lanes > 1 else _DEGREES)
 
     def rows(index: np.ndarray) -> tuple[Task]:
         return (_laid_in(take(task, index), length, degree),)
@@ -106,11 +104,8 @@ def smooth_block(spec: Spec, block: Block, point: Point) -> tuple[np.ndarray, np
     The variance is at unit noise. The smoother leaves out the gaps that come before the level of
     the series is fixed. The model holds backwards in time too, where those come last.
     """
-    model, x, run = (
-        layout(spec),
-        regression_errors(spec, block, point),
-        partial(_run, smooth, False),
-    )
+    model, x = layout(spec), regression_errors(spec, block, point)
+    run = partial(_run, smooth, False)
     values, _, variances = predictions(model, point.vector, x, False, run)
     if (left := np.isnan(x) & np.isnan(values)).any():
         vector = point.vector.copy()

@@ -29,7 +29,7 @@ class Group(NamedTuple):
         rows: Their positions in the block.
         problem: With `Problem.gaps` if they have any, even where the form makes columns of them.
         units: The way back to the caller's units.
-        known: What the informed starts need; None if the group is not for estimation.
+        known: What the informed starts need; empty if the group is not for estimation.
         nobs: n.
         dropped: Which regressors are held at 0 for being useless.
         spec: The model.
@@ -40,7 +40,7 @@ class Group(NamedTuple):
     rows: np.ndarray
     problem: Problem
     units: Units
-    known: Correlations | None
+    known: Correlations
     nobs: np.ndarray
     dropped: np.ndarray
     spec: Spec
@@ -68,7 +68,7 @@ def _useless(spec: Spec, sample: Sample) -> str:
     elif abs(sample.units.centres[j]) > 1e-9 * abs(sample.units.centres).max(initial=1e-3):
         cause = f"is constant{after}, like the mean. Drop it, or pass mean=False."
     else:
-        cause = f"is zero throughout{after}, but for rounding, so it has no effect to estimate. Drop it."
+        cause = f"is zero throughout{after}, but for rounding, so it has no effect. Drop it."
     return f"The regressor {spec.exog[j]!r} {cause}"
 
 
@@ -109,11 +109,8 @@ def prepare(
         i: _message(codes[i], spec, method, take(sample, i), needed)
         for i in np.flatnonzero(codes).tolist()
     }
-    usable, missing, nobs = (
-        codes == 0,
-        filled.span - sample.observed,
-        sample.observed - model.startup,
-    )
+    usable, missing = codes == 0, filled.span - sample.observed
+    nobs = sample.observed - model.startup
     degree, plan = form_of(spec, row, True).degree, np.full(len(codes), NO_GAPS)
     early = ~filled.observed[:, : model.startup].all(1) & usable
     if any_gaps := missing[usable].any():
@@ -123,7 +120,9 @@ def prepare(
         nobs[i] += undetermined
         plan[i] = DIFFUSE if undetermined else plan[i]
         sample.units.log_determinant[i] = 0 if undetermined else constant
-    known = correlations(model, sample, filled.observed if any_gaps else None) if starts else None
+    known = Correlations._make(np.zeros((len(Correlations._fields), len(codes), 0)))
+    if starts:
+        known = correlations(model, sample, filled.observed if any_gaps else None)
     arrays = np.arange(len(codes)), sample.problem, sample.units, known, nobs, sample.useless
     whole, groups = Group(*arrays, spec, form_of(spec, row), block.wide), []
     for columns in sorted(set(plan[usable].tolist())):

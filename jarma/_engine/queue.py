@@ -24,21 +24,18 @@ from .prepare import Group
 # takes enough to outweigh the cost of the call.
 _DEPTH, _SINGLE_LANE_TASKS, _SINGLE_LANE_PROBLEMS = 32, 128, 16
 _MOST_VALUES = 2**22  # in the problems of one call
+_LONG_PROBLEM = 2**18  # values, beyond which room for more than one costs more than a call
 
 
 def _capacity(family: Family) -> tuple[int, int]:
     """How many tasks and how many problems one call takes."""
-    lanes, values = (
-        family.form.lanes,
-        family.length * (family.regressors + 2 + family.form.gap_columns),
-    )
-    tasks, problems = (
-        (_DEPTH * lanes,) * 2 if lanes > 1 else (_SINGLE_LANE_TASKS, _SINGLE_LANE_PROBLEMS)
-    )
-    tasks = max(min(tasks, _MOST_VALUES // (family.form.terms + 1) ** 2), lanes)
-    return tasks, max(
-        min(problems, _MOST_VALUES // values), lanes
-    ) if values < 2**18 or lanes > 1 else 1
+    form, lanes = family.form, family.form.lanes
+    values = family.length * (family.regressors + 2 + form.gap_columns)
+    tasks, problems = _SINGLE_LANE_TASKS, _SINGLE_LANE_PROBLEMS if values < _LONG_PROBLEM else 1
+    if lanes > 1:
+        tasks = problems = _DEPTH * lanes
+    tasks = min(tasks, _MOST_VALUES // (form.terms + 1) ** 2)
+    return max(tasks, lanes), max(min(problems, _MOST_VALUES // values), lanes)
 
 
 def _call(
@@ -86,10 +83,8 @@ def _companions(family: Family, single: bool) -> Iterator[Call]:
 
 
 def _run(group: Group, optimizer: Optimizer | None, owner: np.ndarray, tasks: Task) -> Descent:
-    family, active = (
-        family_of(group.form, group.problem, group.wide),
-        np.flatnonzero(tasks.budget > 0),
-    )
+    family = family_of(group.form, group.problem, group.wide)
+    active = np.flatnonzero(tasks.budget > 0)
     most_tasks, most_problems = _capacity(family)
     most_tasks = min(most_tasks, -(-len(active) // len(target_devices(group.wide))))
     # Neighbouring tasks on one series share its problem.

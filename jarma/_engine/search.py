@@ -1,4 +1,4 @@
-"""Play the rounds of the core's search on a group, queueing only the descents that have a budget."""
+"""Play the rounds of the core's search on a group, and queue the descents that have a budget."""
 
 from __future__ import annotations
 

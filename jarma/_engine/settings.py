@@ -9,6 +9,7 @@ import numpy as np
 
 from jarma._types import Optimizer
 from jarma.core import Spec, Status
+from jarma.core._arrays import Values
 from jarma.core._spec import layout
 
 PEAKS = 4
@@ -100,7 +101,7 @@ class Estimates(NamedTuple):
             np.zeros((count, len(settings.spec.exog)), bool),
         )  # fmt: skip
 
-    def put(self, rows: np.ndarray | tuple[np.ndarray, ...], other: Estimates) -> None:
+    def put(self, rows: Values, other: Estimates) -> None:
         for own, new in zip(self, other, strict=True):
             own[rows] = new
 

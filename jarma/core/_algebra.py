@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 
 import jax
@@ -66,6 +67,7 @@ def solve(matrix: Values, b: Values, pivot: bool = True) -> Values:
     if namespace(matrix, b) is np:
         return np.linalg.solve(matrix, b)
     fixed = lax.stop_gradient(matrix)
+    run: Callable[[Array, Array], Array]
     if pivot or len(b) > _SMALL_SYSTEM:
         each = jax.custom_batching.sequential_vmap(jnp.linalg.solve)
         run = partial(lax.platform_dependent, cpu=each, default=jnp.linalg.solve)

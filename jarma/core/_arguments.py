@@ -60,7 +60,8 @@ def read_arguments(spec: Spec, y: Floats, exog: Floats | None, gaps: bool | None
     series = jnp.asarray(y)
     if series.ndim != 1 or jnp.iscomplexobj(series):
         raise ValueError(
-            f"y must be a real vector; got {series.dtype}{list(series.shape)}. Use vmap for several."
+            f"y must be a real vector; got {series.dtype}{list(series.shape)}. "
+            "Use vmap for several."
         )
     series = series.astype(series.dtype if jnp.issubdtype(series.dtype, jnp.floating) else float)
     series = series if series.dtype.itemsize >= 4 else series.astype(jnp.float32)

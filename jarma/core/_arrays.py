@@ -12,7 +12,7 @@ import operator
 from collections.abc import Callable, Sequence
 from functools import reduce
 from types import ModuleType
-from typing import TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -20,7 +20,7 @@ import numpy as np
 from jax import lax
 
 # A NumPy or a JAX array. The two behave alike here, which a union of their types cannot express.
-Values: TypeAlias = np.typing.NDArray
+Values: TypeAlias = Any
 State = TypeVar("State")
 Tree = TypeVar("Tree")
 
@@ -127,7 +127,7 @@ def fold(
         return lax.scan(jax.checkpoint(step, prevent_cse=False), state, inputs, reverse=reverse)
     outputs, order = [], -1 if reverse else 1
     for i in range(count)[::order]:
-        state, output = step(state, tree.unflatten([leaf[i] for leaf in leaves]))
+        state, output = step(state, jax.tree.unflatten(tree, [leaf[i] for leaf in leaves]))
         outputs.append(output)
     return state, None if output is None else xp.stack(outputs[::order])
 

@@ -54,7 +54,7 @@ def _centre(free: np.ndarray, held: np.ndarray) -> np.ndarray:
 
 
 def _reach(centre: Array, direction: Array) -> Array:
-    """How far the ray along a unit `direction` runs before it first leaves the admissible region."""
+    """How far the ray along a unit `direction` runs before it leaves the admissible region."""
     ray = lax.stop_gradient(direction)
     steps = jnp.arange(1, _POINTS + 1, dtype=ray.dtype) / _POINTS
 

@@ -172,7 +172,8 @@ def inverse_information(form: Form, problem: Problem, x: Values) -> Values:
     )
     coefficients = to_coefficients(form, repeated, moved)
     slopes = (coefficients[..., 1:, :] - coefficients[..., :1, :]) / h
-    scores, waves = [], _waves(max(form.sizes)).astype(x.dtype)
+    scores: list[Values] = []
+    waves = _waves(max(form.sizes)).astype(x.dtype)
     for sign, own, slope in zip(
         SIGNS, *(split(form.sizes, a) for a in (coefficients[..., 0, :], slopes)), strict=True
     ):

@@ -19,7 +19,7 @@ from jax.typing import DTypeLike
 
 from jarma._types import Optimizer
 
-from ._arrays import Values, choose, fold, namespace
+from ._arrays import Tree, Values, choose, fold, namespace
 from ._coordinates import BARRIERS, inverse_information, to_coefficients, walls
 from ._likelihood import Terms
 from ._problem import Form, Problem, mean_objective
@@ -81,7 +81,7 @@ class _Lane(NamedTuple):
     best: Descent
     proposal: Array
     state: optax.OptState
-    pause: Array | None  # for a caller's optimiser, how many updates in a row have not moved
+    pause: Values  # for a caller's optimiser, how many updates in a row have not moved
 
 
 def penalised(
@@ -123,8 +123,8 @@ def _turn(
     """Evaluate the proposal, keep it if it is the best so far, and ask for the next."""
     x, best, pause = lane.proposal, lane.best, lane.pause
     evaluate = partial(penalised, form, problem, weight=task.weight)
-    (value, outcome), gradient = jax.value_and_grad(evaluate, has_aux=True)(x)
-    here = Descent(x, value, gradient, *outcome, best.steps, best.stop)
+    (value, (coefficients, terms)), gradient = jax.value_and_grad(evaluate, has_aux=True)(x)
+    here = Descent(x, value, gradient, coefficients, terms, best.steps, best.stop)
     best = choose(improves(value, gradient, best.value, best.gradient), here, best)
     steepest = jnp.abs(best.gradient).max(initial=0)
     rule = quasi_newton() if optimizer is None else optax.with_extra_args_support(optimizer)  # type: ignore[arg-type]
@@ -196,7 +196,7 @@ def launch(
     return fold(stage, not_run(x, problem.free.shape[-1] - form.terms), weights)[0]
 
 
-def _row(tree: object, i: Array) -> object:
+def _row(tree: Tree, i: Array) -> Tree:
     return jax.tree.map(lambda leaf: leaf.at[i].get(mode="clip", wrap_negative_indices=False), tree)
 
 
@@ -209,9 +209,9 @@ def descend_many(
 ) -> Array:
     """`descend` through a queue of tasks, each on the problem that `owner` names. Padding is last.
 
-    `form.lanes` tasks are vmapped at a time. A lane that finishes takes the next task, so none waits
-    for the slowest, and the working set stays in cache. Each `Descent` comes back flattened into a
-    row of floats, which takes fewer operations to store.
+    `form.lanes` tasks are vmapped at a time. A lane that finishes takes the next task, so none
+    waits for the slowest, and the working set stays in cache. Each `Descent` comes back flattened
+    into a row of floats, which takes fewer operations to store.
     """
     count, begin = (tasks.budget > 0).sum(dtype=jnp.int32), partial(_begin, form, optimizer)
 
@@ -251,6 +251,5 @@ def unflatten(rows: Values, terms: int) -> Descent:
     x, value, rest = rows[:, :terms], rows[:, terms], rows[:, terms + 1 :]
     gradient, coefficients, rest = rest[:, :terms], rest[:, terms : 2 * terms], rest[:, 2 * terms :]
     steps, stop = rest[:, -2:].T.astype(jnp.int32)
-    return Descent(
-        x, value, gradient, coefficients, Terms(*rest[:, :3].T, rest[:, 3:-2]), steps, stop
-    )
+    sums = Terms(rest[:, 0], rest[:, 1], rest[:, 2], rest[:, 3:-2])
+    return Descent(x, value, gradient, coefficients, sums, steps, stop)

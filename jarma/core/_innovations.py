@@ -32,7 +32,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ._arrays import delay, fold, hankel, monic, pad, resize, toeplitz
+from ._arrays import Values, delay, fold, hankel, monic, pad, resize, toeplitz
 from ._polynomials import filtered_covariances
 
 # A diffuse variance is a sum of squares of small integers, so anything below this is rounding.
@@ -66,18 +66,18 @@ class Gaps(NamedTuple):
             None if none is.
     """
 
-    observed: Array
-    delta: Array
-    early: Array | None
+    observed: Values
+    delta: Values
+    early: Values | None
 
 
 class Model(NamedTuple):
     """The polynomials, each (r). Only the Kalman filter needs the last three; `noise` is θθ'."""
 
     ar: Array
-    ma: Array | None = None
-    noise: Array | None = None
-    gap_gains: Array | None = None
+    ma: Values = None
+    noise: Values = None
+    gap_gains: Values = None
 
 
 class State(NamedTuple):
@@ -96,7 +96,7 @@ class State(NamedTuple):
 
     vectors: tuple[Array, ...]
     matrices: tuple[Array, ...] = ()
-    past: Array | None = None
+    past: Values = None
 
 
 class Step(NamedTuple):
@@ -113,8 +113,8 @@ class Step(NamedTuple):
     errors: Array
     variance: Array
     determined: Array | bool
-    covariances: Array
-    gains: Array
+    covariances: Values
+    gains: Values
 
 
 def stationary_start(ar: Array, ma: Array, ar_degree: Array) -> Start:
@@ -148,7 +148,8 @@ def begin(ar: Array, ma: Array, start: Start, gaps: Gaps | None) -> tuple[Model,
     # The stationary covariance is the one that a step without an observation leaves unchanged.
     noise, delayed = ma[:, None] * ma[None], toeplitz(monic(ar), degree + 1)
     added = noise + _change(start.covariances[0], start.covariances[1:], ar)
-    matrices = (jnp.where(start.stationary, fold(add_diagonally, 0 * ma, added, True)[1], 0),)
+    unknown = jnp.where(start.stationary, fold(add_diagonally, 0 * ma, added, True)[1], 0)
+    matrices: tuple[Array, ...] = (unknown,)
     left: tuple[Array, ...] = ()
     if gaps.early is not None:
         imprints = jnp.where(gaps.early[:, None], hankel(gaps.delta, degree), 0)
@@ -176,16 +177,15 @@ def _schur(state: State, inside: Array) -> tuple[State, tuple[Array, bool, Array
 def _kalman(
     model: Model, state: State, observed: Array
 ) -> tuple[State, tuple[Array, Array | bool, Array, Array]]:
-    row, determined = state.vectors[0], True
+    row = state.vectors[0]
+    determined: Values = True
     variance, covariances = row[0] + 1, delay(row, -1, 0) + model.ma
     ahead, spread, left = covariances, variance, state.vectors[2:]
     if left:
         diffuse, loadings = state.vectors[1][0], delay(state.vectors[1], -1, 0)
         determined = (left[0] < 1) | (diffuse < _NO_VARIANCE)
-        ahead, spread = (
-            jnp.where(determined[None], ahead, loadings),
-            jnp.where(determined, spread, diffuse),
-        )
+        ahead = jnp.where(determined[None], ahead, loadings)
+        spread = jnp.where(determined, spread, diffuse)
     # As one quotient the gains are computed once, and not again for each entry of a matrix.
     gains = jnp.where(observed[None], ahead, model.gap_gains) / jnp.where(observed, spread, 1)[None]
     changes = [model.noise + _change(variance, covariances, gains)]

@@ -46,7 +46,7 @@ class Terms(NamedTuple):
 
     squares: Array
     log_determinant: Array
-    count: Array
+    count: Array  # type: ignore[assignment]  # it hides a method of tuples
     effects: Array
 
 

@@ -59,8 +59,8 @@ def _kernel(function: Callable[..., Sequence], *groups: object) -> list:
 
     def kernel(*given: Array) -> list:
         rest = iter(given)
-        inner = tree.unflatten(
-            [next(rest) if x.size else np.zeros(x.shape, x.dtype) for x in leaves]
+        inner = jax.tree.unflatten(
+            tree, [next(rest) if x.size else np.zeros(x.shape, x.dtype) for x in leaves]
         )
         return list(zip(map(never, inner), function(*inner), strict=True))
 
@@ -138,7 +138,8 @@ def lanes_last(function: Callable[..., Result], paired: bool = False) -> Callabl
         if paired and not any(jax.tree.leaves(batched[0])):
             # The directions of a Jacobian share their point, so they stay in front.
             axes = jax.tree.map(lambda has_axis: 0 if has_axis else None, tuple(batched))
-            value, change = lanes_last(jax.vmap(function, axes, (None, 0)))(*args)  # type: ignore[misc]
+            both: Callable[..., tuple] = jax.vmap(function, axes, (None, 0))  # type: ignore[assignment]
+            value, change = lanes_last(both)(*args)
             return (value, change), (marked(value, False), marked(change, True))
         result = lanes_last(function)(*jax.tree.map(move, list(args), batched))
         return jax.tree.map(lambda x: jnp.moveaxis(x, -1, 0), result), marked(result, True)
@@ -149,6 +150,6 @@ def lanes_last(function: Callable[..., Result], paired: bool = False) -> Callabl
 
 
 def compiled(function: Callable[..., Result], lanes: int) -> Callable[..., Result]:
-    """A function of loops, as it runs best under a `vmap` of so many lanes; 0 if that is unknown."""
+    """A function of loops, as it runs best under a `vmap` of so many lanes; 0 if unknown."""
     function = whole(function, forward=lanes > 0)
     return lanes_last(function) if lanes > 1 else function

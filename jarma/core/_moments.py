@@ -64,10 +64,8 @@ def _match(form: Form, free: Array, c: Array) -> tuple[Array, Array]:
     q, lags = has_ma.sum(dtype=jnp.int32), jnp.arange(1, room_p + 1, dtype=jnp.int32)
     ar, ma, solved, edge = c[:0], c[:0], jnp.array(True), jnp.array(False)
     if room_p:
-        equations, unused = (
-            c[jnp.abs(q + lags[:, None] - lags[None])],
-            jnp.eye(room_p, dtype=c.dtype),
-        )
+        equations = c[jnp.abs(q + lags[:, None] - lags[None])]
+        unused = jnp.eye(room_p, dtype=c.dtype)
         equations = jnp.where(has_ar[:, None] & has_ar[None], equations, unused)
         ar = solve(equations, jnp.where(has_ar, c[q + lags], 0))
     weights, both = pad(monic(-ar), 0, room_q), jnp.arange(c.size)
@@ -109,8 +107,8 @@ def covariance(form: Form, problem: Problem, vector: Array) -> Array:
     ar, ma, sigma2 = -vector[:p], vector[p:k], vector[-1]
     # Bartlett's sums Σ γ(j) γ(j + lag) are the autocovariances of the model with both
     # polynomials squared.
-    squared = ((monic(c) @ toeplitz(pad(monic(c), 0, c.size), c.size + 1))[1:] for c in (ar, ma))
-    sums, lags = sigma2**2 * autocovariances(*squared, 2 * k + 1), jnp.arange(k + 1)
+    ar2, ma2 = ((monic(c) @ toeplitz(pad(monic(c), 0, c.size), c.size + 1))[1:] for c in (ar, ma))
+    sums, lags = sigma2**2 * autocovariances(ar2, ma2, 2 * k + 1), jnp.arange(k + 1)
     bartlett = sums[jnp.abs(lags[:, None] - lags[None])] + sums[lags[:, None] + lags[None]]
     gamma = sigma2 * autocovariances(ar, ma, k + 1)
     jacobian = jax.jacfwd(lambda c: _match(form, problem.free, c)[0])(gamma)

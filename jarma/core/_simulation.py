@@ -49,7 +49,7 @@ def filter_of(model: Layout, vector: Values, degree: int, stationary: bool = Tru
         forward, backward = toeplitz(monic(ar)[:p], p), hankel(ar[:p], p)
         factor = xp.linalg.cholesky(forward @ forward.T - backward.T @ backward)
         if xp is np:
-            first = np.linalg.solve(factor, forward).T
+            first: Values = np.linalg.solve(factor, forward).T
         else:
             first = lax.linalg.triangular_solve(factor, forward, left_side=True, lower=True).T
         opening = opening + resize(resize(first, degree), degree, 0)

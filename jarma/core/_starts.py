@@ -176,7 +176,7 @@ def spread_starts(sizes: tuple[int, ...], styles: tuple[int, ...], count: int) -
 def further_starts(
     model: Layout, form: Form, problem: Problem, known: Correlations, styles: np.ndarray, count: int
 ) -> Values:
-    """(count, coefficient): the starts after the first. Every third is informed, while those last."""
+    """(count, coefficient): the starts after the first. Every third is informed, at first."""
     xp, held = namespace(known.own), problem.held
     submodels = _submodels(model)[: count // 3]
     informed = [

@@ -1,4 +1,4 @@
-"""What the tests of the adapters share: the rule for a missing library, data and child processes."""
+"""What the adapters' tests share: the rule for a missing library, data and child processes."""
 
 import contextlib
 import importlib
