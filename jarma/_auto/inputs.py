@@ -13,6 +13,7 @@ from jarma._api.windows import panel_of
 from jarma._checks import whole_number
 from jarma._data import Batch, Series, is_many, read_batch, read_series
 from jarma._data.regressors import TARGET_COL, TIME_COL
+from jarma._data.tables import Table, is_table
 from jarma._parallel.jobs import check_executor
 from jarma._types import BatchLike, Executor, Frequency, Regressors
 from jarma._warnings import warn
@@ -47,9 +48,10 @@ def read_data(
         lone, read = None, partial(read_batch, data, exog, executor, freq=freq, period=period)
         panel = read(id_col=id_col, time_col=time_col, target_col=target_col)
     else:
-        # The columns of one series are recognised, unless the caller has named others.
-        times = None if time_col == TIME_COL else time_col
-        target = None if target_col == TARGET_COL else target_col
+        # The default names are only a preference: without such columns, others are recognised.
+        present = Table(data).names if is_table(data) else ()
+        times = None if time_col == TIME_COL and TIME_COL not in present else time_col
+        target = None if target_col == TARGET_COL and TARGET_COL not in present else target_col
         lone = read_series(data, exog, time_col=times, target_col=target, freq=freq, period=period)
         panel = replace(panel_of(lone), time_name=times or TIME_COL, target_name=target_col)
     alarms = {i: note for i, notes in panel.notes.items() for note in notes if note.warns}

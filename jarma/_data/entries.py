@@ -236,7 +236,7 @@ def read_entries(data: Any, exog: Any, columns: Columns) -> Entries:
         table = checked_table(data, picked or [], columns)
         stamps = read_time_column(table, columns.time, "the frame")
         if stamps is None and columns.time is not None:
-            require_no_times(table, columns.time, [*columns.ids, columns.target, *(picked or [])])
+            require_no_times(table, columns.ids, columns.time, [columns.target, *(picked or [])])
         long = LongFrame(table, columns.ids, stamps, target=columns.target)
         return from_long(long, picked or [], columns)
     if isinstance(data, Mapping) and columns.ids[0] in data and columns.target in data:

@@ -15,16 +15,12 @@ from .timeline import Timeline
 _FEWEST_REPEATED = 3  # values; fewer may equal earlier ones by chance
 
 
-def matched_by_time(timeline: Timeline, stamps: Stamps | None) -> bool:
-    return timeline.is_calendar and stamps is not None and stamps.clock.kind != "index"
-
-
 def lengthened(
     timeline: Timeline, stamps: Stamps | None, count: int
 ) -> tuple[Timeline, np.ndarray]:
     """The timeline with `count` new rows, and their positions. Undated ones continue it."""
     n = len(timeline)
-    if stamps is None or not matched_by_time(timeline, stamps):
+    if not timeline.goes_by(stamps):
         timeline = timeline if n else Timeline.positions(0)
         if stamps is None or not stamps.clock.dated:
             return timeline.continued(count), n + np.arange(count)

@@ -16,7 +16,7 @@ from .values import listing
 
 def rows_by_time(given: Regressors, timeline: Timeline, steps: int, what: str) -> np.ndarray | None:
     """The row for each future period, or -1; None if no times or labels say."""
-    if given.stamps is not None and timeline.is_calendar:
+    if timeline.goes_by(given.stamps):
         if timeline.calendar.regular:
             return look_up_rows(given.stamps, timeline.future_ticks(steps), timeline, what)
         # Future dates are only a guess here, so any later ones will do.

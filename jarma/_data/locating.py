@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from .clock import Stamps
 from .regressors import TIME_COL
-from .stamps import date_column, holds_dates, read_time, read_times
+from .stamps import date_column, read_index, read_time, read_times
 from .tables import Table
 from .timeline import Timeline
 
@@ -52,25 +53,26 @@ def require_same_rows(timeline: Timeline, count: int, what: str) -> np.ndarray:
     return np.arange(count)
 
 
-def _times_of(timeline: Timeline, table: Table) -> Any:
-    """The column or the level of the index that holds the times, or None."""
-    name, index = timeline.name, table.index
-    if name in table:
-        return table[str(name)]
-    if index is not None:
-        level = index.get_level_values(name if name is not None and name in index.names else -1)
-        if (name is not None and level.name == name) or holds_dates(level):
-            return level
-        if level.dtype.kind in "iu" and name is None and len(level) and level[0] != 0:
-            return level  # row labels, which `freq` made into times
-    name = TIME_COL if TIME_COL in table else date_column(table, table.names)
-    return None if name is None else table[name]
+def _times_of(timeline: Timeline, table: Table) -> Stamps | None:
+    """The times in the column that the series was read from, in the index, or in another column."""
+    name = timeline.name
+    if name not in table:
+        if timeline.goes_by(stamps := read_index(table.index, "The frame's index", name)):
+            return stamps
+        name = TIME_COL if TIME_COL in table else date_column(table, table.names)
+    return None if name is None else read_times(table[name], "The frame's time column")
 
 
 def positions_of_rows(timeline: Timeline, table: Table) -> np.ndarray:
     """The position of each row of a frame, or -1: by time, else by index, else as they come."""
-    if timeline.is_calendar and (column := _times_of(timeline, table)) is not None:
-        return timeline.locate(read_times(column, "The frame's time column"), "the frame")
+    if timeline.is_calendar and (stamps := _times_of(timeline, table)) is not None:
+        positions = timeline.locate(stamps, "the frame")
+        if len(repeated := np.flatnonzero(np.bincount(positions + 1)[1:] > 1)):
+            raise ValueError(
+                f"The frame has several rows for {timeline.label(repeated[0])}, but the fit is of "
+                "one series. Pass that series' rows, or use the augment of a batch."
+            )
+        return positions
     labelled = timeline.labels is not None or timeline.clock.kind == "index"
     if table.index is not None and labelled:
         import pandas as pd

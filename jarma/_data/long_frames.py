@@ -11,7 +11,7 @@ from .clock import NO_TIME, Stamps
 from .ids import Ids
 from .ragged import Ragged, starts_of
 from .regressors import TIME_COL, require_columns
-from .stamps import date_column, holds_dates, read_times, unreadable
+from .stamps import date_column, holds_dates, read_times, require_oldest_first, unreadable
 from .tables import Table, column_array, factorize
 from .values import complaint, culprit, to_floats
 
@@ -59,15 +59,18 @@ def read_ids(table: Table, names: Sequence[str]) -> tuple[np.ndarray, Ids]:
     return codes, Ids(tuple(keys), tuple(names), dtypes)
 
 
-def require_no_times(table: Table, time_col: str, used: Sequence[str]) -> None:
+def require_no_times(table: Table, ids: Sequence[str], time_col: str, used: Sequence[str]) -> None:
     """Rows are taken in the order given only if nothing suggests that they have times."""
     if time_col != TIME_COL:
         require_columns([time_col], table.names, "The frame")
-    if found := date_column(table, [name for name in table.names if name not in used]):
+    others = [name for name in table.names if name not in (*ids, *used)]
+    if found := date_column(table, others):
         raise ValueError(
             f"The frame has no column {time_col!r}, but {found!r} holds dates. Pass "
             f"time_col={found!r}, or time_col=None to take the rows in the order given."
         )
+    if others:
+        require_oldest_first(table, others, read_ids(table, ids)[0])
 
 
 class LongFrame:

@@ -101,9 +101,18 @@ def unsuited_period(period: int, calendar: Calendar, clock: Clock) -> Note:
 
 def unordered_labels() -> Note:
     return Note(
-        "The integer index is not increasing; values were taken as given. If it holds the times, "
+        "The index is not increasing; values were taken as given. If it holds the times, "
         "sort by it first.",
         "labels",
+    )
+
+
+def periods_as_labels(form: str) -> Note:
+    return Note(
+        f"The index looks like {NUMBER_FORMS[form][1]}, written {form}, but an integer index is "
+        "only labels, so nothing was sorted or filled. Pass freq=, or name it with time_col=, to "
+        "read it as times.",
+        "doubt",
     )
 
 

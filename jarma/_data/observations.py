@@ -12,7 +12,7 @@ import numpy as np
 from .clock import NO_TIME, Stamps
 from .reading import Reading
 from .regressors import ID_COL, TARGET_COL, TIME_COL, column_names, require_columns
-from .stamps import holds_dates, read_index, read_times
+from .stamps import holds_dates, holds_periods, read_index, read_times, require_oldest_first
 from .tables import Table, backend_of, column_array, factorize, index_of, is_table, name_of
 from .timeline import Timeline
 from .values import as_array, checked_floats, listing
@@ -70,7 +70,7 @@ def label_timeline(index: Any, name: str | None) -> Timeline:
 
 def with_typed_labels(timeline: Timeline, slots: np.ndarray, index: Any) -> Timeline:
     """Keep an index such as "Jan 2021" as it was typed, so that results align with it."""
-    if index is None or timeline.absent or timeline.clock.written not in ("periods", "dates"):
+    if index is None or timeline.absent or not timeline.clock.written or index.dtype.kind != "O":
         return timeline
     return replace(timeline, labels=tuple(index[np.argsort(slots)]))
 
@@ -104,25 +104,13 @@ def _on_index(rows: Observations, index: Any, time_col: str | None = None) -> Ob
     """The rows with their index as times or labels; as times if `time_col` names a level."""
     if index is None:
         return rows
-    if time_col is not None and time_col in index.names:
-        times = read_times(index.get_level_values(time_col), f"The index {time_col!r}")
-        return replace(rows, stamps=times, time_name=time_col, indexed=True)
-    if index.nlevels > 1:
-        index = _single_level(index)
-    stamps = read_index(index, "The index of the series")
-    name = None if index.name is None else str(index.name)
+    stamps = read_index(index, "The index of the series", time_col)
+    if stamps is not None and time_col is None and index.nlevels > 1:
+        if index.is_unique and not index.get_level_values(-1).is_unique:
+            raise _several("an index with several ids")
+        index = index.get_level_values(-1)
+    name = time_col or (None if index.name is None else str(index.name))
     return replace(rows, stamps=stamps, time_name=name, indexed=True)
-
-
-def _single_level(index: Any) -> Any:
-    """The times of an (id, date) index; any other MultiIndex is just labels."""
-    last = index.get_level_values(-1)
-    stamps = read_index(last, "The index of the series")
-    if stamps is None or not stamps.clock.dated:
-        return index
-    if not last.is_unique and index.is_unique:
-        raise _several("an index with several ids")
-    return last
 
 
 def _time_column(table: Table, names: list[str], known: str | None) -> str | None:
@@ -138,6 +126,8 @@ def _time_column(table: Table, names: list[str], known: str | None) -> str | Non
     named = [name for name in names if name.lower() in _TIME_NAMES]
     if len(named) == 1 and (len(names) == 2 or len(factorize(table[named[0]])[1]) == table.rows):
         return named[0]
+    if len(periods := [name for name in names if holds_periods(table[name])]) == 1:
+        return periods[0]
     first = column_array(table[names[0]])
     if len(names) == 2 and first.dtype.kind in "iu" and len(first) > 2:
         spacing = np.abs(np.diff(first.astype(np.int64)))
@@ -173,6 +163,8 @@ def _from_table(
         names = [TARGET_COL]
     if len(names) != 1:
         raise _several(f"a frame with the columns {listing(table.names)}")
+    if time is None and not by_index:
+        require_oldest_first(table, [name for name in table.names if name not in (*names, *picked)])
     values = _values(
         table[names[0]],
         table.index if time is None else None,

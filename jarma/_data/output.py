@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from jarma._warnings import warn
+
 from .clock import NO_TIME, Stamps
 from .tables import Table, backend_of
 
@@ -124,6 +126,8 @@ def repeated_column(values: Any, rows: np.ndarray, backend: str, dtype: Any) -> 
 def with_columns(frame: Any, columns: Mapping[str, np.ndarray], positions: np.ndarray) -> Any:
     """The frame with `column[position]` added to each row; NaN for a position of -1."""
     added = {name: np.append(column, np.nan)[positions] for name, column in columns.items()}
+    if len(positions) and positions.max() < 0:
+        warn("No row of the frame has the id and the time of a fitted value, so all get NaN.")
     table = Table(frame)
     frame = table.frame
     if table.backend == "pandas":

@@ -11,7 +11,7 @@ import numpy as np
 
 from .axes import NO_AXIS
 from .entries import Columns, Entries, read_entries
-from .extension import could_be_old, lengthened, matched_by_time, require_new
+from .extension import could_be_old, lengthened, require_new
 from .future import (
     future_rows,
     missing_step,
@@ -130,9 +130,8 @@ def read_actual(batch: Outline, data: Any, steps: int, past_of: PastOf) -> np.nd
     positions, entries = _usable(batch, *_later_entries(batch, in_memory(data), None))
     given = {}
     for j, i in enumerate(positions.tolist()):
-        stamps = entries.stamps.get(j)
-        stamps = stamps if stamps is not None and stamps.clock.kind != "index" else None
-        given[i] = Regressors(entries.values.row(j)[:, None], (), stamps, entries.indexes.get(j))
+        values, stamps = entries.values.row(j)[:, None], entries.stamps.get(j)
+        given[i] = Regressors(values, (), stamps, entries.indexes.get(j))
     actual = np.full((len(batch), steps), np.nan)
     for i, rows, _ in _matched(batch, given, steps, past_of, "the actual data"):
         actual[i] = np.where(rows >= 0, given[i].values[rows, 0], np.nan)
@@ -176,7 +175,7 @@ def lay_out_new_rows(
     axes, counts = batch.axes.which[positions].tolist(), entries.values.lengths.tolist()
     for j, i in enumerate(positions.tolist()):
         stamps, index = entries.stamps.get(j), entries.indexes.get(j)
-        timed = axes[j] != NO_AXIS and matched_by_time(batch.axes.timelines[axes[j]], stamps)
+        timed = axes[j] != NO_AXIS and batch.axes.timelines[axes[j]].goes_by(stamps)
         if not timed and could_be_old(counts[j], index):
             try:
                 require_new(batch.timeline(i), values.row(i), entries.values.row(j), index)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 import re
+from contextlib import suppress
 
 import numpy as np
 
@@ -15,28 +16,37 @@ _MONTH_NUMBERS = {
 }
 _NAME = rf"(?P<name>{'|'.join(_MONTH_NUMBERS)})\.?"
 _YEAR, _SPACE = r"(?P<year>\d{4})", r"[-/_:., ]*"
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[., ]+)?"
+_DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
+_CLOCK = r"(?:[, ]+(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d))?)?"
 _ISO = re.compile(r"(\d{4})[-/](\d\d?)(?:[-/](\d\d?)([T ].+)?)?")
+_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)([T ]\d.+)")
 _SPELLINGS = [
     re.compile(_SPACE.join(parts), re.IGNORECASE)
     for parts in (
-        (_YEAR, r"Q(?P<quarter>[1-4])"),
-        (r"Q(?P<quarter>[1-4])", _YEAR),
-        (_YEAR, r"H(?P<half>[12])"),
-        (_YEAR, r"M(?P<month>\d\d?)"),
+        (_YEAR, r"Q(?:tr)? ?(?P<quarter>[1-4])"),
+        (r"Q(?:tr)? ?(?P<quarter>[1-4])", _YEAR),
+        (r"(?P<quarter>[1-4])Q", _YEAR),
+        (_YEAR, r"[HS](?P<half>[12])"),
+        (r"[HS](?P<half>[12])", _YEAR),
+        (_YEAR, r"[M_. ](?P<month>\d\d)"),
+        (_YEAR, r"M(?P<month>\d)"),
         (_YEAR, r"W(?:eek|k)? ?(?P<week>\d\d?)(?:-(?P<weekday>[1-7]))?"),
-        (r"W(?:eek|k)? ?(?P<week>\d\d?)[-/ ]", _YEAR),
-        (r"(?P<month>\d\d?)[-/]", _YEAR),
+        (r"W(?:eek|k)? ?(?P<week>\d\d?)[-/, ]", _YEAR),
+        (r"(?P<month>\d\d?)[-/.]", _YEAR),
         (_NAME, _YEAR),
         (_YEAR, _NAME),
-        (_YEAR, r"\.(?P<month>\d\d?)\.(?P<day>\d\d?)"),
-        (_YEAR, _NAME, r"(?P<day>\d\d?)"),
-        (r"(?P<day>\d\d?)", _NAME, _YEAR),
-        (_NAME, r"(?P<day>\d\d?)[-/, ]", _YEAR),
+        (_YEAR, r"[._](?P<month>\d\d?)[._]" + _DAY + _CLOCK),
+        (_YEAR + r"-(?P<month>\d\d)-" + _DAY + r"/\d{4}-\d\d-\d\d",),  # a week of pandas
+        (_YEAR, _NAME, _DAY + _CLOCK),
+        (_WEEKDAY + _DAY, _NAME, _YEAR + _CLOCK),
+        (_WEEKDAY + _NAME, _DAY + "[-/, ]", _YEAR + _CLOCK),
     )
 ]
 # These are meant as dates, but do not say which number is the day, the month or the year.
 _AMBIGUOUS = re.compile(
-    rf"\d{{1,4}}[-/.]\d\d?[-/.]\d{{1,4}}([T ].*)?|\d{{4}}-W?\d\d|(\d\d?[- ])?{_NAME}[- ']+\d\d",
+    rf"{_WEEKDAY}\d{{1,4}}[-/.]\d\d?[-/.]\d{{1,4}}([T ].*)?|\d{{4}}-W?\d\d|\d\d/\d\d"
+    rf"|(\d\d?[- ]?)?{_NAME}[- ']*\d\d|Q[1-4][- ']+\d\d|[1-4]Q\d\d|\d\d[- ]?Q[1-4]",
     re.IGNORECASE,
 )
 
@@ -46,6 +56,7 @@ NUMBER_FORMS = {
     "YYYYWW": ("%G%V", "ISO weeks"),
     "YYYYQQ": ("%Y0{quarter}", "quarters"),
     "YYYYQ": ("%Y{quarter}", "quarters"),
+    "YYYYDDD": ("%Y%j", "days of the year"),
     "YYYYMMDD": ("%Y%m%d", "dates"),
     "YYYYMMDDhh": ("%Y%m%d%H", "hours"),
     "YYYYMMDDhhmm": ("%Y%m%d%H%M", "minutes"),
@@ -61,9 +72,9 @@ def parse_text(text: str) -> tuple[dt.datetime | None, str | None]:
     """The first instant that a text names, or None, and `Clock.written` for its spelling."""
     text = text.strip()
     try:
-        if match := _ISO.fullmatch(text):
+        if match := _ISO.fullmatch(text) or _COMPACT.fullmatch(text):
             year, month, day, rest = match.groups()
-            iso = f"{year}-{month:0>2}-{day or 1:0>2}{rest or ''}"
+            iso = f"{year}-{month:0>2}-{day or 1:0>2}{(rest or '').replace(' UTC', 'Z')}"
             return dt.datetime.fromisoformat(iso), None
         for spelling in _SPELLINGS:
             if match := spelling.fullmatch(text):
@@ -82,14 +93,14 @@ def parse_text(text: str) -> tuple[dt.datetime | None, str | None]:
 def _start(year: int, month: int = 1, day: int = 1, **part: int) -> dt.datetime:
     if "week" in part:
         return dt.datetime.fromisocalendar(year, part["week"], part.get("weekday", 1))
-    month += 3 * (part.get("quarter", 1) - 1) + 6 * (part.get("half", 1) - 1)
-    return dt.datetime(year, month, day)
+    month += 3 * (part.pop("quarter", 1) - 1) + 6 * (part.pop("half", 1) - 1)
+    return dt.datetime(year, month, day, **part)  # type: ignore[arg-type]
 
 
 def is_date_text(text: str) -> bool:
     """Whether a text is meant as a date, valid or not."""
     text = text.strip()
-    return any(pattern.fullmatch(text) for pattern in (_ISO, _AMBIGUOUS, *_SPELLINGS))
+    return any(pattern.fullmatch(text) for pattern in (_ISO, _COMPACT, _AMBIGUOUS, *_SPELLINGS))
 
 
 def _parse_number(number: int, form: str) -> dt.datetime | None:
@@ -100,6 +111,9 @@ def _parse_number(number: int, form: str) -> dt.datetime | None:
     try:
         if form == "YYYYWW":
             return _start(year, week=parts[0])
+        if form == "YYYYDDD":
+            date = dt.datetime.strptime(digits, "%Y%j")
+            return date if date.year == year else None
         if "Q" in form:
             return _start(year, quarter=parts[0])
         month, day, hour, minute, second = parts + [1, 1, 0, 0, 0][len(parts) :]
@@ -125,6 +139,14 @@ def seconds_to_numbers(seconds: np.ndarray, form: str) -> np.ndarray:
     return distinct[which]
 
 
+def likely_form(numbers: np.ndarray) -> str | None:
+    """The form of whole numbers that nobody has said are times, if they cannot be a counter."""
+    distinct = np.unique(numbers)
+    with suppress(ValueError):
+        return number_form(distinct, None) if len(np.unique(np.diff(distinct))) > 1 else None
+    return None
+
+
 def number_form(distinct: np.ndarray, declared: str | None) -> str | None:
     """The form of sorted, distinct whole numbers; None for counters, years and the like.
 
@@ -136,7 +158,7 @@ def number_form(distinct: np.ndarray, declared: str | None) -> str | None:
     years, parts = np.divmod(distinct, 10 ** (len(digits) - 4))
     several_years = years[0] != years[-1]
     forms = [form for form in NUMBER_FORMS if len(form) == len(digits)]
-    if len(digits) == 5 and not (several_years or declared):
+    if len(digits) in (5, 7) and not (several_years or declared):
         return None
     if len(digits) == 6:
         forms = ["YYYYMM", "YYYYWW"]

@@ -13,8 +13,9 @@ from jarma._warnings import warn
 
 from .calendars import look_up
 from .clock import Stamps, sort_order
+from .output import make_frame
 from .ragged import Ragged, spans
-from .stamps import date_column, holds_dates, read_times
+from .stamps import date_column, read_index, read_times
 from .tables import Table, index_of, is_table, name_of
 from .timeline import Timeline
 from .values import as_array, checked_floats, listing
@@ -97,10 +98,12 @@ def read_regressors(
     """Read an array, a column, a frame or a dict of columns; `wanted` are a model's names."""
     if wanted and not is_table(exog) and _is_row(index_of(exog), wanted):
         exog = exog.to_frame().T.infer_objects()
+    time = time_col or TIME_COL
+    if wanted and isinstance(exog, Mapping) and time in exog and time not in wanted:
+        exog = make_frame({str(k): c if np.ndim(c) else [c] for k, c in exog.items()}, None)
     stamps, index, source = None, index_of(exog), exog
     if is_table(exog):
         source = Table(exog)
-        time = time_col or TIME_COL
         found = time if time in source else date_column(source, source.names)
         if found is not None:
             stamps = read_times(source[found], f"The column {found!r} of exog")
@@ -140,8 +143,7 @@ def read_regressors(
     if len({len(column) for column in columns}) > 1:
         raise ValueError(f"The regressors {listing(names)} differ in length. Make them equal.")
     values = np.stack(columns, axis=1) if columns else np.empty((rows or 0, 0))
-    if stamps is None and index is not None and index.nlevels == 1 and holds_dates(index):
-        stamps = read_times(index, "The index of exog")
+    stamps = stamps or read_index(index, "The index of exog", time_col)
     return Regressors(values, names, stamps, index)
 
 
@@ -177,7 +179,7 @@ def align(
     if not names:
         return aligned
     rows = np.full(len(timeline), -1)
-    if given.stamps is not None and timeline.is_calendar:
+    if timeline.goes_by(given.stamps):
         rows = look_up_rows(given.stamps, timeline.ticks, timeline, "exog")
     elif index is not None and given.index is not None and not index.equals(given.index):
         if not given.index.is_unique:

@@ -11,6 +11,8 @@ from .timeline import Timeline
 _SURPRISE = np.log(1e6)  # a match that chance gives once in a million tries is a repeat
 _PROBED_ROWS = 16  # these are compared at every start at once, which leaves few starts to try
 _MOST_STARTS = 1000  # if more are left, the past repeats itself and a match means nothing
+_ROUNDING = 0.01  # of the usual change from one row to the next
+_UNREVISED = 0.8  # the share of its rows that a revised past keeps
 
 
 class Past(NamedTuple):
@@ -25,7 +27,17 @@ class Past(NamedTuple):
 
     def variety(self) -> float:
         """The share of the observed rows that are distinct."""
-        return len(np.unique(self.rows[self.observed], axis=0)) / max(self.observed.sum(), 1)
+        rows = self.rows[self.observed]
+        rows = np.round(rows / np.maximum(np.abs(rows).max(0, initial=0), 1e-300), 12)
+        return len(np.unique(rows, axis=0)) / max(len(rows), 1)
+
+    def resembles(self, given: np.ndarray) -> bool:
+        """Whether these rows are the past again, but for rounding and a few revised values."""
+        rows, given = self.rows[self.observed], given[: len(self.rows)][self.observed]
+        if len(rows) < _PROBED_ROWS or self.variety() <= 0.5:
+            return False
+        slack = _ROUNDING * np.median(np.abs(np.diff(rows, axis=0)), axis=0)
+        return bool((np.abs(given - rows) <= slack).all(axis=1).mean() >= _UNREVISED)
 
     def matches(self, given: np.ndarray, start: int) -> bool:
         span = slice(start, start + len(given))
@@ -38,7 +50,7 @@ def whole_repeat(past: Past, given: np.ndarray, timeline: Timeline) -> int:
     n, observed = len(past.rows), past.rows[past.observed]
     if not 0 < len(observed) <= len(given):
         return 0
-    if len(given) >= n and past.matches(given, 0):
+    if len(given) >= n and (past.matches(given, 0) or past.resembles(given)):
         return n
     if timeline.rearranged and len(given) >= (count := n - timeline.absent):
         # The caller's own rows lack the absent periods, and may be in another order.

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .clock import Stamps
-from .extension import could_be_old, lengthened, matched_by_time, require_new
+from .extension import could_be_old, lengthened, require_new
 from .future import future_rows, missing_step, nothing_actual, require_every_step
 from .locating import position_of, positions_of_rows
 from .notes import Note
@@ -174,7 +174,7 @@ class Series:
         n, count, index = len(self.values), len(new.values), new.index
         if not count:
             return self
-        if not matched_by_time(self.timeline, new.stamps) and could_be_old(count, index):
+        if not self.timeline.goes_by(new.stamps) and could_be_old(count, index):
             require_new(self.timeline, self.values, new.values, index)
         timeline, slots = lengthened(self.timeline, new.stamps, count)
         values = np.full(len(timeline), np.nan)
@@ -205,8 +205,7 @@ class Series:
     def actual(self, data: Any, steps: int) -> np.ndarray:
         """What `data` has for each of the `steps` periods after the end; NaN where nothing."""
         new, past = self._later(data), Past.of_values(self.values)
-        stamps = new.stamps if matched_by_time(self.timeline, new.stamps) else None
-        given = Regressors(new.values[:, None], (), stamps, new.index)
+        given = Regressors(new.values[:, None], (), new.stamps, new.index)
         rows, _ = future_rows(given, self.timeline, steps, lambda: past, "the actual data")
         actual = np.append(new.values, np.nan)[rows]
         if np.isnan(actual).all():

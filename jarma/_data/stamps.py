@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import compress
 from typing import Any
@@ -12,7 +13,7 @@ import numpy as np
 
 from .clock import NO_TIME, Clock, Stamps
 from .frequency import from_offset
-from .periods import NUMBER_FORMS, is_date_text, parse_text
+from .periods import NUMBER_FORMS, is_date_text, likely_form, parse_text
 from .tables import Table, as_narwhals, backend_of, column_array, factorize
 from .values import is_missing
 from .zones import zone_behind, zone_name
@@ -173,16 +174,56 @@ def read_time(label: Any, clock: Clock) -> Stamps:
     return Stamps(ticks, own)
 
 
-def read_index(index: Any, what: str) -> Stamps | None:
-    """The dates or integers of a pandas index; None for labels of any other kind."""
-    if index.nlevels > 1:
+def read_index(index: Any, what: str, name: str | None = None) -> Stamps | None:
+    """The times or the integer labels of a pandas index; None for labels of any other kind.
+
+    The level called `name` holds times. Otherwise only the last level can, and of several levels
+    only by holding dates.
+    """
+    if index is None:
+        return None
+    if name is not None and name in index.names:
+        return read_times(index.get_level_values(name), f"The index {name!r}")
+    level = index.get_level_values(-1)
+    if holds_dates(level):
+        return read_times(level, what)
+    if index.nlevels > 1 or index.hasnans:
         return None
     if index.dtype.kind in "iu":
-        return None if index.hasnans else Stamps(np.array(index, dtype=np.int64), Clock("index"))
-    return read_times(index, what) if holds_dates(index) else None
+        return Stamps(np.array(index, dtype=np.int64), Clock("index"))
+    return read_times(index, what) if holds_periods(index) else None
+
+
+def whole_numbers(column: Any) -> np.ndarray | None:
+    """A column of integers, or of text that spells them; None for any other."""
+    cells = column_array(column)
+    if cells.dtype.kind == "O" and all(isinstance(c, str) and _DIGITS.fullmatch(c) for c in cells):
+        return cells.astype(np.int64)
+    return cells.astype(np.int64) if cells.dtype.kind in "iu" else None
+
+
+def holds_periods(column: Any) -> bool:
+    """Whether a column is of whole numbers that can only be periods, such as 202112 and 202201."""
+    numbers = whole_numbers(column)
+    return numbers is not None and likely_form(numbers) is not None
 
 
 def date_column(table: Table, names: list[str]) -> str | None:
     """The only one of these columns that holds dates, if there is exactly one."""
     found = [name for name in names if holds_dates(table[name])]
     return found[0] if len(found) == 1 else None
+
+
+def require_oldest_first(table: Table, names: Iterable[str], ids: np.ndarray | None = None) -> None:
+    """Rows that are taken as given must not go back in a column of years or of periods."""
+    for name in names:
+        numbers = whole_numbers(table[name])
+        if numbers is None or not (name.lower() == "year" or likely_form(numbers)):
+            continue
+        ids = np.zeros(table.rows) if ids is None else ids
+        order = np.argsort(ids, kind="stable")
+        if ((np.diff(numbers[order]) < 0) & (np.diff(ids[order]) == 0)).any():
+            raise ValueError(
+                f"The rows would be taken in the order given, but the column {name!r} goes back in "
+                "time. Name the column of times with time_col=, or sort the rows oldest first."
+            )

@@ -63,7 +63,7 @@ def survey(picked: Sequence[str], columns: Columns, partition: Any) -> Survey:
         if isinstance(cells, pd.CategoricalIndex):
             cells = pd.Index(cells.tolist())  # each partition may have categories of its own
     elif columns.time is not None:
-        require_no_times(table, columns.time, [*columns.ids, columns.target, *picked])
+        require_no_times(table, columns.ids, columns.time, [columns.target, *picked])
     long = LongFrame(table, columns.ids, None, target=columns.target, row_numbers=False)
     values = to_floats(column_array(table[columns.target]))
     doubtful = np.isinf(values)

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from itertools import pairwise, starmap
+from operator import gt
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -13,6 +16,7 @@ from .calendars import Calendar, look_up
 from .clock import NO_TIME, Clock, Stamps, sort_order
 from .inference import infer, nearly_even
 from .notes import Note
+from .periods import NUMBER_FORMS, likely_form, numbers_to_seconds
 
 _FARTHEST = 100_000  # periods that new data may skip, if the series is too short to go by
 
@@ -88,6 +92,15 @@ class Timeline:
                 calendar = Calendar(step=int(np.diff(self.ticks).mean()))
         return next(iter(calendar.seasons(clock)), None)
 
+    @property
+    def _labels_go_back(self) -> bool:
+        """Whether integer labels ever fall, or others always do, as times do when newest first."""
+        if self.clock.kind == "index":
+            return bool((np.diff(self.ticks) < 0).any())
+        with suppress(TypeError):
+            return len(self.labels or ()) > 2 and not self.dated and all(starmap(gt, pairwise(self.labels or ())))
+        return False
+
     @cached_property
     def notes(self) -> tuple[Note, ...]:
         clock, calendar, said = self.clock, self.calendar, []
@@ -101,7 +114,9 @@ class Timeline:
             said.append(notes.in_order(calendar, clock))
         elif calendar.marks and not (calendar.declared or calendar.is_business_week(clock)):
             said.append(notes.part_of_the_week(calendar, clock))
-        if clock.kind == "index" and (np.diff(self.ticks) < 0).any():
+        if clock.kind == "index" and (form := likely_form(self.ticks)):
+            said.append(notes.periods_as_labels(form))
+        elif self._labels_go_back:
             said.append(notes.unordered_labels())
         return (*said, *self.remarks)
 
@@ -159,6 +174,19 @@ class Timeline:
         labels = None if self.labels is None else self.labels[:n]
         cut_off = np.concatenate([self.ticks[n:], *[self.cut_off] * (self.cut_off is not None)])
         return replace(self, ticks=self.ticks[:n], labels=labels, cut_off=cut_off)
+
+    def goes_by(self, stamps: Stamps | None) -> TypeGuard[Stamps]:
+        """Whether rows with these stamps are matched by time, and not by label or in order.
+
+        Integer row labels count as times only where they can hardly be anything else.
+        """
+        if stamps is None or not self.is_calendar:
+            return False
+        if stamps.clock.kind != "index":
+            return True
+        if self.clock.written in NUMBER_FORMS:
+            return NO_TIME not in numbers_to_seconds(stamps.ticks, self.clock.written)
+        return not self.dated and self.name is None and 0 not in stamps.ticks[:1]
 
     def locate(self, stamps: Stamps, what: str) -> np.ndarray:
         """The position of each of these times or integer labels, or -1."""
