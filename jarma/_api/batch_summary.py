@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from itertools import compress
 
 import numpy as np
 
-from jarma._data import Note
+from jarma._data import Note, lines_by_kind
 from jarma._show.report import Report, Table, number, report
 from jarma._types import Frame
 from jarma._warnings import warn
@@ -74,22 +73,10 @@ def notes_by_position(state: BatchState) -> dict[int, tuple[Note, ...]]:
     return dict(sorted(notes.items()))
 
 
-def _by_kind(state: BatchState, notes: Iterable[tuple[int, Note]]) -> list[str]:
-    """A line for each kind of note: the first of them, and how many series have one."""
-    kinds: dict[str, list[tuple[int, Note]]] = {}
-    for i, note in notes:
-        kinds.setdefault(note.kind, []).append((i, note))
-    lines = []
-    for (i, note), *others in kinds.values():
-        more = f" (and {len(others):,} more; see .notes)" if others else ""
-        lines.append(f"Series {state.panel.ids[i]}{more}: {note}")
-    return lines
-
-
 def note_lines(state: BatchState) -> list[str]:
     notes = notes_by_position(state).items()
-    return _by_kind(
-        state, ((i, note) for i, each in notes for note in each if note.kind != "fault")
+    return lines_by_kind(
+        state.panel.ids, {i: [note for note in each if note.kind != "fault"] for i, each in notes}
     )
 
 
@@ -126,14 +113,7 @@ def warn_of_batch(
         lines.append(f"Of {len(state):,} series, {', '.join(failed)}. See .status and .errors.")
         lines += _first_faults(state, 1)
     old, notes = {} if before is None else before.panel.notes, state.panel.notes.items()
-    lines += _by_kind(
-        state,
-        (
-            (i, note)
-            for i, each in notes
-            for note in each
-            if note.warns and note not in old.get(i, ())
-        ),
-    )
+    news = {i: [n for n in each if n.warns and n not in old.get(i, ())] for i, each in notes}
+    lines += lines_by_kind(state.panel.ids, news)
     if lines or also:
         warn(" ".join([*lines, *also]))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,7 @@ class Outlook(NamedTuple):
         bounded: Whether the intervals are to be skewed so that they end at zero or above.
         status: How the estimation ended.
         fault: Why there is no forecast, or None.
+        dropped: The names of the regressors that are held at 0, or None.
         weights: (window, member): for a combination, the share of each member; NaN if unused.
         member_power: For a combination, the λ of its transformed members.
     """
@@ -42,6 +44,7 @@ class Outlook(NamedTuple):
     bounded: np.ndarray
     status: np.ndarray
     fault: np.ndarray
+    dropped: np.ndarray
     weights: np.ndarray
     member_power: np.ndarray
 
@@ -56,6 +59,7 @@ class Outlook(NamedTuple):
             bounded=np.zeros(count, bool),
             status=np.full(count, Status.INVALID_INPUT.value),
             fault=np.full(count, None),
+            dropped=np.full(count, None),
             weights=np.full((count, members), np.nan),
             member_power=np.full(count, np.nan),
         )
@@ -87,6 +91,9 @@ def _forecast_cuts(settings: Settings, cuts: Cuts) -> Outlook:
     # Estimates that are kept from an earlier window may meet values that their λ cannot take.
     for i, text in domain_faults(cuts.history.values, settings.boxcox).items():
         vector[i], status[i], fault[i] = np.nan, Status.INVALID_INPUT, text
+    dropped = np.full(len(rows), None)
+    for i in np.flatnonzero(estimates.dropped[rows].any(1)).tolist():
+        dropped[i] = list(compress(settings.spec.exog, estimates.dropped[rows[i]]))
     point = Point.of(settings.spec, vector, estimates.boxcox[rows])
     moments = forecast_block(settings, cuts.history, point, cuts.lengths, cuts.future.exog)
     return Outlook.blank(len(rows), cuts.steps)._replace(
@@ -97,6 +104,7 @@ def _forecast_cuts(settings: Settings, cuts: Cuts) -> Outlook:
         power=point.power,
         status=status,
         fault=fault,
+        dropped=dropped,
     )
 
 

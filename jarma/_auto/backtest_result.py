@@ -10,9 +10,10 @@ import numpy as np
 
 from jarma._api.accuracy import Scorer
 from jarma._api.forecast import Request, ends_of, shown_history
+from jarma._api.notes import dropped_note
 from jarma._api.outlook import Outlook
 from jarma._api.windows import Windows
-from jarma._data import Batch
+from jarma._data import Batch, Note, about_the_past, lines_by_kind
 from jarma._show.plot_batch import plot_each
 from jarma._show.plot_forecast import plot_windows
 from jarma._show.report import Report, Shown, Table, number, report
@@ -57,6 +58,18 @@ class Trials:
                 faults[i] = self._at_cutoff(window, self.outlook.fault[window] or ending)
         return dict(sorted((faults | self.panel.faults).items()))
 
+    @cached_property
+    def notes(self) -> dict[int, tuple[Note, ...]]:
+        """How each series was read, and the first window that had no use for a regressor."""
+        notes = {i: about_the_past(each) for i, each in self.panel.notes.items()}
+        held = np.flatnonzero(self.outlook.dropped.astype(bool))
+        series, first, counts = np.unique(self.windows.series[held], True, False, True)
+        for i, window, count in zip(series.tolist(), held[first], counts, strict=True):
+            text = self._at_cutoff(window, dropped_note(self.outlook.dropped[window]))
+            text += f" Windows that hold a regressor at 0: {count:,}." * (int(count) > 1)
+            notes[i] = (*notes.get(i, ()), Note(text, "dropped"))
+        return {i: notes[i] for i in sorted(notes) if notes[i]}
+
     def report_failures(self, lone: bool) -> None:
         """Raise the fault of a lone series that is bad input, and otherwise warn once."""
         status, texts = self.outlook.status, []
@@ -87,6 +100,7 @@ class Backtest(Shown):
         upper: The upper ends.
         level: The coverage of each interval; a tuple for a list of levels.
         errors: Why a series lacks the forecasts of some windows, by id.
+        notes: How a series was read, and which regressors were held at 0 in it, by id.
     """
 
     def __init__(
@@ -102,6 +116,7 @@ class Backtest(Shown):
         self._title, self._notes, self.level = title, notes, request.level
         self._scorer = Scorer(trials.panel, trials.windows, columns, request.levels, periods)
         self.errors = {trials.panel.ids[i]: text for i, text in trials.faults.items()}
+        self.notes = {trials.panel.ids[i]: tuple(map(str, n)) for i, n in trials.notes.items()}
         laid_out = {name: self._by_series(column) for name, column in columns.items()}
         self.actual, self.mean = self._by_series(trials.outlook.actual), laid_out["mean"]
         self.lower, self.upper = (ends_of(laid_out, request, side) for side in ("lower", "upper"))
@@ -153,6 +168,7 @@ class Backtest(Shown):
             f"{schedule.steps:,}. Each forecast uses {data} up to its cutoff"
             f"{'' if schedule.refit else ', with the estimates from the first'}.",
             Table(list(measures), [[number(each[0]) for each in measures.values()]], left=0),
+            *lines_by_kind(self._trials.panel.ids, self._trials.notes),
             *self._notes,
             "Some windows have no forecast; see .errors." * bool(self.errors),
         )

@@ -18,7 +18,7 @@ from jarma._api.outlook import Outlook, look_ahead, model_job
 from jarma._api.summary import model_title
 from jarma._api.windows import Runner, Windows
 from jarma._checks import flag, whole_number
-from jarma._data import Batch
+from jarma._data import Batch, about_the_past
 from jarma._types import BatchLike, Executor, Frequency, Levels, Optimizer, Regressors
 from jarma.core._arrays import take
 
@@ -133,8 +133,9 @@ def backtest(
     seasons = {season or 1} if order is None else periods_of(seasonal)
     calendar = "auto" if order is None and season is None else reading_period(seasons, waves)
     given = read_data(data, exog, calendar, executor, id_col, time_col, target_col, freq)
+    given.warn_of({i: about_the_past(notes) for i, notes in given.panel.notes.items()})
     panel = waves.added_to(given.panel)
-    notes: tuple[str, ...] = () if given.lone is None else given.lone.notes
+    notes: tuple[str, ...] = ()
 
     if order is None:
         _require_no_model_options(

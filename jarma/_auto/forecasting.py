@@ -88,6 +88,7 @@ def forecast(
         "auto" if period is None else reading_period({whole_number(period, "period", 1)}, waves)
     )
     given = read_data(data, exog, season, executor, id_col, time_col, target_col, freq)
+    given.warn_of(given.panel.notes)
     panel, periods = waves.added_to(given.panel), given.periods(period)
     future = waves.beside(_future_regressors(given, future_exog, request.steps), panel.lengths)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -11,7 +11,7 @@ import numpy as np
 
 from jarma._api.windows import panel_of
 from jarma._checks import whole_number
-from jarma._data import Batch, Series, is_many, read_batch, read_series
+from jarma._data import Batch, Note, Series, is_many, lines_by_kind, read_batch, read_series
 from jarma._data.regressors import TARGET_COL, TIME_COL
 from jarma._data.tables import Table, is_table
 from jarma._parallel.jobs import check_executor
@@ -30,6 +30,13 @@ class Data(NamedTuple):
         if period is None:
             return np.maximum(self.panel.seasons, 1)
         return np.full(len(self.panel), whole_number(period, "period", 1))
+
+    def warn_of(self, notes: Mapping[int, Sequence[Note]]) -> None:
+        """Warn once of the readings that changed the data."""
+        alarms = {i: [note for note in each if note.warns] for i, each in notes.items()}
+        lines = lines_by_kind(self.panel.ids, alarms) if self.lone is None else alarms.get(0)
+        if lines:
+            warn(" ".join(lines))
 
 
 def read_data(
@@ -54,8 +61,4 @@ def read_data(
         target = None if target_col == TARGET_COL and TARGET_COL not in present else target_col
         lone = read_series(data, exog, time_col=times, target_col=target, freq=freq, period=period)
         panel = replace(panel_of(lone), time_name=times or TIME_COL, target_name=target_col)
-    alarms = {i: note for i, notes in panel.notes.items() for note in notes if note.warns}
-    for i, note in list(alarms.items())[:1]:
-        others = f" {len(alarms) - 1:,} more series have such a note." * (len(alarms) > 1)
-        warn(note if lone is not None else f"Series {panel.ids[i]}: {note}{others}")
     return Data(panel, lone)

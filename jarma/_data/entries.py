@@ -16,7 +16,7 @@ from .observations import read_observations
 from .panel_regressors import Shares, share_out
 from .ragged import Ragged, spans, taken
 from .regressors import ID_COL, TARGET_COL, TIME_COL, column_names, require_columns
-from .tables import Table, is_column, is_dask_frame, is_table
+from .tables import Table, index_of, is_column, is_dask_frame, is_table
 from .values import as_array, at_position, complaint, culprit, is_missing, listing, to_floats
 
 _CHUNK = 1 << 15  # values converted at a time: temporaries stay small and in cache
@@ -80,6 +80,11 @@ class Entries:
         )
 
 
+def _has_id_levels(column: Any, ids: tuple[str, ...]) -> bool:
+    index = index_of(column)
+    return index is not None and index.nlevels > 1 and set(ids) <= set(index.names)
+
+
 def is_many(data: Any, id_col: Any = ID_COL) -> bool:
     """Whether data is a batch, as `fit_many` takes it, and not one series."""
     if is_dask_frame(data) or isinstance(data, Mapping):
@@ -90,7 +95,7 @@ def is_many(data: Any, id_col: Any = ID_COL) -> bool:
         # An id column that the caller named is meant to be there, and `read_batch` will say so.
         return columns != (ID_COL,) or ID_COL in table
     if is_column(data):
-        return False
+        return _has_id_levels(data, id_columns(id_col))
     if getattr(data, "ndim", 1) > 1:
         return bool(data.shape[1:] != (1,))
     if (
@@ -108,7 +113,7 @@ def is_many(data: Any, id_col: Any = ID_COL) -> bool:
 def _one_series(found: str) -> ValueError:
     return ValueError(
         f"Expected several series but got {found}. Use jarma.fit for one series, or wrap it in "
-        "a list, as [y], for a batch of one."
+        "a list, as [y], for a batch of one. If an index holds ids, name its level with id_col=."
     )
 
 
@@ -232,6 +237,8 @@ def _as_batch(data: Any) -> np.ndarray | list[Any]:
 def read_entries(data: Any, exog: Any, columns: Columns) -> Entries:
     """The series, with the regressors that `exog` names among their columns, if it does."""
     picked = column_names(exog)
+    if is_column(data) and _has_id_levels(data, columns.ids):
+        data = data.to_frame(columns.target)
     if is_table(data):
         table = checked_table(data, picked or [], columns)
         stamps = read_time_column(table, columns.time, "the frame")

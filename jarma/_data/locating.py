@@ -2,16 +2,26 @@
 
 from __future__ import annotations
 
+import re
+from contextlib import suppress
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from .clock import Stamps
+from .periods import NUMBER_FORMS
 from .regressors import TIME_COL
 from .stamps import date_column, read_index, read_time, read_times
 from .tables import Table
 from .timeline import Timeline
+
+
+def _year_or_month(label: Any) -> np.datetime64 | None:
+    """Text such as "2021" or "2021-03", which stands for the last time in that span."""
+    with suppress(ValueError):
+        return np.datetime64(str(label)) if re.fullmatch(r"\d{4}(-\d\d)?", str(label)) else None
+    return None
 
 
 def position_of(timeline: Timeline, label: Any) -> int:
@@ -20,13 +30,13 @@ def position_of(timeline: Timeline, label: Any) -> int:
     is_integer = isinstance(label, Integral) and not isinstance(label, bool)
     if timeline.labels is not None and not is_integer and label in timeline.labels:
         position = timeline.labels.index(label)
+    elif timeline.dated and (whole := _year_or_month(label)) is not None:
+        within = np.flatnonzero(timeline.past().astype(whole.dtype) == whole)
+        position = int(within.max(initial=-1))
     elif timeline.is_calendar:
         stamps = read_time(label, timeline.clock)
-        if (
-            stamps.clock.dated == timeline.dated
-            or timeline.clock.as_numbers(timeline.ticks[:0]) is not None
-        ):
-            position = int(timeline.locate(stamps, "the time given")[0])
+        if stamps.clock.dated == timeline.dated or timeline.clock.written in NUMBER_FORMS:
+            position = int(timeline.locate(stamps, "The origin")[0])
     elif is_integer and -n <= label < n:
         position = int(label) % n
     elif is_integer and label in timeline.ticks:

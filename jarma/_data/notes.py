@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from .calendars import Calendar
@@ -30,6 +31,24 @@ class Note(str):
     def warns(self) -> bool:
         """Whether the reading deserves a warning."""
         return self.kind in _WARNING_KINDS
+
+
+def about_the_past(notes: Sequence[Note]) -> tuple[Note, ...]:
+    """The notes but for those on where a forecast starts."""
+    return tuple(note for note in notes if note.kind not in ("blank", "padding"))
+
+
+def lines_by_kind(ids: Sequence[Any], notes: Mapping[int, Sequence[Note]]) -> list[str]:
+    """A line for each kind of note in a batch: the first of them, and how many series have one."""
+    kinds: dict[str, list[tuple[int, Note]]] = {}
+    for i, each in notes.items():
+        for note in each:
+            kinds.setdefault(note.kind, []).append((i, note))
+    lines = []
+    for (i, note), *others in kinds.values():
+        more = f" (and {len(others):,} more; see .notes)" if others else ""
+        lines.append(f"Series {ids[i]}{more}: {note}")
+    return lines
 
 
 def _times(clock: Clock) -> str:

@@ -16,6 +16,8 @@ _MONTH_NUMBERS = {
 }
 _NAME = rf"(?P<name>{'|'.join(_MONTH_NUMBERS)})\.?"
 _YEAR, _SPACE = r"(?P<year>\d{4})", r"[-/_:., ]*"
+# Around a dot these are strict, so that text such as "3.1416" stays a number.
+_RECENT_YEAR, _MONTH = r"(?P<year>(?:19|20)\d\d)", r"(?P<month>0[1-9]|1[0-2])"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[., ]+)?"
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
 _CLOCK = r"(?:[, ]+(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d))?)?"
@@ -29,11 +31,12 @@ _SPELLINGS = [
         (r"(?P<quarter>[1-4])Q", _YEAR),
         (_YEAR, r"[HS](?P<half>[12])"),
         (r"[HS](?P<half>[12])", _YEAR),
-        (_YEAR, r"[M_. ](?P<month>\d\d)"),
-        (_YEAR, r"M(?P<month>\d)"),
+        (_YEAR, r"M(?P<month>\d\d?)"),
+        (_RECENT_YEAR + "[_. ]" + _MONTH,),
+        (_MONTH + "[_. ]" + _RECENT_YEAR,),
         (_YEAR, r"W(?:eek|k)? ?(?P<week>\d\d?)(?:-(?P<weekday>[1-7]))?"),
         (r"W(?:eek|k)? ?(?P<week>\d\d?)[-/, ]", _YEAR),
-        (r"(?P<month>\d\d?)[-/.]", _YEAR),
+        (r"(?P<month>\d\d?)[-/]", _YEAR),
         (_NAME, _YEAR),
         (_YEAR, _NAME),
         (_YEAR, r"[._](?P<month>\d\d?)[._]" + _DAY + _CLOCK),

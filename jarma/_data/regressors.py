@@ -16,7 +16,7 @@ from .clock import Stamps, sort_order
 from .output import make_frame
 from .ragged import Ragged, spans
 from .stamps import date_column, read_index, read_times
-from .tables import Table, index_of, is_table, name_of
+from .tables import Table, as_frame_if_row, index_of, is_table, name_of
 from .timeline import Timeline
 from .values import as_array, checked_floats, listing
 
@@ -87,17 +87,11 @@ def choose_columns(present: list[str], named: bool, wanted: tuple[str, ...] | No
     return present
 
 
-def _is_row(index: Any, wanted: tuple[str, ...]) -> bool:
-    """Whether a pandas Series with this index is one row of a frame, as `frame.iloc[i]` gives."""
-    return index is not None and index.dtype.kind == "O" and set(wanted) <= set(map(str, index))
-
-
 def read_regressors(
     exog: Any, time_col: str | None = None, wanted: tuple[str, ...] | None = None
 ) -> Regressors:
     """Read an array, a column, a frame or a dict of columns; `wanted` are a model's names."""
-    if wanted and not is_table(exog) and _is_row(index_of(exog), wanted):
-        exog = exog.to_frame().T.infer_objects()
+    exog = as_frame_if_row(exog, wanted) if wanted else exog
     time = time_col or TIME_COL
     if wanted and isinstance(exog, Mapping) and time in exog and time not in wanted:
         exog = make_frame({str(k): c if np.ndim(c) else [c] for k, c in exog.items()}, None)

@@ -19,7 +19,7 @@ from .reading import Reading
 from .regressors import TIME_COL, Regressors, align, read_regressors, require_match, settle_one
 from .repeats import Past
 from .state import pack_timelines, require_consistent, unpack_timelines
-from .tables import Table, in_memory, is_column, is_table
+from .tables import Table, as_frame_if_row, in_memory, is_column, is_table
 from .timeline import Timeline
 from .values import blank_end
 
@@ -89,8 +89,8 @@ class Series:
 
         times = self._times(steps)
         if isinstance(times, Stamps):
-            # pandas needs three dates to find a frequency, so a short future borrows some.
-            earlier = self.timeline.ticks[: 0 if steps is None else None][-3:]
+            # A short future borrows a week of earlier dates, for pandas to find the frequency by.
+            earlier = self.timeline.ticks[: 0 if steps is None else None][-7:]
             index = pandas_times(
                 times._replace(ticks=np.r_[earlier, times.ticks]), self.timeline.name
             )
@@ -156,7 +156,7 @@ class Series:
     def _later(self, data: Any, exog: Any = None) -> Observations:
         timeline = self.timeline
         return read_observations(
-            in_memory(data),
+            as_frame_if_row(in_memory(data), [self.target]),
             exog,
             scalar=True,
             time_name=timeline.name,
@@ -166,7 +166,7 @@ class Series:
 
     def append(self, new_y: Any, exog: Any = None) -> Series:
         """The series with later observations added. Undated ones continue the calendar."""
-        names = self.exog_names
+        names, new_y = self.exog_names, as_frame_if_row(new_y, [self.target])
         if exog is None and is_table(new_y) and set(names) <= set(Table(new_y).names):
             exog = list(names)
         new = self._later(new_y, exog)

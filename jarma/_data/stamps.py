@@ -13,7 +13,7 @@ import numpy as np
 
 from .clock import NO_TIME, Clock, Stamps
 from .frequency import from_offset
-from .periods import NUMBER_FORMS, is_date_text, likely_form, parse_text
+from .periods import is_date_text, likely_form, parse_text
 from .tables import Table, as_narwhals, backend_of, column_array, factorize
 from .values import is_missing
 from .zones import zone_behind, zone_name
@@ -163,8 +163,6 @@ def read_time(label: Any, clock: Clock) -> Stamps:
         label = label.astype("datetime64[us]").item()
     elif isinstance(label, np.generic):
         label = label.item()
-    if clock.dated and clock.written not in NUMBER_FORMS and re.fullmatch(r"\d{4}", str(label)):
-        label = dt.date(int(label), 1, 1)
     ticks, own, _ = from_objects([label], "The time")
     if ticks[0] == NO_TIME:
         raise ValueError(f"{label!r} is ambiguous or not a time. Write a date as YYYY-MM-DD.")

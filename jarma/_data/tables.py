@@ -6,6 +6,7 @@ through narwhals.
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
 
@@ -56,6 +57,13 @@ def in_memory(data: Any) -> Any:
 def index_of(data: Any) -> Any:
     """The pandas index of a Series or DataFrame, otherwise None."""
     return getattr(data, "index", None) if backend_of(data) == "pandas" else None
+
+
+def as_frame_if_row(data: Any, names: Iterable[str | None]) -> Any:
+    """A pandas Series whose index has these names is a row of a frame, as `iloc[i]` gives it."""
+    index = index_of(data) if is_column(data) else None
+    is_row = index is not None and index.dtype.kind == "O" and set(names) <= set(map(str, index))
+    return data.to_frame().T.infer_objects() if is_row else data
 
 
 def name_of(column: Any) -> str | None:

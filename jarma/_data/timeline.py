@@ -5,8 +5,7 @@ from __future__ import annotations
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import pairwise, starmap
-from operator import gt
+from itertools import pairwise
 from typing import Any, TypeGuard
 
 import numpy as np
@@ -97,8 +96,9 @@ class Timeline:
         """Whether integer labels ever fall, or others always do, as times do when newest first."""
         if self.clock.kind == "index":
             return bool((np.diff(self.ticks) < 0).any())
-        with suppress(TypeError):
-            return len(self.labels or ()) > 2 and not self.dated and all(starmap(gt, pairwise(self.labels or ())))
+        if self.labels is not None and len(self) > 2 and not self.dated:
+            with suppress(TypeError):
+                return all(earlier > later for earlier, later in pairwise(self.labels))
         return False
 
     @cached_property

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jarma._checks import normal_quantile, whole_number
-from jarma._data import Series, make_frame, read_series
+from jarma._data import Series, make_frame
 from jarma._identify import sample
 from jarma._show.plot_identify import plot_correlogram
 from jarma._show.report import Report, ShownArray, Table, report
@@ -115,7 +115,7 @@ def acf(
         >>> jarma.acf(sunspots(), 3).values.round(2)
         array([1.  , 0.82, 0.45, 0.04])
     """
-    series = read_series(y, time_col=time_col, target_col=target_col, freq=freq)
+    series = sample.read(y, time_col=time_col, target_col=target_col, freq=freq)
     return _correlogram(series, lags, level, partial=False)
 
 
@@ -154,7 +154,7 @@ def pacf(
         >>> jarma.pacf(sunspots(), 3).values.round(2)
         array([ 1.  ,  0.82, -0.68, -0.15])
     """
-    series = read_series(y, time_col=time_col, target_col=target_col, freq=freq)
+    series = sample.read(y, time_col=time_col, target_col=target_col, freq=freq)
     return _correlogram(series, lags, level, partial=True)
 
 

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from jarma._checks import whole_number
-from jarma._data import read_series
 from jarma._identify import sample
 from jarma._identify.seasonality import seasonal_strength
 from jarma._identify.unit_root import kpss_statistic
@@ -84,7 +83,7 @@ def differences(
     period = 1 if period is None else whole_number(period, "period", minimum=1)
     max_d = whole_number(max_d, "max_d")
     max_seasonal_d = whole_number(max_seasonal_d, "max_seasonal_d")
-    series = read_series(y, time_col=time_col, target_col=target_col, freq=freq, period=period)
+    series = sample.read(y, time_col=time_col, target_col=target_col, freq=freq, period=period)
     values = series.values
     nobs = sample.observed(values).size
     if nobs == 0:

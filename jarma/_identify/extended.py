@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from jarma._checks import whole_number
-from jarma._data import make_frame, read_series
+from jarma._data import make_frame
 from jarma._identify import sample
 from jarma._show.plot_identify import plot_extended
 from jarma._show.report import Report, Shown, Table, report
@@ -105,7 +105,7 @@ def eacf(
         raise ValueError(
             f"max_p + max_q is {max_p + max_q} and the limit is {_MAX_ORDER_SUM}. Lower them."
         )
-    series = read_series(y, time_col=time_col, target_col=target_col, freq=freq)
+    series = sample.read(y, time_col=time_col, target_col=target_col, freq=freq)
     x = sample.prepare(series.values, "eacf", needed=3)
     highest = max_p + max_q + 1
     if np.isnan(x).any():

@@ -2,11 +2,25 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
+
+from jarma._data import Series, read_series
+from jarma._types import SeriesLike
+from jarma._warnings import warn
 
 # Variation this small beside the values themselves is what a few subtractions leave behind.
 ROUNDING = 16 * np.finfo(np.float64).eps
 _MAX_DIRECT_LAGS = 64
+
+
+def read(y: SeriesLike, **options: Any) -> Series:
+    """The series, with a warning of gaps that it gained, since a statistic carries no notes."""
+    series = read_series(y, **options)
+    if alarms := [note for note in series.notes if note.kind in ("gaps", "doubt")]:
+        warn(" ".join(alarms))
+    return series
 
 
 def observed(values: np.ndarray) -> np.ndarray:

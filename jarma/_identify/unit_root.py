@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from jarma._checks import whole_number
-from jarma._data import read_series
 from jarma._identify import sample
 from jarma._identify import unit_root_tables as tables
 from jarma._show.report import Report, Shown, Table, number, report
@@ -92,7 +91,7 @@ def kpss(
         (0.869, 0.01)
     """
     _check_trend(trend, ("c", "ct"))
-    values = read_series(y, time_col=time_col, target_col=target_col, freq=freq).values
+    values = sample.read(y, time_col=time_col, target_col=target_col, freq=freq).values
     e = sample.prepare(values, "the KPSS test", needed=2 + _TREND_TERMS[trend])
     if trend == "ct":
         time = sample.deviations(np.where(np.isnan(e), np.nan, np.arange(e.size)))
@@ -161,7 +160,7 @@ def adf(
     """
     _check_trend(trend, ("n", "c", "ct"))
     terms = _TREND_TERMS[trend]
-    values = read_series(y, time_col=time_col, target_col=target_col, freq=freq).values
+    values = sample.read(y, time_col=time_col, target_col=target_col, freq=freq).values
     x = sample.prepare(values, "the ADF test", needed=max(2 * terms + 2, 3))
     if trend == "n":  # the level matters when no constant absorbs it
         x = sample.trim(values) / np.ptp(sample.observed(values))

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 import jarma
 
+pytestmark = pytest.mark.filterwarnings("ignore:3 absent business days")
 ORDER = (1, 0, 0)
 Y = dense.arma(0, 100, [0.6])
 DAYS = pd.bdate_range("2023-01-02", periods=100)
@@ -79,3 +80,33 @@ def test_the_searches_say_when_the_dates_suggest_a_season(recwarn):
             assert "period=12" in str(search(data, 1, 0, d=0))
         assert not search(data, 1, 0, d=0, period=1).notes
     assert not [w for w in recwarn if w.category is jarma.FitWarning]
+
+
+@pytest.mark.parametrize("name", ["acf", "pacf", "adf", "kpss", "differences"])
+def test_a_statistic_warns_of_the_gaps_that_it_was_given(name):
+    with pytest.warns(jarma.FitWarning, match="3 absent business days"):
+        CALLS[name](FRAME.drop(HOLIDAYS), **OPTIONS)
+
+
+def test_a_backtest_takes_the_default_column_names_among_others():
+    frame = pd.DataFrame({"ds": DAYS, "booked": DAYS[::-1], "y": Y, "cost": 1.0})
+    test = jarma.backtest(frame, 2, ORDER, windows=2, time_col="ds", target_col="y")
+    assert_allclose(test.mean, jarma.backtest(Y, 2, ORDER, windows=2).mean)
+
+
+def test_a_backtest_notes_its_readings_but_no_forecast_origin():
+    padded = pd.Series(np.r_[Y[:96], [np.nan] * 4], DAYS)
+    with pytest.warns(jarma.FitWarning) as said:
+        test = jarma.backtest({"a": padded, "b": padded.drop(DAYS[HOLIDAYS])}, 2, ORDER, windows=2)
+    assert len(said) == 1 and "forecast starts" not in str(said[0].message)
+    assert list(test.notes) == ["b"] and "3 absent" in test.notes["b"][0]
+    assert "Series b: 3 absent" in test.summary()
+
+
+@pytest.mark.parametrize(
+    ("origin", "following"),
+    [("2023-02", "2023-03-01"), ("2023-02-01", "2023-02-02"), ("2023", "2023-05-22")],
+)
+def test_a_month_or_a_year_as_origin_includes_all_of_it(origin, following):
+    ahead = jarma.fit(pd.Series(Y, DAYS), ORDER).forecast(1, origin=origin).mean
+    assert ahead.index[0] == pd.Timestamp(following) and ahead.index.freqstr == "B"

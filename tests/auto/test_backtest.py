@@ -70,8 +70,7 @@ def test_nothing_after_a_cutoff_touches_its_forecast_in_any_series(options, fact
 
 def test_the_frame_has_the_layout_of_statsforecast():
     frame = long_frame([Y[:20], np.r_[Y[:21], np.nan]])
-    with pytest.warns(jarma.FitWarning, match="no value"):
-        table = jarma.backtest(frame, 2, ORDER, windows=2, stride=3).to_frame()
+    table = jarma.backtest(frame, 2, ORDER, windows=2, stride=3).to_frame()
     assert list(table) == ["unique_id", "ds", "cutoff", "y", "mean", "lower", "upper"]
     dates = pd.Index(frame["ds"].unique())
     assert list(dates.get_indexer(table["ds"])) == [15, 16, 18, 19, 16, 17, 19, 20]

@@ -1,0 +1,164 @@
+"""Rows that say when they are from are matched by that, wherever they say it."""
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from data_support import kinds, long_frame, noise, restored
+from numpy.testing import assert_allclose, assert_array_equal
+
+from jarma import FitWarning
+from jarma._data import is_many, read_panel, read_series
+
+MONTHS = pd.date_range("2016-01-01", periods=48, freq="MS")
+DAYS = pd.date_range("2021-12-10", periods=48)
+NUMBERS = 100 * MONTHS.year.to_numpy() + MONTHS.month.to_numpy()
+QUARTERS = pd.period_range("2005Q1", periods=48, freq="Q")
+Y, X = noise(48), noise(48, 1)
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        *(MONTHS.strftime(form) for form in ("%Y%m", "%Y%m%d", "%m.%Y", "%Y.%m", "%Y_%m", "%Y %m")),
+        *(DAYS.strftime(form) for form in ("%a %d %b %Y", "%A, %B %d, %Y", "%d-%b-%Y 09:30")),
+        *(DAYS.strftime(form) for form in ("%Y%m%dT%H%M%S", "%Y-%m-%d %H:%M:%S UTC", "%Y%j")),
+        *(QUARTERS.strftime(form) for form in ("%qQ%Y", "%Y Qtr %q")),
+        pd.period_range("2021-01-04", periods=48, freq="W").astype(str),
+    ],
+    ids=lambda labels: labels[0],
+)
+def test_an_index_of_text_is_sorted_and_filled(labels):
+    series = read_series(pd.Series(Y, labels).drop(labels[7])[::-1])
+    assert_array_equal(series.values, np.where(np.arange(48) == 7, np.nan, Y))
+    assert {"sorted", "gaps"} <= set(kinds(series.notes))
+
+
+def test_an_index_of_digits_comes_back_as_it_was_typed():
+    y = pd.Series(Y, NUMBERS.astype(str))
+    pd.testing.assert_series_equal(restored(read_series(y[::-1])).wrap(Y), y)
+
+
+@pytest.mark.parametrize("form", ["%b%y", "%m/%y", "Q1 %y", "1Q%y"])
+def test_a_year_of_two_digits_is_ambiguous(form):
+    with pytest.raises(ValueError, match="ambiguous"):
+        read_series(pd.Series(Y[:4], MONTHS[::12].strftime(form)))
+
+
+@pytest.mark.parametrize("form", ["{:.4f}", "20{:05.2f}"])
+def test_decimals_with_a_bad_cell_are_not_taken_for_months(form):
+    cells = [form.format(5 + value) for value in Y[:-1]] + ["n.a."]
+    with pytest.raises(ValueError, match=r"'n\.a\.' at position 47"):
+        read_series(pd.DataFrame({"day": DAYS, "sales": cells}))
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        np.arange(2000, 2012, 0.25),
+        [f"FY{year}" for year in range(1970, 2018)],
+        pd.timedelta_range(0, periods=48, freq="h"),
+        pd.MultiIndex.from_arrays([MONTHS.year, MONTHS.month]),
+    ],
+)
+def test_labels_that_run_backwards_get_a_note(labels):
+    y = pd.Series(Y, labels)
+    assert (kinds(read_series(y).notes), kinds(read_series(y[::-1]).notes)) == ([], ["labels"])
+
+
+def test_an_integer_index_of_periods_is_doubted():
+    y = pd.Series(Y, NUMBERS)[::-1]
+    (note,) = read_series(y).notes
+    assert note.warns and "YYYYMM" in note and "freq=" in note
+    assert_array_equal(read_series(y, freq="MS").values, Y)
+    assert not read_series(pd.Series(Y, 200_001 + np.arange(48))).notes
+
+
+@pytest.mark.parametrize("library", [pd, pl])
+def test_a_column_of_periods_is_the_time_under_any_name(library):
+    frame = library.DataFrame({"y": Y[::-1], "cost": X, "Monat": NUMBERS[::-1]})
+    assert_array_equal(read_series(frame, target_col="y").values, Y)
+
+
+def test_rows_are_not_taken_in_order_against_an_unused_column():
+    frame = pd.DataFrame({"year": MONTHS.year, "month": MONTHS.month, "y": Y})
+    assert_array_equal(read_series(frame, target_col="y").values, Y)
+    with pytest.raises(ValueError, match="'year' goes back in time"):
+        read_series(frame[::-1], target_col="y")
+    y = pd.Series(Y, NUMBERS)
+    long = long_frame(a=y, b=y).rename(columns={"ds": "month"})
+    assert read_panel(long).lengths.tolist() == [48, 48]
+    with pytest.raises(ValueError, match="'month' goes back in time"):
+        read_panel(long[::-1])
+    assert_array_equal(read_panel(long[::-1], time_col=None).series(0).values, Y[::-1])
+
+
+@pytest.mark.parametrize("times", [MONTHS, NUMBERS, np.arange(1970, 2018)])
+@pytest.mark.parametrize(
+    "recast",
+    [
+        lambda frame: frame.to_dict("list"),
+        lambda frame: frame.set_index("when"),
+        lambda frame: frame.set_index("when").x,
+        lambda frame: frame.assign(shop="a").set_index(["shop", "when"]),
+        lambda frame: frame.assign(shop="a").set_index(["when", "shop"]),
+    ],
+)
+def test_future_regressors_are_matched_by_their_times(times, recast):
+    frame = pd.DataFrame({"when": times, "y": Y, "x": X})
+    series = read_series(frame[:40], ["x"], time_col="when")
+    assert_array_equal(series.future_exog(recast(frame[::-1]), 2).ravel(), X[40:42])
+    with pytest.raises(ValueError, match="no row for"):
+        series.future_exog(recast(frame[43:]), 2)
+
+
+def test_an_unnamed_index_of_periods_places_new_rows_and_row_numbers_do_not():
+    frame = pd.DataFrame({"ds": NUMBERS, "y": Y})
+    series = read_series(frame[:40])
+    assert_array_equal(series.append(pd.Series(Y, NUMBERS)[41:43]).values[40:], [np.nan, *Y[41:43]])
+    assert_array_equal(series.append(frame.y[40:]).values, Y)
+
+
+@pytest.mark.parametrize("times", [MONTHS, NUMBERS])
+def test_one_row_of_a_frame_is_one_observation(times):
+    frame = pd.DataFrame({"ds": times, "y": Y, "x": X})
+    longer = read_series(frame[:40], ["x"]).append(frame.iloc[40])
+    assert_array_equal(longer.values, Y[:41])
+    assert_array_equal(longer.exog[:, 0], X[:41])
+
+
+@pytest.mark.parametrize(
+    "again",
+    [np.float32, lambda x: x.round(3), lambda x: np.where(np.isin(np.arange(48), [3, 39]), 0, x)],
+    ids=["float32", "rounded", "revised"],
+)
+def test_the_past_is_recognised_after_rounding_or_a_revision(again):
+    with pytest.raises(ValueError, match="repeats 40"):
+        read_series(Y[:40]).append(again(Y))
+    with pytest.raises(ValueError, match="repeats 40"):
+        read_panel([Y[:40]]).append([again(Y)])
+    assert_allclose(read_series(Y[:40], X[:40]).future_exog(again(X), 8)[:, 0], X[40:], atol=1e-3)
+
+
+def test_a_wave_that_comes_round_again_is_not_the_past():
+    wave = np.sin(2 * np.pi * np.arange(96) / 12 + 0.1)
+    assert_array_equal(read_series(Y, wave[:48]).future_exog(wave[48:], 48)[:, 0], wave[48:])
+
+
+def test_augment_refuses_other_series_and_warns_if_nothing_matches():
+    y = pd.Series(Y, MONTHS)
+    frame = long_frame(a=y, b=y)
+    panel, columns = read_panel(frame), {"fitted": X}
+    with pytest.raises(ValueError, match="several rows for 2016-01-01"):
+        panel.series(0).augment(frame, columns)
+    with pytest.warns(FitWarning, match="No row"):
+        assert panel.series(0).augment(y.shift(1, "D"), columns).fitted.isna().all()
+    with pytest.warns(FitWarning, match="No row"):
+        panel.augment(long_frame(A=y), {"fitted": np.r_[X, X]})
+
+
+def test_a_series_under_an_index_of_ids_and_times_is_a_batch():
+    y = pd.Series(Y, MONTHS)
+    stacked = long_frame(a=y, b=2 * y).set_index(["unique_id", "ds"]).y.rename("sales")
+    assert is_many(stacked) and not is_many(stacked["a"])
+    assert_array_equal(read_panel(stacked[::-1]).series(0).values, 2 * Y)
