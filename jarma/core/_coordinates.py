@@ -94,11 +94,13 @@ def to_coefficients(form: Form, problem: Problem, x: Values) -> Values:
     return xp.where(is_angular(form, problem), _signs(form, x) * angular, direct)
 
 
-def to_coordinates(form: Form, problem: Problem, coefficients: Values) -> Values:
+def to_coordinates(
+    form: Form, problem: Problem, coefficients: Values, largest: tuple[float, float] = _START_LIMITS
+) -> Values:
     """A start at the given coefficients, or at admissible ones near them."""
     xp, signs = namespace(coefficients), _signs(form, coefficients)
-    limits = np.where(signs < 0, *_START_LIMITS).astype(coefficients.dtype)
-    rows = [_START_LIMITS[i % 2] for i, size in enumerate(form.sizes) if size > 1]
+    limits = np.where(signs < 0, *largest).astype(coefficients.dtype)
+    rows = [largest[i % 2] for i, size in enumerate(form.sizes) if size > 1]
     row_limits = constant(rows, coefficients)[..., None]
     k = _each_polynomial(form, lambda c: to_reflections(c, row_limits), signs * coefficients)
     wave = xp.clip(k, -limits, limits) * _wave(angle_range(form, problem))

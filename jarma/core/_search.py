@@ -148,7 +148,11 @@ def evidence(search: Search, problem: Problem, known: Correlations, best: Descen
     )
     gain = n * xp.log(best.terms.squares / n / (known.variance * known.with_errors[..., 0]))
     spare = xp.maximum(known.order.astype(n.dtype) - free.sum(-1).astype(n.dtype), 1)
-    return sharpness, edge.min(-1), (gain - spare) / xp.sqrt(2 * spare)
+    return (
+        sharpness,
+        edge.min(-1),
+        (gain - spare) / xp.sqrt(2 * spare + 16 * n * known.lost / known.with_errors[..., 0] ** 2),
+    )
 
 
 def starts_wanted(

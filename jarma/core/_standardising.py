@@ -168,6 +168,13 @@ def _regress(free: Values, rows: Values, floor: Values) -> tuple[Values, Values]
     return rows[..., -1, :] - fit[..., 0, :], free & (xp.moveaxis(pivots, 0, -1) == 0)
 
 
+def noise_of(problem: Problem) -> Values:
+    """`Sample.noise` again, from the problem alone."""
+    count, rows = problem.free.shape[-1] - problem.held.shape[-1] - 1, problem.columns.mT
+    rows = rows[..., -count - 1 :, :]
+    return _regress(problem.free[..., problem.held.shape[-1] + 1 :], rows, 0 * rows[..., 0])[0]
+
+
 def standardise(spec: Spec, method: Method, filled: Filled, gaps: bool) -> Sample:
     """With `gaps`, the problem is posed for the Kalman filter."""
     model, levels = layout(spec), filled.levels

@@ -1,8 +1,9 @@
 """Where the descents start. Every start is deterministic.
 
 The *informed* starts are regression estimates from the autocorrelations. The *spread* ones do not
-depend on the data, and cover the region where other peaks hide. Everything here takes NumPy or JAX
-arrays, with any batch in front.
+depend on the data, and cover the region where other peaks hide. The *notched* ones are those of a
+smaller model times the factors of `_notches`. Everything here takes NumPy or JAX arrays, with any
+batch in front.
 """
 
 from __future__ import annotations
@@ -14,8 +15,9 @@ import numpy as np
 
 from ._algebra import batch_first, batch_last, lagged_products, sweep
 from ._arrays import Values, constant, delay, fold, namespace, pad
-from ._coordinates import CREST, FOLD, to_coordinates
+from ._coordinates import CREST, FOLD, to_coefficients, to_coordinates
 from ._layout import Layout, split
+from ._notches import notch_factors, notch_kinds, times_factor
 from ._polynomials import SIGNS, from_reflections
 from ._problem import Form, Problem, Style
 from ._standardising import Sample
@@ -23,6 +25,8 @@ from ._standardising import Sample
 # The least order of the long autoregression that stands in for the errors. It reaches past lag 12,
 # so that it sees a yearly season that the model ignores.
 _LONG_AR = 13
+# The notched starts come after this many others, which find the broad peaks.
+_BEFORE_NOTCHES = 8
 
 
 class Correlations(NamedTuple):
@@ -34,12 +38,14 @@ class Correlations(NamedTuple):
             lag 0. The first is the variance of those errors.
         order: The order of that autoregression.
         variance: The variance of the standardised series.
+        lost: The share of the differences that touch a gap.
     """
 
     own: Values
     with_errors: Values
     order: Values
     variance: Values
+    lost: Values
 
 
 @lru_cache(maxsize=256)
@@ -55,15 +61,13 @@ def correlations(model: Layout, sample: Sample, observed: Values | None) -> Corr
     xp, z, (lags, is_ma) = namespace(sample.noise), sample.noise, _lags(model)
     size, longest = sample.problem.size[..., None], int(lags.max(initial=0))
     order = longest + max(_LONG_AR - longest, longest // 2, 4) if is_ma.any() else 0
-    share = xp.ones(size.shape, z.dtype)
+    whole = share = xp.ones(size.shape, z.dtype)
     if observed is not None:
         # A difference that touches a gap is mostly the error of its filling. Leave those out
         # unless too few remain, and make up for the products that go with them.
         for lag in model.difference_lags:
             observed = observed[..., lag:] & observed[..., :-lag]
-        whole = observed.sum(-1, keepdims=True).astype(z.dtype) / xp.maximum(size, 1).astype(
-            z.dtype
-        )
+        whole = observed.sum(-1, keepdims=True, dtype=z.dtype) / xp.maximum(size, 1).astype(z.dtype)
         z, share = xp.where(observed | (whole < 0.5), z, 0), xp.where(whole < 0.5, 1, whole)
     products = lagged_products(z, order + longest + 1)
     total = xp.where(products[..., :1] > 0, products[..., :1], 1)
@@ -80,7 +84,8 @@ def correlations(model: Layout, sample: Sample, observed: Values | None) -> Corr
     if order:
         with_errors = fold(extend, (own, delay(own, -1)), np.arange(order, dtype=np.int32))[0][0]
     variance = total / share / xp.maximum(size, 1).astype(z.dtype)
-    return Correlations(own, with_errors[..., : longest + 1], used[..., 0], variance[..., 0])
+    numbers = used[..., 0], variance[..., 0], 1 - whole[..., 0]
+    return Correlations(own, with_errors[..., : longest + 1], *numbers)
 
 
 @lru_cache(maxsize=256)
@@ -173,11 +178,37 @@ def spread_starts(sizes: tuple[int, ...], styles: tuple[int, ...], count: int) -
     return points[:count]
 
 
+def _notched_starts(
+    model: Layout, form: Form, problem: Problem, known: Correlations, ar: int, ma: int
+) -> Values:
+    """(notch, coefficient): the notches of one kind, which take `ar` and `ma` of the lags."""
+    xp, (p, q) = namespace(known.own), model.sizes[:2]
+    kept = np.ones(model.terms, bool)
+    kept[p - ar : p] = kept[p + q - ma : p + q] = False
+    rest = to_coefficients(form, problem, informed_start(model, form, problem, known, kept))
+    rest, (ar_factor, ma_factor) = rest[..., None, :], notch_factors(model, problem, ar, ma)
+    parts = [
+        -times_factor(-rest[..., :p], ar_factor),
+        times_factor(rest[..., p : p + q], ma_factor),
+        rest[..., p + q :] + 0 * ar_factor[..., :1],
+    ]
+    each = problem._replace(styles=problem.styles[..., None, :], free=problem.free[..., None, :])
+    return to_coordinates(form, each, xp.concatenate(parts, -1), (0.99999, 0.99999))
+
+
 def further_starts(
     model: Layout, form: Form, problem: Problem, known: Correlations, styles: np.ndarray, count: int
 ) -> Values:
-    """(count, coefficient): the starts after the first. Every third is informed, at first."""
+    """(count, coefficient): the starts after the first. A larger count only adds to them.
+
+    Every third is informed, while those last. The notched ones are put in as a run.
+    """
     xp, held = namespace(known.own), problem.held
+    notched, room = [], count - _BEFORE_NOTCHES
+    for ar, ma, number in notch_kinds(model):
+        if room > 0:
+            notched.append(_notched_starts(model, form, problem, known, ar, ma)[..., :room, :])
+            count, room = count - min(number, room), room - number
     submodels = _submodels(model)[: count // 3]
     informed = [
         informed_start(model, form, problem, known, *own)[..., None, :] for own in submodels
@@ -186,4 +217,6 @@ def further_starts(
     spread = xp.broadcast_to(spread.astype(held.dtype), (*held.shape[:-1], *spread.shape))
     places = [*range(2, 3 * len(informed), 3)]
     order = np.argsort([*places, *np.setdiff1d(np.arange(count), places)])
-    return xp.concatenate([*informed, spread], -2)[..., order, :]
+    others = xp.concatenate([*informed, spread], -2)[..., order, :]
+    before, after = others[..., :_BEFORE_NOTCHES, :], others[..., _BEFORE_NOTCHES:, :]
+    return xp.concatenate([before, *notched, after], -2)
