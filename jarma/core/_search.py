@@ -35,7 +35,16 @@ _EFFORT = 100_000
 _TRIAL, _TRIAL_PER_TERM = 10, 5
 # Of the trials left unfinished, this many of the best go on, and one more for every 16 starts.
 _SURVIVORS = 6
-TUNE = dict(clear=36, grave=16, edge=4, misfit=3, scouts=4, mult=1)
+# The limits on `Evidence`. Among 4,000 real and simulated series, the first start missed the
+# highest peak of one that was inside all three, and of a third of those that were blunt.
+_SHARP, _BLUNT, _CLEAR_OF_EDGE, _MISFIT = 36, 16, 4, 3
+# The starts added in slight doubt, and once they find a rival: enough to take in every notch.
+_SCOUTS, _AGAINST_RIVAL = 4, 23
+# Another peak is a rival if its log-likelihood is within this of the best.
+_RIVAL = 10
+# Gaps add about this many times n · lost · (variance / σ²)² to the variance of the misfit, as
+# measured on simulated ARMA and seasonal series with 5 and 10% missing.
+_GAP_NOISE = 16
 
 
 class Search(NamedTuple):
@@ -86,9 +95,9 @@ def most_starts(search: Search, length: Values | int) -> Values:
     p, q, sp, sq = (int(part.sum()) for part in model.split(model.free))
     wanted = min(4 * (p + q + sp + sq), 24) if q + sq else 4
     if (p and q) or (sp and sq):
-        wanted = min(16 * 2 ** (p + q + sp + sq - 2), 128) * TUNE["mult"]
+        wanted = min(16 * 2 ** (p + q + sp + sq - 2), 128)
     cost = xp.asarray(length, np.float32) * (1 + (model.terms + model.ma_degree) / 16) + 1
-    affordable = xp.maximum((_EFFORT * TUNE["mult"] / cost).astype(np.int32), 2)
+    affordable = xp.maximum((_EFFORT / cost).astype(np.int32), 2)
     return xp.maximum(xp.minimum(affordable, wanted), search.opening)
 
 
@@ -137,48 +146,63 @@ def best_of(descents: Descent) -> Descent:
     return jax.tree.map(lambda leaf: leaf[(slice(None),) * axes + (0,)], descents)
 
 
-def evidence(search: Search, problem: Problem, known: Correlations, best: Descent) -> tuple:
-    xp, form, n = namespace(best.x), search.form, best.terms.count
-    free = problem.free[..., : form.terms]
+class Evidence(NamedTuple):
+    """What one optimum says about the chance of a higher one.
+
+    Attributes:
+        sharpness: One over the largest variance of a coordinate. Roots that cancel make it small.
+        edge: How many standard errors the nearest coordinate is from the boundary.
+        misfit: How much better a long autoregression fits: its likelihood ratio against the model,
+            in standard deviations of that ratio. What the model misses, another peak may fit.
+    """
+
+    sharpness: Values
+    edge: Values
+    misfit: Values
+
+
+def evidence(form: Form, problem: Problem, known: Correlations, best: Descent) -> Evidence:
+    xp, n, free = namespace(best.x), best.terms.count, problem.free[..., : form.terms]
     variances = xp.where(free, inverse_information(form, problem, best.x).diagonal(0, -2, -1), 0)
-    sharpness = n / variances.max(-1)
+    variances = variances / n[..., None]
     room = angle_range(form, problem) - abs(folded_angles(form, problem, best.x))
-    edge = xp.where(
-        free & is_angular(form, problem), room / xp.sqrt(variances / n[..., None]), np.inf
-    )
-    gain = n * xp.log(best.terms.squares / n / (known.variance * known.with_errors[..., 0]))
+    edge = xp.where(free & is_angular(form, problem), room / xp.sqrt(variances), np.inf)
+    unexplained = xp.maximum(known.with_errors[..., 0], 1e-9)
+    ratio = n * xp.log(best.terms.squares / n / (known.variance * unexplained))
     spare = xp.maximum(known.order.astype(n.dtype) - free.sum(-1).astype(n.dtype), 1)
-    return (
-        sharpness,
-        edge.min(-1),
-        (gain - spare) / xp.sqrt(2 * spare + 16 * n * known.lost / known.with_errors[..., 0] ** 2),
-    )
+    noise = 2 * spare + _GAP_NOISE * n * known.lost / unexplained**2
+    return Evidence(1 / variances.max(-1), edge.min(-1), (ratio - spare) / xp.sqrt(noise))
 
 
 def starts_wanted(
     search: Search, problem: Problem, known: Correlations, descents: Descent
 ) -> Values:
+    """How many starts each series should have had, given the descents that have run.
+
+    A sharp optimum that is clear of the boundary and fits well needs no more. Any other gets a few
+    scouts, and more if they find a rival. A failed descent is grave doubt, and gets `most_starts`.
+    So is a blunt, marginal or ill-fitting optimum of a model whose AR and MA roots can cancel.
+    """
     xp, most = namespace(descents.x), most_starts(search, problem.size)
     if search.starts is not None or not search.movable:
         return most
     best, model = best_of(descents), search.model
     p, q, sp, sq = (int(part.sum()) for part in model.split(model.free))
-    sharpness, edge, misfit = evidence(search, problem, known, best)
-    failed = best.stop != Stop.GRADIENT.value
+    grave = best.stop != Stop.GRADIENT.value
     if not q + sq:
-        plain = not (
-            problem.gaps is not None or (p and sp) or problem.free.shape[-1] > model.terms + 1
-        )
-        return xp.where(failed | (not plain), most, search.opening)
-    clear = (
-        (sharpness > TUNE["clear"]) & (edge > TUNE["edge"]) & (misfit < TUNE["misfit"]) & ~failed
-    )
-    distance = abs(descents.coefficients - best.coefficients[..., None, :]).max(-1)
-    grave = (distance > SAME_PEAK).any(-1) | failed
+        # A plain autoregression has one peak. Gaps, two factors or regressors can give it more.
+        regressors = problem.free.shape[-1] > model.terms + 1
+        several = bool(problem.gaps is not None or (p and sp) or regressors)
+        return xp.where(grave | several, most, search.opening)
+    sharpness, edge, misfit = evidence(search.form, problem, known, best)
+    sound = (edge > _CLEAR_OF_EDGE) & (misfit < _MISFIT)
     if (p and q) or (sp and sq):
-        grave |= (sharpness < TUNE["grave"]) | (edge < TUNE["edge"]) | (misfit > TUNE["misfit"])
-    scouts = xp.minimum(most, search.opening + TUNE["scouts"])
-    return xp.where(grave, most, xp.where(clear, search.opening, scouts))
+        grave |= (sharpness < _BLUNT) | ~sound
+    elsewhere = abs(descents.coefficients - best.coefficients[..., None, :]).max(-1) > SAME_PEAK
+    close = (descents.value - best.value[..., None]) * best.terms.count[..., None] < _RIVAL
+    rival = (elsewhere & (close | (descents.stop == Stop.BUDGET.value))).any(-1)
+    more = xp.where(rival, _AGAINST_RIVAL, xp.where(sound & (sharpness > _SHARP), 0, _SCOUTS))
+    return xp.where(grave, most, xp.minimum(search.opening + more.astype(most.dtype), most))
 
 
 Round = Callable[[Search, Problem, Correlations, Descent], Values]
@@ -221,7 +245,7 @@ def closing_round(
 
 
 # What follows the opening, for a series that wants more starts. Every search ends with the closing.
-WIDENING: tuple[Round, ...] = (trial_round, trial_round, survivor_round)
+WIDENING: tuple[Round, ...] = (trial_round, trial_round, trial_round, survivor_round)
 
 
 def known_peak(descents: Descent, budget: Values) -> Values:
