@@ -36,6 +36,16 @@ def test_quickstart_compares_and_bootstraps():
     assert np.all((lower < estimate) & (estimate < upper))
 
 
+def test_inside_jit_fits_and_bootstraps():
+    output = run_example("inside_jit.py")
+    assert "CONVERGED; 200 replicates, 0 failed" in output
+    estimate, stderr, boot = numbers_in(output).reshape(3, 3).T
+    # R's arima(Nile / 100, c(1, 0, 0)).
+    np.testing.assert_allclose(estimate, [0.5063, 9.1956, 2.1125], rtol=1e-3)
+    np.testing.assert_allclose(stderr[:2], [0.0867, 0.2914], rtol=1e-2)
+    np.testing.assert_allclose(boot, stderr, rtol=0.2)
+
+
 def test_textbook_tables_are_complete():
     files = shared_path("data/hare.csv"), shared_path("data/oil.price.csv")
     hare, oil = run_example("textbook_tables.py", *files).split("IMA(1,1) for")
