@@ -11,13 +11,17 @@ nav:
   - Overview: index.md
   - Tutorial: tutorial.md
   - Guide:
-      - Models and data: models.md
+      - Models: models.md
+      - Data, dates and regressors: data.md
+      - Forecasting: forecasting.md
+      - Batches: batches.md
       - Choosing a model: selection.md
       - Estimators: estimators.md
       - Inference: inference.md
       - Interval coverage: coverage.md
       - Scaling: scaling.md
       - Inside a JAX program: core.md
+      - sktime and statsforecast: adapters.md
       - From R and statsmodels: translation.md
       - Troubleshooting: troubleshooting.md
   - Reference:

@@ -1,12 +1,15 @@
 """The manual's code runs, and so do the examples in the docstrings.
 
-A page's `python` blocks run in order, in one namespace. A block fenced `py` is not run.
+A page's `python` blocks run in order, in one namespace. A `text` block that follows one is part of
+what it prints. A block may give a `FitWarning` only if it goes on to show the notes.
 """
 
 import doctest
 import importlib
+import os
 import pkgutil
 import re
+import warnings
 from pathlib import Path
 
 import jax
@@ -17,11 +20,9 @@ import jarma
 
 ROOT = Path(__file__).resolve().parents[1]
 BLOCK = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.DOTALL | re.MULTILINE)
-PAGES = [
-    page
-    for page in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))
-    if BLOCK.search(page.read_text(encoding="utf-8"))
-]
+MANUAL = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [page for page in MANUAL if BLOCK.search(page.read_text(encoding="utf-8"))]
+ADAPTER = re.compile(r"^from jarma\.adapters\.(\w+)", re.MULTILINE)
 MODULES = [
     importlib.import_module(found.name) for found in pkgutil.walk_packages(jarma.__path__, "jarma.")
 ]
@@ -47,19 +48,38 @@ def same_line(shown, printed):
     return shown[::2] == printed[::2] and numbers[0] == pytest.approx(numbers[1], 2e-3, 1e-6)
 
 
-@pytest.mark.filterwarnings("error::jarma.FitWarning")
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_page_runs_and_prints_what_it_shows(page, capsys):
+def runs():
+    """Each page with the library that its blocks need: one run for each adapter, or for none."""
+    for page in PAGES:
+        libraries = ADAPTER.findall(page.read_text(encoding="utf-8"))
+        for library in dict.fromkeys(libraries) or [None]:
+            yield pytest.param(page, library, id="-".join(filter(None, [page.name, library])))
+
+
+@pytest.mark.parametrize(("page", "library"), list(runs()))
+def test_page_runs_and_prints_what_it_shows(page, library, capsys):
+    if library and not os.environ.get("JARMA_REQUIRE_ADAPTERS"):
+        pytest.importorskip(library, reason=f'needs pip install "jarma[{library}]"')
     text, namespace = page.read_text(encoding="utf-8"), {"__name__": "__main__"}
     for block in BLOCK.finditer(text):
+        if set(ADAPTER.findall(block[1])) - {library}:
+            continue
         # Blank lines in front make a traceback point at the page's own line.
         code = "\n" * text.count("\n", 0, block.start(1)) + block[1]
-        exec(compile(code, str(page), "exec"), namespace)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore" if ".notes" in code else "error", jarma.FitWarning)
+            exec(compile(code, str(page), "exec"), namespace)
         printed = capsys.readouterr().out
         lines = iter(printed.splitlines())
         for shown in (block[2] or "").splitlines():
             if shown.strip("-=. "):
                 assert any(same_line(shown, line) for line in lines), f"{shown}\nnot in\n{printed}"
+
+
+@pytest.mark.parametrize("page", MANUAL, ids=lambda page: page.name)
+def test_no_code_escapes_the_run(page):
+    fences = re.findall(r"^( *)```(.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    assert set(fences[::2]) <= {("", language) for language in ("python", "text", "sh")}
 
 
 @pytest.mark.parametrize("example", DOCTESTS, ids=lambda example: example.name)

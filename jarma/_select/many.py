@@ -33,7 +33,7 @@ class Selections(Shown):
     """The result of `select_many`.
 
     Attributes:
-        best: The chosen models, as `fit_many` gives them. `best[i]` has its refused orders.
+        best: The chosen models, as `fit_many` gives them. `best[i]` has its own orders.
         criterion: What the candidates were ranked by.
         notes: What to know about the search. Notes on single series are in `best.notes`.
     """
