@@ -56,7 +56,9 @@ def reading_period(periods: set[int], waves: Waves) -> int | str | None:
 
     Without one whole period to go by, "auto" still makes absent days gaps, to keep the phase.
     """
-    periods = periods - {0, 1} or {int(s) for s, _ in sorted(waves.harmonics)[:1] if s.is_integer()}
+    # A year of 365.25 steps counts every day, as one of 365 does.
+    whole = {int(s) for s, _ in sorted(waves.harmonics)[:1] if s.is_integer() or int(s) == 365}
+    periods = periods - {0, 1} or whole
     if len(periods) == 1:
         return min(periods)
     return "auto" if periods or waves.harmonics else None

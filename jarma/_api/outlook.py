@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import compress
@@ -83,6 +84,14 @@ def allowance_for(spec: Spec, nobs: np.ndarray, steps: int) -> np.ndarray:
     return np.sqrt(ratio * (1 + drifts * np.arange(1, steps + 1) / n))
 
 
+def names_where(names: Sequence[str], mask: np.ndarray) -> np.ndarray:
+    """For each row of a mask, a list of the names that it picks, or None if it picks none."""
+    picked = np.full(len(mask), None)
+    for i in np.flatnonzero(mask.any(1)):
+        picked[i] = list(compress(names, mask[i]))
+    return picked
+
+
 def _forecast_cuts(settings: Settings, cuts: Cuts) -> Outlook:
     samples, rows = cuts.samples()
     estimates, faults = fit_block(settings, samples)
@@ -91,9 +100,6 @@ def _forecast_cuts(settings: Settings, cuts: Cuts) -> Outlook:
     # Estimates that are kept from an earlier window may meet values that their λ cannot take.
     for i, text in domain_faults(cuts.history.values, settings.boxcox).items():
         vector[i], status[i], fault[i] = np.nan, Status.INVALID_INPUT, text
-    dropped = np.full(len(rows), None)
-    for i in np.flatnonzero(estimates.dropped[rows].any(1)).tolist():
-        dropped[i] = list(compress(settings.spec.exog, estimates.dropped[rows[i]]))
     point = Point.of(settings.spec, vector, estimates.boxcox[rows])
     moments = forecast_block(settings, cuts.history, point, cuts.lengths, cuts.future.exog)
     return Outlook.blank(len(rows), cuts.steps)._replace(
@@ -104,7 +110,7 @@ def _forecast_cuts(settings: Settings, cuts: Cuts) -> Outlook:
         power=point.power,
         status=status,
         fault=fault,
-        dropped=dropped,
+        dropped=names_where(settings.spec.exog, estimates.dropped[rows]),
     )
 
 

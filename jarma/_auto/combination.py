@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from jarma._api.outlook import Outlook
+from jarma._api.outlook import Outlook, names_where
 from jarma._api.windows import Cuts, Job
 from jarma.core import Status
 
@@ -27,6 +27,7 @@ _OUTCLASSED = 10.0
 _ROUNDING = 1e-12
 # Programs of their own for the models take as long to compile as they save on this many windows.
 _FEWEST_WIDE = 5000
+NO_OBSERVATIONS = "The series has no observations to forecast from."
 
 
 def _middle_shares(values: np.ndarray) -> np.ndarray:
@@ -90,7 +91,8 @@ def _forecast_cuts(period: int, exog: tuple[str, ...], cuts: Cuts) -> Outlook:
         actual=cuts.future.values,
         bounded=~(np.fmin.reduce(values, 1) < 0),
         status=np.where(empty, Status.INVALID_INPUT, Status.CONVERGED),
-        fault=np.where(empty, "The series has no observations to forecast from.", np.array(None)),
+        fault=np.where(empty, NO_OBSERVATIONS, np.array(None)),
+        dropped=names_where(exog, members.dropped & ~naive[:, None]),
         weights=np.insert(weights, NAIVE, np.where(naive & ~empty, 1, np.nan), axis=0).T,
         member_power=members.power,
     )

@@ -10,6 +10,8 @@ import numpy as np
 from jarma._api.batch_forecast import Forecasts
 from jarma._api.forecast import Forecast, Request
 from jarma._api.law import Law
+from jarma._api.notes import dropped_note
+from jarma._api.outlook import Outlook
 from jarma._data import Batch, Series, make_frame
 from jarma._types import Frame
 
@@ -35,41 +37,42 @@ class Makeup:
         panel: The series.
         periods: The seasonal period of each, or 1.
         from_dates: Whether those were taken from the dates.
-        weights: (series, member): the share of each member; NaN if it took no part.
-        power: The λ of each series' transformed members.
+        outlook: The forecasts, with the weights of their members.
     """
 
     panel: Batch
     periods: np.ndarray
     from_dates: bool
-    weights: np.ndarray
-    power: np.ndarray
+    outlook: Outlook
 
     def table(self) -> tuple[np.ndarray, dict[str, object]]:
         """The position of the series on each line of the table of members, and its columns."""
-        rows, members = np.nonzero(~np.isnan(self.weights))
+        rows, members = np.nonzero(~np.isnan(self.outlook.weights))
         titles = {
             period: [model.title(max(period, 2)) for model in MODELS] + ["naive"]
             for period in np.unique(self.periods).tolist()
         }
+        power = self.outlook.member_power
         lines = list(zip(rows.tolist(), members.tolist(), strict=True))
         return rows, {
             "model": [titles[self.periods[i]][member // 2] for i, member in lines],
             "transformation": [
-                _TRANSFORMATIONS[self.power[i]] if member % 2 else "none" for i, member in lines
+                _TRANSFORMATIONS[power[i]] if member % 2 else "none" for i, member in lines
             ],
             "family": np.append(FAMILY_OF, "naive")[members].tolist(),
-            "weight": self.weights[rows, members],
+            "weight": self.outlook.weights[rows, members],
         }
 
     def notes(self) -> dict[int, tuple[str, ...]]:
         """What reading and combining have to say about each series that was forecast."""
-        used = ~np.isnan(self.weights)
+        used = ~np.isnan(self.outlook.weights)
         seasonal = used[:, :NAIVE][:, FAMILY_OF == "season"].any(1)
         notes = {}
         for i in np.flatnonzero(used.any(1)).tolist():
             period = int(self.periods[i])
             texts = (*self.panel.notes.get(i, ()), *period_note(period, self.from_dates))
+            if dropped := self.outlook.dropped[i]:
+                texts += (dropped_note(dropped),)
             if used[i, NAIVE]:
                 texts += (
                     "The series is too short or too odd for any model, so the forecast is the "

@@ -70,12 +70,14 @@ class Members(NamedTuple):
         stderr: Likewise, with an allowance for the error of the estimates.
         misfit: (member, window): the standard error of one step, at the series' average level.
         power: The λ of each window's transformed members.
+        dropped: (window, regressor): whether every member holds it at 0.
     """
 
     mean: np.ndarray
     stderr: np.ndarray
     misfit: np.ndarray
     power: np.ndarray
+    dropped: np.ndarray
 
 
 def steadying_power(values: np.ndarray) -> np.ndarray:
@@ -97,8 +99,11 @@ def _stacked(block: Block, rows: np.ndarray, power: np.ndarray) -> Block:
 
 def _forecast_stack(
     model: Model, spec: Spec, samples: Block, source: np.ndarray, history: Block, future: tuple
-) -> np.ndarray:
-    """(row, 2, step): one model's means and standard errors, on the scale that it is fitted on."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """(row, 2, step): one model's means and standard errors, on the scale that it is fitted on.
+
+    With them comes the (row, regressor) mask of the regressors that those forecasts use.
+    """
     # Higher peaks of the likelihood forecast no better than the one that a single start finds.
     settings = Settings(spec, starts=1, max_steps=_MOST_STEPS, drop_useless=True)
     estimates, _ = fit_block(settings, samples)
@@ -110,7 +115,7 @@ def _forecast_stack(
     moments = forecast_block(settings, history, point, *future)
     moments[:, 1] *= allowance_for(spec, nobs, moments.shape[2])
     moments[~fit_for_use | ~np.isfinite(moments).all((1, 2))] = np.nan
-    return moments
+    return moments, ~estimates.dropped[source] & ~np.isnan(moments[:, 0, :1])
 
 
 def forecast_members(period: int, exog: tuple[str, ...], cuts: Cuts) -> Members:
@@ -128,17 +133,20 @@ def forecast_members(period: int, exog: tuple[str, ...], cuts: Cuts) -> Members:
         (cuts.lengths[both], cuts.future.exog[both]),
     )
     moments = np.full((NAIVE, count, 2, cuts.steps), np.nan)
+    dropped = np.ones((count, len(exog)), bool)
     for i, model in enumerate(MODELS):
         if model.family != "season" or 1 < period < cuts.lengths.max() - _FEWEST_SPARE:
-            stacked = _forecast_stack(model, model.spec(period, exog), *stack)
+            stacked, used = _forecast_stack(model, model.spec(period, exog), *stack)
+            dropped &= ~used[:count]
             moments[2 * i], moments[2 * i + 1, rows] = stacked[:count], stacked[count:]
-    return _on_scale_of_data(moments[:, :, 0], moments[:, :, 1], values, power[:, None])
+    scaled = _on_scale_of_data(moments[:, :, 0], moments[:, :, 1], values, power[:, None])
+    return Members(*scaled, power, dropped)
 
 
 def _on_scale_of_data(
     mean: np.ndarray, stderr: np.ndarray, values: np.ndarray, power: np.ndarray
-) -> Members:
-    """Undo the transformation of every second member, in place."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Undo the transformation of every second member, in place, and give the misfits too."""
     highest, lowest = np.fmax.reduce(values, 1)[:, None], np.fmin.reduce(values, 1)[:, None]
     ceiling = np.fmax(np.fmax.reduce(mean[::2]), highest) + _HEADROOM * (highest - lowest)
     mean[1::2] = np.minimum(invert(mean[1::2], power), ceiling)
@@ -153,4 +161,4 @@ def _on_scale_of_data(
     average = np.nansum(values / (~np.isnan(values)).sum(1, keepdims=True), 1)
     misfit[1::2] = carried_back(misfit[1::2], average[:, None])
     stderr[1::2] = carried_back(stderr[1::2], mean[1::2])
-    return Members(mean, stderr, misfit[..., 0], power[:, 0])
+    return mean, stderr, misfit[..., 0]

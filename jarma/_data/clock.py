@@ -142,8 +142,11 @@ def sort_order(ticks: np.ndarray, clock: Clock, what: str) -> np.ndarray:
         )
     repeated = ordered[1:] == ordered[:-1]
     if repeated.any():
+        several = " If the rows are of several series, name every column of ids with id_col=."
         raise ValueError(
             f"{what} has the duplicate {time} {clock.label(ordered[repeated.argmax()])}. "
             f"Keep one row for each {time}, or aggregate them."
+            + several
+            * bool(3 * repeated.sum() > len(ticks))
         )
     return order

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from jarma._warnings import warn
+
 from .clock import Stamps
 from .inference import from_one
 from .reading import Reading
@@ -50,6 +52,11 @@ def require_new(timeline: Timeline, values: np.ndarray, new: np.ndarray, index: 
         repeated = whole_repeat(past, new[:, None], timeline)
         if not repeated and (stretch := partial_repeat(past, new[:, None])) < len(new):
             repeated = stretch
+        elif not repeated:
+            warn(
+                "The new data is exactly a stretch of values that the series already has. It was "
+                "added all the same; leave it out if it was passed before."
+            )
     # An index that counts from 0 is pandas' default, and says nothing of where the rows belong.
     if not repeated and index is not None and len(index) and index[0] != 0:
         known = timeline.labels or (() if timeline.is_calendar else timeline.ticks.tolist())

@@ -27,7 +27,8 @@ from .placement import Layout
 from .ragged import Ragged
 from .regressors import TIME_COL, Regressors, column_names, read_regressors, require_match
 from .repeats import Past
-from .tables import Table, in_memory, is_table
+from .stamps import date_column
+from .tables import Table, as_frame_if_row, in_memory, is_table
 from .timeline import Timeline
 from .values import listing
 
@@ -97,10 +98,13 @@ def _later_entries(batch: Outline, data: Any, exog: Any) -> tuple[np.ndarray, En
     """More rows for a batch, and the position in it of each of their series, or -1."""
     columns = Columns(batch.labels.columns, batch.time_name, batch.target_name)
     if is_table(data):
+        table = long_table(data, columns.ids, columns.time)
         if batch.form == "long" and not batch.axes.timelines:
             columns = columns._replace(time=None)
-        elif batch.time_name not in long_table(data, columns.ids, columns.time):
-            columns = columns._replace(time=TIME_COL)  # which a frame is free not to have
+        elif batch.time_name not in table:
+            # A frame is free not to have the default column.
+            others = [name for name in table.names if name not in columns.ids]
+            columns = columns._replace(time=date_column(table, others) or TIME_COL)
     elif isinstance(data, Mapping):
         data = {key: [rows] if np.isscalar(rows) else rows for key, rows in data.items()}
     entries = read_entries(data, exog, columns)
@@ -148,7 +152,8 @@ def _has_columns(data: Any, names: Sequence[str]) -> bool:
 
 def read_new_rows(batch: Outline, data: Any, exog: Any) -> tuple[np.ndarray, Entries]:
     """The ascending positions of the series that have new rows, and those rows."""
-    data, exog, names = in_memory(data), in_memory(exog), batch.exog_names
+    data = as_frame_if_row(in_memory(data), [*batch.labels.columns, batch.target_name])
+    exog, names = in_memory(exog), batch.exog_names
     if (picked := column_names(exog)) is not None and set(picked) >= set(names):
         exog = list(names) or picked or None
     elif picked is not None:

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import datetime as dt
 import re
+from collections.abc import Iterable
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -104,6 +106,25 @@ def is_date_text(text: str) -> bool:
     """Whether a text is meant as a date, valid or not."""
     text = text.strip()
     return any(pattern.fullmatch(text) for pattern in (_ISO, _COMPACT, _AMBIGUOUS, *_SPELLINGS))
+
+
+def counts_on(labels: Iterable[Any]) -> bool:
+    """Whether labels of two parts, such as "Jan-21" or "1950/51", go on with none left out.
+
+    Then it does not matter to a fit which part is the day, the month or the year.
+    """
+    parts = [re.findall(rf"\d+|{'|'.join(_MONTH_NUMBERS)}", str(text).lower()) for text in labels]
+    if any(len(pair) != 2 for pair in parts):
+        return False
+    pairs = np.array([[_MONTH_NUMBERS.get(part) or int(part) for part in pair] for pair in parts])
+    for minor, major in (pairs.T, pairs.T[::-1]):
+        carries = np.diff(major) % 100 == 1
+        begins = (minor[1:] == 1) & (minor[:-1] >= min(minor.max(), 28))
+        new_year = (major[:-1] == 12) & (major[1:] == 1)
+        within = (np.diff(minor) % 100 == 1) & (carries | (np.diff(major) == 0))
+        if (within | (begins & (carries | new_year))).all():
+            return True
+    return False
 
 
 def _parse_number(number: int, form: str) -> dt.datetime | None:

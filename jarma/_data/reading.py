@@ -104,7 +104,7 @@ class Reading:
                     by_clock[clock].append(Member(ticks, grid, count))
         for clock, members in by_clock.items():
             first, *others = {member.grid.calendar for member in members}
-            if not others and first.regular and not first.marks:
+            if not others and first.regular and not (first.marks or _numbers_weeks(first, clock)):
                 continue  # all agree
             reading.shared[clock] = shared = reading._in_common(members, clock)
             given = {
@@ -206,20 +206,26 @@ class Reading:
         calendar, places, _ = grid = grid or self._grid(ticks, clock)
         remarks = self._remarks(grid, clock) if len(ticks) else ()
         filled = _filled(grid, ticks, clock)
-        if len(filled) > len(ticks) and self._are_trading_days(calendar, clock):
+        if len(filled) > len(ticks) and not calendar.declared:
             shared = self.shared.get(clock)
-            traded = look_up(ticks if shared is None else shared.ticks, filled) >= 0
-            calendar = replace(calendar, regular=bool(traded.all()))
-            filled, places = filled[traded], np.cumsum(traded)[places] - 1
+            held = look_up(ticks if shared is None else shared.ticks, filled) >= 0
+            if self._are_no_periods(filled[~held], calendar, clock):
+                calendar = replace(calendar, regular=bool(held.all()))
+                filled, places = filled[held], np.cumsum(held)[places] - 1
         slots = np.empty(len(ticks), dtype=np.int64)
         slots[order] = places
         absent = len(filled) - len(ticks)
         return Timeline(filled, clock, calendar, name, None, was_sorted, absent, remarks), slots
 
-    def _are_trading_days(self, calendar: Calendar, clock: Clock) -> bool:
-        """Without a season, a day of a five-day week that no series has is a holiday, not a gap."""
-        five_days = len(calendar.marks) == 5 == len(calendar.marks_by_weekday(clock))
-        return five_days and not (self.period or calendar.declared)
+    def _are_no_periods(self, absent: np.ndarray, calendar: Calendar, clock: Clock) -> bool:
+        """Whether the times that no series has are outside the calendar, and so are not gaps.
+
+        So it is with the holidays of a five-day week if there is no season, and with week 53 where
+        every year is counted as 52 weeks.
+        """
+        if _numbers_weeks(calendar, clock):
+            return all(day.isocalendar().week == 53 for day in clock.display(absent).tolist())
+        return not self.period and len(calendar.marks) == 5 == len(calendar.marks_by_weekday(clock))
 
     def _remarks(self, grid: Grid, clock: Clock) -> tuple[notes.Note, ...]:
         calendar, shared = grid.calendar, self.shared.get(clock)
@@ -238,6 +244,10 @@ class Reading:
         if self.period > 1 and not suited and 20 * grid.absent > grid.size:
             remarks.append(notes.unsuited_period(self.period, calendar, clock))
         return tuple(remarks)
+
+
+def _numbers_weeks(calendar: Calendar, clock: Clock) -> bool:
+    return clock.written in ("YYYYWW", "periods") and (calendar.unit, calendar.step) == ("day", 7)
 
 
 def _declared_grid(frequency: Frequency, ticks: np.ndarray, clock: Clock) -> Grid:

@@ -13,7 +13,7 @@ import numpy as np
 
 from .clock import NO_TIME, Clock, Stamps
 from .frequency import from_offset
-from .periods import is_date_text, likely_form, parse_text
+from .periods import counts_on, is_date_text, likely_form, parse_text
 from .tables import Table, as_narwhals, backend_of, column_array, factorize
 from .values import is_missing
 from .zones import zone_behind, zone_name
@@ -184,7 +184,12 @@ def read_index(index: Any, what: str, name: str | None = None) -> Stamps | None:
         return read_times(index.get_level_values(name), f"The index {name!r}")
     level = index.get_level_values(-1)
     if holds_dates(level):
-        return read_times(level, what)
+        try:
+            return read_times(level, what)
+        except ValueError:
+            if counts_on(level):
+                return None
+            raise
     if index.nlevels > 1 or index.hasnans:
         return None
     if index.dtype.kind in "iu":

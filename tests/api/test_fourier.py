@@ -92,3 +92,9 @@ def test_waves_that_are_zero_repeated_or_differenced_away_cost_nothing():
 def test_bad_requests_are_refused(fourier):
     with pytest.raises((TypeError, ValueError), match=r"fourier|harmonics"):
         jarma.fit(Y, ORDER, fourier=fourier)
+
+
+def test_a_year_of_days_counts_the_weekends_too():
+    weekdays = pd.Series(Y, DAYS)[DAYS.dayofweek < 5]
+    fit = jarma.fit(weekdays, ORDER, fourier={365.25: 1})
+    assert_allclose(fit.loglik, jarma.fit(weekdays.asfreq("D"), ORDER, fourier={365.25: 1}).loglik)

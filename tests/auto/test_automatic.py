@@ -100,10 +100,10 @@ def test_too_short_a_series_gets_the_naive_forecast_and_an_empty_one_none():
     assert "naive" in str(ahead)
     with pytest.raises(ValueError, match="no observations"):
         jarma.forecast([np.nan] * 3, 2)
-    with pytest.warns(jarma.FitWarning, match="1 could not be forecast"):
-        batch = jarma.forecast({"empty": [np.nan] * 3, "sound": walks(1, 20)[0]}, 2)
-    assert list(batch.errors) == ["empty"]
-    assert np.isnan(batch.upper).tolist() == [[True, True], [False, False]]
+    with pytest.warns(jarma.FitWarning, match="2 could not be forecast"):
+        batch = jarma.forecast({"blank": [np.nan] * 3, "empty": [], "sound": walks(1, 20)[0]}, 2)
+    assert list(batch.errors) == ["blank", "empty"]
+    assert np.isnan(batch.upper).tolist() == [[True, True], [True, True], [False, False]]
 
 
 def test_regressors_and_waves_are_continued():
@@ -112,12 +112,25 @@ def test_regressors_and_waves_are_continued():
     ahead = jarma.forecast(y[:60], 3, exog=x[:60], future_exog=x[60:], fourier={7.5: 1})
     np.testing.assert_allclose(ahead.mean, y[60:], atol=4)
     assert (ahead.upper - ahead.lower < 12).all()
+    days = pd.date_range("2024-01-01", periods=63)
+    for data, exog in [
+        (y[:60], x),
+        (pd.Series(y, days)[:60], pd.Series(x, days)[::-1]),
+        (y[None, :60], x[None, :, None]),
+        ({"a": y[:60], "b": y[:60]}, {"a": x, "b": x}),
+    ]:
+        again = jarma.forecast(data, 3, 1, exog=exog, fourier={7.5: 1}).mean
+        np.testing.assert_allclose(np.ravel(again)[:3], ahead.mean, rtol=1e-6)
+    assert not any("Held at 0" in note for note in ahead.notes)
+    idle = jarma.forecast(y[:60], 3, exog=np.arange(63) >= 60, fourier={7.5: 1})
+    assert any("Held at 0" in note and "'x1'" in note for note in idle.notes)
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"exog": np.arange(20.0)}, "future_exog"),
+        ({"exog": np.arange(21.0)}, "has 21 rows"),
         ({"future_exog": np.arange(2.0)}, "past values"),
         ({"period": 0}, "period must be"),
         ({"level": 95}, "level must be"),

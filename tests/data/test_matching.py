@@ -39,10 +39,33 @@ def test_an_index_of_digits_comes_back_as_it_was_typed():
     pd.testing.assert_series_equal(restored(read_series(y[::-1])).wrap(Y), y)
 
 
-@pytest.mark.parametrize("form", ["%b%y", "%m/%y", "Q1 %y", "1Q%y"])
-def test_a_year_of_two_digits_is_ambiguous(form):
-    with pytest.raises(ValueError, match="ambiguous"):
-        read_series(pd.Series(Y[:4], MONTHS[::12].strftime(form)))
+@pytest.mark.parametrize(
+    "labels",
+    [
+        *(MONTHS.strftime(form) for form in ("%b%y", "%B-%y", "%m/%y")),
+        *(DAYS.strftime(form) for form in ("%b %d", "%m/%d", "%d/%m")),
+        *(QUARTERS.strftime(form) for form in ("Q%q %y", "%qQ%y")),
+        pd.Index([f"{year}/{(year + 1) % 100:02}" for year in range(1970, 2018)]),
+    ],
+    ids=lambda labels: labels[0],
+)
+def test_an_ambiguous_index_is_taken_only_if_it_counts_on(labels):
+    y = pd.Series(Y, labels)
+    pd.testing.assert_series_equal(read_series(y).wrap(Y), y)
+    for other in (y[::-1], y.drop(labels[11])):
+        with pytest.raises(ValueError, match="ambiguous"):
+            read_series(other)
+
+
+@pytest.mark.parametrize("form", ["{}{:02}", "{}-W{:02}"])
+def test_week_53_is_no_gap_where_every_year_has_52_weeks(form):
+    weeks = [form.format(year, week) for year in (2020, 2021) for week in range(1, 53)]
+    y = pd.Series(noise(104), weeks)
+    assert_array_equal(read_series(y, period=52).values, y)
+    assert len(read_series(y, freq="W").values) == 105
+    assert read_panel(long_frame(a=y, b=y.drop(weeks[9]))).lengths.tolist() == [104, 104]
+    whole = pd.concat([y, pd.Series([0.0], [form.format(2020, 53)])])
+    assert read_panel(long_frame(a=y, b=whole)).lengths.tolist() == [105, 105]
 
 
 @pytest.mark.parametrize("form", ["{:.4f}", "20{:05.2f}"])
@@ -138,6 +161,27 @@ def test_the_past_is_recognised_after_rounding_or_a_revision(again):
     with pytest.raises(ValueError, match="repeats 40"):
         read_panel([Y[:40]]).append([again(Y)])
     assert_allclose(read_series(Y[:40], X[:40]).future_exog(again(X), 8)[:, 0], X[40:], atol=1e-3)
+
+
+def test_the_same_new_values_twice_get_a_warning():
+    longer = read_series(Y[:40]).append(Y[40:])
+    with pytest.warns(FitWarning, match="already has"):
+        assert len(longer.append(Y[40:]).values) == 56
+
+
+def test_new_rows_of_a_batch_as_one_row_or_under_another_time_column():
+    y = pd.Series(Y, MONTHS)
+    panel, new = read_panel(long_frame(a=y[:40], b=y[:40])), long_frame(b=y[41:])
+    assert panel.append(new.iloc[0]).lengths.tolist() == [40, 42]
+    assert panel.append(new.rename(columns={"ds": "month"})).lengths.tolist() == [40, 48]
+
+
+def test_dates_that_all_repeat_point_to_the_ids():
+    frame = pd.DataFrame({"ds": MONTHS.repeat(2), "y": 1.0})
+    with pytest.raises(ValueError, match=r"duplicate date.*id_col="):
+        read_series(frame)
+    with pytest.raises(ValueError, match=r"aggregate them\.$"):
+        read_series(frame.iloc[[0, *range(1, 96, 2)]])
 
 
 def test_a_wave_that_comes_round_again_is_not_the_past():
