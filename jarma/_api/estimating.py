@@ -108,8 +108,8 @@ def apply(state: FitState, series: Series) -> FitState:
     needed = state.layout.startup + state.method.conditional * state.layout.ar_degree + 1
     if observed < needed:
         raise ValueError(
-            f"{state.spec} needs at least {needed} observations to be applied to; the series has "
-            f"{observed}. Use a longer series."
+            f"{state.spec} needs at least {needed} observation{'s' * (needed > 1)} to be applied "
+            f"to; the series has {observed}. Use a longer series."
         )
     # Where both series have dates, the waves keep their phase on the calendar.
     shift = state.series.timeline.offset(series.timeline) if state.waves.harmonics else None

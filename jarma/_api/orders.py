@@ -67,7 +67,9 @@ def read_orders(
         if (text := repr(pair)) not in checked:
             checked[text] = _row(panel.ids[i], *pair, mean)
         orders[i] = checked[text]
+    if len(periods := periods_of(seasonal)) > 1:
+        panel.require_calendars_for(orders[:, -1])
     p, _, q, sp, _, sq, any_mean, _ = orders.max(0, initial=0).tolist()
     # A seasonal difference keeps the period in the spec, even with no seasonal coefficient.
-    period = min(periods_of(seasonal), default=0)
+    period = min(periods, default=0)
     return Spec((p, 0, q), (sp, int(period > 0), sq, period), bool(any_mean), exog, fixed), orders

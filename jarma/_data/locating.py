@@ -17,10 +17,11 @@ from .tables import Table
 from .timeline import Timeline
 
 
-def _year_or_month(label: Any) -> np.datetime64 | None:
-    """Text such as "2021" or "2021-03", which stands for the last time in that span."""
+def _whole_span(label: Any) -> np.datetime64 | None:
+    """A year, a month or a day, as in "2021-03", which stands for the last time in that span."""
+    text = str(label)
     with suppress(ValueError):
-        return np.datetime64(str(label)) if re.fullmatch(r"\d{4}(-\d\d)?", str(label)) else None
+        return np.datetime64(text) if re.fullmatch(r"\d{4}(-\d\d){0,2}", text) else None
     return None
 
 
@@ -30,7 +31,7 @@ def position_of(timeline: Timeline, label: Any) -> int:
     is_integer = isinstance(label, Integral) and not isinstance(label, bool)
     if timeline.labels is not None and not is_integer and label in timeline.labels:
         position = timeline.labels.index(label)
-    elif timeline.dated and (whole := _year_or_month(label)) is not None:
+    elif timeline.dated and (whole := _whole_span(label)) is not None:
         within = np.flatnonzero(timeline.past().astype(whole.dtype) == whole)
         position = int(within.max(initial=-1))
     elif timeline.is_calendar:

@@ -11,6 +11,7 @@ import numpy as np
 
 from .axes import NO_AXIS, Axes
 from .ids import Ids
+from .inference import infer
 from .locating import require_same_rows
 from .long_frames import LongFrame, long_table, read_time_column
 from .notes import Note
@@ -94,20 +95,26 @@ class Outline:
     def timeline(self, i: int) -> Timeline:
         return self.axes.timeline(i, int(self.lengths[i]))
 
-    def _of_timelines(self, attribute: str) -> np.ndarray:
-        """A number from the timeline of each series; 0 where there is none."""
-        numbers = [getattr(timeline, attribute) or 0 for timeline in self.axes.timelines]
-        return np.array([*numbers, 0], dtype=np.int64)[self.axes.which]
-
     @property
     def seasons(self) -> np.ndarray:
         """The seasonal period that the dates of each series suggest, or 0."""
-        return self._of_timelines("season")
+        seasons = [timeline.season or 0 for timeline in self.axes.timelines]
+        return np.array([*seasons, 0], dtype=np.int64)[self.axes.which]
 
-    @property
-    def rearranged(self) -> bool:
-        """Whether the rows of any series were sorted, or filled with gaps."""
-        return bool(self._of_timelines("rearranged").any())
+    def require_calendars_for(self, periods: np.ndarray) -> None:
+        """No series may be on part of the week if its own period would choose another grid."""
+        pairs = zip(self.axes.which.tolist(), periods.tolist(), strict=True)
+        for (_, period), i in {pair: i for i, pair in enumerate(pairs) if pair[1] > 1}.items():
+            timeline = self.timeline(i)
+            calendar, clock = timeline.calendar, timeline.clock
+            if not calendar.marks or calendar.declared or period in calendar.seasons(clock):
+                continue
+            if infer(timeline.ticks, clock, period).size > len(timeline):
+                raise ValueError(
+                    f"Series {self.ids[i]!r} was read on the calendar {calendar.describe(clock)}, "
+                    f"since the batch has several periods, but its period {period} counts the "
+                    "other times too. Pass freq=, or fit each period in a call of its own."
+                )
 
     @cached_property
     def notes(self) -> dict[int, tuple[Note, ...]]:

@@ -51,11 +51,6 @@ class Series:
         return self.timeline.season
 
     @property
-    def rearranged(self) -> bool:
-        """Whether the caller's rows were sorted, or filled with gaps."""
-        return self.timeline.rearranged
-
-    @property
     def exog_unknown(self) -> np.ndarray:
         """Which rows are gaps at which some regressor was not given."""
         not_given = (self.exog == 0) & np.signbit(self.exog)
@@ -126,18 +121,6 @@ class Series:
             return frame
         times = (self.timeline.name or TIME_COL, self._times(steps))
         return make_frame(with_keys([times], columns), self.backend)
-
-    def frame_at(
-        self, positions: np.ndarray, columns: dict[str, Any], cutoffs: np.ndarray | None = None
-    ) -> Any:
-        """A frame led by the times at `positions`, and by those at `cutoffs` as "cutoff"."""
-        timeline = self.timeline
-        times = [
-            (name, Stamps(timeline.ticks[np.asarray(at, np.int64)], timeline.clock))
-            for name, at in ((timeline.name or TIME_COL, positions), ("cutoff", cutoffs))
-            if at is not None
-        ]
-        return make_frame(with_keys(times, columns), self.backend)
 
     def augment(self, frame: Any, columns: Mapping[str, np.ndarray]) -> Any:
         """The caller's rows, order and index, with arrays along the timeline added as columns.

@@ -1,5 +1,7 @@
 """Every function reads dates by the same options, and says what it made of them."""
 
+from functools import partial
+
 import dense
 import numpy as np
 import pandas as pd
@@ -110,3 +112,18 @@ def test_a_backtest_notes_its_readings_but_no_forecast_origin():
 def test_a_month_or_a_year_as_origin_includes_all_of_it(origin, following):
     ahead = jarma.fit(pd.Series(Y, DAYS), ORDER).forecast(1, origin=origin).mean
     assert ahead.index[0] == pd.Timestamp(following) and ahead.index.freqstr == "B"
+
+
+def test_a_day_as_origin_includes_all_of_it():
+    fit = jarma.fit(pd.Series(Y, pd.date_range("2023-01-01", periods=100, freq="h")), ORDER)
+    assert fit.forecast(1, origin="2023-01-02").mean.index[0] == pd.Timestamp("2023-01-03")
+    midnight = pd.Timestamp("2023-01-02")
+    assert fit.forecast(1, origin=midnight).mean.index[0] == pd.Timestamp("2023-01-02 01:00")
+
+
+def test_a_period_of_one_series_that_suits_another_calendar_is_refused():
+    data = dict.fromkeys("ab", pd.Series(Y, DAYS.tolist()))
+    seasonal = {"a": (0, 1, 0, 5), "b": (0, 1, 0, 7)}
+    for call in (jarma.fit_many, partial(jarma.backtest, steps=1)):
+        with pytest.raises(ValueError, match=r"Series 'b'.*period 7.*freq="):
+            call(data, order=ORDER, seasonal=seasonal)

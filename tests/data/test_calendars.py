@@ -63,7 +63,7 @@ def test_a_period_that_fits_the_full_calendar_chooses_it(times, period, freq):
     y = dated(times)
     for series in (read_series(y, period=period), read_series(y, freq=freq)):
         assert_array_equal(series.values, y.asfreq(freq))
-        assert kinds(series.notes) == ["gaps"] and series.rearranged
+        assert kinds(series.notes) == ["gaps"]
 
 
 def test_holidays_are_gaps_only_with_a_season():
@@ -225,7 +225,7 @@ def test_a_fixed_offset_in_polars():
 def test_text_whose_offset_changes_with_the_clocks():
     times = part_of(PARIS_HOURS, hours=range(8, 18))
     series = read_series(pd.Series(0.0, times[:-2].astype(str)), period=10)
-    assert not series.rearranged and next_times(series, 2) == list(times[-2:])
+    assert not series.timeline.rearranged and next_times(series, 2) == list(times[-2:])
 
 
 def test_the_zone_of_the_machine(monkeypatch):

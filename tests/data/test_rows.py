@@ -2,7 +2,6 @@
 
 import warnings
 
-import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -200,12 +199,6 @@ def test_what_actually_happened():
         assert_array_equal(read_series(pd.Series(Y[:48])).actual(actual, 3), [*Y[48:], np.nan])
     with pytest.raises(ValueError, match="starts at 2023-02-15"):
         read_series(y[:45]).actual(y[:45], 3)
-
-
-def test_a_frame_of_chosen_times():
-    frame = read_series(dated(DAYS)).frame_at([3, 4], {"y": Y[3:5]}, cutoffs=[2, 2])
-    expected = {"ds": list(DAYS[3:5]), "cutoff": [DAYS[2]] * 2, "y": list(Y[3:5])}
-    assert nw.from_native(frame).to_dict(as_series=False) == expected
 
 
 def test_one_series_or_many():
