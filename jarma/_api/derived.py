@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from types import ModuleType
 from typing import Any, NamedTuple, TypeAlias
 
@@ -17,12 +18,17 @@ from jarma._show.plot_inference import plot_band
 from jarma._show.report import Report, Shown, Table, number, report
 from jarma._types import Axes, Frame
 from jarma.core import Params
+from jarma.core._arrays import Values
 
 from .notes import require_estimate
 from .state import FitState
 
 ParamsFunction: TypeAlias = Callable[[Params], Any]
 SHOWN_ROWS = 25
+# A recursion of more turns than this, over all the parameters, is worth compiling.
+_MOST_PLAIN_TURNS = 20_000
+# An imaginary step whose square is lost in rounding, so the derivative that it gives is exact.
+_STEP = 2.0**-80
 
 
 class Curve(NamedTuple):
@@ -114,22 +120,49 @@ class Derived(Shown):
         return report("", Table(headers, rows, 0), f"{more} more are in to_frame()." * (more > 0))
 
 
-def delta(state: FitState, fn: ParamsFunction, curve: Curve | None = None) -> Derived:
-    """With a `curve`, `fn` is one of jarma's own, and is compiled whole."""
+def delta(state: FitState, fn: ParamsFunction) -> Derived:
+    """For a caller's function, written with `jax.numpy`."""
     require_estimate(state, "The delta method")
 
     def twice(vector: jax.Array) -> tuple[jax.Array, jax.Array]:
         values = evaluated(fn, state.layout.unpack(vector))
         return values, values
 
-    run = jax.jacfwd(twice, has_aux=True)
     with precise():
         try:
-            results = (run if curve is None else jax.jit(run))(jnp.asarray(state.vector))
+            results = jax.jacfwd(twice, has_aux=True)(jnp.asarray(state.vector))
         except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
             raise TypeError(
                 "fn cannot be differentiated, since it hands the parameters to NumPy, math or "
                 "float(). Write it with jax.numpy, or use fit.bootstrap().apply(fn)."
             ) from error
     jacobian, value = map(np.array, results)
-    return Derived(state, value, jacobian, curve or Curve())
+    return Derived(state, value, jacobian, Curve())
+
+
+@np.errstate(all="ignore")
+def run_recursion(fn: Callable[[Params], Values], params: Params, turns: int) -> np.ndarray:
+    """One of jarma's functions for NumPy and JAX alike, compiled only if it has many `turns`."""
+    if turns <= _MOST_PLAIN_TURNS:
+        return np.asarray(fn(params))
+    with precise():
+        return np.array(jax.jit(fn)(params))
+
+
+def analytic_delta(
+    state: FitState, fn: Callable[[Params], Values], curve: Curve, turns: int = 0
+) -> Derived:
+    """`delta` for such a function, which must be analytic in the parameters.
+
+    Its derivatives are taken by the complex step, f'(x) = Im f(x + ih)/h, which needs no compiling.
+    """
+    require_estimate(state, "The delta method")
+    model, vector = state.layout, state.vector
+    slots = np.flatnonzero(model.free)
+    run = partial(run_recursion, fn, turns=turns * (1 + len(slots)))
+    value = run(model.unpack(vector))
+    jacobian = np.zeros((*value.shape, len(vector)))
+    for slot in slots:
+        moved = vector + 1j * _STEP * (np.arange(len(vector)) == slot)
+        jacobian[..., slot] = run(model.unpack(moved)).imag / _STEP
+    return Derived(state, value, jacobian, curve)

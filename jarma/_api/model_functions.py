@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-import jax.numpy as jnp
+from functools import partial
+
 import numpy as np
-from jax import Array
 from numpy.typing import ArrayLike
 
 from jarma._checks import whole_number
 from jarma.core import Params, Spec
 from jarma.core import _polynomials as polynomials
-from jarma.core._arrays import integrate, monic, resize
+from jarma.core._arrays import Values, integrate, monic, resize
 from jarma.core._spec import layout
 
-from .derived import Curve, Derived, delta
+from .derived import Curve, Derived, analytic_delta
 from .notes import is_explosive, require_estimate
 from .state import FitState
 
@@ -30,14 +30,11 @@ def quasi_period(state: FitState, pair: int) -> Derived:
             f"roots, so pair={pair} has no quasi-period. See fit.roots."
         )
     lags = np.arange(1, state.spec.order[0] + 1)
-    powers = roots[pair] ** lags
-
-    def period(params: Params) -> Array:
-        # A Newton step from the root stays there, and carries its implicit derivative.
-        root = roots[pair] * (1 + (1 - params.ar @ powers) / (params.ar @ (lags * powers)))
-        return 2 * np.pi / jnp.angle(root)
-
-    return delta(state, period, Curve("quasi-period"))
+    powers, angle = roots[pair] ** lags, np.angle(roots[pair])
+    # At a root z of 1 - Σφ_j z^j, a unit rise in φ_j moves log z by -z^j / Σjφ_j z^j.
+    turns = (-powers / (state.vector[: len(lags)] @ (lags * powers))).imag
+    slopes = resize(-2 * np.pi / angle**2 * turns, len(state.vector))
+    return Derived(state, np.array(2 * np.pi / angle), slopes, Curve("quasi-period"))
 
 
 def _expanded(spec: Spec, params: Params) -> tuple[np.ndarray, np.ndarray]:
@@ -48,12 +45,12 @@ def _expanded(spec: Spec, params: Params) -> tuple[np.ndarray, np.ndarray]:
 def impulse_response(state: FitState, steps: int) -> Derived:
     spec, count = state.spec, whole_number(steps, "steps", 0, MAX_LAGS) + 1
 
-    def response(params: Params) -> Array:
+    def response(params: Params) -> Values:
         ar, ma = _expanded(spec, params)
         weights = polynomials.divide(resize(monic(ma), count), ar)
         return integrate(weights, layout(spec).difference_lags)
 
-    return delta(state, response, Curve("response", "lag", np.arange(count)))
+    return analytic_delta(state, response, Curve("response", "lag", np.arange(count)), count)
 
 
 def _require_stationary(state: FitState, wanted: str) -> None:
@@ -71,24 +68,24 @@ def spectral_density(state: FitState, frequencies: ArrayLike | None) -> Derived:
     _require_stationary(state, "spectral density")
     steps = 1, 1, state.layout.period, state.layout.period
 
-    def density(params: Params) -> Array:
-        spectrum = params.sigma2 * jnp.ones(at.shape)
+    def density(params: Params) -> Values:
+        spectrum = params.sigma2 * np.ones(at.shape)
         for sign, factor, step in zip(polynomials.SIGNS, params, steps, strict=False):
             angles = 2 * np.pi * step * at[..., None] * np.arange(1, factor.size + 1)
             gain = (1 + sign * np.cos(angles) @ factor) ** 2 + (np.sin(angles) @ factor) ** 2
             spectrum *= gain**sign
         return spectrum
 
-    return delta(state, density, Curve("spectral density", "frequency", at.ravel(), True))
+    return analytic_delta(state, density, Curve("spectral density", "frequency", at.ravel(), True))
 
 
-def autocorrelations(spec: Spec, count: int, params: Params) -> Array:
+def autocorrelations(spec: Spec, count: int, params: Params) -> Values:
     gamma = polynomials.autocovariances(*_expanded(spec, params), count)
-    return gamma / gamma[0]
+    return monic(gamma[1:] / gamma[0])
 
 
 def acf(state: FitState, lags: int) -> Derived:
     count = whole_number(lags, "lags", 0, MAX_LAGS) + 1
     _require_stationary(state, "autocorrelations")
     curve = Curve("autocorrelation", "lag", np.arange(count))
-    return delta(state, lambda params: autocorrelations(state.spec, count, params), curve)
+    return analytic_delta(state, partial(autocorrelations, state.spec, count), curve, count)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-import jax
 import numpy as np
 
 from jarma._checks import flag, whole_number
@@ -13,11 +12,11 @@ from jarma._engine.blocks import MAX_LENGTH
 from jarma._engine.boxcox import invert
 from jarma._engine.resampling import simulate_rows
 from jarma._identify.correlation import durbin_levinson
-from jarma._parallel.devices import precise
 from jarma._types import Regressors
 from jarma.core import Params, Spec
 from jarma.core._spec import layout
 
+from .derived import run_recursion
 from .model_functions import MAX_LAGS, autocorrelations
 from .options import MAX_VALUES, read_power
 from .roots import Roots, is_stationary
@@ -99,6 +98,5 @@ def arma_acf(
         raise ValueError("Seasonal coefficients need a period, such as period=12.")
     spec = Spec((p, 0, q), (sp, 0, sq, period or 0), True, np.size(params.exog))
     params = _checked(spec, params, "Such a model has no autocorrelations.")
-    with precise():
-        values = np.array(jax.jit(autocorrelations, static_argnums=(0, 1))(spec, count, params))
+    values = run_recursion(lambda given: autocorrelations(spec, count, given), params, count)
     return durbin_levinson(values) if partial else values
