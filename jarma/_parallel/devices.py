@@ -21,6 +21,7 @@ def precise() -> Iterator[None]:
         jax.enable_x64(True),
         jax.numpy_rank_promotion("allow"),
         jax.numpy_dtype_promotion("standard"),
+        jax.default_matmul_precision(None),
         jax.debug_nans(False),
         jax.debug_infs(False),
         jax.threefry_partitionable(True),

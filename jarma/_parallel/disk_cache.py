@@ -17,6 +17,7 @@ import sys
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
+from types import FunctionType
 
 import jax
 import jaxlib
@@ -32,11 +33,9 @@ _chosen: list[Path] = []
 
 
 def _source_hash() -> str:
-    """That of the code which programs are traced from; empty if its files are not at hand."""
-    package = Path(__file__).parents[1]
+    """That of the whole package, wherever a kernel is defined; empty if its files are not there."""
     try:
-        files = sorted([*package.glob("core/*.py"), *package.glob("_parallel/*.py")])
-        sources = b"".join(map(Path.read_bytes, files))
+        sources = b"\0".join(map(Path.read_bytes, sorted(Path(__file__).parents[1].rglob("*.py"))))
     except OSError:
         return ""
     return hashlib.sha256(sources).hexdigest() if sources else ""
@@ -83,22 +82,52 @@ def _processor() -> str:
     return "\n".join(lines)
 
 
-def entry(description: str, devices: Sequence[jax.Device]) -> Path | None:
-    """The file of a program, or None if the cache is off."""
-    if (root := folder()) is None:
+def _name(value: object) -> str | None:
+    """What identifies a value in every process that runs this source, or None if nothing does.
+
+    Plain values, jarma's top-level functions and tuples of those have names. A caller's function,
+    such as an optimiser's, has none: its source is not hashed, and it may hold settings of its own.
+    """
+    if isinstance(value, tuple):
+        parts = [_name(part) for part in value]
+        return None if None in parts else f"{type(value).__name__}({', '.join(map(str, parts))})"
+    if isinstance(value, FunctionType):
+        ours = str(value.__module__).startswith("jarma.") and "<" not in value.__qualname__
+        return f"{value.__module__}.{value.__qualname__}" if ours else None
+    return repr(value) if isinstance(value, int | float | str | np.integer | None) else None
+
+
+def entry(code: tuple, arguments: str, devices: Sequence[jax.Device]) -> Path | None:
+    """The file of a program, or None if the cache is off or cannot name it.
+
+    `code` is the kernel with all that is compiled in, and `arguments` describes its arrays.
+    """
+    if (root := folder()) is None or (name := _name(code)) is None:
         return None
     versions = sys.version_info[:2], *(own.__version__ for own in (jax, jaxlib, np, optax))
     hardware = [(d.id, d.platform, d.device_kind, d.client.platform_version) for d in devices]
-    key = description, _SOURCE, versions, os.environ.get("XLA_FLAGS"), hardware, _processor()
+    key = name, arguments, _SOURCE, versions, os.environ.get("XLA_FLAGS"), hardware, _processor()
     return root / f"{hashlib.sha256(repr(key).encode()).hexdigest()}.program"
+
+
+@cache
+def _link_lapack() -> None:
+    """JAX looks up LAPACK's routines when it first lowers a call to one, and not before.
+
+    A program that was loaded instead would call a null pointer.
+    """
+    jax.jit(jax.lax.linalg.lu).trace(np.eye(2)).lower(lowering_platforms=("cpu",))
 
 
 def load(path: Path, devices: Sequence[jax.Device]) -> Compiled | None:
     with contextlib.suppress(Exception):  # whatever is wrong with an entry, compiling mends it
         saved = path.read_bytes()
         if hashlib.sha256(saved[_DIGEST:]).digest() == saved[:_DIGEST]:
+            if b"lapack_" in saved:
+                _link_lapack()
+            code, inputs, outputs = pickle.loads(saved[_DIGEST:])
             return serialize_executable.deserialize_and_load(
-                *pickle.loads(saved[_DIGEST:]), devices[0].client, devices
+                code, inputs, outputs, devices[0].client, devices
             )
     return None
 

@@ -157,7 +157,8 @@ def run_jobs(
     """Yield `work(*job)` for each job in order. `sizes` are their shares of the progress bar."""
     results: Any
     if executor is not None:
-        pool = executor.get_executor(pure=False) if is_dask_client(executor) else executor
+        pool: Any = executor
+        pool = pool.get_executor(pure=False) if is_dask_client(pool) else pool
         results = _submitted(pool, work, jobs, max(_REMOTE_WINDOW, 2 * worker_count(executor)))
     elif len(sizes) == 1:
         results = (work(*job) for job in jobs)

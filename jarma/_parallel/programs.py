@@ -1,10 +1,12 @@
-"""Compile a kernel once for each shape, keep the program, and run it over chunks of NumPy arrays."""
+"""Compile a kernel once for each shape, keep the program, and run it over chunks of arrays."""
 
 from __future__ import annotations
 
 import contextlib
+import ctypes
 import threading
 import time
+import uuid
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from functools import cache, lru_cache, partial
@@ -28,21 +30,20 @@ _SKIPPED_PASSES = (
 )
 # Settings of XLA's CPU compiler that make these programs quicker to compile and to run. Each is
 # used only if the installed version knows it.
-_CPU_OPTIONS: dict[str, str | int | bool] = {
+_CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_cpu_prefer_vector_width": 512,
     "xla_disable_hlo_passes": _SKIPPED_PASSES,
     "xla_cpu_use_fusion_emitters": False,
 }
-# A call on more bytes than this may run for seconds, so it is awaited in a way that Ctrl-C can end.
+# A call on more bytes than this may run for seconds, so a worker looks out for being cancelled.
 _LONG_CALL = 2**23
 # With many rows, a call takes this many sets of lanes, to outweigh its own cost.
 _DEPTH = 8
 
 worker = threading.local()  # `cancelled`, where set, is an Event that ends this thread's work
-_tracing = (
-    threading.RLock()
-)  # it holds the interpreter's lock, so two at once only delay each other
+# Tracing holds the interpreter's lock, so two traces at once only delay each other.
+_tracing = threading.RLock()
 _background = ThreadPoolExecutor(1, "jarma-compile")
 
 
@@ -65,7 +66,7 @@ class Call(NamedTuple):
 
 
 @cache
-def _cpu_options() -> dict[str, str | int | bool]:
+def _cpu_options() -> dict[str, Any]:
     probe = jax.jit(lambda x: x).lower(np.zeros((), np.float32))
     # The last is the one that newer versions are known to lack.
     for count in range(len(_CPU_OPTIONS), 0, -1):
@@ -75,12 +76,14 @@ def _cpu_options() -> dict[str, str | int | bool]:
     return {}
 
 
-def _compile(call: Call, devices: Sequence[jax.Device], traced: Callable[[], None]) -> Compiled:
+def _compile(
+    call: Call, devices: Sequence[jax.Device], traced: Callable[[], None], to_store: bool
+) -> Compiled:
     (shared, shared_tree), (rows, rows_tree) = map(jax.tree.flatten, (call.shared, call.rows))
 
     def run(shared: list[jax.Array], rows: list[jax.Array]) -> Arrays:
-        bound = partial(call.kernel, *call.static, *shared_tree.unflatten(shared))
-        given = rows_tree.unflatten(rows)
+        bound = partial(call.kernel, *call.static, *jax.tree.unflatten(shared_tree, shared))
+        given = jax.tree.unflatten(rows_tree, rows)
         if call.lanes and len(rows[0]) > call.lanes:
             return jax.lax.map(lambda row: bound(*row), given, batch_size=call.lanes)
         return (jax.vmap(bound) if call.lanes else bound)(*given)
@@ -88,7 +91,12 @@ def _compile(call: Call, devices: Sequence[jax.Device], traced: Callable[[], Non
     def on_device(shared: list[jax.Array], rows: list[jax.Array]) -> Arrays:
         return jax.tree.map(lambda leaf: leaf[None], run(shared, [leaf[0] for leaf in rows]))
 
-    run.__name__ = on_device.__name__ = call.kernel.__name__
+    name = call.kernel.__name__
+    if to_store and jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
+        # A program that JAX's own cache supplied is stored without its machine code, and fails
+        # in the process that loads it. That cache has nothing under a new name.
+        name += f"_{uuid.uuid4().hex}"
+    run.__name__ = on_device.__name__ = name
     whole = split = SingleDeviceSharding(devices[0])
     function, lead = run, ()
     if len(devices) > 1:
@@ -122,7 +130,8 @@ def program(
     """
     leaves, tree = jax.tree.flatten((call.shared, call.rows))
     shapes = tuple((leaf.shape, leaf.dtype.name) for leaf in leaves)
-    lock, ready = _slot((call.kernel, call.static, call.lanes, tree, shapes, devices))
+    code = call.kernel, call.static, call.lanes
+    lock, ready = _slot((code, tree, shapes, devices))
 
     def traced() -> None:
         with contextlib.suppress(RuntimeError):  # no thread can start once the interpreter exits
@@ -131,19 +140,11 @@ def program(
 
     with lock:
         if not ready:
-            name = call.kernel.__module__, call.kernel.__qualname__
-            description = repr((name, call.static, call.lanes, tree, shapes))
-            # A function, such as a caller's optimiser, has no name that outlasts the process.
-            nameless = any(
-                not hasattr(own, "_fields") or hasattr(own, "update")
-                for own in call.static
-                if not isinstance(own, int | str | None)
-            )
-            path = None if nameless or "<" in name[1] else disk_cache.entry(description, devices)
+            path = disk_cache.entry(code, repr((tree, shapes)), devices)
             with precise():
-                compiled = path and disk_cache.load(path, devices)
+                compiled = None if path is None else disk_cache.load(path, devices)
                 if compiled is None:
-                    compiled = _compile(call, devices, traced)
+                    compiled = _compile(call, devices, traced, path is not None)
                     if path is not None:
                         disk_cache.store(path, compiled)
             ready.append(compiled)
@@ -174,10 +175,7 @@ def run_chunks(
                 ]
                 rows = [np.stack(parts) for parts in zip(*every, strict=True)]
             result = compiled(jax.tree.leaves(dealt[0].shared), rows)
-            while sum(leaf.nbytes for leaf in rows) > _LONG_CALL and not _is_ready(result):
-                _check_cancelled()
-                time.sleep(0.001)
-            result = jax.tree.map(np.asarray, result)
+            result = _fetch(result, sum(leaf.nbytes for leaf in rows) > _LONG_CALL)
             if len(devices) == 1:
                 results.append(result)
             else:
@@ -185,8 +183,20 @@ def run_chunks(
     return results
 
 
-def _is_ready(result: Arrays) -> bool:
-    return all(leaf.is_ready() for leaf in jax.tree.leaves(result))
+def _fetch(result: Arrays, long: bool) -> Arrays:
+    """Wait for a result, in a way that Ctrl-C or the cancelling of this thread's work can end."""
+    first = jax.tree.leaves(result)[0]
+    try:
+        while long and getattr(worker, "cancelled", None) and not first.is_ready():
+            _check_cancelled()
+            time.sleep(0.001)
+        # `block_until_ready` looks out for signals, and `asarray` does not.
+        return jax.tree.map(lambda leaf: np.asarray(leaf.block_until_ready()), result)
+    except (KeyboardInterrupt, CancelledError):
+        # XLA cannot stop a call, and its client waits for them all when it is freed. A reference
+        # that is never given back lets the interpreter exit at once.
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object(next(iter(first.devices())).client))
+        raise
 
 
 def concatenate(trees: Sequence[Arrays]) -> Arrays:

@@ -1,5 +1,6 @@
 """Ctrl-C, calls from several threads, and the progress bar."""
 
+import multiprocessing
 import signal
 import subprocess
 import sys
@@ -10,7 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from scale_support import GUARD_SECONDS, ORDER, batch, child
+from scale_support import GUARD_SECONDS, ORDER, batch, child, in_new_process, long_frame
 
 import jarma
 from jarma._parallel import jobs, programs
@@ -18,28 +19,31 @@ from jarma._parallel import jobs, programs
 # Each chunk is slowed down so that the work would outlast the guard on any machine.
 ENDLESS = """
 import os, signal, time
-import jarma
+import jarma, optax
 from jarma._parallel import programs
 from scale_support import ORDER, batch
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 {setup}
-build = programs._program
+fetch = programs._fetch
 
-def slowed(*static, **options):
-    def run(*arguments):
-        found = build(*static, **options)(*arguments)
-        os.write(1, b"working\\n")
-        time.sleep(1)
-        return found
-    return run
+def slowed(*arguments):
+    os.write(1, b"working\\n")
+    found = fetch(*arguments)
+    time.sleep(1)
+    return found
 
-programs._program = slowed
+programs._fetch = slowed
 {call}
 """
 CALLS = {
     "fit_many": ("data = batch(500_000, 10)", "jarma.fit_many(data, ORDER, method='mom')"),
     "bootstrap": ("fit = jarma.fit(batch()[0], ORDER, method='mom')", "fit.bootstrap(10**7)"),
+    # This is one call of XLA's, which would run for days.
+    "one long fit": (
+        "y, options = batch(1, 20_000)[0], dict(starts=1, max_steps=10**9, method='css')",
+        "jarma.fit(y, (0, 0, 1), optimizer=optax.sgd(1e-10), **options)",
+    ),
 }
 
 
@@ -79,7 +83,7 @@ def test_an_interrupt_stops_the_blocks_that_are_running(where, monkeypatch):
         running.set()
         programs.worker.cancelled.wait(GUARD_SECONDS)
         try:
-            programs.map_rows(double, (), (np.ones(1),), 1, False)
+            programs.run_chunks([programs.Call(double, (), (np.ones(1),))], False)
         except CancelledError:
             stopped.set()
 
@@ -130,3 +134,16 @@ def test_the_progress_bar(progress, terminal, shown, capsys, monkeypatch):
     out, err = capsys.readouterr()
     assert out == ""
     assert ("series" in err and "replicates" in err) if shown else err == ""
+
+
+def fit_with_a_bar():
+    """The start method of `multiprocessing` afterwards, and the packages that were imported."""
+    with pytest.warns(jarma.FitWarning):
+        jarma.fit_many(long_frame().assign(y=1.0), ORDER, progress=True)
+    return multiprocessing.get_start_method(allow_none=True), set(sys.modules)
+
+
+def test_a_bar_leaves_the_start_method_open_and_dask_is_not_imported_for_other_data():
+    start_method, modules = in_new_process(fit_with_a_bar)
+    assert start_method is None
+    assert modules & {"tqdm", "dask", "distributed"} == {"tqdm"}
