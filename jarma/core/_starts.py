@@ -101,7 +101,8 @@ def _equations(model: Layout, lags_known: int, shift: int) -> np.ndarray:
     ahead = np.where(own_ma, own - other, other - own)
     absent = np.where(own_ma & other_ma, ahead != 0, ahead < 0)
     with_errors = np.where(absent, -1, lags_known + ahead)
-    return np.where(own_ma | other_ma, with_errors, np.abs(own - other))
+    # JAX remembers the type that it gave an array, and int32 suits both of its precisions.
+    return np.where(own_ma | other_ma, with_errors, np.abs(own - other)).astype(np.int32)
 
 
 def informed_start(

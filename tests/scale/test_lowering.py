@@ -5,15 +5,18 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 import pytest
-from jarma.core._objectives import pose
 from jax import export
 
 from jarma.core import Spec, estimate
 from jarma.core._descent import Task, descend_many
+from jarma.core._filling import fill
 from jarma.core._inference import hessian
-from jarma.core._moments import moment_covariance
+from jarma.core._methods import METHODS
 from jarma.core._problem import form_of
-from jarma.core._resampling import KINDS, Scheme, Source, replicate
+from jarma.core._resampling import KINDS, Source, replicate
+from jarma.core._simulation import Filter
+from jarma.core._spec import layout
+from jarma.core._standardising import standardise
 
 SPEC, LENGTH, ROWS = Spec((1, 0, 1)), 32, 4
 SEARCHES = ("css", "uls", "ml")
@@ -37,25 +40,27 @@ def assert_lowers(function, dtype, *arguments):
     assert "lapack" not in exported.mlir_module()
 
 
-def problem_of(y, gaps=False):
-    return pose(SPEC, y, jnp.zeros((0, y.size), y.dtype), gaps)
+def problem_of(method, y, gaps=False, spec=SPEC):
+    filled = fill(layout(spec), y, jnp.zeros((0, y.size), y.dtype), gaps)
+    return standardise(spec, METHODS[method], filled, gaps).problem
 
 
 def refit(method, series, x):
-    weights = jnp.zeros(ROWS, x.dtype)
-    tasks = Task(jax.vmap(problem_of)(series), x, jnp.full(ROWS, 100), weights)
-    return descend_many(form_of(SPEC, method), None, 2, tasks)
+    numbers, inverse = jnp.zeros(ROWS), jnp.tile(jnp.eye(2), (ROWS, 1, 1))
+    tasks = Task(x, inverse, jnp.full(ROWS, 100, "int32"), numbers, numbers, jnp.zeros((ROWS, 3)))
+    form = form_of(SPEC, METHODS[method])._replace(lanes=2)
+    problems = jax.vmap(partial(problem_of, method))(series)
+    return descend_many(form, None, problems, jnp.arange(ROWS, dtype="int32"), tasks)
 
 
-def draw(scheme, dtype):
+def draw(kind, dtype):
     """A function from a source to some replicates, and the shapes of a source."""
-    number, vector = jax.ShapeDtypeStruct((), dtype), jax.ShapeDtypeStruct((LENGTH,), dtype)
-    count, seed = jax.ShapeDtypeStruct((), "int32"), jax.ShapeDtypeStruct((2,), "uint32")
-    coefficients = jax.ShapeDtypeStruct((2,), dtype)
-    source = Source(seed, coefficients, number, number, vector, count, vector, vector, count, count)
+    vector, count = jax.ShapeDtypeStruct((LENGTH,), dtype), jax.ShapeDtypeStruct((), "int64")
+    model = Filter(*(jax.ShapeDtypeStruct(shape, dtype) for shape in [(2,), (2,), (2, 2)]))
+    source = Source(jax.ShapeDtypeStruct((2,), "uint32"), model, *[vector] * 3, count, count)
 
     def replicates(source):
-        return jax.vmap(partial(replicate, scheme, source))(jnp.arange(ROWS, dtype="uint32"))
+        return jax.vmap(partial(replicate, ROWS, kind, source))(jnp.arange(ROWS, dtype="uint32"))
 
     return replicates, source
 
@@ -68,27 +73,29 @@ def test_estimators(method, dtype):
 @pytest.mark.parametrize(("method", "gaps"), [*((m, False) for m in SEARCHES), ("ml", True)])
 def test_hessians(method, gaps, dtype):
     def curvature(y, vector):
-        return hessian(form_of(SPEC, method), problem_of(y, gaps), vector)
+        return hessian(form_of(SPEC, METHODS[method], gaps), problem_of(method, y, gaps), vector)
 
     assert_lowers(curvature, dtype, (LENGTH,), (4,))
 
 
 def test_the_covariance_of_the_moments(dtype):
-    assert_lowers(partial(moment_covariance, Spec((1, 0, 2))), dtype, (5,), ())
+    spec, method = Spec((1, 0, 2)), METHODS["mom"]
+
+    def covariance(y, vector):
+        return method.covariance(form_of(spec, method), problem_of("mom", y, spec=spec), vector)
+
+    assert_lowers(covariance, dtype, (LENGTH,), (5,))
 
 
 @float64_only
-@pytest.mark.parametrize(
-    ("kind", "start"),
-    [*((kind, "stationary") for kind in KINDS), ("residual", "projected"), ("wild", "continued")],
-)
-def test_replicates(kind, start, dtype):
-    replicates, source = draw(Scheme(SPEC, kind, start), dtype)
+@pytest.mark.parametrize("kind", KINDS)
+def test_replicates(kind, dtype):
+    replicates, source = draw(kind, dtype)
     assert_lowers(replicates, dtype, source)
 
 
 @float64_only
 @pytest.mark.parametrize("method", SEARCHES)
 def test_the_bootstrap_with_the_batch_kernel_as_its_refit(method, dtype):
-    replicates, source = draw(Scheme(SPEC, "parametric", "stationary"), dtype)
+    replicates, source = draw("parametric", dtype)
     assert_lowers(lambda source, x: refit(method, replicates(source), x), dtype, source, (ROWS, 2))
