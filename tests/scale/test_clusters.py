@@ -2,8 +2,15 @@
 
 import multiprocessing
 import os
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+import threading
+from concurrent.futures import (
+    BrokenExecutor,
+    CancelledError,
+    ProcessPoolExecutor,
+    ThreadPoolExecutor,
+)
 from contextlib import contextmanager
+from functools import partial
 
 import optax
 import pytest
@@ -13,14 +20,22 @@ from scale_support import (
     assert_close,
     assert_same_frame,
     batch,
-    child_variables,
     long_frame,
 )
 
 import jarma
+from jarma._parallel import programs
 
 dd = pytest.importorskip("dask.dataframe")
 distributed = pytest.importorskip("distributed")
+
+SPAWN = multiprocessing.get_context("spawn")
+# Each takes an executor, makes two blocks for two workers, and returns its numbers.
+WORK = {
+    "fit_many": lambda on: jarma.fit_many(long_frame(), ORDER, executor=on).params,
+    "select_many": lambda on: jarma.select_many(batch(60), 1, 0, d=0, executor=on).best.params,
+    "bootstrap": lambda on: jarma.fit(batch()[0], ORDER).bootstrap(70, executor=on).replicates,
+}
 
 
 @pytest.fixture(scope="module")
@@ -34,7 +49,6 @@ def cluster(tmp_path_factory):
         scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
         memory_limit=0,
         local_directory=tmp_path_factory.mktemp("dask"),
-        env=child_variables(),
     ) as running:
         yield running
 
@@ -90,19 +104,29 @@ def test_fit_many_and_later_work_run_on_the_workers(client, tmp_path):
         jarma.fit_many(batch(), ORDER, executor=client)
 
 
-def test_bootstrap(client, tmp_path):
+def later_work(boot):
+    return boot.conf_int(kind="studentized"), boot.forecast(3).lower
+
+
+def test_a_bootstrap_and_later_work_run_on_the_workers(client, tmp_path):
     fit = jarma.fit(batch()[0], ORDER)
+    expected = fit.bootstrap(70, seed=1)
     with counting(client, tmp_path) as blocks:
         found = fit.bootstrap(70, seed=1, executor=client)
         assert blocks() == 2
-    assert_close(found.replicates, fit.bootstrap(70, seed=1).replicates)
+        found.conf_int(kind="studentized")
+        assert blocks() == 4
+        assert_close(later_work(found), later_work(expected))
+        assert blocks() == 5
+    client.close()
+    assert_close((found.replicates, later_work(found)), (expected.replicates, later_work(expected)))
 
 
 def test_select_many(client):
-    frame = long_frame()
-    expected = jarma.select_many(frame, 1, 0, d=0).to_frame()
+    frame = long_frame(60)
+    expected = jarma.select_many(frame, 1, 0, d=0, period=1).to_frame()
     for data in frame, dd.from_pandas(frame, npartitions=3):
-        found = jarma.select_many(data, 1, 0, d=0, executor=client)
+        found = jarma.select_many(data, 1, 0, d=0, period=1, executor=client)
         assert_same_frame(found.to_frame(), expected)
 
 
@@ -136,16 +160,70 @@ def test_a_persisted_frame_goes_with_its_client(client):
         fits.forecast(3)
 
 
-@pytest.mark.parametrize(("partitions", "planned"), [(None, 2), (5, 5)])
-def test_a_worker_killed_midway_changes_nothing(client, tmp_path, partitions, planned):
-    frame = long_frame()
-    data = dd.from_pandas(frame, npartitions=partitions) if partitions else frame
+def fit_partitions(executor):
+    data = dd.from_pandas(long_frame(), npartitions=5) if executor else long_frame()
+    return jarma.fit_many(data, ORDER, executor=executor).params
+
+
+@pytest.mark.parametrize(
+    ("work", "planned"),
+    [*((work, 2) for work in WORK.values()), (fit_partitions, 5)],
+    ids=[*WORK, "a Dask frame"],
+)
+def test_a_worker_killed_midway_changes_nothing(client, tmp_path, work, planned):
     before = set(client.nthreads())
     with counting(client, tmp_path, fatal=planned // 2) as blocks:
-        fits = jarma.fit_many(data, ORDER, executor=client)
+        found = work(client)
         assert blocks() > planned
     assert len(before - set(client.nthreads())) == 1
-    assert_close(fits.params, jarma.fit_many(frame, ORDER).params)
+    assert_close(found, work(None))
+
+
+def outcome(work, executor):
+    """The error that the work raises. It runs on a thread of its own, so that a hang fails."""
+    errors = []
+
+    def run():
+        try:
+            work(executor)
+        except Exception as error:
+            errors.append(error)
+
+    thread = threading.Thread(target=run, daemon=True)
+    thread.start()
+    thread.join(GUARD_SECONDS)
+    assert errors, "The work is still waiting." if thread.is_alive() else "The work succeeded."
+    return errors[0]
+
+
+class DyingPool(ProcessPoolExecutor):
+    """Its process dies on taking up any job."""
+
+    def submit(self, *_):
+        return super().submit(os._exit, 1)
+
+
+@pytest.mark.parametrize("name", WORK)
+def test_a_pool_whose_process_dies_is_an_error(name):
+    with DyingPool(1, SPAWN) as pool:
+        assert isinstance(outcome(WORK[name], pool), BrokenExecutor)
+
+
+class ClosingPool(ThreadPoolExecutor):
+    """Its one thread is busy, and it shuts down with the first job still in its queue."""
+
+    def submit(self, *job):
+        released = threading.Event()
+        super().submit(released.wait, GUARD_SECONDS)
+        future = super().submit(*job)
+        self.shutdown(wait=False, cancel_futures=True)
+        released.set()
+        return future
+
+
+@pytest.mark.parametrize("work", [*WORK.values(), fit_partitions], ids=[*WORK, "a Dask frame"])
+def test_a_pool_that_cancels_its_futures_is_an_error(work):
+    assert isinstance(outcome(work, ClosingPool(1)), CancelledError)
 
 
 def test_a_thread_pool():
@@ -157,12 +235,28 @@ def test_a_thread_pool():
     assert_close(boot.replicates, fit.bootstrap(70, seed=1).replicates)
 
 
-def test_a_pool_of_spawned_processes(monkeypatch):
-    for name, value in child_variables().items():
-        monkeypatch.setenv(name, value)
+def test_later_work_on_a_bootstrap_uses_its_pool_while_that_is_open(monkeypatch):
+    fit, threads, check = jarma.fit(batch()[0], ORDER), set(), programs._check_cancelled
+    expected = later_work(fit.bootstrap(70))
+
+    def watched():
+        threads.add(threading.current_thread().name)
+        check()
+
+    monkeypatch.setattr(programs, "_check_cancelled", watched)
+    with ThreadPoolExecutor(1, "given") as pool:
+        first, second = fit.bootstrap(70, executor=pool), fit.bootstrap(70, executor=pool)
+        for work in partial(first.conf_int, kind="studentized"), partial(first.forecast, 3):
+            threads.clear()
+            work()
+            assert "given_0" in threads
+    assert_close([later_work(first), later_work(second)], [expected] * 2)
+
+
+def test_a_pool_of_spawned_processes():
     frame = long_frame()
     expected = jarma.fit_many(frame, ORDER, method="mom").params
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+    with ProcessPoolExecutor(1, SPAWN) as pool:
         for data in frame, dd.from_pandas(frame, npartitions=2).map_partitions(lambda part: part):
             assert_close(jarma.fit_many(data, ORDER, method="mom", executor=pool).params, expected)
         with pytest.raises(TypeError, match="Leave optimizer out"):

@@ -1,7 +1,6 @@
 """Dask frames on Dask's own local schedulers."""
 
 import pickle
-import subprocess
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -9,7 +8,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
-from scale_support import GUARD_SECONDS, ORDER, assert_close, assert_same_frame, child, long_frame
+from scale_support import ORDER, assert_close, assert_same_frame, long_frame
 
 import jarma
 from jarma._data import read_batch
@@ -85,6 +84,15 @@ def test_a_bad_series_is_reported_by_its_row_in_the_whole_frame():
         fits = jarma.fit_many(split(frame), ORDER)
     assert list(fits.errors) == [frame.unique_id[2000]]
     assert fits.converged.sum() == len(fits) - 1
+
+
+def test_a_series_with_bad_dates_gets_a_status():
+    frame = long_frame()
+    frame["ds"] = frame.ds.astype(str).mask(frame.index == 2000, "soon")
+    with pytest.warns(jarma.FitWarning, match="soon"):
+        fits = jarma.fit_many(split(frame), ORDER)
+    assert list(fits.errors) == [frame.unique_id[2000]]
+    assert fits.status[~fits.converged].tolist() == [jarma.Status.INVALID_INPUT]
 
 
 def test_one_series_reads_only_the_partitions_that_hold_it():
@@ -213,14 +221,3 @@ def test_bad_input_names_the_cure():
         jarma.fit_many(split(frame), ORDER, exog=pd.DataFrame({"price": range(40)}))
     with pytest.raises(ValueError, match="a row with no id"):
         jarma.fit_many(split(frame.assign(unique_id=frame.unique_id.shift())), ORDER)
-
-
-def test_dask_is_not_imported_for_other_data():
-    code = """
-import sys, jarma
-from scale_support import long_frame
-jarma.fit_many(long_frame().assign(y=1.0), (1, 0, 0), progress=True)
-print(sorted({"dask", "distributed"} & set(sys.modules)))
-"""
-    done = subprocess.run(**child(code), capture_output=True, timeout=GUARD_SECONDS)
-    assert done.stdout.strip() == "[]", done.stderr

@@ -1,23 +1,24 @@
 """Several devices, which JAX can make out of the CPU in a fresh process."""
 
-import pickle
-import subprocess
+from types import SimpleNamespace
 
 import jax
+import numpy as np
 import pytest
-from scale_support import GUARD_SECONDS, ORDER, assert_close, batch, child
+from scale_support import ORDER, Tally, assert_close, batch, in_new_process, once
 
 import jarma
 from jarma._engine import blocks
-from jarma._parallel import programs
+from jarma._parallel import devices, programs
 
 DEVICES = 3
+COUNT = 1100  # enough series to be dealt out
 
 
-def results():
-    fits = jarma.fit_many(batch(), ORDER)
+def large_work():
+    fits = jarma.fit_many(batch(COUNT), ORDER)
     forecasts = fits.forecast(3)
-    boot = fits[0].bootstrap(70, seed=1)
+    boot = jarma.fit(batch()[0], ORDER, method="mom").bootstrap(COUNT, seed=1)
     return {
         "estimates": (fits.params, fits.loglik, fits.status),
         "stderr": fits.stderr,
@@ -26,50 +27,77 @@ def results():
     }
 
 
-def watched_results():
-    """The results, and for each kernel the most devices that held distinct parts of its output."""
-    spread, build = {}, programs._program
+def draws():
+    fit = jarma.fit(batch()[0], ORDER)
+    boot = fit.bootstrap(20, seed=1)
+    return jarma.simulate(ORDER, fit.params, 50), boot.replicates, boot.apply(lambda p: p.ar).stderr
 
-    def watched(kernel, *static, **options):
+
+def watched(work):
+    """Its results, the devices that each kernel's output was split over, and what it compiled."""
+    places, build = {}, programs.program
+
+    def program(call, *others):
+        compiled = build(call, *others)
+
         def run(*arguments):
-            found = build(kernel, *static, **options)(*arguments)
+            found = compiled(*arguments)
             shards = jax.tree.leaves(found)[0].addressable_shards
-            parts = len({shard.index[0].start for shard in shards})
-            spread[kernel.__name__] = max(parts, spread.get(kernel.__name__, 0))
+            parts = {shard.index[0].start: shard.device.id for shard in shards}
+            places.setdefault(call.kernel.__name__, set()).update(parts.values())
             return found
 
         return run
 
-    programs._program = watched
-    return results(), spread
+    with pytest.MonkeyPatch.context() as patch, Tally() as tally:
+        patch.setattr(programs, "program", program)
+        return SimpleNamespace(results=work(), places=places, compiled=tally.compiled)
+
+
+def in_every_setting():
+    found = {"all": watched(large_work), "no mesh": watched(draws)}
+    with jax.default_device(jax.devices()[1]):
+        found["one"] = watched(large_work)
+    with jax.set_mesh(jax.make_mesh((DEVICES,), ("theirs",))):
+        programs._slot.cache_clear()
+        found["all, from the disk in a mesh"] = watched(large_work)
+        found["a mesh"] = watched(draws)
+    return found
 
 
 @pytest.fixture(scope="module")
-def sharded(tmp_path_factory):
-    path = tmp_path_factory.mktemp("devices") / "results"
-    code = f"""
-import pathlib, pickle, test_devices
-pathlib.Path({str(path)!r}).write_bytes(pickle.dumps(test_devices.watched_results()))
-"""
-    options = child(code, JAX_PLATFORMS="cpu", JAX_NUM_CPU_DEVICES=str(DEVICES))
-    done = subprocess.run(**options, capture_output=True, timeout=GUARD_SECONDS)
-    assert done.returncode == 0, done.stderr
-    return pickle.loads(path.read_bytes())
+def runs(tmp_path_factory):
+    variables = {"JAX_PLATFORMS": "cpu", "JAX_NUM_CPU_DEVICES": str(DEVICES)}
+    return once(tmp_path_factory, "devices", lambda: in_new_process(in_every_setting, **variables))
 
 
-def test_results_and_replicates_do_not_depend_on_the_devices(sharded):
-    assert_close(sharded[0], results())
+def test_results_and_replicates_do_not_depend_on_the_devices(runs):
+    assert_close(runs["all"].results, runs["one"].results)
 
 
-def test_every_kernel_is_spread_over_all_the_devices(sharded):
-    spread = sharded[1]
-    assert {"descend_many", "hessian", "predict", "replicate"} <= set(spread)
-    assert {name for name, parts in spread.items() if parts != DEVICES} <= {"to_coordinates"}
+def test_every_kernel_is_spread_over_all_the_devices(runs):
+    kernels = "descend_many", "hessian", "predict", "replicate", "formula"
+    assert runs["all"].places == {kernel: set(range(DEVICES)) for kernel in kernels}
+
+
+def test_the_default_device_gets_all_the_work(runs):
+    assert runs["one"].places == {kernel: {1} for kernel in runs["all"].places}
+
+
+def test_programs_for_several_devices_come_back_from_the_disk(runs):
+    again = runs["all, from the disk in a mesh"]
+    assert (again.compiled, again.places) == ([], runs["all"].places)
+    jax.tree.map(np.testing.assert_array_equal, again.results, runs["all"].results)
+
+
+def test_simulate_and_bootstrap_work_inside_a_callers_mesh(runs):
+    jax.tree.map(np.testing.assert_array_equal, runs["a mesh"].results, runs["no mesh"].results)
+    assert_close(runs["a mesh"].results, draws())
 
 
 def test_an_accelerator_gets_larger_chunks_within_a_bound_on_memory(monkeypatch):
-    lanes, size = programs.lanes_for(300, True), blocks.block_size(10**6, 100, 1, True, None)
-    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
-    assert programs.lanes_for(300, True) >= 64 * lanes
+    lanes, size = devices.lanes_for(300), blocks.block_size(10**6, 100, 1, True, None)
+    monkeypatch.setattr(devices, "default_device", lambda: SimpleNamespace(platform="gpu"))
+    assert devices.lanes_for(300) >= 64 * lanes
     assert blocks.block_size(10**6, 100, 1, True, None) >= 8 * size
-    assert programs.lanes_for(10**6, True) * 10**6 <= 2**25
+    assert devices.lanes_for(10**6) * 10**6 <= 2**25

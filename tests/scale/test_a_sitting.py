@@ -1,0 +1,55 @@
+"""Everyday models share a few programs, in one process and through the disk cache.
+
+One process fits a single model into an empty cache. A second then does a whole sitting's work, and
+counts for each step the programs that XLA compiled and those that were loaded.
+"""
+
+import shutil
+from types import SimpleNamespace
+
+import jax
+import numpy as np
+import pytest
+import sitting
+from scale_support import in_new_process, once
+
+
+@pytest.fixture(scope="module")
+def second(tmp_path_factory, shared_cache):
+    def both():
+        folder = str(tmp_path_factory.mktemp("filled") / "new")
+        in_new_process(sitting.fit_one_model, JARMA_CACHE_DIR=folder)
+        found = in_new_process(sitting.run, list(sitting.STEPS), JARMA_CACHE_DIR=folder)
+        shutil.copytree(folder, shared_cache, dirs_exist_ok=True)
+        return found
+
+    numbers, compiled, loaded = once(tmp_path_factory, "sitting", both)
+    return SimpleNamespace(numbers=numbers, compiled=compiled, loaded=loaded)
+
+
+@pytest.mark.parametrize(("name", "count"), [("a plain model", 3), ("a seasonal model", 2)])
+def test_a_cache_filled_by_one_model_serves_others(second, name, count):
+    assert second.compiled[name] == []
+    assert len(second.loaded[name]) == count
+
+
+@pytest.mark.parametrize(
+    ("name", "kernels"),
+    [("the first compare", ["covariance", "formula"]), ("the first bootstrap", ["replicate"])],
+)
+def test_other_work_compiles_only_what_is_its_own(second, name, kernels):
+    # The lambda is the probe of the compiler's options, which runs once in a process.
+    found = sorted(set(second.compiled[name]) - {"jit(<lambda>)"})
+    assert found == [f"jit({kernel})" for kernel in kernels]
+    assert len(second.compiled[name]) <= len(kernels) + 1
+
+
+@pytest.mark.parametrize("name", sitting.LATER)
+def test_later_work_needs_no_new_program(second, name):
+    assert (second.compiled[name], second.loaded[name]) == ([], [])
+
+
+def test_the_numbers_do_not_depend_on_what_ran_before(second):
+    for name, numbers in sitting.run(reversed(sitting.STEPS))[0].items():
+        assert jax.tree.leaves(numbers), name
+        jax.tree.map(np.testing.assert_array_equal, numbers, second.numbers[name])
