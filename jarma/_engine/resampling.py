@@ -104,10 +104,8 @@ def _draws(kind: str, source: Source, first: int, stop: int, span: slice, wide: 
 def simulate_rows(spec: Spec, vector: np.ndarray, n: int, count: int, seed: int) -> np.ndarray:
     """(count, n): series with normal errors and a stationary start, without any regressors."""
     model, wide = layout(spec), is_wide(count, n)
-    span, source = (
-        slice(presample(model), presample(model) + n),
-        _source(spec, vector, n, seed, wide, True),
-    )
+    span = slice(presample(model), presample(model) + n)
+    source = _source(spec, vector, n, seed, wide, True)
     differences = _draws("parametric", source, 0, count, span, wide) + vector[model.terms]
     return integrate(differences, model.difference_lags)
 
@@ -168,10 +166,8 @@ def make_plan(
     source = _source(spec, vector, size, seed, wide, not blocks and start != "continued")
     aligned = np.zeros(size) if residuals is None else residuals[span][model.startup :]
     centred, length = aligned[~np.isnan(aligned)] - np.nanmean(aligned), len(source.scales)
-    pool, silent = (
-        deviations if blocks else centred,
-        (before + model.ar_degree) * (start == "continued"),
-    )
+    pool = deviations if blocks else centred
+    silent = before + model.ar_degree if start == "continued" else 0
     source = source._replace(
         scales=(source.scales if kind == "parametric" else np.ones(length))
         * (np.arange(length) >= silent),

@@ -33,7 +33,7 @@ def sweep(
     xp = namespace(matrix)
     if start == stop:
         return matrix, matrix[:0, 0]
-    positions = np.arange(len(matrix), dtype=np.int32).reshape(-1, *[1] * (matrix.ndim - 2))
+    positions = np.arange(len(matrix), dtype=np.uint32).reshape(-1, *[1] * (matrix.ndim - 2))
 
     def eliminate(m: Values, j: Values) -> tuple[Values, Values]:
         at, column, row = positions == j, m[:, j], m[j]

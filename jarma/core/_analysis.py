@@ -104,10 +104,9 @@ def stderr(
     """The standard errors; 0 for a fixed parameter. The arguments are those of `covariance`.
 
     Examples:
-        >>> from jarma.core import estimate
         >>> from jarma.datasets import nile
-        >>> spec = Spec((1, 0, 0))
-        >>> stderr(spec, estimate(spec, nile()).params, nile()).ar.round(2)
+        >>> params = Params(ar=[0.506], mean=919.6, sigma2=21125.0)
+        >>> stderr(Spec((1, 0, 0)), params, nile()).ar.round(2)
         Array([0.09], dtype=float32)
     """
     spec, matrix = _full_covariance(spec, params, y, exog, method, cov_type, gaps)

@@ -29,7 +29,7 @@ def multiply(plain: Values, seasonal: Values, period: Values | int, degree: int)
     steps = np.arange(right.shape[-1], dtype=np.int32) * xp.asarray(period, np.int32)[..., None]
     lags = np.arange(left.shape[-1], dtype=np.int32)[:, None] + steps[..., None, :]
     products = left[..., :, None] * right[..., None, :]
-    lands = lags[..., None] == np.arange(1, degree + 1, dtype=np.int32)
+    lands = lags[..., None] == constant(np.arange(1, degree + 1), lags[..., None])
     return xp.where(lands, products[..., None], 0).sum((-3, -2))
 
 

@@ -56,7 +56,7 @@ def quasi_newton(inverse_hessian: Array | None = None) -> optax.GradientTransfor
         radius = jnp.where(accepted, grown, parabola * length)
         anchor = jnp.where(accepted, x, state.anchor)
         gradient = jnp.where(accepted, gradient, state.gradient)
-        newton = -(inverse * gradient).sum(1)
+        newton = -(inverse * gradient[None]).sum(1)
         longest = jnp.abs(newton).max(initial=0)
         fraction = jnp.where(longest > radius, radius / longest, 1)
         value = jnp.where(accepted, value, state.value)
@@ -73,6 +73,6 @@ def _bfgs(state: QuasiNewtonState, step: Array, change: Array) -> Array:
     mix = jnp.where(seen < 0.2 * modelled, 0.8 * modelled / (modelled - seen), 1)
     change = mix * change + (1 - mix) * expected
     scale = 1 / jnp.maximum(seen, 0.2 * modelled)
-    pushed = (state.inverse * change).sum(1)
+    pushed = (state.inverse * change[None]).sum(1)
     half = scale * (0.5 * (1 + scale * (change * pushed).sum()) * step - pushed)
-    return state.inverse + step[:, None] * half + half[:, None] * step
+    return state.inverse + step[:, None] * half[None] + half[:, None] * step[None]

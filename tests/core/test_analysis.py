@@ -42,7 +42,7 @@ def test_standard_errors_invert_the_dense_hessian_and_have_a_derivative():
     expected = np.linalg.inv(hessian)
     np.testing.assert_allclose(matrices[0], expected, rtol=1e-4, atol=1e-7)
     assert totals[0] == pytest.approx(np.sqrt(expected[0, 0]) + np.sqrt(expected[2, 2]), rel=1e-4)
-    assert slopes[0] @ DIRECTION == pytest.approx((totals[2] - totals[1]) / (2 * H), rel=1e-5)
+    assert slopes[0] @ DIRECTION == pytest.approx(float(totals[2] - totals[1]) / (2 * H), rel=1e-5)
 
 
 def test_forecasts_and_residuals_with_gaps_match_the_dense_law_and_have_a_derivative():
@@ -57,7 +57,7 @@ def test_forecasts_and_residuals_with_gaps_match_the_dense_law_and_have_a_deriva
     (totals, results), slopes = jax.jit(jax.vmap(jax.value_and_grad(total, has_aux=True)))(batch)
     mean, stderr, residuals = (rows[0] for rows in results)
     np.testing.assert_allclose([mean, stderr], dense.forecast(SPEC, TRUTH, y, 4, EXOG))
-    assert slopes[0] == pytest.approx((totals[2] - totals[1]) / (2 * H), rel=1e-6)
+    assert slopes[0] == pytest.approx(float(totals[2] - totals[1]) / (2 * H), rel=1e-6)
     assert np.flatnonzero(np.isnan(residuals)).tolist() == [0, 7, 30, 58]
     for t in (8, 31, 59):
         predicted = dense.forecast(SPEC, TRUTH, y[:t], 1, EXOG[: t + 1])[0][0]
@@ -91,6 +91,8 @@ def test_the_core_traces_under_strict_promotion_and_keeps_its_dtype(dtype):
             core.bootstrap(spec, params, key, 60, 2, "css", exog[:60]).params,
             jax.grad(lambda params: core.loglik(spec, params, y, exog[:60]))(params),
             core.stderr(plain, core.estimate(plain, y, "mom").params, y, method="mom"),
+            core.estimate(Spec((3, 0, 2)), y, "uls").params,
+            core.estimate(Spec((2, 0, 2)), y, "mom").params,
         )
 
     key = jax.random.key(0)
