@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -182,11 +181,6 @@ def require_named_columns(y: Any, exog: Any, time_col: str | None, target_col: s
     """The columns that the caller names must be there."""
     index = index_of(y)
     names = Table(y).names if is_table(y) else [name_of(y)] * (name_of(y) is not None)
-    if is_table(y) and len(names) == 1 and (separator := re.search(r"[;\t|]", str(names[0]))):
-        raise ValueError(
-            f"The frame has the one column {names[0]!r}. Read the file with {separator[0]!r} as "
-            "its separator."
-        )
     levels = [] if index is None else [name for name in index.names if name is not None]
     for option, name, present in (
         ("time_col", time_col, names + levels),

@@ -6,6 +6,7 @@ through narwhals.
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
@@ -155,6 +156,21 @@ class Table:
         self.named = labels != list(range(len(labels)))
         self.rows = len(frame)
         self._columns = dict(zip(self.names, columns, strict=True))
+        if len(labels) == 1 and self.rows and (separator := re.search(r"[;\t|]", self.names[0])):
+            self._require_split(separator[0])
+
+    def _require_split(self, separator: str) -> None:
+        """A file that was read with the wrong separator keeps that in its header and its rows.
+
+        With decimal commas, pandas puts most of each row in the index and the last digits alone in
+        the column, where they would pass for the series.
+        """
+        label = None if self.index is None else self.index[0]
+        if separator in f"{column_array(self[self.names[0]])[0]}{label}":
+            raise ValueError(
+                f"The frame has the one column {self.names[0]!r}. Read the file with "
+                f"{separator!r} as its separator."
+            )
 
     def __contains__(self, name: object) -> bool:
         return name in self._columns

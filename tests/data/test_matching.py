@@ -1,5 +1,7 @@
 """Rows that say when they are from are matched by that, wherever they say it."""
 
+import io
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -206,3 +208,12 @@ def test_a_series_under_an_index_of_ids_and_times_is_a_batch():
     stacked = long_frame(a=y, b=2 * y).set_index(["unique_id", "ds"]).y.rename("sales")
     assert is_many(stacked) and not is_many(stacked["a"])
     assert_array_equal(read_panel(stacked[::-1]).series(0).values, 2 * Y)
+
+
+@pytest.mark.parametrize("read", [read_series, read_panel])
+def test_a_file_that_was_read_with_the_wrong_separator(read):
+    commas = pd.read_csv(io.StringIO("day;sales\n2021-01-10;15,72\n2021-01-11;14,37\n"))
+    for frame in (commas, pl.read_csv(b"day;sales\n2021-01-10;15\n")):
+        with pytest.raises(ValueError, match="with ';' as its separator"):
+            read(frame)
+    assert_array_equal(read_series(pd.DataFrame({"sales; net": Y})).values, Y)
