@@ -39,7 +39,9 @@ def estimate_series(
     if not settings.drop_useless and estimates.dropped[0, : len(series.exog_names)].any():
         estimates, faults, groups = transform_and_estimate(settings, block, guess)
     if faults:
-        raise ValueError(faults[0])
+        # Gaps that reading made are a cause that the caller cannot see in the data.
+        made = [note for note in series.notes if note.kind == "gaps" and "gaps" in faults[0]]
+        raise ValueError(" ".join([faults[0], *made]))
     state = FitState.of(settings, estimates, series, waves).knowing(block=block, groups=groups)
     if not quiet and (alarm := notes.alarm(state)):
         warn(alarm)

@@ -218,8 +218,9 @@ def forecast_one(
         whole, state = state, state.head(state.series.position(origin) + 1)
         future = _exog_from(whole, state, exog, request.steps)
     law, period = plug_in_law(state, request.steps, future), state.spec.seasonal[3]
+    notes = tuple(note for note in state.series.notes if note.kind == "blank" and origin is None)
     if not request.calibrate:
-        return Forecast(state.series, law, state.power, request, period)
+        return Forecast(state.series, law, state.power, request, period, notes)
     panel = panel_of(state.waves.in_series(state.series))
     runner = Runner(panel, [model_job(state.settings, np.arange(1))])
     calibration = calibrate(runner, Windows.whole(panel), request.steps)
@@ -230,4 +231,6 @@ def forecast_one(
         allowance=allowance_for(state.spec, estimated_on, request.steps),
     )
     law = CalibratedLaw(outlook, calibration, lone=True)
-    return Forecast(state.series, law, state.power, request, period, calibration.lone_notes())
+    return Forecast(
+        state.series, law, state.power, request, period, notes + calibration.lone_notes()
+    )

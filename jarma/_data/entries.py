@@ -16,7 +16,7 @@ from .observations import read_observations
 from .panel_regressors import Shares, share_out
 from .ragged import Ragged, spans, taken
 from .regressors import ID_COL, TARGET_COL, TIME_COL, column_names, require_columns
-from .tables import Table, index_of, is_column, is_dask_frame, is_table
+from .tables import Table, column_name, index_of, is_column, is_dask_frame, is_table
 from .values import as_array, at_position, complaint, culprit, is_missing, listing, to_floats
 
 _CHUNK = 1 << 15  # values converted at a time: temporaries stay small and in cache
@@ -28,6 +28,12 @@ class Columns(NamedTuple):
     ids: tuple[str, ...] = (ID_COL,)
     time: str | None = TIME_COL
     target: str = TARGET_COL
+
+    @classmethod
+    def of(cls, id_col: Any, time_col: Any, target_col: Any) -> Columns:
+        """From the options."""
+        time, target = column_name(time_col, "time_col"), column_name(target_col, "target_col")
+        return cls(id_columns(id_col), time, target)
 
 
 @dataclass(frozen=True, eq=False)
@@ -246,11 +252,12 @@ def read_entries(data: Any, exog: Any, columns: Columns) -> Entries:
             require_no_times(table, columns.ids, columns.time, [columns.target, *(picked or [])])
         long = LongFrame(table, columns.ids, stamps, target=columns.target)
         return from_long(long, picked or [], columns)
-    if isinstance(data, Mapping) and columns.ids[0] in data and columns.target in data:
-        raise ValueError(
-            f"The dict has the keys {columns.ids[0]!r} and {columns.target!r}, so it holds columns "
-            "and not series. Make it a frame first, as with pandas.DataFrame(data)."
-        )
+    for key in (columns.ids[0], columns.time):
+        if isinstance(data, Mapping) and key in data and columns.target in data:
+            raise ValueError(
+                f"The dict has the keys {key!r} and {columns.target!r}, so it holds columns and "
+                "not series. Make it a frame first, as with pandas.DataFrame(data)."
+            )
     batch = _as_batch(data.values() if isinstance(data, Mapping) else data)
     if picked and not (isinstance(batch, list) and any(map(is_table, batch))):
         raise ValueError(

@@ -8,7 +8,6 @@ import numpy as np
 
 from .axes import Axes
 from .entries import Columns, Entries, read_entries
-from .ids import id_columns
 from .outline import Outline
 from .panel import Panel
 from .panel_future import about
@@ -90,7 +89,7 @@ def read_panel(
     With `time_col=None`, the rows of a long frame are taken in the order given. `freq` and
     `period` are those of `read_series`.
     """
-    reading, columns = Reading.of(freq, period), Columns(id_columns(id_col), time_col, target_col)
+    reading, columns = Reading.of(freq, period), Columns.of(id_col, time_col, target_col)
     exog = in_memory(exog)
     entries = read_entries(data, exog, columns)
     reading.require_times(bool(entries.stamps) or len(entries.faults) == len(entries.ids))

@@ -19,7 +19,6 @@ from jarma._parallel.schedulers import Scheduler, task
 
 from .clock import NO_TIME, Stamps
 from .entries import Columns, Entries, checked_table, from_long
-from .ids import id_columns
 from .long_frames import LongFrame, time_column
 from .outline import Outline
 from .panel import Panel
@@ -162,7 +161,7 @@ def read_batch(
     # The frame's empty sample shows a wrong column name before any work is sent out.
     empty, reading = read(data._meta, picked), Reading.of(freq, period)
     columns, scheduler = (
-        Columns(id_columns(id_col), time_col, target_col),
+        Columns.of(id_col, time_col, target_col),
         Scheduler(data, executor),
     )
     if time_col is None or time_col in data.columns:

@@ -19,7 +19,7 @@ from .reading import Reading
 from .regressors import TIME_COL, Regressors, align, read_regressors, require_match, settle_one
 from .repeats import Past
 from .state import pack_timelines, require_consistent, unpack_timelines
-from .tables import Table, as_frame_if_row, in_memory, is_column, is_table
+from .tables import Table, as_frame_if_row, column_name, in_memory, is_column, is_table
 from .timeline import Timeline
 from .values import blank_end
 
@@ -257,7 +257,7 @@ def read_series(
             be the one that the dates suggest.
     """
     reading = Reading.of(freq, period)
-    time_col, target_col = (None if name is None else str(name) for name in (time_col, target_col))
+    time_col, target_col = column_name(time_col, "time_col"), column_name(target_col, "target_col")
     if time_col is not None or target_col is not None:
         require_named_columns(y, exog, time_col, target_col)
     rows = read_observations(y, exog, time_name=time_col, target=target_col, index_is_time=True)

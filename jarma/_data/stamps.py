@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import datetime as dt
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import compress
 from typing import Any
 
 import numpy as np
+
+from jarma._warnings import warn
 
 from .clock import NO_TIME, Clock, Stamps
 from .frequency import from_offset
@@ -217,16 +219,35 @@ def date_column(table: Table, names: list[str]) -> str | None:
     return found[0] if len(found) == 1 else None
 
 
-def require_oldest_first(table: Table, names: Iterable[str], ids: np.ndarray | None = None) -> None:
-    """Rows that are taken as given must not go back in a column of years or of periods."""
+def _with_part_of_year(years: np.ndarray, table: Table, names: Sequence[str]) -> np.ndarray:
+    """Years as a count of months or quarters, if one of these columns numbers those."""
+    for part, count in (("month", 12), ("quarter", 4)):
+        for name in (name for name in names if name.lower() == part):
+            numbers = whole_numbers(table[name])
+            if numbers is not None and ((numbers >= 1) & (numbers <= count)).all():
+                return count * years + numbers
+    return years
+
+
+def require_oldest_first(table: Table, names: Sequence[str], ids: np.ndarray | None = None) -> None:
+    """Rows that are taken as given must not go back in a column of years or of periods.
+
+    If they skip some of the years, or of their months or quarters, that gets a warning.
+    """
+    ids = np.zeros(table.rows) if ids is None else ids
     for name in names:
-        numbers = whole_numbers(table[name])
-        if numbers is None or not (name.lower() == "year" or likely_form(numbers)):
+        own, is_year = whole_numbers(table[name]), name.lower() == "year"
+        if own is None or not (is_year or likely_form(own)):
             continue
-        ids = np.zeros(table.rows) if ids is None else ids
+        numbers = _with_part_of_year(own, table, names) if is_year else own
         order = np.argsort(ids, kind="stable")
-        if ((np.diff(numbers[order]) < 0) & (np.diff(ids[order]) == 0)).any():
+        steps = np.diff(numbers[order])[np.diff(ids[order]) == 0]
+        cure = "Name one column of times, such as 100 * year + month, with time_col="
+        if (steps < 0).any():
             raise ValueError(
                 f"The rows would be taken in the order given, but the column {name!r} goes back in "
-                "time. Name the column of times with time_col=, or sort the rows oldest first."
+                f"time{', with its months or quarters' * (numbers is not own)}. {cure}, or sort "
+                "the rows oldest first."
             )
+        if is_year and len(steps) and 0 < steps.min() < steps.max():
+            warn(f"The rows were taken in the order given, but they skip some periods. {cure}.")

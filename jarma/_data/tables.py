@@ -67,6 +67,16 @@ def as_frame_if_row(data: Any, names: Iterable[str | None]) -> Any:
     return data.to_frame().T.infer_objects() if is_row else data
 
 
+def column_name(name: Any, option: str) -> Any:
+    """Check an option that names one column, or is None."""
+    if isinstance(name, list | tuple):
+        raise TypeError(
+            f"{option} must name one column; got {name!r}. Join parts of a date into one column, "
+            "such as 100 * year + month, and give several series a column of ids."
+        )
+    return None if name is None else str(name)
+
+
 def name_of(column: Any) -> str | None:
     name = getattr(column, "name", None) if is_column(column) else None
     return None if name is None or str(name) == "" else str(name)

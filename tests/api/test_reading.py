@@ -127,3 +127,14 @@ def test_a_period_of_one_series_that_suits_another_calendar_is_refused():
     for call in (jarma.fit_many, partial(jarma.backtest, steps=1)):
         with pytest.raises(ValueError, match=r"Series 'b'.*period 7.*freq="):
             call(data, order=ORDER, seasonal=seasonal)
+
+
+def test_a_forecast_says_that_blank_rows_moved_its_origin():
+    fit = jarma.fit(pd.Series(np.r_[Y[:96], [np.nan] * 4], DAYS), ORDER)
+    assert "The last 4 rows have no value" in str(fit.forecast(2))
+    assert not fit.forecast(2, origin=DAYS[95]).notes
+
+
+def test_a_method_that_takes_no_gaps_says_where_they_came_from():
+    with pytest.raises(ValueError, match=r'method="ml".*3 absent business days'):
+        jarma.fit(FRAME.drop(HOLIDAYS), ORDER, method="css", **OPTIONS)

@@ -110,6 +110,10 @@ def test_rows_are_not_taken_in_order_against_an_unused_column():
     assert_array_equal(read_series(frame, target_col="y").values, Y)
     with pytest.raises(ValueError, match="'year' goes back in time"):
         read_series(frame[::-1], target_col="y")
+    with pytest.raises(ValueError, match="with its months"):
+        read_series(frame.sort_values(["year", "y"]), target_col="y")
+    with pytest.warns(FitWarning, match="skip some periods"):
+        read_series(frame.drop(5), target_col="y")
     y = pd.Series(Y, NUMBERS)
     long = long_frame(a=y, b=y).rename(columns={"ds": "month"})
     assert read_panel(long).lengths.tolist() == [48, 48]
@@ -217,3 +221,14 @@ def test_a_file_that_was_read_with_the_wrong_separator(read):
         with pytest.raises(ValueError, match="with ';' as its separator"):
             read(frame)
     assert_array_equal(read_series(pd.DataFrame({"sales; net": Y})).values, Y)
+
+
+def test_columns_are_named_one_at_a_time_by_any_label():
+    frame = pd.DataFrame({0: "a", 1: MONTHS, 2: Y})
+    panel = read_panel(frame[::-1], id_col=0, time_col=1, target_col=2)
+    assert_array_equal(panel.series(0).values, Y)
+    for read in (read_series, read_panel):
+        with pytest.raises(TypeError, match="time_col must name one column"):
+            read(frame, time_col=["year", "month"])
+    with pytest.raises(ValueError, match="holds columns and not series"):
+        read_panel({"ds": MONTHS, "y": Y})
