@@ -95,9 +95,15 @@ def to_coefficients(form: Form, problem: Problem, x: Values) -> Values:
 
 
 def to_coordinates(
-    form: Form, problem: Problem, coefficients: Values, largest: tuple[float, float] = _START_LIMITS
+    form: Form, problem: Problem, coefficients: Values, near_edge: bool = False
 ) -> Values:
-    """A start at the given coefficients, or at admissible ones near them."""
+    """A start at the given coefficients, or at admissible ones near them.
+
+    It keeps its distance from the boundary, unless it is meant to be `near_edge`.
+    """
+    largest = (
+        (1 - float(np.finfo(coefficients.dtype).eps) ** 0.6,) * 2 if near_edge else _START_LIMITS
+    )
     xp, signs = namespace(coefficients), _signs(form, coefficients)
     limits = np.where(signs < 0, *largest).astype(coefficients.dtype)
     rows = [largest[i % 2] for i, size in enumerate(form.sizes) if size > 1]

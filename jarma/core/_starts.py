@@ -14,13 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ._algebra import batch_first, batch_last, lagged_products, sweep
-from ._arrays import Values, constant, delay, fold, namespace, pad
+from ._arrays import Values, constant, delay, fold, namespace, pad, resize
 from ._coordinates import CREST, FOLD, to_coefficients, to_coordinates
 from ._layout import Layout, split
 from ._notches import notch_factors, notch_kinds, times_factor
 from ._polynomials import SIGNS, from_reflections
 from ._problem import Form, Problem, Style
-from ._standardising import Sample
+from ._standardising import Sample, noise_of
 
 # The least order of the long autoregression that stands in for the errors. It reaches past lag 12,
 # so that it sees a yearly season that the model ignores.
@@ -133,6 +133,28 @@ def informed_start(
     return to_coordinates(form, problem, solved[..., :-1, -1] + problem.held)
 
 
+def _with_burg(model: Layout, form: Form, problem: Problem, x: Values) -> Values:
+    """The start `x` with Burg's estimate of the ordinary AR polynomial.
+
+    Autocorrelations say little of a series that should have been differenced twice or more. Burg's
+    errors do not run off its ends, so his estimate is close to the peak even there, where rounding
+    leaves the gradient too rough to lead a descent far.
+    """
+    xp, p, z = namespace(x), model.sizes[0], noise_of(problem)
+    times, size = constant(np.arange(z.shape[-1]), problem.size[..., None]), problem.size[..., None]
+
+    def extend(errors: tuple[Values, Values], lag: Values) -> tuple[tuple[Values, Values], Values]:
+        inside = (times > lag) & (times < size)
+        ahead, behind = xp.where(inside, errors[0], 0), xp.where(inside, delay(errors[1], 1), 0)
+        total = (ahead * ahead + behind * behind).sum(-1, keepdims=True)
+        k = -2 * (ahead * behind).sum(-1, keepdims=True) / xp.where(total > 0, total, 1)
+        return (ahead + k * behind, behind + k * ahead), k[..., 0]
+
+    k = xp.moveaxis(fold(extend, (z, z), np.arange(p, dtype=np.int32))[1], 0, -1)
+    burg = to_coordinates(form, problem, resize(-from_reflections(k), model.terms), near_edge=True)
+    return xp.concatenate([burg[..., :p], x[..., p:]], -1)
+
+
 def _submodels(model: Layout) -> list[tuple[np.ndarray, bool]]:
     """`kept` and `moments` of the informed starts after the first."""
     is_ma = _lags(model)[1]
@@ -194,7 +216,7 @@ def _notched_starts(
         rest[..., p + q :] + 0 * ar_factor[..., :1],
     ]
     each = problem._replace(styles=problem.styles[..., None, :], free=problem.free[..., None, :])
-    return to_coordinates(form, each, xp.concatenate(parts, -1), (0.99999, 0.99999))
+    return to_coordinates(form, each, xp.concatenate(parts, -1), near_edge=True)
 
 
 def further_starts(
@@ -211,13 +233,13 @@ def further_starts(
             notched.append(_notched_starts(model, form, problem, known, ar, ma)[..., :room, :])
             count, room = count - min(number, room), room - number
     submodels = _submodels(model)[: count // 3]
-    informed = [
-        informed_start(model, form, problem, known, *own)[..., None, :] for own in submodels
-    ]
+    informed = [informed_start(model, form, problem, known, *own) for own in submodels]
+    if informed and model.sizes[0] > 1:
+        informed[0] = _with_burg(model, form, problem, informed[0])
     spread = spread_starts(model.sizes, tuple(styles.tolist()), count - len(informed))
     spread = xp.broadcast_to(spread.astype(held.dtype), (*held.shape[:-1], *spread.shape))
     places = [*range(2, 3 * len(informed), 3)]
     order = np.argsort([*places, *np.setdiff1d(np.arange(count), places)])
-    others = xp.concatenate([*informed, spread], -2)[..., order, :]
+    others = xp.concatenate([*(x[..., None, :] for x in informed), spread], -2)[..., order, :]
     before, after = others[..., :_BEFORE_NOTCHES, :], others[..., _BEFORE_NOTCHES:, :]
     return xp.concatenate([before, *notched, after], -2)

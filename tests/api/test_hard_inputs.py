@@ -288,3 +288,12 @@ def test_an_update_across_a_gap_keeps_the_exact_criteria_and_a_refit_names_ml(me
     assert "n/a" not in updated.summary()
     with pytest.raises(ValueError, match='method="ml"'):
         updated.refit()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_autoregression_reaches_its_peak_on_a_long_series_that_needs_two_differences(seed):
+    y = np.random.default_rng(seed).normal(size=5000).cumsum().cumsum()
+    fit = jarma.fit(y, (3, 0, 0))
+    lags = np.column_stack([y[2:-1], y[1:-2], y[:-3], np.ones(len(y) - 3)])
+    errors = y[3:] - lags @ np.linalg.lstsq(lags, y[3:])[0]
+    assert fit.params.sigma2 == pytest.approx(np.mean(errors**2), rel=0.005)
