@@ -26,7 +26,8 @@ def put(whole: Descent, index: object, part: Descent) -> None:
         old[index] = new
 
 
-def _play(search: Search, group: Group, descents: Descent, rule: Round) -> None:
+def _play(search: Search, group: Group, descents: Descent, rule: Round) -> bool:
+    """Play one round, and say whether any descent ran in it."""
     budget = rule(search, group.problem, group.known, descents)
     if (chosen := np.nonzero(budget > 0))[0].size:
         known = rules.known_peak(descents, budget)[chosen]
@@ -34,6 +35,7 @@ def _play(search: Search, group: Group, descents: Descent, rule: Round) -> None:
             group, search.optimizer, chosen[0], descents.x[chosen], budget[chosen], known
         )
         put(descents, chosen, after._replace(steps=descents.steps[chosen] + after.steps))
+    return bool(chosen[0].size)
 
 
 def _unstarted(search: Search, group: Group, guess: np.ndarray | None, count: int) -> Descent:
@@ -65,6 +67,10 @@ def search(
             part = group.take(own)
             descents = _unstarted(search, part, None if guess is None else guess[own], count)
             put(descents, np.s_[:, : search.opening], take(opened, own))
-            for rule in (*rules.WIDENING, rules.closing_round):
-                _play(search, part, descents, rule)
+            # Once a round of trials has nothing to run, neither have the later ones.
+            for _ in range(rules.TRIAL_ROUNDS):
+                if not _play(search, part, descents, rules.trial_round) or descents.steps.all():
+                    break
+            _play(search, part, descents, rules.survivor_round)
+            _play(search, part, descents, rules.closing_round)
             yield part, descents

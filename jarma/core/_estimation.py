@@ -24,7 +24,7 @@ from ._layout import Params
 from ._methods import check_options
 from ._problem import Form, Method, Problem, form_of
 from ._search import (
-    WIDENING,
+    TRIAL_ROUNDS,
     Search,
     best_of,
     closing_round,
@@ -32,7 +32,9 @@ from ._search import (
     most_starts,
     open_round,
     starts_of,
+    survivor_round,
     tolerance,
+    trial_round,
 )
 from ._spec import Spec, layout
 from ._standardising import fault_of, points_needed, standardise
@@ -144,7 +146,8 @@ def _search(search: Search, problem: Problem, known: Correlations, guess: Array 
         budget = closing_round(search, problem, known, descents._replace(stop=stop))  # type: ignore[arg-type]
         return jnp.where(budget > _SPARE_STEPS, budget, 0)
 
-    rounds = [open_round, *WIDENING * (count > search.opening), closing_round, refining_round]
+    widening = [*[trial_round] * TRIAL_ROUNDS, survivor_round]
+    rounds = [open_round, *widening * (count > search.opening), closing_round, refining_round]
     limits = [tolerance(dtype)] * len(rounds)
     limits[-1] = max(_FINER * limits[-1], 100 * float(jnp.finfo(dtype).eps))
     rules = [partial(rule, search, problem, known) for rule in dict.fromkeys(rounds)]

@@ -25,7 +25,7 @@ from ._standardising import noise_of
 
 # The values of nδ that are tried, as real and imaginary parts. They span those of the highest
 # peaks that 600 starts found on M3 and on simulated series.
-_OFFSETS = np.array([(a, b) for a in (0.6, 3, 9) for b in (-7, -2.5, 0, 2.5, 7)])
+_OFFSETS = np.array([(a, b) for a in (0.6, 3, 9, 24) for b in (-7, -2.5, 0, 2.5, 7)])
 # A start on the circle would stay there, so its MA root lies this far inside, times 1/n.
 _INSIDE = 0.3
 # How many of the highest notches become starts.

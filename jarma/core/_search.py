@@ -35,6 +35,9 @@ _EFFORT = 100_000
 _TRIAL, _TRIAL_PER_TERM = 10, 5
 # Of the trials left unfinished, this many of the best go on, and one more for every 16 starts.
 _SURVIVORS = 6
+# A series in doubt has a round of trials for each degree of it: slight, a rival, and grave. Then
+# the survivors go on. Every search ends with the closing round.
+TRIAL_ROUNDS = 3
 # The limits on `Evidence`. Among 4,000 real and simulated series, the first start missed the
 # highest peak of one that was inside all three, and of a third of those that were blunt.
 _SHARP, _BLUNT, _CLEAR_OF_EDGE, _MISFIT = 36, 16, 4, 3
@@ -242,10 +245,6 @@ def closing_round(
     return xp.where(
         best & (stalled | (stop == Stop.BUDGET.value)), search.budget - descents.steps, 0
     )
-
-
-# What follows the opening, for a series that wants more starts. Every search ends with the closing.
-WIDENING: tuple[Round, ...] = (trial_round, trial_round, trial_round, survivor_round)
 
 
 def known_peak(descents: Descent, budget: Values) -> Values:
