@@ -22,7 +22,7 @@ from jarma._types import Optimizer
 from ._arrays import Tree, Values, choose, fold, namespace
 from ._coordinates import BARRIERS, inverse_information, to_coefficients, walls
 from ._likelihood import Terms
-from ._problem import Form, Problem, mean_objective
+from ._problem import Form, Problem, as_one_kernel, mean_objective
 from ._quasi_newton import improves, quasi_newton
 from ._status import Stop
 
@@ -213,6 +213,15 @@ def descend_many(
     waits for the slowest, and the working set stays in cache. Each `Descent` comes back flattened
     into a row of floats, which takes fewer operations to store.
     """
+    run: Callable[..., Array] = partial(_through_queue, form, optimizer)
+    if optimizer is None:  # a caller's may hold a library call
+        run = as_one_kernel(form, problems, run)
+    return run(problems, owner, tasks)
+
+
+def _through_queue(
+    form: Form, optimizer: Optimizer | None, problems: Problem, owner: Array, tasks: Task
+) -> Array:
     count, begin = (tasks.budget > 0).sum(dtype=jnp.int32), partial(_begin, form, optimizer)
 
     def flat(descent: Descent) -> Array:

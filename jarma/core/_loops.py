@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable, Sequence
 from functools import partial, reduce
 from typing import TypeVar
@@ -20,6 +21,7 @@ Result = TypeVar("Result")
 # Later versions compile loops whole unasked.
 _MARK_LOOPS = jax.__version_info__ < (0, 11)
 _NEVER = -1.2345678e37  # no sum of first elements is exactly this
+_tracing = threading.local()  # `marked` is set while this thread traces a marked call
 
 
 def whole(function: Callable[..., Result], forward: bool) -> Callable[..., Result]:
@@ -29,7 +31,7 @@ def whole(function: Callable[..., Result], forward: bool) -> Callable[..., Resul
     long as the arithmetic. The function must hold no library call, and must get every traced value
     as an argument. Its derivative is marked too if `forward` promises that it is never transposed.
     """
-    if not _MARK_LOOPS:
+    if not _MARK_LOOPS or getattr(_tracing, "marked", False):
         return function
     marked = jax.custom_jvp(lambda *args: _kernel(lambda args: [function(*args)], args)[0])
 
@@ -64,7 +66,11 @@ def _kernel(function: Callable[..., Sequence], *groups: object) -> list:
         )
         return list(zip(map(never, inner), function(*inner), strict=True))
 
-    results = jax.jit(kernel)(*(x for x in leaves if x.size))
+    before, _tracing.marked = getattr(_tracing, "marked", False), True
+    try:
+        results = jax.jit(kernel)(*(x for x in leaves if x.size))
+    finally:
+        _tracing.marked = before
     results = set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false")
     return [jax.tree.map(partial(_unless, flag), result) for flag, result in results]
 

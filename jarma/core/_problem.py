@@ -17,10 +17,12 @@ import numpy as np
 from jax import Array, lax
 from jax.tree_util import Partial
 
+from ._algebra import SMALL_SYSTEM
 from ._arrays import Values, pad
 from ._innovations import Gaps, Model, Start, State, begin
 from ._layout import Layout, split
 from ._likelihood import Data, Mode, Score, Terms, evaluate
+from ._loops import whole
 from ._polynomials import SIGNS, expand
 from ._spec import Spec, layout
 
@@ -149,6 +151,17 @@ def styles_of(model: Layout, method: Method) -> np.ndarray:
         else:
             styles.append(Style.FOLDED if method.exact and sign > 0 else Style.ANGULAR)
     return np.repeat(np.array(styles, np.int32), model.sizes)
+
+
+def as_one_kernel(form: Form, problem: Problem, function: Callable) -> Callable:
+    """Mark a whole program of the engine as one kernel, unless it holds a library call.
+
+    It then compiles sooner, and on a short series it runs twice as fast. The library calls are
+    LAPACK's for a long polynomial, and the matrix products of a diffuse start.
+    """
+    diffuse = problem.gaps is not None and problem.gaps.early is not None
+    plain = form.lanes == 1 and form.degree < SMALL_SYSTEM and not diffuse
+    return whole(function, forward=True) if plain else function
 
 
 def deviations(form: Form, problem: Problem, effects: Array) -> Array:
