@@ -15,7 +15,7 @@ import numpy as np
 from reporting import SkippedError, output_of
 
 # For the slow methods, every how-manieth monthly series is forecast.
-MONTHLY_STRIDES = {"auto.arima": 4, "ets": 4, "theta": 1}
+MONTHLY_STRIDES = {"auto.arima": 8, "ets": 8, "theta": 1}
 COLUMNS = ("mean", "lower_80", "lower_95", "upper_80", "upper_95")
 
 

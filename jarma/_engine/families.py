@@ -112,6 +112,11 @@ def everyday(seasonal: bool, method: Method) -> Family:
     return _family(Form((0, 0, int(seasonal), 0), 1, True, (method,)), 1, 0, False)
 
 
+def is_shared(family: Family) -> bool:
+    """Whether its program has room for many models, and is not one model's own."""
+    return family.form.methods == _MINIMISERS
+
+
 def is_everyday(family: Family) -> bool:
     usual = everyday(family.form.sizes[2] > 0, family.form.methods[0])
     return family[:3] == usual[:3]

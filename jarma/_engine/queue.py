@@ -16,7 +16,16 @@ from jarma.core._inference import hessian
 from jarma.core._problem import Form, Problem
 from jarma.core._search import tolerance
 
-from .families import Family, blank_problems, everyday, family_of, is_everyday, laid_in, spread
+from .families import (
+    Family,
+    blank_problems,
+    everyday,
+    family_of,
+    is_everyday,
+    is_shared,
+    laid_in,
+    spread,
+)
 from .prediction import everyday_prediction
 from .prepare import Group
 
@@ -57,29 +66,26 @@ def _call(
     return Call(descend_many, (family.form, optimizer), (problems, owner, laid))
 
 
-def _hessian_call(family: Family) -> Call:
-    return Call(
-        hessian, (family.form,), (take(blank_problems(family, 1), 0), np.zeros(family.size))
-    )
+def _hessian_call(family: Family, problems: Problem) -> Call:
+    return Call(hessian, (family.form,), (take(problems, 0), np.zeros(family.size)))
 
 
-def _companions(family: Family, single: bool) -> Iterator[Call]:
-    """What to compile beside an everyday minimiser.
+def _companions(family: Family, group: Group) -> Iterator[Call]:
+    """What to compile beside a family's minimiser.
 
     The summary of a single fit is about to need its Hessian. And a disk cache gets every everyday
     program at once, so that it serves whatever model comes next.
     """
-    if not is_everyday(family):
-        return
-    if single or disk_cache.folder():
-        yield _hessian_call(family)
-    if disk_cache.folder():
+    storing = disk_cache.folder() and is_everyday(family) and group.problem.gaps is None
+    if storing or (is_shared(family) and group.rows.max() == 0):
+        yield _hessian_call(family, laid_in(family, take(group.problem, slice(1)), 1))
+    if storing:
         yield everyday_prediction()
         other = everyday(not family.form.sizes[2], family.form.methods[0])
         none = np.zeros(0)
         tasks = Task(np.zeros((0, 0)), np.zeros((0, 0, 0)), none, none, none, np.zeros((0, 1)))
         yield _call(other, None, blank_problems(other, _capacity(other)[1]), none, tasks)
-        yield _hessian_call(other)
+        yield _hessian_call(other, blank_problems(other, 1))
 
 
 def _run(group: Group, optimizer: Optimizer | None, owner: np.ndarray, tasks: Task) -> Descent:
@@ -101,8 +107,7 @@ def _run(group: Group, optimizer: Optimizer | None, owner: np.ndarray, tasks: Ta
             family, optimizer, problems, place[span] - place[span.start], take(tasks, active[span])
         )
 
-    single = group.rows.max() == 0
-    companions = partial(_companions, family, single) if group.problem.gaps is None else tuple
+    companions = partial(_companions, family, group)
     rows = np.zeros((len(owner), 2 * family.form.terms + family.size + 5))
     for span, part in zip(spans, run_chunks(map(call, spans), group.wide, companions), strict=True):
         rows[active[span]] = part[: span.stop - span.start]

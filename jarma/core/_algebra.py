@@ -15,7 +15,7 @@ from ._arrays import Values, fold, namespace
 # Beyond this many lags, one FFT costs less than a product for each.
 _FEW_LAGS = 40
 # Up to this size, inverting by `sweep` is as quick as a call to LAPACK, and can be batched.
-SMALL_SYSTEM = 40
+_SMALL_SYSTEM = 40
 
 
 def sweep(
@@ -68,7 +68,7 @@ def solve(matrix: Values, b: Values, pivot: bool = True) -> Values:
         return np.linalg.solve(matrix, b)
     fixed = lax.stop_gradient(matrix)
     run: Callable[[Array, Array], Array]
-    if pivot or len(b) > SMALL_SYSTEM:
+    if pivot or len(b) > _SMALL_SYSTEM:
         each = jax.custom_batching.sequential_vmap(jnp.linalg.solve)
         run = partial(lax.platform_dependent, cpu=each, default=jnp.linalg.solve)
     else:

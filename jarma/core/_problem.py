@@ -17,7 +17,6 @@ import numpy as np
 from jax import Array, lax
 from jax.tree_util import Partial
 
-from ._algebra import SMALL_SYSTEM
 from ._arrays import Values, pad
 from ._innovations import Gaps, Model, Start, State, begin
 from ._layout import Layout, split
@@ -25,6 +24,8 @@ from ._likelihood import Data, Mode, Score, Terms, evaluate
 from ._loops import whole
 from ._polynomials import SIGNS, expand
 from ._spec import Spec, layout
+
+_MOST_IN_ONE_KERNEL = 8  # a degree that leaves out the seasonal families
 
 
 class Method(NamedTuple):
@@ -154,14 +155,13 @@ def styles_of(model: Layout, method: Method) -> np.ndarray:
 
 
 def as_one_kernel(form: Form, problem: Problem, function: Callable) -> Callable:
-    """Mark a whole program of the engine as one kernel, unless it holds a library call.
+    """Mark a whole program of the engine as one kernel, if it is for a small model without gaps.
 
-    It then compiles sooner, and on a short series it runs twice as fast. The library calls are
-    LAPACK's for a long polynomial, and the matrix products of a diffuse start.
+    On a short series it then runs up to twice as fast. A larger program would take longer to
+    compile that way, and might hold a library call, which a kernel cannot.
     """
-    diffuse = problem.gaps is not None and problem.gaps.early is not None
-    plain = form.lanes == 1 and form.degree < SMALL_SYSTEM and not diffuse
-    return whole(function, forward=True) if plain else function
+    small = form.degree <= _MOST_IN_ONE_KERNEL and problem.gaps is None and not form.gap_columns
+    return whole(function, forward=True) if small and form.lanes == 1 else function
 
 
 def deviations(form: Form, problem: Problem, effects: Array) -> Array:
