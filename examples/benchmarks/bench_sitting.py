@@ -40,6 +40,7 @@ def sit(library: str, sitting: str, data: str) -> list[tuple[float, float]]:
         import jarma
     else:
         from statsmodels.tsa.arima.model import ARIMA
+    warnings.simplefilter("ignore")  # after the import, since statsmodels adds filters of its own
     series, models = np.load(data), SITTINGS[sitting]
 
     def work(order: tuple, seasonal: tuple, regressors: int) -> float:
@@ -100,7 +101,7 @@ def run(scale: float) -> None:
     )
     with tempfile.TemporaryDirectory() as directory:
         data, cache = Path(directory, "series.npz"), Path(directory, "cache")
-        np.savez(data, plain=simulate([0.9], [-0.55], 1, 200)[0], seasonal=np.log(co2()[:144]))
+        np.savez(data, plain=simulate([0.9], [-0.55], 1, 200)[0], seasonal=np.log(co2()[-144:]))
         ours, theirs = (partial(launch, data, library) for library in ("jarma", "statsmodels"))
         filling = timed(partial(ours, "others", cache))
         cold, cached, peer, one, one_cached, one_peer = race(
@@ -125,5 +126,4 @@ def run(scale: float) -> None:
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore")
     print(json.dumps(sit(*sys.argv[1:])))

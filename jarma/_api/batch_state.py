@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from jarma._data import Batch, Note, Series
-from jarma._engine.blocks import Block, map_blocks
+from jarma._engine.blocks import Block, Part, map_parts
 from jarma._engine.inference import stderr_block
 from jarma._engine.settings import Point, Settings
 from jarma._parallel.schedulers import LastClient
@@ -139,17 +140,33 @@ class BatchState(State):
         That is `work(settings, block, point, *their rows of per_series)`, under their own model.
         Each block has room for `extra` more values. Series without an estimate are left out.
         """
-        for settings, subset, slots in self.groups:
-            for rows, result in map_blocks(
+        # Models with and without seasonal coefficients take turns, so that their two families
+        # compile side by side.
+        kinds = (
+            [
+                group
+                for group in self.groups
+                if any(layout(group.settings.spec).sizes[2:]) == seasonal
+            ]
+            for seasonal in (True, False)
+        )
+        groups = [group for pair in zip_longest(*kinds) for group in pair if group]
+        parts = [
+            Part(
                 partial(_in_own_slots, partial(work, settings), slots),
-                self.regressed,
                 layout(settings.spec).startup,
-                per_series=(self.point, *per_series),
-                subset=subset,
-                extra=extra,
-                executor=self.client.get(),
-            ):
-                yield rows, slots, result
+                subset,
+            )
+            for settings, subset, slots in groups
+        ]
+        for i, rows, result in map_parts(
+            parts,
+            self.regressed,
+            per_series=(self.point, *per_series),
+            extra=extra,
+            executor=self.client.get(),
+        ):
+            yield rows, groups[i].slots, result
 
     def evaluate(
         self,

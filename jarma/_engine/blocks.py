@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from operator import call
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -44,6 +44,20 @@ class Block(NamedTuple):
 
     def take(self, rows: np.ndarray) -> Block:
         return Block(self.values[rows], self.exog[rows], self.wide)
+
+
+class Part(NamedTuple):
+    """The series of a batch that get the same work.
+
+    Attributes:
+        work: A function of a block, which can be pickled.
+        startup: The observations that differencing will use up.
+        subset: The positions of the series.
+    """
+
+    work: Callable
+    startup: int
+    subset: np.ndarray
 
 
 def check_length(length: int) -> None:
@@ -97,18 +111,16 @@ def single_block(series: Series, startup: int = 0, extra: int = 0) -> Block:
 
 
 def _plan(
-    panel: Batch,
-    subset: np.ndarray,
-    startup: int,
-    tasks: int,
-    extra: int,
-    executor: Executor | None,
+    panel: Batch, part: Part, tasks: int, extra: int, executor: Executor | None, others: int
 ) -> Iterator[tuple[np.ndarray, int, bool]]:
-    """The blocks. Widths are chosen over the whole batch, so that partitions share programs."""
-    for own, longest in _classes(panel.lengths[subset] + extra, startup):
-        rows, width = subset[own], padded_length(longest, startup)
+    """The blocks of a part. The `others`, series of other parts, also keep the workers busy.
+
+    Widths are chosen over the whole batch, so that partitions share programs.
+    """
+    for own, longest in _classes(panel.lengths[part.subset] + extra, part.startup):
+        rows, width = part.subset[own], padded_length(longest, part.startup)
         wide = is_wide(len(rows), longest, len(panel.exog_names), tasks)
-        size, runs = block_size(len(rows), width, tasks, wide, executor), [rows]
+        size, runs = block_size(len(rows) + others, width, tasks, wide, executor), [rows]
         if isinstance(panel, PartitionedPanel):
             runs = np.split(rows, np.flatnonzero(np.diff(panel.piece_of(rows))) + 1)
         for run in runs:
@@ -129,38 +141,40 @@ def _in_piece(
     return partial(run, rows - panel.firsts[piece]), panel.pieces[piece]
 
 
-def map_blocks(
-    work: Callable[..., Result],
+def map_parts(
+    parts: Sequence[Part],
     panel: Batch,
-    startup: int,
     *,
     per_series: tuple = (),
-    subset: np.ndarray | None = None,
     tasks: int = 1,
     extra: int = 0,
     executor: Executor | None = None,
     progress: bool | None = None,
-) -> Iterator[tuple[np.ndarray, Result]]:
-    """Yield the positions of each block's series with `work(block, *their rows of per_series)`.
+) -> Iterator[tuple[int, np.ndarray, Any]]:
+    """Yield, for each block, which part it is of, the positions of its series, and its result.
+
+    That is `work(block, *their rows of per_series)`. The blocks of all parts run side by side.
 
     Args:
-        work: A function that can be pickled.
+        parts: The work, and the series that it is for.
         panel: The series.
-        startup: The observations that differencing will use up.
         per_series: Arrays, or pytrees of them, with a row for each series.
-        subset: The positions of the series to work on, if not all.
         tasks: About how many descents a series takes.
         extra: Room to leave after each series.
         executor: Where to run, if not in this process.
         progress: Whether to show a bar; by default, if the work is long and someone is watching.
     """
-    subset = np.arange(len(panel)) if subset is None else subset
-    plan = list(_plan(panel, subset, startup, tasks, extra, executor))
-    sizes = [len(rows) for rows, _, _ in plan]
-    results: Iterable[Result]
+    total = sum(len(part.subset) for part in parts)
+    plan = [
+        (i, *block)
+        for i, part in enumerate(parts)
+        for block in _plan(panel, part, tasks, extra, executor, total - len(part.subset))
+    ]
+    sizes = [len(rows) for _, rows, _, _ in plan]
+    results: Iterable[Any]
     jobs = (
-        (partial(_on_block, work, width, wide, take(per_series, rows)), rows)
-        for rows, width, wide in plan
+        (partial(_on_block, parts[i].work, width, wide, take(per_series, rows)), rows)
+        for i, rows, width, wide in plan
     )
     if isinstance(panel, PartitionedPanel):
         placed = (_in_piece(panel, *job) for job in jobs)
@@ -174,5 +188,18 @@ def map_blocks(
             for run, rows in jobs
         )
         results = run_jobs(call, local, sizes, executor=executor, progress=progress)
-    for result, (rows, _, _) in zip(results, plan, strict=True):
+    for result, (i, rows, _, _) in zip(results, plan, strict=True):
+        yield i, rows, result
+
+
+def map_blocks(
+    work: Callable[..., Result],
+    panel: Batch,
+    startup: int,
+    subset: np.ndarray | None = None,
+    **options: Any,
+) -> Iterator[tuple[np.ndarray, Result]]:
+    """`map_parts` for one part, which is the whole panel unless a `subset` is given."""
+    part = Part(work, startup, np.arange(len(panel)) if subset is None else subset)
+    for _, rows, result in map_parts([part], panel, **options):
         yield rows, result
