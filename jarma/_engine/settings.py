@@ -10,6 +10,7 @@ import numpy as np
 from jarma._types import Optimizer
 from jarma.core import Spec, Status
 from jarma.core._arrays import Values
+from jarma.core._methods import METHODS
 from jarma.core._spec import layout
 
 PEAKS = 4
@@ -86,7 +87,7 @@ class Estimates(NamedTuple):
     def blank(cls, settings: Settings, count: int) -> Estimates:
         """Rows that say `INVALID_INPUT`, to be filled in."""
         size = len(layout(settings.spec).slots)
-        peaks = 0 if settings.starts == 1 or settings.method == "mom" else PEAKS
+        peaks = 0 if settings.starts == 1 or not METHODS[settings.method].minimises else PEAKS
 
         def missing(*shape: int) -> np.ndarray:
             return np.full((count, *shape), np.nan)

@@ -6,9 +6,10 @@ and set their errors to 0. The others follow from
     θ(B) Θ(Bˢ) e[t] = φ(B) Φ(Bˢ) z[t],
 
 and the estimates minimise S_c = Σ e[t]², with σ² = S_c/(n - c). That is the error recursion of
-`_innovations` with its gains held at the MA coefficients, and `_likelihood` runs it through
-`lax.scan`. The MA part stays invertible. The AR part is free, so a pure autoregression is ordinary
-least squares and may be explosive.
+`_innovations` with its gains held at the MA coefficients. `_innovations.advance` is one step, and
+`_likelihood._forward` runs the steps through `lax.scan` and sums the squares. The MA part stays
+invertible. The AR part is free, so a pure autoregression is ordinary least squares and may be
+explosive.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""The error recursion, which every estimator, residual and forecast is made from.
+"""The error recursion behind CSS, ULS, the exact likelihood, residuals and forecasts.
 
 Write the AR polynomial as 1 + a₁B + … + a_r B^r, with r large enough for the MA one too. The
 one-step prediction error of a series z is
@@ -9,16 +9,17 @@ with nothing before t = 0. Its variance at unit noise is F[t]. The *gains* g[t] 
 the coefficients and on where the gaps are, but not on the values. There are three cases.
 
 - With g[t] = θ and F[t] = 1, this is the recursion of conditional least squares.
-- The exact errors have gains that tend to θ. They are the columns of the Cholesky factor of the
-  covariance of φ(B)z, and Schur's algorithm gives each from the last in O(r) (`_schur`).
+- The exact errors have gains that tend to θ. Write the covariance matrix of φ(B)z as LDL'. Then
+  F[t] is D[t, t], and g[t] is column t of L, below its unit diagonal. Schur's algorithm gives each
+  column from the last in O(r) (`_schur`).
 - A gap breaks the structure that Schur's algorithm needs. The Kalman filter then gives the gains
   in O(r²) (`_kalman`).
 
-The recursion reads the differences of a series whose gaps have been filled with any values. At a
-gap, e[t] is the filling less its prediction, and the gains are the AR polynomial times the
-differencing one, which takes the filling out again. So it never sees the level, and a forecast is
-a run of gaps. Gaps among the values that differencing uses up get an exact diffuse start
-(Koopman 1997).
+Gaps are filled with arbitrary values before the series is differenced. At a gap, e[t] is the
+filled value less its prediction, and the gains are set to the AR polynomial times the differencing
+one, so that the filled value cancels from every later error. The recursion therefore needs only
+the differences, and a forecast is a run of gaps. Gaps among the values that differencing uses up
+get an exact diffuse start (Koopman 1997). docs/maths.md has more on each case.
 
 `begin` takes one model. `advance` has the lags on the first axis, then the columns that are
 filtered side by side, and broadcasts over any further axes.
@@ -44,8 +45,8 @@ class Start(NamedTuple):
 
     Attributes:
         covariances: (r + 1): F[0], then F[0] g[0].
-        excess: (r): the second generator of Schur's algorithm, which dies away as the gains
-            settle. Where it is 0 they never move.
+        excess: (r): F[0] (g[0] - a). Schur's algorithm updates it together with `covariances`. It
+            dies away as the gains settle, and where it is 0 they never move.
         skipped: How many leading errors are set to 0 and not counted.
         stationary: Whether the past is unknown. If not, it is taken as 0.
     """
@@ -118,7 +119,11 @@ class Step(NamedTuple):
 
 
 def stationary_start(ar: Array, ma: Array, ar_degree: Array) -> Start:
-    """The start from the stationary law, which conditions on nothing. NaN if there is none."""
+    """The start from the stationary law, which conditions on nothing. NaN if there is none.
+
+    The first error is z[0] itself. So F[0] is its variance, and F[0] g[0, j] is its covariance
+    with φ(B)z at time j, where φ(B) takes nothing from before t = 0.
+    """
     covariances = filtered_covariances(ar, ma)
     excess = covariances[1:] - covariances[0] * resize(ar, len(ma))
     return Start(covariances, excess, 0 * ar_degree, np.True_)
@@ -166,7 +171,11 @@ def with_columns(model: Model, state: State, count: int) -> State:
 
 
 def _schur(state: State, inside: Array) -> tuple[State, tuple[Array, bool, Array, Array]]:
-    """One hyperbolic rotation, which removes the leading term of the excess."""
+    """One step of Schur's algorithm. It gives the next state, and this time's part of `Step`.
+
+    With k = excess[0] / F, take k times each vector from the other. That makes the leading term
+    of the excess 0, and the excess is shifted to drop it. The next F is F (1 - k²).
+    """
     covariances, excess = state.vectors
     precision = 1 / covariances[:1]
     k = jnp.where(inside[None], excess[:1] * precision, 0)
@@ -177,6 +186,13 @@ def _schur(state: State, inside: Array) -> tuple[State, tuple[Array, bool, Array
 def _kalman(
     model: Model, state: State, observed: Array
 ) -> tuple[State, tuple[Array, Array | bool, Array, Array]]:
+    """As `_schur`, by one step of the Kalman filter on P, the covariance of `past`.
+
+    The error is past[0] plus new noise, so F = P[0, 0] + 1, and its covariances with the next
+    state are c = P[0, 1:] + θ. The gains are c / F, or `gap_gains` at a gap. P then moves up its
+    diagonal by one lag, and gains θθ' and the `_change` that those gains make. While `left` early
+    gaps are undetermined, an error with a diffuse part takes its gains from that part instead.
+    """
     row = state.vectors[0]
     determined: Values = True
     variance, covariances = row[0] + 1, delay(row, -1, 0) + model.ma

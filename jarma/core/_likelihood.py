@@ -5,9 +5,9 @@ With the errors e[t] and variances F[t] of `_innovations`, over the n times that
     S = Σ e[t]² / F[t] = z'Γ⁻¹z,        log det Γ = Σ log F[t].
 
 The errors are linear in the data. So the mean and the regressors are filtered as columns beside
-the series, and S is minimised over their effects by least squares. A few gaps are cheapest as
-such columns too: each is a unit error in the filled value, and is integrated out, which also adds
-the log determinant of their Gram matrix and takes one from n.
+the series, and S is minimised over their effects by least squares. A gap can be such a column too:
+its *imprint*, the change in the differences when its filled value rises by 1. Integrating these
+columns out adds the log determinant of their Gram matrix, and lowers n by one for each gap.
 
 The gradient takes one more pass, backwards. S is at its minimum over the effects, so they count as
 constants in its derivative, and that pass carries one column however many regressors there are.
@@ -84,7 +84,8 @@ class Mode(NamedTuple):
     lanes: int
 
 
-# A pytree that is called with `Terms` and gives one number, such as a `jax.tree_util.Partial`.
+# A pytree that is called with `Terms` and gives the number to differentiate, such as an objective
+# in a `jax.tree_util.Partial`.
 Score = Callable[[Terms], Array]
 
 
@@ -116,7 +117,7 @@ def _over_time(
 
 def _forward(mode: Mode, model: Model, state: State, data: Data) -> tuple[Terms, tuple]:
     """The terms, and what the backward pass needs."""
-    width, hidden, dtype = data.columns.shape[1], mode.gap_columns, model.ar.dtype
+    width, gaps, dtype = data.columns.shape[1], mode.gap_columns, model.ar.dtype
     zero, rescale = jnp.zeros(data.size.shape, dtype), _RESCALE[dtype.name]
 
     def step(carried: tuple, item: tuple) -> tuple[tuple, tuple]:
@@ -131,30 +132,36 @@ def _forward(mode: Mode, model: Model, state: State, data: Data) -> tuple[Terms,
     gram = jnp.zeros((width, width, *zero.shape), dtype)
     first = with_columns(model, state, width), gram, zero + 1, zero, zero
     (_, gram, product, rescalings, count), memory = _over_time(mode, step, first, data)
-    gram, pivots = sweep(jnp.where(data.used[:, None] & data.used[None], gram, 0), 0, hidden)
-    gap_inverse, gram = -gram[:hidden, :hidden], sweep(gram, hidden, width - 1)[0]
+    gram, pivots = sweep(jnp.where(data.used[:, None] & data.used[None], gram, 0), 0, gaps)
+    gap_inverse, gram = -gram[:gaps, :gaps], sweep(gram, gaps, width - 1)[0]
     log_determinant = jnp.log(jnp.where(product > 0, product, jnp.nan))
     log_determinant += rescalings * math.log(rescale)
-    if hidden:
+    if gaps:
         log_determinant += jnp.log(jnp.where(pivots == 0, 1, pivots)).sum(0)
         count -= jnp.sign(pivots).sum(0)
     squares = jnp.where(jnp.isnan(log_determinant), jnp.nan, jnp.abs(gram[-1, -1]))
-    mixture = jnp.concatenate([-gram[:-1, -1], zero[None] + 1])
-    terms = Terms(squares, log_determinant, count, gram[hidden:-1, -1])
-    return terms, (memory, mixture, gap_inverse)
+    # The series less its least-squares fit is this combination of the columns.
+    combination = jnp.concatenate([-gram[:-1, -1], zero[None] + 1])
+    terms = Terms(squares, log_determinant, count, gram[gaps:-1, -1])
+    return terms, (memory, combination, gap_inverse)
 
 
 def _with_gradient(
     mode: Mode, score: Score, model: Model, state: State, data: Data
 ) -> tuple[Terms, tuple[Model, State, Array | None]]:
-    """The terms, and the gradient of their score in the model, the state and the series."""
-    terms, (memory, mixture, gap_inverse) = _forward(mode, model, state, data)
-    hidden, degree, ones = mode.gap_columns, len(model.ar), jnp.ones_like(terms.squares)
+    """The terms, and the gradient of their score in the model, the state and the series.
+
+    `by_x` is the derivative of the score in x. Going back in time, each step is rebuilt from what
+    the forward pass remembered. `jax.vjp` of it turns `by_state` after the step into `by_state`
+    before it, and adds the step's share to `by_model`.
+    """
+    terms, (memory, combination, gap_inverse) = _forward(mode, model, state, data)
+    gaps, degree, ones = mode.gap_columns, len(model.ar), jnp.ones_like(terms.squares)
     by_squares, by_determinant = jax.vjp(score, terms)[1](ones)[0][:2]
 
     def mixed(row: Array) -> Array:
         """The series less its least-squares fit, and then the gap columns."""
-        return jnp.concatenate([(row * mixture).sum(0)[None], row[:hidden]])
+        return jnp.concatenate([(row * combination).sum(0)[None], row[:gaps]])
 
     def step(carried: tuple, item: tuple) -> tuple[tuple, Array | None]:
         (by_model, by_state, squares), (t, values, observed, (vectors, row)) = carried, item
@@ -164,7 +171,7 @@ def _with_gradient(
         def contribution(model: Model, state: State, values: Array) -> tuple[tuple, Array]:
             after, (errors, weight, variance) = _take_in(model, state, data, t, values, observed)
             square, determinant = weight * errors[0] ** 2, jnp.log(variance)
-            if hidden:
+            if gaps:
                 products = errors[1:, None] * errors[None, 1:]
                 determinant += weight * (gap_inverse * products).sum((0, 1))
             return (after, by_squares * square + by_determinant * determinant), square
@@ -174,7 +181,7 @@ def _with_gradient(
         carried = jax.tree.map(jnp.add, by_model, more), by_state, squares + square
         return carried, by_values[0] if mode.by_series else None
 
-    last = jax.tree.map(jnp.zeros_like, (model, with_columns(model, state, 1 + hidden), ones))
+    last = jax.tree.map(jnp.zeros_like, (model, with_columns(model, state, 1 + gaps), ones))
     (by_model, by_state, squares), by_series = _over_time(mode, step, last, data, memory)
     # Summed afresh, S keeps its precision where the regressors explain nearly everything.
     terms = terms._replace(squares=squares + 0 * terms.squares)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import threading
 from collections.abc import Callable, Sequence
 from functools import partial, reduce
@@ -21,6 +22,7 @@ Result = TypeVar("Result")
 # Later versions compile loops whole unasked.
 _MARK_LOOPS = jax.__version_info__ < (0, 11)
 _NEVER = -1.2345678e37  # no sum of first elements is exactly this
+_STRETCH = 8  # the engine's lengths are multiples of this
 _tracing = threading.local()  # `marked` is set while this thread traces a marked call
 
 
@@ -100,28 +102,33 @@ def scan(
     stop: Array | None = None,
     reverse: bool = False,
 ) -> tuple[State, Output]:
-    """`lax.scan`. With a traced `stop`, it visits only so many inputs and leaves the rest at 0.
+    """`lax.scan`. With a traced `stop`, it scans short stretches until it has passed that input.
 
-    Stopping lets one program serve every length. It allows no reverse-mode derivative.
+    The outputs after the last stretch are 0. Stopping lets one program serve every length. It
+    allows no reverse-mode derivative.
     """
     if stop is None:
         return lax.scan(step, state, inputs, reverse=reverse)
     step = jax.jit(step)  # so that finding the shapes of its outputs does not trace it twice
     length = len(jax.tree.leaves(inputs)[0])
+    stretch = math.gcd(length, _STRETCH)
+    count = lax.div(stop + (stretch - 1), jnp.full_like(stop, stretch))
 
     def at(t: Array) -> Item:
         pick = partial(lax.dynamic_index_in_dim, keepdims=False, allow_negative_indices=False)
         return jax.tree.map(lambda leaf: pick(leaf, t), inputs)
 
-    def turn(i: Array, both: tuple[State, Output]) -> tuple[State, Output]:
-        t = stop - 1 - i if reverse else i
-        state, output = step(both[0], at(t))
+    def turn(carried: tuple, _: None) -> tuple[tuple, None]:
+        t, state, outputs = carried
+        state, output = step(state, at(t))
         put = partial(lax.dynamic_update_index_in_dim, axis=0, allow_negative_indices=False)
-        return state, jax.tree.map(lambda rows, row: put(rows, row, t), both[1], output)
+        outputs = jax.tree.map(lambda rows, row: put(rows, row, t), outputs, output)
+        return (t - 1 if reverse else t + 1, state, outputs), None
 
     shapes = jax.eval_shape(step, state, at(stop))[1]
     outputs = jax.tree.map(lambda row: jnp.zeros((length, *row.shape), row.dtype), shapes)
-    return lax.fori_loop(0, stop, turn, (state, outputs))
+    first = count * stretch - 1 if reverse else 0 * count, state, outputs
+    return lax.fori_loop(0, count, lambda _, it: lax.scan(turn, it, length=stretch)[0], first)[1:]
 
 
 def lanes_last(function: Callable[..., Result], paired: bool = False) -> Callable[..., Result]:
