@@ -5,7 +5,7 @@ what it prints. A block may give a `FitWarning` only if it goes on to show the n
 """
 
 import doctest
-import importlib
+import importlib.util
 import os
 import pkgutil
 import re
@@ -23,8 +23,15 @@ BLOCK = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.DOTAL
 MANUAL = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PAGES = [page for page in MANUAL if BLOCK.search(page.read_text(encoding="utf-8"))]
 ADAPTER = re.compile(r"^from jarma\.adapters\.(\w+)", re.MULTILINE)
+ABSENT = {
+    f"jarma.adapters.{library}"
+    for library in ("sktime", "statsforecast")
+    if not importlib.util.find_spec(library) and not os.environ.get("JARMA_REQUIRE_ADAPTERS")
+}
 MODULES = [
-    importlib.import_module(found.name) for found in pkgutil.walk_packages(jarma.__path__, "jarma.")
+    importlib.import_module(found.name)
+    for found in pkgutil.walk_packages(jarma.__path__, "jarma.")
+    if found.name not in ABSENT
 ]
 DOCTESTS = [
     test for module in MODULES for test in doctest.DocTestFinder().find(module) if test.examples

@@ -51,7 +51,8 @@ def _kernel(function: Callable[..., Sequence], *groups: object) -> list:
 
     XLA aborts if such a call has an argument that it does not read, and fails if its only result
     is one large array. So empty arrays are left outside, and the call also gives a flag for each
-    group, which reads all of its arrays, is never set, and is applied to that group's result.
+    group, which reads all of its arrays, is never set, and is applied to that group's result. A
+    barrier keeps XLA from copying constant arguments into the call, which would leave them unread.
     """
     leaves, tree = jax.tree.flatten(groups)
 
@@ -70,7 +71,7 @@ def _kernel(function: Callable[..., Sequence], *groups: object) -> list:
 
     before, _tracing.marked = getattr(_tracing, "marked", False), True
     try:
-        results = jax.jit(kernel)(*(x for x in leaves if x.size))
+        results = jax.jit(kernel)(*lax.optimization_barrier([x for x in leaves if x.size]))
     finally:
         _tracing.marked = before
     results = set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false")

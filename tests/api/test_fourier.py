@@ -95,6 +95,6 @@ def test_bad_requests_are_refused(fourier):
 
 
 def test_a_year_of_days_counts_the_weekends_too():
-    weekdays = pd.Series(Y, DAYS)[DAYS.dayofweek < 5]
+    weekdays = pd.Series(Y, DAYS)[DAYS.day_of_week < 5]
     fit = jarma.fit(weekdays, ORDER, fourier={365.25: 1})
     assert_allclose(fit.loglik, jarma.fit(weekdays.asfreq("D"), ORDER, fourier={365.25: 1}).loglik)

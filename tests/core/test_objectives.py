@@ -51,6 +51,13 @@ def test_gaps_anywhere_are_exact(spec):
         assert core.loglik(spec, params, y, exog) == pytest.approx(exact, rel=1e-9)
 
 
+def test_constant_polynomials_compile_inside_jit():
+    """An AR model has an MA polynomial of zeros, which the compiler sees as a constant."""
+    y, spec = np.random.default_rng(0).normal(size=30), Spec((1, 0, 0), mean=False)
+    slope = jax.jit(jax.grad(lambda ar: core.css(spec, Params(ar=ar), y)))(jnp.array([0.5]))
+    assert slope[0] == pytest.approx(-2 * (y[1:] - 0.5 * y[:-1]) @ y[:-1], rel=1e-9)
+
+
 def test_series_shorter_than_the_ar_polynomial():
     spec = Spec((1, 0, 0), (1, 0, 0, 12))
     params, y, _ = case(spec, 0, n=9)

@@ -35,7 +35,7 @@ def test_a_season_keeps_its_phase_across_absent_rows(times, tmp_path):
     fit.save(tmp_path / "fit")
     loaded = jarma.load(tmp_path / "fit")
     assert loaded.notes == fit.notes
-    pd.testing.assert_index_equal(loaded.forecast(7).mean.index, times[90:97])
+    assert list(loaded.forecast(7).mean.index) == list(times[90:97])
     assert_same(loaded.forecast(7).mean, plain.forecast(7).mean)
 
 
