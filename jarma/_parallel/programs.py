@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jax.sharding import Mesh, NamedSharding, PartitionSpec, SingleDeviceSharding
+from jax.sharding import Mesh, NamedSharding, PartitionSpec, make_single_device_sharding
 from jax.stages import Compiled
 
 from . import disk_cache
@@ -97,7 +97,7 @@ def _compile(
         # in the process that loads it. That cache has nothing under a new name.
         name += f"_{uuid.uuid4().hex}"
     run.__name__ = on_device.__name__ = name
-    whole = split = SingleDeviceSharding(devices[0])
+    whole = split = make_single_device_sharding(devices[0])
     function, lead = run, ()
     if len(devices) > 1:
         mesh, specs = Mesh(np.array(devices), ("rows",)), (PartitionSpec(), PartitionSpec("rows"))
