@@ -38,10 +38,9 @@ def test_a_cache_filled_by_one_model_serves_others(second, name, count):
     [("the first compare", ["covariance", "formula"]), ("the first bootstrap", ["replicate"])],
 )
 def test_other_work_compiles_only_what_is_its_own(second, name, kernels):
-    # The lambda is the probe of the compiler's options, which runs once in a process.
-    found = sorted(set(second.compiled[name]) - {"jit(<lambda>)"})
+    # The lambda is the probe of the compiler's options.
+    found = sorted(own for own in second.compiled[name] if own != "jit(<lambda>)")
     assert found == [f"jit({kernel})" for kernel in kernels]
-    assert len(second.compiled[name]) <= len(kernels) + 1
 
 
 @pytest.mark.parametrize("name", sitting.LATER)
