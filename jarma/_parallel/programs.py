@@ -174,8 +174,14 @@ def run_chunks(
                     jax.tree.leaves(own.rows) for own in (dealt * len(devices))[: len(devices)]
                 ]
                 rows = [np.stack(parts) for parts in zip(*every, strict=True)]
-            result = compiled(jax.tree.leaves(dealt[0].shared), rows)
-            result = _fetch(result, sum(leaf.nbytes for leaf in rows) > _LONG_CALL)
+            try:
+                result = compiled(jax.tree.leaves(dealt[0].shared), rows)
+                result = _fetch(result, sum(leaf.nbytes for leaf in rows) > _LONG_CALL)
+            except (KeyboardInterrupt, CancelledError):
+                # XLA cannot stop a call, and its client waits for them all when it is freed. A
+                # reference that is never given back lets the interpreter exit at once.
+                ctypes.pythonapi.Py_IncRef(ctypes.py_object(devices[0].client))
+                raise
             if len(devices) == 1:
                 results.append(result)
             else:
@@ -186,17 +192,11 @@ def run_chunks(
 def _fetch(result: Arrays, long: bool) -> Arrays:
     """Wait for a result, in a way that Ctrl-C or the cancelling of this thread's work can end."""
     first = jax.tree.leaves(result)[0]
-    try:
-        while long and getattr(worker, "cancelled", None) and not first.is_ready():
-            _check_cancelled()
-            time.sleep(0.001)
-        # `block_until_ready` looks out for signals, and `asarray` does not.
-        return jax.tree.map(lambda leaf: np.asarray(leaf.block_until_ready()), result)
-    except (KeyboardInterrupt, CancelledError):
-        # XLA cannot stop a call, and its client waits for them all when it is freed. A reference
-        # that is never given back lets the interpreter exit at once.
-        ctypes.pythonapi.Py_IncRef(ctypes.py_object(next(iter(first.devices())).client))
-        raise
+    while long and getattr(worker, "cancelled", None) and not first.is_ready():
+        _check_cancelled()
+        time.sleep(0.001)
+    # `block_until_ready` looks out for signals, and `asarray` does not.
+    return jax.tree.map(lambda leaf: np.asarray(leaf.block_until_ready()), result)
 
 
 def concatenate(trees: Sequence[Arrays]) -> Arrays:
