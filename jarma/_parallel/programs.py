@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import contextlib
 import ctypes
+import gc
+import os
 import threading
 import time
 import uuid
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from functools import cache, lru_cache, partial
 from itertools import islice
@@ -36,6 +38,9 @@ _CPU_OPTIONS: dict[str, Any] = {
     "xla_disable_hlo_passes": _SKIPPED_PASSES,
     "xla_cpu_use_fusion_emitters": False,
 }
+# A call on one row of fewer bytes than this is brief. Lighter optimisation makes it a tenth slower,
+# and compiles it a sixth sooner.
+_BRIEF_CALL, _LIGHTLY = 2**16, {"xla_backend_optimization_level": 1}
 # A call on more bytes than this may run for seconds, so a worker looks out for being cancelled.
 _LONG_CALL = 2**23
 # With many rows, a call takes this many sets of lanes, to outweigh its own cost.
@@ -44,7 +49,7 @@ _DEPTH = 8
 worker = threading.local()  # `cancelled`, where set, is an Event that ends this thread's work
 # Tracing holds the interpreter's lock, so two traces at once only delay each other.
 _tracing = threading.RLock()
-_background = ThreadPoolExecutor(1, "jarma-compile")
+_background = ThreadPoolExecutor(2, "jarma-compile")
 
 
 class Call(NamedTuple):
@@ -74,6 +79,18 @@ def _cpu_options() -> dict[str, Any]:
             probe.compile(options := dict(islice(_CPU_OPTIONS.items(), count)))
             return options
     return {}
+
+
+@contextlib.contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Tracing makes so many objects that a tenth of its time would go to the garbage collector."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 def _compile(
@@ -106,13 +123,15 @@ def _compile(
         function = jax.shard_map(
             on_device, mesh=mesh, in_specs=specs, out_specs=specs[1], check_vma=False
         )
-    with _tracing:
+    with _tracing, _without_collecting():
         options = _cpu_options() if devices[0].platform == "cpu" else {}
         lowered = jax.jit(function).lower(
             [jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=whole) for leaf in shared],
             [jax.ShapeDtypeStruct(lead + leaf.shape, leaf.dtype, sharding=split) for leaf in rows],
         )
     traced()
+    if options and not call.lanes and sum(leaf.nbytes for leaf in rows) < _BRIEF_CALL:
+        options = options | _LIGHTLY
     return lowered.compile(options)
 
 
@@ -126,25 +145,27 @@ def program(
 ) -> Compiled:
     """The compiled program of a call, from this process, from the disk or from the compiler.
 
-    If it has to be compiled, so are its `companions`, on another thread and beside it.
+    If this process lacks it, its `companions` are made ready beside it, on other threads.
     """
     leaves, tree = jax.tree.flatten((call.shared, call.rows))
-    shapes = tuple((leaf.shape, leaf.dtype.name) for leaf in leaves)
+    shapes = tuple((leaf.shape, leaf.dtype.str) for leaf in leaves)
     code = call.kernel, call.static, call.lanes
     lock, ready = _slot((code, tree, shapes, devices))
 
-    def traced() -> None:
+    def start_companions() -> None:
         with contextlib.suppress(RuntimeError):  # no thread can start once the interpreter exits
             for other in companions():
                 _background.submit(program, other, devices)
 
     with lock:
         if not ready:
-            path = disk_cache.entry(code, repr((tree, shapes)), devices)
+            path, compiled = disk_cache.entry(code, repr((tree, shapes)), devices), None
             with precise():
-                compiled = None if path is None else disk_cache.load(path, devices)
+                if path is not None and os.path.exists(path):
+                    start_companions()
+                    compiled = disk_cache.load(path, devices)
                 if compiled is None:
-                    compiled = _compile(call, devices, traced, path is not None)
+                    compiled = _compile(call, devices, start_companions, path is not None)
                     if path is not None:
                         disk_cache.store(path, compiled)
             ready.append(compiled)

@@ -22,7 +22,8 @@ from jarma._types import Optimizer
 from ._arrays import Tree, Values, choose, fold, namespace
 from ._coordinates import BARRIERS, inverse_information, to_coefficients, walls
 from ._likelihood import Terms
-from ._problem import Form, Problem, as_one_kernel, mean_objective
+from ._loops import whole
+from ._problem import Form, Problem, mean_objective
 from ._quasi_newton import improves, quasi_newton
 from ._status import Stop
 
@@ -32,6 +33,9 @@ _INADMISSIBLE = 1e3
 SAME_PEAK = 0.03
 # A warm-up schedule or a gradient accumulator may rightly stand still for this many updates.
 _LONGEST_PAUSE = 1000
+# Up to this degree, which leaves out the seasonal families, a whole queue is one marked kernel. On
+# a short series it then runs up to twice as fast. A larger one would take longer to compile.
+_MOST_IN_ONE_KERNEL = 8
 
 
 class Task(NamedTuple):
@@ -214,8 +218,9 @@ def descend_many(
     into a row of floats, which takes fewer operations to store.
     """
     run: Callable[..., Array] = partial(_through_queue, form, optimizer)
-    if optimizer is None:  # a caller's may hold a library call
-        run = as_one_kernel(form, problems, run)
+    small = form.degree <= _MOST_IN_ONE_KERNEL and problems.gaps is None and not form.gap_columns
+    if small and form.lanes == 1 and optimizer is None:  # a caller's may hold a library call
+        run = whole(run, forward=True)
     return run(problems, owner, tasks)
 
 

@@ -20,16 +20,7 @@ from ._arrays import Values, constant, namespace, take
 from ._layout import Layout
 from ._likelihood import Terms
 from ._prediction import filter_series
-from ._problem import (
-    Form,
-    Method,
-    Problem,
-    as_one_kernel,
-    deviations,
-    objective,
-    objective_of_terms,
-    recursion,
-)
+from ._problem import Form, Method, Problem, deviations, objective, objective_of_terms, recursion
 from ._standardising import Units
 
 Kernel = Callable[[Form, Problem, Array], Array]
@@ -47,12 +38,12 @@ _ENDLESS = 1e12
 
 def hessian(form: Form, problem: Problem, vector: Array) -> Array:
     """The Hessian of the estimator's objective."""
-    function = partial(objective, form)
+    function = partial(objective, form, problem)
     if len(problem.columns) * vector.size * (2 * form.degree + 2) <= _MOST_AT_ONCE:
-        return as_one_kernel(form, problem, jax.hessian(function, 1))(problem, vector)
+        return jax.hessian(function)(vector)
     # The same matrix a row at a time, which bounds the memory on a very long series.
-    rows, gradient = jnp.eye(vector.size, dtype=vector.dtype), jax.grad(partial(function, problem))
-    return jax.lax.map(lambda row: jax.jvp(gradient, (vector,), (row,))[1], rows)
+    rows = jnp.eye(vector.size, dtype=vector.dtype)
+    return jax.lax.map(lambda row: jax.jvp(jax.grad(function), (vector,), (row,))[1], rows)
 
 
 def score_products(form: Form, problem: Problem, vector: Array) -> Array:

@@ -21,11 +21,8 @@ from ._arrays import Values, pad
 from ._innovations import Gaps, Model, Start, State, begin
 from ._layout import Layout, split
 from ._likelihood import Data, Mode, Score, Terms, evaluate
-from ._loops import whole
 from ._polynomials import SIGNS, expand
 from ._spec import Spec, layout
-
-_MOST_IN_ONE_KERNEL = 8  # a degree that leaves out the seasonal families
 
 
 class Method(NamedTuple):
@@ -152,16 +149,6 @@ def styles_of(model: Layout, method: Method) -> np.ndarray:
         else:
             styles.append(Style.FOLDED if method.exact and sign > 0 else Style.ANGULAR)
     return np.repeat(np.array(styles, np.int32), model.sizes)
-
-
-def as_one_kernel(form: Form, problem: Problem, function: Callable) -> Callable:
-    """Mark a whole program of the engine as one kernel, if it is for a small model without gaps.
-
-    On a short series it then runs up to twice as fast. A larger program would take longer to
-    compile that way, and might hold a library call, which a kernel cannot.
-    """
-    small = form.degree <= _MOST_IN_ONE_KERNEL and problem.gaps is None and not form.gap_columns
-    return whole(function, forward=True) if small and form.lanes == 1 else function
 
 
 def deviations(form: Form, problem: Problem, effects: Array) -> Array:

@@ -5,12 +5,13 @@ import pickle
 import subprocess
 import sys
 import tempfile
+import threading
 from pathlib import Path
 
 import jax
 import numpy as np
 
-from jarma._parallel import disk_cache
+from jarma._parallel import disk_cache, programs
 
 ORDER = (1, 0, 0)
 GUARD_SECONDS = 300  # only so that a hang fails instead of blocking the suite
@@ -91,6 +92,14 @@ def once(tmp_path_factory, name, make):
     return pickle.loads(saved)
 
 
+def finish_background_work():
+    """Wait for the programs that are being made ready beside others."""
+    threads = programs._background._max_workers
+    meeting = threading.Barrier(threads)
+    for future in [programs._background.submit(meeting.wait) for _ in range(threads)]:
+        future.result()
+
+
 class Tally:
     """The programs that a process has had XLA compile, whoever asked, and those that it loaded.
 
@@ -117,5 +126,6 @@ class Tally:
         return self
 
     def __exit__(self, *_):
+        finish_background_work()
         disk_cache.load = self._real_load
         jax.monitoring.unregister_event_duration_listener(self._hear)

@@ -27,7 +27,7 @@ def second(tmp_path_factory, shared_cache):
     return SimpleNamespace(numbers=numbers, compiled=compiled, loaded=loaded)
 
 
-@pytest.mark.parametrize(("name", "count"), [("a plain model", 3), ("a seasonal model", 2)])
+@pytest.mark.parametrize(("name", "count"), [("a plain model", 5), ("a seasonal model", 0)])
 def test_a_cache_filled_by_one_model_serves_others(second, name, count):
     assert second.compiled[name] == []
     assert len(second.loaded[name]) == count

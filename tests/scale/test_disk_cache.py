@@ -10,7 +10,15 @@ import jax
 import numpy as np
 import optax
 import pytest
-from scale_support import GUARD_SECONDS, ORDER, Tally, batch, child, in_new_process
+from scale_support import (
+    GUARD_SECONDS,
+    ORDER,
+    Tally,
+    batch,
+    child,
+    finish_background_work,
+    in_new_process,
+)
 
 import jarma
 from jarma._parallel import disk_cache, programs
@@ -30,7 +38,7 @@ print({run_chunks([Call(monic, (), (np.ones(n),))], False)[0].sum() - n for n in
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     """An empty cache, in a process that has no programs. It gets its own back afterwards."""
-    programs._background.submit(int).result()  # earlier tests may have left it compiling
+    finish_background_work()  # earlier tests may have left it compiling
     monkeypatch.setenv("JARMA_CACHE_DIR", str(tmp_path / "programs"))
     monkeypatch.setattr(disk_cache, "_chosen", [])
     monkeypatch.setattr(programs, "_slot", programs._slot.__wrapped__)
