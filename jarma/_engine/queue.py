@@ -63,7 +63,8 @@ def _call(
         spread(tasks.known, np.append(slots, k), count, k + 1),
     )
     owner = resize(owner.astype(np.int32), count)
-    return Call(descend_many, (family.form, optimizer), (problems, owner, laid))
+    static, lanes = (family.form, optimizer), family.form.lanes
+    return Call(descend_many, static, (problems, owner, laid), own_lanes=lanes > 1)
 
 
 def _hessian_call(family: Family, problems: Problem) -> Call:

@@ -38,9 +38,9 @@ _CPU_OPTIONS: dict[str, Any] = {
     "xla_disable_hlo_passes": _SKIPPED_PASSES,
     "xla_cpu_use_fusion_emitters": False,
 }
-# A call on one row of fewer bytes than this is brief. Lighter optimisation makes it a tenth slower,
-# and compiles it a sixth sooner.
-_BRIEF_CALL, _LIGHTLY = 2**16, {"xla_backend_optimization_level": 1}
+# A call without lanes, on fewer bytes than this, is brief. Lighter optimisation makes it a tenth
+# slower, and compiles it a fifth sooner. With lanes, it would be up to half as slow again.
+_BRIEF_CALL, _LIGHTLY = 2**20, {"xla_backend_optimization_level": 1}
 # A call on more bytes than this may run for seconds, so a worker looks out for being cancelled.
 _LONG_CALL = 2**23
 # With many rows, a call takes this many sets of lanes, to outweigh its own cost.
@@ -61,6 +61,7 @@ class Call(NamedTuple):
         rows: The arguments of one chunk. Several devices each get a chunk of their own.
         shared: The arguments that all chunks have in common.
         lanes: If not 0, the kernel is vmapped over the first axis of `rows`, so many at a time.
+        own_lanes: Whether the kernel has lanes of its own.
     """
 
     kernel: Callable[..., Arrays]
@@ -68,6 +69,7 @@ class Call(NamedTuple):
     rows: tuple
     shared: tuple = ()
     lanes: int = 0
+    own_lanes: bool = False
 
 
 @cache
@@ -130,9 +132,8 @@ def _compile(
             [jax.ShapeDtypeStruct(lead + leaf.shape, leaf.dtype, sharding=split) for leaf in rows],
         )
     traced()
-    if options and not call.lanes and sum(leaf.nbytes for leaf in rows) < _BRIEF_CALL:
-        options = options | _LIGHTLY
-    return lowered.compile(options)
+    brief = not (call.lanes or call.own_lanes) and sum(leaf.nbytes for leaf in rows) < _BRIEF_CALL
+    return lowered.compile(options | _LIGHTLY if options and brief else options)
 
 
 @lru_cache(maxsize=256)
