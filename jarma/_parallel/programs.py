@@ -40,7 +40,8 @@ _CPU_OPTIONS: dict[str, Any] = {
 }
 # A call without lanes, on fewer bytes than this, is brief. Lighter optimisation makes it a tenth
 # slower, and compiles it a fifth sooner. With lanes, it would be up to half as slow again.
-_BRIEF_CALL, _LIGHTLY = 2**20, {"xla_backend_optimization_level": 1}
+_BRIEF_CALL = 2**20
+_LIGHTLY: dict[str, Any] = {"xla_backend_optimization_level": 1}
 # A call on more bytes than this may run for seconds, so a worker looks out for being cancelled.
 _LONG_CALL = 2**23
 # With many rows, a call takes this many sets of lanes, to outweigh its own cost.
