@@ -201,7 +201,9 @@ def launch(
 
 
 def _row(tree: Tree, i: Array) -> Tree:
-    return jax.tree.map(lambda leaf: leaf.at[i].get(mode="clip", wrap_negative_indices=False), tree)
+    return jax.tree.map(
+        lambda leaf: jnp.asarray(leaf).at[i].get(mode="clip", wrap_negative_indices=False), tree
+    )
 
 
 def descend_many(

@@ -297,3 +297,9 @@ def test_an_autoregression_reaches_its_peak_on_a_long_series_that_needs_two_diff
     lags = np.column_stack([y[2:-1], y[1:-2], y[:-3], np.ones(len(y) - 3)])
     errors = y[3:] - lags @ np.linalg.lstsq(lags, y[3:])[0]
     assert fit.params.sigma2 == pytest.approx(np.mean(errors**2), rel=0.005)
+
+
+def test_a_model_without_coefficients_on_a_series_too_long_for_a_family():
+    steps = np.random.default_rng(0).normal(size=13_000)
+    fit = jarma.fit(np.append(0, steps.cumsum()), (0, 1, 0))
+    assert fit.params.sigma2 == pytest.approx(np.mean(steps**2), rel=1e-9)
