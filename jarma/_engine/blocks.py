@@ -25,7 +25,7 @@ MAX_LENGTH = 10**8
 # or series that are long or have many regressors for a family.
 _FEWEST, _MANY_DESCENTS, _MANY_VALUES, _LONG, _MANY_REGRESSORS = 64, 1024, 500_000, 512, 4
 # The series in a block, for each lane of wide work, and in all for other work.
-_PER_LANE, _NARROW_BLOCK = 256, 256
+_PER_LANE, _NARROW_BLOCK = 128, 256
 _MOST_VALUES = 2**22  # in a block
 
 
