@@ -142,15 +142,10 @@ class BatchState(State):
         """
         # Models with and without seasonal coefficients take turns, so that their two families
         # compile side by side.
-        kinds = (
-            [
-                group
-                for group in self.groups
-                if any(layout(group.settings.spec).sizes[2:]) == seasonal
-            ]
-            for seasonal in (True, False)
-        )
-        groups = [group for pair in zip_longest(*kinds) for group in pair if group]
+        seasonal, plain = list[Group](), list[Group]()
+        for group in self.groups:
+            (seasonal if any(layout(group.settings.spec).sizes[2:]) else plain).append(group)
+        groups = [group for pair in zip_longest(seasonal, plain) for group in pair if group]
         parts = [
             Part(
                 partial(_in_own_slots, partial(work, settings), slots),

@@ -135,8 +135,3 @@ class Results(Shown, Generic[StateT]):
     def boxcox_stderr(self) -> PerSeries:
         """The standard error of λ, from its profile likelihood: 0 if it was given, or None."""
         return None if self.boxcox is None else self._out(self._state.estimates.boxcox_stderr)
-
-
-def state_of(result: Results[StateT]) -> StateT:
-    """The state behind a `Fit` or a `Fits`, for the packages above this one."""
-    return result._state

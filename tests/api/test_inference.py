@@ -10,7 +10,6 @@ from statsmodels.tsa.arima_process import arma_acf, arma_pacf
 
 import jarma
 from jarma import Params
-from jarma._api.results import state_of
 from jarma.core._inference import invert
 from jarma.core._spec import layout
 
@@ -169,7 +168,7 @@ def test_the_calibrated_interval_for_a_normal_mean_is_students():
 def test_a_calibrated_interval_near_a_unit_root_ends_where_the_test_has_its_level():
     fit = jarma.fit(dense.arma(0, 100, [0.85]), (1, 0, 0))
     upper = fit.profile("ar1").conf_int(0.8, "calibrated", replicates=3999)[1]
-    data = [dense.arma(seed, 100, [upper]) for seed in range(2000)] + [state_of(fit).series.values]
+    data = [dense.arma(seed, 100, [upper]) for seed in range(2000)] + [fit._state.series.values]
     free, held = (jarma.fit_many(data, (1, 0, 0), fixed=f).loglik for f in (None, {"ar1": upper}))
     assert np.mean(free - held > (free - held)[-1]) == pytest.approx(0.2, abs=0.03)
     with pytest.raises(ValueError, match="19 or more"):
