@@ -23,7 +23,6 @@ import jax
 import jaxlib
 import numpy as np
 import optax
-from jax.experimental import serialize_executable
 from jax.stages import Compiled
 
 from jarma._files import replacing
@@ -121,6 +120,8 @@ def _link_lapack() -> None:
 
 def load(path: Path, devices: Sequence[jax.Device]) -> Compiled | None:
     with contextlib.suppress(Exception):  # whatever is wrong with an entry, compiling mends it
+        from jax.experimental import serialize_executable
+
         saved = path.read_bytes()
         if hashlib.sha256(saved[_DIGEST:]).digest() == saved[:_DIGEST]:
             if b"lapack_" in saved:
@@ -134,6 +135,8 @@ def load(path: Path, devices: Sequence[jax.Device]) -> Compiled | None:
 
 def store(path: Path, program: Compiled) -> None:
     with contextlib.suppress(Exception):  # a cache that cannot be written only costs time
+        from jax.experimental import serialize_executable
+
         contents = pickle.dumps(serialize_executable.serialize(program))
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         with replacing(path) as file:

@@ -12,15 +12,19 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.experimental.xla_metadata import set_xla_metadata
+
+try:
+    from jax.experimental.xla_metadata import set_xla_metadata
+except ImportError:  # without it the loops go unmarked, which only costs time
+    set_xla_metadata = None  # type: ignore[assignment, misc]
 
 State = TypeVar("State")
 Item = TypeVar("Item")
 Output = TypeVar("Output")
 Result = TypeVar("Result")
 
-# Later versions compile loops whole unasked.
-_MARK_LOOPS = jax.__version_info__ < (0, 11)
+# From JAX 0.12 on, XLA compiles loops whole unasked.
+_MARK_LOOPS = jax.__version_info__ < (0, 12) and set_xla_metadata is not None
 _NEVER = -1.2345678e37  # no sum of first elements is exactly this
 _STRETCH = 8  # the engine's lengths are multiples of this
 _tracing = threading.local()  # `marked` is set while this thread traces a marked call
@@ -29,9 +33,10 @@ _tracing = threading.local()  # `marked` is set while this thread traces a marke
 def whole(function: Callable[..., Result], forward: bool) -> Callable[..., Result]:
     """Have a CPU compile `function` as one kernel. Other devices ignore the mark.
 
-    JAX 0.10 otherwise dispatches each operation of each turn of a loop, which takes ten times as
-    long as the arithmetic. The function must hold no library call, and must get every traced value
-    as an argument. Its derivative is marked too if `forward` promises that it is never transposed.
+    Before JAX 0.12 it otherwise dispatches each operation of each turn of a loop, which takes ten
+    times as long as the arithmetic. The function must hold no library call, and must get every
+    traced value as an argument. Its derivative is marked too if `forward` promises that it is never
+    transposed.
     """
     if not _MARK_LOOPS or getattr(_tracing, "marked", False):
         return function
