@@ -1,6 +1,7 @@
 """Parts of the week or day, declared frequencies, and calendars that a panel shares."""
 
 import datetime as dt
+import json
 import time
 
 import dateutil.tz
@@ -8,10 +9,26 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from data_support import dated, kinds, long_frame, next_times, noise, part_of, restored
+from data_support import (
+    SeriesView,
+    dated,
+    kinds,
+    load_members,
+    long_frame,
+    next_times,
+    noise,
+    part_of,
+    read_panel,
+    read_series,
+    restored,
+    saved_members,
+    suggested_season,
+)
 from numpy.testing import assert_array_equal
 
-from jarma._data import Series, read_panel, read_series
+import jarma
+
+pytestmark = pytest.mark.filterwarnings("ignore::jarma.FitWarning")
 
 DAYS = pd.date_range("2023-01-02", periods=140)
 HALF_HOURS = pd.date_range("2023-03-13", "2023-04-15", freq="30min")
@@ -42,10 +59,11 @@ def test_the_grid_is_the_days_and_hours_that_occur(name):
         series = restored(read_series(y, period=given))
         assert_array_equal(series.values, y)
         assert next_times(series, held_out) == list(times[-held_out:])
-        assert kinds(series.notes) == ["grid"] and series.season == period
+        assert kinds(series.notes) == ["grid"]
+    assert suggested_season(y) == period
     gapped = read_series(y.drop(y.index[[7, 12]]), period=period)
     assert_array_equal(gapped.values, y.mask(np.isin(np.arange(len(y)), [7, 12])))
-    assert list(gapped.wrap(gapped.values).index) == list(y.index)
+    assert list(gapped.fit.residuals.index) == list(y.index)
 
 
 @pytest.mark.parametrize(
@@ -73,7 +91,9 @@ def test_holidays_are_gaps_only_with_a_season():
         assert_array_equal(read_series(traded, **options).values, traded.reindex(y.index))
     series = read_series(traded)
     assert_array_equal(series.values, traded)
-    assert "freq='B'" in series.notes[0] and series.notes[0].warns and series.season == 5
+    assert "freq='B'" in series.notes[0] and suggested_season(traded) == 5
+    with pytest.warns(jarma.FitWarning, match="freq='B'"):
+        read_panel([traded])
 
 
 def test_a_sparse_series_keeps_the_phase_of_its_season():
@@ -140,7 +160,7 @@ def test_a_declared_frequency_is_obeyed(freq, zone):
     as_option = restored(read_series(y[:56].drop(times[[3, 30]]), freq=freq))
     assert np.flatnonzero(np.isnan(as_option.values)).tolist() == [3, 30]
     for series in (on_index, as_option):
-        assert list(series.wrap(series.values).index) == list(times[:56])
+        assert list(series.fit.residuals.index) == list(times[:56])
         assert next_times(series, 10) == list(times[56:])
         assert_array_equal(series.append(y[58:]).values[56:], [np.nan, np.nan, *y[58:]])
 
@@ -157,7 +177,7 @@ def test_other_ways_to_write_a_frequency(freq, alias):
     times = pd.date_range("2020-01-01", periods=8, freq=alias, unit="us").to_numpy()
     series = read_series(pl.DataFrame({"ds": times[[0, 2, 6]], "y": [1, 2, 3]}), freq=freq)
     assert_array_equal(series.values, [1, np.nan, 2, np.nan, np.nan, np.nan, 3])
-    assert series.timeline.future(1) == times[7]
+    assert next_times(series, 1) == [pd.Timestamp(times[7])]
 
 
 @pytest.mark.parametrize(
@@ -198,16 +218,18 @@ def test_a_frequency_that_does_not_fit(y, freq, message):
     ],
 )
 def test_the_season_that_dates_suggest(freq, season):
-    y = pd.Series(0.0, pd.date_range("2020-01-01", periods=30, freq=freq))
-    assert read_series(y).season == season
-    assert read_panel([y, np.ones(3)]).seasons.tolist() == [season or 0, 0]
+    y = pd.Series(noise(30), pd.date_range("2020-01-01", periods=30, freq=freq))
+    assert suggested_season(y) == season
+    assert suggested_season([y, noise(30)], jarma.select_many) == season
 
 
 def test_the_first_format_called_business_days_weekdays():
-    meta, arrays = read_series(dated(pd.bdate_range("2023-01-02", periods=10))).to_state()
+    members = saved_members(read_series(dated(pd.bdate_range("2023-01-02", periods=10))).fit)
+    meta = json.loads(members["meta.json"])
     calendar = {"unit": "weekday", "step": 1, "time_of_day": 0, "day_of_month": 1, "regular": True}
-    meta["axes"][0]["calendar"] = calendar
-    assert next_times(Series.from_state(meta, arrays), 1) == [pd.Timestamp("2023-01-16")]
+    meta["data"]["axes"][0]["calendar"] = calendar
+    loaded = load_members(members | {"meta.json": json.dumps(meta)})
+    assert next_times(SeriesView(loaded), 1) == [pd.Timestamp("2023-01-16")]
 
 
 def test_periods_with_a_multiple():
@@ -218,14 +240,15 @@ def test_periods_with_a_multiple():
 
 def test_a_fixed_offset_in_polars():
     frame = pl.DataFrame({"ds": [f"2020-01-0{d}T00:00+05:30" for d in (1, 2, 3)], "y": [1, 2, 3]})
-    future = read_series(frame).frame({"mean": np.zeros(1)}, future=True)
+    future = read_series(frame).fit.forecast(1).to_frame()
     assert future["ds"][0] == dt.datetime.fromisoformat("2020-01-04T00:00+05:30")
 
 
 def test_text_whose_offset_changes_with_the_clocks():
     times = part_of(PARIS_HOURS, hours=range(8, 18))
     series = read_series(pd.Series(0.0, times[:-2].astype(str)), period=10)
-    assert not series.timeline.rearranged and next_times(series, 2) == list(times[-2:])
+    assert len(series.values) == len(times) - 2 and "sorted" not in kinds(series.notes)
+    assert next_times(series, 2) == list(times[-2:])
 
 
 def test_the_zone_of_the_machine(monkeypatch):
@@ -261,7 +284,7 @@ def test_a_sparse_series_takes_the_calendar_of_its_panel(times, freq):
 
 def test_series_that_are_all_sparse_show_their_calendar_together():
     items = {f"s{k}": dated(DAYS)[noise(140, k) > 0.8] for k in range(12)}
-    assert read_panel([items["s0"], items["s1"]]).seasons.tolist() == [7, 7]
+    assert suggested_season([items["s0"], items["s1"]], jarma.select_many) == 7
     mistyped = pd.concat([dated([pd.Timestamp("1923-01-05")]), items["s0"]])
     panel = read_panel(long_frame(**items, mistyped=mistyped))
     for i, y in enumerate(items.values()):

@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from data_support import kinds, long_frame, noise, restored
+from data_support import kinds, long_frame, noise, read_panel, read_series, restored
 from numpy.testing import assert_allclose, assert_array_equal
 
+import jarma
 from jarma import FitWarning
-from jarma._data import is_many, read_panel, read_series
+
+pytestmark = pytest.mark.filterwarnings("ignore::jarma.FitWarning")
 
 MONTHS = pd.date_range("2016-01-01", periods=48, freq="MS")
 DAYS = pd.date_range("2021-12-10", periods=48)
@@ -38,7 +40,7 @@ def test_an_index_of_text_is_sorted_and_filled(labels):
 
 def test_an_index_of_digits_comes_back_as_it_was_typed():
     y = pd.Series(Y, NUMBERS.astype(str))
-    pd.testing.assert_series_equal(restored(read_series(y[::-1])).wrap(Y), y)
+    pd.testing.assert_series_equal(restored(read_series(y[::-1])).fit.residuals, y)
 
 
 @pytest.mark.parametrize(
@@ -53,7 +55,7 @@ def test_an_index_of_digits_comes_back_as_it_was_typed():
 )
 def test_an_ambiguous_index_is_taken_only_if_it_counts_on(labels):
     y = pd.Series(Y, labels)
-    pd.testing.assert_series_equal(read_series(y).wrap(Y), y)
+    pd.testing.assert_series_equal(read_series(y).fit.residuals, y)
     for other in (y[::-1], y.drop(labels[11])):
         with pytest.raises(ValueError, match="ambiguous"):
             read_series(other)
@@ -94,7 +96,9 @@ def test_labels_that_run_backwards_get_a_note(labels):
 def test_an_integer_index_of_periods_is_doubted():
     y = pd.Series(Y, NUMBERS)[::-1]
     (note,) = read_series(y).notes
-    assert note.warns and "YYYYMM" in note and "freq=" in note
+    assert "YYYYMM" in note and "freq=" in note
+    with pytest.warns(FitWarning, match="YYYYMM"):
+        read_series(y)
     assert_array_equal(read_series(y, freq="MS").values, Y)
     assert not read_series(pd.Series(Y, 200_001 + np.arange(48))).notes
 
@@ -198,19 +202,20 @@ def test_a_wave_that_comes_round_again_is_not_the_past():
 def test_augment_refuses_other_series_and_warns_if_nothing_matches():
     y = pd.Series(Y, MONTHS)
     frame = long_frame(a=y, b=y)
-    panel, columns = read_panel(frame), {"fitted": X}
+    fits = read_panel(frame).fit
     with pytest.raises(ValueError, match="several rows for 2016-01-01"):
-        panel.series(0).augment(frame, columns)
+        fits["a"].augment(frame)
     with pytest.warns(FitWarning, match="No row"):
-        assert panel.series(0).augment(y.shift(1, "D"), columns).fitted.isna().all()
+        assert fits["a"].augment(y.shift(1, "D")).fitted.isna().all()
     with pytest.warns(FitWarning, match="No row"):
-        panel.augment(long_frame(A=y), {"fitted": np.r_[X, X]})
+        fits.augment(long_frame(A=y))
 
 
 def test_a_series_under_an_index_of_ids_and_times_is_a_batch():
     y = pd.Series(Y, MONTHS)
     stacked = long_frame(a=y, b=2 * y).set_index(["unique_id", "ds"]).y.rename("sales")
-    assert is_many(stacked) and not is_many(stacked["a"])
+    assert len(jarma.forecast(0 * stacked, 1, period=1).mean) == 2
+    assert isinstance(jarma.forecast(0 * stacked["a"], 1, period=1).mean, pd.Series)
     assert_array_equal(read_panel(stacked[::-1]).series(0).values, 2 * Y)
 
 

@@ -1,7 +1,6 @@
-"""Blocks, look-up, frames, future regressors and saving of a Panel."""
+"""Look-up, frames, future regressors and saving of a batch."""
 
 import datetime as dt
-import json
 import pickle
 
 import narwhals as nw
@@ -10,9 +9,16 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
+from data_support import (
+    load_members,
+    read_panel,
+    restored,
+    saved_members,
+    without_last_row,
+)
 from numpy.testing import assert_array_equal
 
-from jarma._data import Panel, read_panel
+pytestmark = pytest.mark.filterwarnings("ignore::jarma.FitWarning")
 
 LIBRARIES = {"pandas": pd.DataFrame, "polars": pl.DataFrame, "pyarrow": pa.table}
 
@@ -42,66 +48,56 @@ def as_dict(frame):
 
 
 def assert_same(left, right):
-    assert (left.ids, left.faults, left.backend) == (right.ids, right.faults, right.backend)
-    for i in range(len(left)):
+    assert (left.ids, left.faults, left.notes) == (right.ids, right.faults, right.notes)
+    assert type(left.fit.to_frame()) is type(right.fit.to_frame())
+    for i in set(range(len(left))) - set(left.faults):
         a, b = left.series(i), right.series(i)
         assert_array_equal(a.values, b.values)
         assert_array_equal(a.exog, b.exog)
-        assert_array_equal(a.timeline.future(2), b.timeline.future(2))
-        assert (a.name, a.notes, a.exog_names) == (b.name, b.notes, b.exog_names)
+        assert (a.notes, a.exog_names) == (b.notes, b.exog_names)
+        # The text of a forecast has the name of the series and its next times.
+        exog = np.ones(2) if a.exog_names else None
+        assert str(a.fit.forecast(2, exog=exog)) == str(b.fit.forecast(2, exog=exog))
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_blocks_of_ragged_series(seed):
+def test_ragged_series_keep_their_own_rows(seed):
     rng = np.random.default_rng(seed)
     ys = [rng.normal(size=n) for n in rng.integers(0, 9, 12)]
     xs = [rng.normal(size=(len(y), 2)) for y in ys]
-    rows = np.append(rng.integers(0, 12, 20), 11)
-    values, exog = read_panel(ys, xs).block(rows, 10)
-    for j, i in enumerate(rows):
-        lacking = 10 - len(ys[i])
-        assert_array_equal(values[j], np.pad(ys[i], (0, lacking), constant_values=np.nan))
-        assert_array_equal(exog[j], np.pad(xs[i], ((0, lacking), (0, 0))))
+    panel = read_panel(ys, xs)
+    assert list(panel.faults) == [i for i, y in enumerate(ys) if len(y) < 2]
+    for i in set(range(12)) - set(panel.faults):
+        assert_array_equal(panel.fit.residuals[i], ys[i])
+        assert_array_equal(panel.series(i).exog, xs[i])
 
 
-def test_blocks_are_fresh_and_never_cut_short():
-    panel = read_panel([[1, 2], []])
-    panel.block([0], 2)[0][:] = 0
-    panel.series(0).values[:] = 0
-    assert panel.block([0], 2)[0].tolist() == [[1, 2]]
-    assert np.isnan(panel.block([1], 3)[0]).all() and panel.block([], 3)[0].shape == (0, 3)
-    with pytest.raises(ValueError, match="width of 1"):
-        panel.block([0], 1)
-    with pytest.raises(ValueError, match="read-only"):
-        pickle.loads(pickle.dumps(panel)).values.flat[0] = 5
+def test_writing_into_a_result_leaves_the_series_as_it_was():
+    fits = read_panel([[1, 2], []]).fit
+    fits.residuals[0][:] = 0
+    fits[0].residuals[:] = 0
+    fits[0].fill_gaps().mean[:] = 0
+    assert fits[0].residuals.tolist() == fits.refit().residuals[0].tolist() == [1, 2]
 
 
 def test_positions_and_ids():
-    plain, named = read_panel([[1], [2]]), read_panel({"a": [1], ("b", 1): [2]})
-    numbered = read_panel({10: [1], 0: [2]})
-    assert plain.position(-1) == named.position(np.int64(1)) == named.position(("b", 1)) == 1
-    assert numbered.position(0) == 1
+    first, second = [1, 2], [3, 4]
+    plain, named = read_panel([first, second]).fit, read_panel({"a": first, ("b", 1): second}).fit
+    numbered = read_panel({10: first, 0: second}).fit
+    for fit in (plain[-1], named[np.int64(1)], named["b", 1], numbered[0]):
+        assert fit.residuals.tolist() == second
     with pytest.raises(IndexError, match="position 2 among 2"):
-        named.position(2)
-    for panel, key in [(plain, "a"), (named, "c"), (named, ["a"]), (numbered, 1), (numbered, -1)]:
+        named[2]
+    for fits, key in [(plain, "a"), (named, "c"), (named, ["a"]), (numbered, 1), (numbered, -1)]:
         with pytest.raises(KeyError, match="id"):
-            panel.position(key)
-
-
-def test_take_and_concat_undo_each_other(make):
-    panel = shops(make)
-    taken = panel.take([2, 1])
-    assert taken.ids == ("a", "bad") and list(taken.faults) == [1]
-    assert len(taken.values.flat) == 4 and len(taken.axes.timelines) == 1
-    parts = [panel.take([0]), panel.take([]), panel.take([1, 2])]
-    assert_same(Panel.concat(parts), panel)
+            fits[key]
 
 
 def test_frames_are_of_the_callers_kind(make):
-    panel = shops(make)
-    frame = panel.frame({"aic": np.arange(3.0)})
+    frame = shops(make).fit.to_frame()
     assert type(frame) is type(make({}))
-    assert list(as_dict(frame).items()) == [("unique_id", ["b", "bad", "a"]), ("aic", [0, 1, 2])]
+    assert next(iter(as_dict(frame).items())) == ("unique_id", ["b", "bad", "a"])
+    assert as_dict(frame)["nobs"] == [3, 0, 3]
 
 
 @pytest.mark.parametrize(
@@ -115,22 +111,24 @@ def test_frames_are_of_the_callers_kind(make):
     ],
 )
 def test_the_id_column_keeps_its_type(frame):
-    result = pickle.loads(pickle.dumps(read_panel(frame))).frame({"y": np.array([1, 2])})
-    assert nw.from_native(result).schema == nw.from_native(frame).schema
-    assert as_dict(result) == as_dict(frame)
+    given = nw.from_native(frame)
+    fits = pickle.loads(pickle.dumps(read_panel(given[[0, 0, 1, 1]].to_native()).fit))
+    assert nw.from_native(fits.to_frame()).schema["unique_id"] == given.schema["unique_id"]
+    assert as_dict(fits.to_frame())["unique_id"] == as_dict(frame)["unique_id"]
 
 
 def test_the_future_frame_continues_each_calendar(make):
-    found = as_dict(shops(make).future_frame({"mean": np.arange(6.0).reshape(3, 2)}))
-    assert list(found) == ["unique_id", "ds", "mean"]
+    (by_price,) = shops(make).probes
+    found = as_dict(by_price.forecast(2, exog=np.arange(6.0).reshape(3, 2, 1)).to_frame())
+    assert list(found) == ["unique_id", "ds", "mean", "stderr", "lower", "upper"]
     assert found["unique_id"] == ["b", "b", "bad", "bad", "a", "a"]
     assert found["ds"][:2] + found["ds"][4:] == months(4, 5, 6, 7)
-    assert pd.isna(found["ds"][2]) and found["mean"] == list(range(6))
+    assert pd.isna(found["ds"][2]) and found["mean"][:2] + found["mean"][4:] == [0, 1, 4, 5]
 
 
 def test_the_future_frame_of_unlike_times():
     def future(*data):
-        return as_dict(read_panel(data).future_frame({"mean": np.zeros((2, 1))}))
+        return as_dict(read_panel(data).fit.forecast(1).to_frame())
 
     days = pd.Series([1, 2], pd.date_range("2020-01-01", periods=2, unit="s"))
     hours = pd.Series([1, 2], pd.date_range("2020-01-01", periods=2, freq="h", unit="ns"))
@@ -141,10 +139,10 @@ def test_the_future_frame_of_unlike_times():
 
 def test_future_regressors_of_every_form(make):
     panel = shops(make)
-    expected = np.array([[4.0, 5], [0, 0], [6, 7]])[..., None]
+    expected = np.array([[4.0, 5], [np.nan, np.nan], [6, 7]])[..., None]
     long = {"unique_id": list("aabbb"), "ds": months(7, 6, 5, 4, 6), "price": [7, 6, 5, 4, 6]}
     forms = [
-        np.where(expected, expected, np.nan),
+        expected,
         [[4, 5], None, [6, 7, 8]],
         {"a": [6, 7], "b": [4, 5]},
         make(long | {"comment": list("extra")}),
@@ -153,8 +151,8 @@ def test_future_regressors_of_every_form(make):
     for exog in forms:
         assert_array_equal(panel.future_exog(exog, 2), expected)
     for shared in (np.array([8, 9]), {"price": [8, 9]}, make({"price": [8, 9]})):
-        assert panel.future_exog(shared, 2)[..., 0].tolist() == [[8, 9], [0, 0], [8, 9]]
-    assert read_panel([[1]]).future_exog(None, 3).shape == (1, 3, 0)
+        assert_array_equal(panel.future_exog(shared, 2)[..., 0], [[8, 9], [np.nan] * 2, [8, 9]])
+    assert read_panel([[1, 2]]).fit.forecast(3).mean.shape == (1, 3)
 
 
 @pytest.mark.parametrize(
@@ -174,18 +172,17 @@ def test_bad_future_regressors(exog, message):
         shops(pd.DataFrame).future_exog(exog, 2)
 
 
-def test_state_and_pickle_round_trips(make, tmp_path):
-    odd_ids = {(1, "a"): [1], dt.date(2020, 1, 1): [2, 3], 4: [np.inf]}
+def test_file_and_pickle_round_trips(make):
+    odd_ids = {(1, "a"): [1, 2], dt.date(2020, 1, 1): [2, 3, 4], 4: [np.inf]}
     for panel in (shops(make), read_panel(np.eye(3), np.arange(3)), read_panel(odd_ids)):
-        meta, arrays = panel.to_state()
-        np.savez(tmp_path / "panel.npz", **arrays)
-        with np.load(tmp_path / "panel.npz", allow_pickle=False) as saved:
-            assert_same(Panel.from_state(json.loads(json.dumps(meta)), saved), panel)
+        assert_same(restored(panel), panel)
         assert_same(pickle.loads(pickle.dumps(panel)), panel)
 
 
-@pytest.mark.parametrize("name", list(shops(pd.DataFrame).to_state()[1]))
-def test_a_damaged_state_is_refused(name):
-    meta, arrays = shops(pd.DataFrame).to_state()
-    with pytest.raises(ValueError, match="damaged"):
-        Panel.from_state(meta, arrays | {name: arrays[name][:-1]})
+def test_a_file_with_an_array_cut_short_is_refused():
+    members = saved_members(shops(pd.DataFrame).fit)
+    names = [name for name in members if name.startswith("data/")]
+    assert names
+    for name in names:
+        with pytest.raises(ValueError, match="damaged"):
+            load_members(members | {name: without_last_row(members[name])})

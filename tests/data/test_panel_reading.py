@@ -9,9 +9,17 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
+from data_support import (
+    WHITE_NOISE,
+    kinds,
+    read_panel,
+    read_series,
+)
 from numpy.testing import assert_array_equal
 
-from jarma._data import read_panel, read_series
+import jarma
+
+pytestmark = pytest.mark.filterwarnings("ignore::jarma.FitWarning")
 
 LIBRARIES = {"pandas": pd.DataFrame, "polars": pl.DataFrame, "pyarrow": pa.table}
 Y = np.arange(12.0).reshape(3, 4)
@@ -39,7 +47,14 @@ def long_columns(**changes):
 
 
 def everything(panel):
-    return panel.block(np.arange(len(panel)), int(panel.lengths.max()))
+    """The (series, time) values and (series, time, regressor) regressors, padded with NaN."""
+    lengths = panel.lengths
+    values = np.full((len(panel), lengths.max()), np.nan)
+    exog = np.full((*values.shape, len(panel.exog_names)), np.nan)
+    for i in np.flatnonzero(lengths):
+        series = panel.series(i)
+        values[i, : lengths[i]], exog[i, : lengths[i]] = series.values, series.exog
+    return values, exog
 
 
 @pytest.mark.parametrize(
@@ -63,7 +78,7 @@ def test_arrays_and_lists(convert):
     values, exog = everything(panel)
     assert_array_equal(values, Y, strict=True)
     assert exog.shape == (3, 4, 0)
-    assert panel.ids == range(3) and panel.faults == {} and panel.lengths.dtype == np.int64
+    assert panel.ids == (0, 1, 2) and panel.faults == {}
 
 
 def test_masked_entries_are_gaps():
@@ -85,7 +100,9 @@ def test_the_panel_and_the_callers_data_are_independent(form):
 def test_an_array_is_copied_once_and_shared_regressors_are_not_repeated():
     y, x = np.ones((20_000, 100), dtype=np.float32), np.ones((100, 3))
     tracemalloc.start()
-    read_panel(y, x)
+    # The name is found to be wrong only after reading, which stops the work there.
+    with pytest.raises(ValueError, match="x4"):
+        jarma.fit_many(y, **WHITE_NOISE, exog=x, fixed={"x4": 0})
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 1.1 * 8 * y.size
@@ -96,7 +113,7 @@ def test_a_bad_row_of_a_large_array_is_found():
     y[777, 5] = -np.inf
     panel = read_panel(y)
     assert list(panel.faults) == [777] and "position 5" in panel.faults[777]
-    assert panel.lengths.sum() == 99_900
+    assert panel.fit.nobs.sum() == 99_900
 
 
 def test_bad_items_spoil_only_themselves():
@@ -104,10 +121,10 @@ def test_bad_items_spoil_only_themselves():
     items = [Y[0], np.array([]), np.array([1, np.inf]), [1, "1,5"], twice, None, Y, [1j], Y[1]]
     panel = read_panel(items)
     assert panel.lengths.tolist() == [4, 0, 0, 0, 0, 0, 0, 0, 4]
-    assert list(panel.faults) == [2, 3, 4, 5, 6, 7]
+    assert list(panel.faults) == [1, 2, 3, 4, 5, 6, 7] and "has 0" in panel.faults[1]
     assert "position 1" in panel.faults[2] and "'1,5'" in panel.faults[3]
     assert "duplicate date 2020-01-01" in panel.faults[4]
-    assert panel.series(3).notes == (panel.faults[3],)
+    assert panel.series(3).notes == (f"The series could not be used. {panel.faults[3]}",)
     assert_array_equal(panel.series(-1).values, Y[1])
     assert len(items[3]) == 2
 
@@ -116,12 +133,11 @@ def test_a_dict_of_dated_series_reads_as_each_would_alone():
     index = pd.DatetimeIndex(months(4, 1, 2), name="month")
     data = {"a": pd.Series([4.0, 1, 2], index), "b": pd.Series([8.0, 2, 4], index)}
     panel = read_panel(data)
-    assert panel.ids == ("a", "b") and panel.backend == "pandas"
-    assert len(panel.axes.timelines) == 1
+    assert panel.ids == ("a", "b")
     for i, (key, y) in enumerate(data.items()):
         inside, alone = panel.series(i), read_series(y.rename(key))
         assert inside.notes == alone.notes
-        pd.testing.assert_series_equal(inside.wrap(inside.values), alone.wrap(alone.values))
+        pd.testing.assert_series_equal(inside.fit.residuals, alone.fit.residuals)
 
 
 def test_a_long_frame_is_sorted_and_completed(make):
@@ -129,11 +145,11 @@ def test_a_long_frame_is_sorted_and_completed(make):
     values, exog = everything(panel)
     assert panel.ids == ("b", "a") and panel.exog_names == ("price",)
     assert_array_equal(values, [[1, 2, 3, np.nan, np.nan], [10, 20, np.nan, 40, 50]])
-    assert_array_equal(exog[..., 0], [[0.1, 0.2, 0.3, 0, 0], [1, 2, 0, 4, 5]])
+    assert_array_equal(exog[..., 0], [[0.1, 0.2, 0.3, np.nan, np.nan], [1, 2, np.nan, 4, 5]])
     assert panel.series(0).notes == ()
-    assert [note.kind for note in panel.notes[1]] == ["sorted", "gaps"] and list(panel.notes) == [1]
+    assert kinds(panel.notes[1]) == ["sorted", "gaps"] and list(panel.notes) == [1]
     assert panel.series(1).notes[1].startswith("1 absent month is treated as a gap.")
-    assert panel.series(1).name == "a"
+    assert "Forecast of a," in str(panel.fit["a"].forecast(1, exog=[1]))
 
 
 def test_a_shuffled_long_frame_reads_as_its_series_would_alone():
@@ -143,10 +159,10 @@ def test_a_shuffled_long_frame_reads_as_its_series_would_alone():
     frame[["y", "x"]] = rng.normal(size=(500, 2))
     panel = read_panel(frame, ["x"])
     for key, rows in frame.groupby("unique_id"):
-        inside, alone = panel.series(panel.position(key)), read_series(rows, "x")
+        inside, alone = panel.series(panel.ids.index(key)), read_series(rows, "x")
         assert_array_equal(inside.values, alone.values)
         assert_array_equal(inside.exog, alone.exog)
-        assert (inside.name, inside.notes) == (alone.name, alone.notes)
+        assert (inside.fit.fitted.name, inside.notes) == (alone.fit.fitted.name, alone.notes)
 
 
 @pytest.mark.parametrize(
@@ -164,7 +180,7 @@ def test_a_bad_series_of_a_long_frame_spoils_only_itself(make, change, message):
     panel = read_panel(make(long_columns(**change)), "price")
     assert list(panel.faults) == [0] and panel.lengths.tolist() == [0, 5]
     assert pd.Series(panel.faults[0]).str.contains(message).all()
-    assert_array_equal(panel.series(1).exog[:, 0], [1, 2, 0, 4, 5])
+    assert_array_equal(panel.series(1).exog[:, 0], [1, 2, np.nan, 4, 5])
 
 
 def test_a_long_frame_without_times_keeps_its_order(make):
@@ -236,7 +252,7 @@ def test_regressors_for_each_series(data, form):
     assert panel.exog_names == ("x1", "x2")
     assert list(panel.faults) == [1]
     assert "'x2' is missing or not finite at position 2" in panel.faults[1]
-    assert_array_equal(everything(panel)[1], X * [[[1]], [[0]], [[1]]])
+    assert_array_equal(everything(panel)[1], X * [[[1]], [[np.nan]], [[1]]])
 
 
 @pytest.mark.parametrize("data", [Y, list(Y)], ids=["array", "list"])
@@ -247,15 +263,15 @@ def test_shared_regressors(data, make):
 
 
 def test_a_shared_regressor_may_be_missing_only_at_a_gap():
-    panel = read_panel(np.array([[1, np.nan], [1, 2]]), np.array([5, np.nan]))
+    panel = read_panel(np.array([[1, np.nan, 3], [1, 2, 3]]), np.array([5, np.nan, 7]))
     assert list(panel.faults) == [1]
-    assert_array_equal(panel.series(0).exog, [[5], [0]])
+    assert_array_equal(panel.series(0).exog, [[5], [np.nan], [7]])
 
 
 def test_shared_regressors_are_matched_by_date(make):
     shared = make({"ds": months(6, 5, 4, 3, 2, 1), "month": [6, 5, 4, 3, 2, 1]})
     panel = read_panel(make(long_columns()), shared)
-    assert_array_equal(everything(panel)[1][..., 0], [[1, 2, 3, 0, 0], [1, 2, 3, 4, 5]])
+    assert_array_equal(everything(panel)[1][..., 0], [[1, 2, 3, np.nan, np.nan], [1, 2, 3, 4, 5]])
 
 
 def test_regressors_in_a_long_frame_of_their_own(make):

@@ -1,4 +1,4 @@
-"""New rows for a panel, ids of several columns, and per-time arrays in the caller's kind."""
+"""New rows for a batch, ids of several columns, and per-time arrays in the caller's kind."""
 
 import narwhals.stable.v2 as nw
 import numpy as np
@@ -6,10 +6,19 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from data_support import dated, long_frame, noise, restored
-from numpy.testing import assert_array_equal
+from data_support import (
+    WHITE_NOISE,
+    dated,
+    long_frame,
+    noise,
+    read_panel,
+    restored,
+)
+from numpy.testing import assert_allclose, assert_array_equal
 
-from jarma._data import read_panel
+import jarma
+
+pytestmark = pytest.mark.filterwarnings("ignore::jarma.FitWarning")
 
 DAYS = pd.date_range("2023-01-01", periods=30)
 SERIES = {"a": dated(DAYS), "b": dated(DAYS[5:].delete([3, 20]), 1), "c": dated(DAYS[:20], 2)}
@@ -26,12 +35,19 @@ def as_dict(frame):
     return nw.from_native(frame).to_dict(as_series=False)
 
 
+def times_of(series):
+    frame = series.fit.fill_gaps().to_frame()
+    first, times = next(iter(as_dict(frame).items()))
+    return list(frame.index) if first == "mean" else times
+
+
 def assert_same(left, right):
     assert left.ids == right.ids
-    for one, other in zip(left.each_series(), right.each_series(), strict=True):
+    for i in range(len(left)):
+        one, other = left.series(i), right.series(i)
         assert_array_equal(one.values, other.values)
         assert_array_equal(one.exog, other.exog)
-        assert_array_equal(one.timeline.ticks, other.timeline.ticks)
+        assert_array_equal(times_of(one), times_of(other))
 
 
 def test_appending_gives_what_reading_all_would(make):
@@ -41,7 +57,8 @@ def test_appending_gives_what_reading_all_would(make):
     panel, expected = restored(read_panel(old, "x", **options)), read_panel(whole, "x", **options)
     for exog in (None, ["x"], make(NEW.rename(columns=names).drop(columns="sold"))):
         assert_same(panel.append(new, exog), expected)
-    assert panel.lengths.tolist() == [24, 19, 20] and panel.append(new[:0]) is panel
+    assert panel.lengths.tolist() == [24, 19, 20]
+    assert_same(panel.append(new[:0]), panel)
 
 
 def test_appending_in_other_forms():
@@ -50,7 +67,7 @@ def test_appending_in_other_forms():
     for new in ({"c": 7.0}, [[], [], [7.0]], pd.DataFrame({"unique_id": ["c"], "y": [7.0]})):
         longer = panel.append(new)
         assert longer.lengths.tolist() == [24, 19, 21] and longer.series(2).values[-1] == 7
-        assert longer.series(2).timeline.past()[-1] == DAYS[20]
+        assert longer.series(2).fit.residuals.index[-1] == DAYS[20]
     y, x = noise(24).reshape(3, 8), noise(8, 1)
     assert_same(read_panel(y[:, :6], x[:6]).append(y[:, 6:], x[6:]), read_panel(y, x))
 
@@ -76,81 +93,91 @@ def test_ids_of_several_columns(make):
     frame["unique_id"] = frame.unique_id.replace({"b": "a"})
     old, new = make(frame.loc[OLD.index]), make(frame.loc[NEW.index])
     panel = restored(read_panel(old, "x", id_col=["store", "unique_id"]))
-    assert panel.ids == ((3, "a"), (7, "a"), (3, "c")) and panel.position((7, "a")) == 1
-    expected = {"store": [3, 7, 3], "unique_id": ["a", "a", "c"], "n": [30, 25, 20]}
-    assert as_dict(panel.frame({"n": panel.append(new).lengths})) == expected
-    assert_array_equal(panel.take([0, 1]).future_exog(new, 1).ravel(), NEW.x[NEW.ds == DAYS[24]])
+    assert panel.ids == ((3, "a"), (7, "a"), (3, "c")) and panel.fit[7, "a"].nobs == 18
+    expected = {"store": [3, 7, 3], "unique_id": ["a", "a", "c"], "nobs": [30, 23, 20]}
+    found = as_dict(panel.append(new).fit.to_frame())
+    assert {name: found[name] for name in expected} == expected
+    two = read_panel(make(frame.loc[OLD.index[:-20]]), "x", id_col=["store", "unique_id"])
+    assert_array_equal(two.future_exog(new, 1).ravel(), NEW.x[NEW.ds == DAYS[24]])
     with pytest.raises(ValueError, match="no id column 'region'"):
         read_panel(old, id_col=["store", "region"])
 
 
 def test_ids_that_are_string_views():
-    table = pa.table({"unique_id": pa.array(["b", "a"], pa.string_view()), "y": [1, 2]})
+    table = pa.table({"unique_id": pa.array([*"bbaa"], pa.string_view()), "y": [1, 2, 3, 4]})
     for frame in (table, table.to_pandas(types_mapper=pd.ArrowDtype)):
         assert read_panel(frame).ids == ("b", "a")
-        assert len(read_panel(frame).frame({"y": np.array([1, 2])})) == 2
-    assert read_panel(table).frame({"y": np.array([1, 2])}).equals(table)
+        assert len(read_panel(frame).fit.to_frame()) == 2
+    assert read_panel(table).fit.to_frame()["unique_id"].equals(table["unique_id"][1:3])
 
 
 def test_augment_keeps_the_callers_rows(make):
     shuffled = FRAME.sample(frac=1, random_state=0)
     panel = read_panel(make(OLD[OLD.unique_id != "c"]))
     fitted = shuffled.y.where((shuffled.ds < DAYS[24]) & (shuffled.unique_id != "c"))
-    for per_time in (panel.values.flat, panel.block([0, 1], 32)[0]):
-        assert_array_equal(panel.augment(make(shuffled), {"again": per_time})["again"], fitted)
+    assert_array_equal(panel.fit.augment(make(shuffled))["residual"], fitted)
     undated = make(shuffled.drop(columns="ds"))
     panel = read_panel(undated)
-    assert_array_equal(panel.augment(undated, {"again": panel.values.flat})["again"], shuffled.y)
+    assert_array_equal(panel.fit.augment(undated)["residual"], shuffled.y)
 
 
 def test_augment_keeps_a_pandas_index_and_a_dict():
     frame = FRAME[::-1].set_index(["unique_id", "ds"])
     panel = read_panel(frame)
-    wider = panel.augment(frame, {"again": panel.values.flat})
-    pd.testing.assert_frame_equal(wider, frame.assign(again=frame.y))
+    wider = panel.fit.augment(frame)
+    pd.testing.assert_frame_equal(wider, frame.assign(fitted=0.0, residual=frame.y))
     panel = read_panel(SERIES)
-    assert_array_equal(panel.augment(SERIES, {"again": panel.values.flat})["b"].again, SERIES["b"])
+    assert_array_equal(panel.fit.augment(SERIES)["b"].residual, SERIES["b"])
 
 
 def test_per_time_arrays_go_back_as_the_batch_came():
     def again(data):
-        panel = restored(read_panel(data))
-        return panel.wrap(panel.values.flat, "y")
+        return restored(read_panel(data)).fit.residuals
 
     assert_array_equal(again(np.eye(3)), np.eye(3), strict=True)
-    assert [list(row) for row in again([[1, 2], [3]])] == [[1, 2], [3]]
+    assert [list(row) for row in again([[1, 2, 3], [4, 5]])] == [[1, 2, 3], [4, 5]]
     pd.testing.assert_series_equal(again(SERIES)["b"], SERIES["b"].asfreq("D").rename("b"))
-    pd.testing.assert_frame_equal(again(FRAME).dropna(ignore_index=True), FRAME.drop(columns="x"))
+    expected = FRAME.drop(columns="x").rename(columns={"y": "residual"})
+    pd.testing.assert_frame_equal(again(FRAME).dropna(ignore_index=True), expected)
 
 
-def test_a_long_frame_of_chosen_times(make):
-    frame = read_panel(make(FRAME)).frame_at([1, 0], [3, 9], {"y": np.ones(2)}, cutoffs=[0, 8])
-    times = {"ds": [DAYS[8], DAYS[9]], "cutoff": [DAYS[5], DAYS[8]]}
-    assert as_dict(frame) == {"unique_id": ["b", "a"], **times, "y": [1, 1]}
-    assert read_panel(np.eye(3)).frame_at([2], [1], {}).to_numpy().tolist() == [[2, 1]]
+def test_a_backtest_has_the_times_and_cutoffs_of_each_series(make):
+    found = as_dict(jarma.backtest(make(FRAME), 1, **WHITE_NOISE, windows=1).to_frame())
+    assert found["unique_id"] == ["a", "b", "c"]
+    assert (found["ds"], found["cutoff"]) == (list(DAYS[[29, 29, 19]]), list(DAYS[[28, 28, 18]]))
+    plain = jarma.backtest(noise(24).reshape(2, 12), 1, **WHITE_NOISE, windows=1).to_frame()
+    assert plain[["unique_id", "ds", "cutoff"]].to_numpy().tolist() == [[0, 11, 10], [1, 11, 10]]
 
 
 def test_what_actually_happened(make):
-    expected = [y.reindex(DAYS[24:27]) for y in SERIES.values()]
+    def assert_scored(data, actual, expected):
+        """The forecasts are 0, so each error is the value that happened."""
+        forecasts = read_panel(data).fit.forecast(np.shape(expected)[1])
+        for by, axis in [("step", 0), ("series", 1)]:
+            mae = pd.DataFrame(np.abs(expected)).mean(axis=axis)
+            assert_allclose(forecasts.accuracy(actual, by)["mae"], mae, rtol=1e-12)
+
     for actual in (make(FRAME), make(NEW[::-1]), SERIES):
-        assert_array_equal(read_panel(OLD).actual(actual, 3), expected)
+        assert_scored(OLD, actual, [y.reindex(DAYS[24:27]) for y in SERIES.values()])
     y = noise(24).reshape(2, 12)
     for actual in (y, y[:, 10:]):
-        assert_array_equal(read_panel(y[:, :10]).actual(actual, 2), y[:, 10:])
+        assert_scored(y[:, :10], actual, y[:, 10:])
 
 
-def test_further_regressors_by_position():
-    table = noise(60).reshape(30, 2)
-    for panel in (read_panel(FRAME), read_panel(FRAME, "x")):
-        wider = panel.with_columns(("sin", "cos"), table).series(1)
-        assert wider.exog_names == (*panel.exog_names, "sin", "cos")
-        assert_array_equal(wider.exog, np.c_[panel.series(1).exog, table[:25]])
+@pytest.mark.parametrize("exog", [[], ["x"]])
+def test_fourier_terms_follow_the_regressors_and_begin_with_each_series(exog):
+    fixed = dict.fromkeys(exog, 1) | {"sin1_7": 1, "cos1_7": 0}
+    fits = jarma.fit_many(FRAME, **WHITE_NOISE, exog=exog or None, fourier={7: 1}, fixed=fixed)
+    assert fits.spec.exog == (*exog, "sin1_7", "cos1_7")
+    own = FRAME[FRAME.unique_id == "b"].set_index("ds").x.asfreq("D") * len(exog)
+    assert_allclose(fits["b"].fitted, own + np.sin(2 * np.pi * np.arange(25) / 7), atol=1e-12)
 
 
-def test_the_offset_between_timelines():
-    def timeline(times):
-        return read_panel([dated(times)]).timeline(0)
-
-    assert timeline(DAYS[5:9]).offset(timeline(DAYS[20:])) == 15
-    assert timeline(DAYS[5:9]).offset(timeline(DAYS)) == -5
-    assert timeline(DAYS).offset(timeline(DAYS[::7])) is None
+@pytest.mark.parametrize(
+    ("old", "new", "offset"),
+    [(DAYS[5:9], DAYS[20:], 15), (DAYS[5:9], DAYS, -5), (DAYS, DAYS[7::7], 0)],
+)
+def test_fourier_terms_keep_their_phase_on_another_series_of_the_same_calendar(old, new, offset):
+    options = {"fourier": {11: 1}, "fixed": {"sin1_11": 1, "cos1_11": 0}}
+    fitted = jarma.fit(dated(old), **WHITE_NOISE, **options).apply(dated(new)).fitted
+    assert_allclose(fitted, np.sin(2 * np.pi * (offset + np.arange(len(new))) / 11), atol=1e-12)

@@ -4,10 +4,22 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from data_support import kinds, long_frame, next_times, noise, part_of, restored
+from data_support import (
+    kinds,
+    long_frame,
+    next_times,
+    noise,
+    part_of,
+    read_panel,
+    read_series,
+    restored,
+    suggested_season,
+)
 from numpy.testing import assert_array_equal
 
-from jarma._data import read_panel, read_series
+import jarma
+
+pytestmark = pytest.mark.filterwarnings("ignore::jarma.FitWarning")
 
 MONTHS = pd.date_range("2019-03-01", periods=41, freq="MS")
 WEEKS = pd.date_range("2020-06-01", periods=41, freq="7D")  # 2020 has a week 53
@@ -35,11 +47,12 @@ def test_whole_numbers_that_stand_for_periods(times, pattern, cell, make):
     series = restored(read_series(frame))
     assert_array_equal(series.values, np.where(np.arange(38) == 9, np.nan, y[:38]))
     assert kinds(series.notes) == ["periods", "gaps"]
-    future = series.frame({"mean": np.zeros(3)}, future=True)
+    future = series.fit.forecast(3).to_frame()
     assert list(future["ds"]) == [int(number) for number in cells[38:]]
     later = make({"ds": cells[39:], "y": y[39:]})
     assert_array_equal(series.append(later).values[38:], [np.nan, *y[39:]])
-    assert series.position(cells[12] if cell is str else int(cells[12])) == 12
+    origin = cells[12] if cell is str else int(cells[12])
+    assert series.fit.forecast(1, origin=origin).to_frame()["ds"][0] == int(cells[13])
 
 
 @pytest.mark.parametrize(
@@ -55,9 +68,10 @@ def test_text_that_names_periods(times, pattern):
     y = pd.Series(noise(40), written(times[:40], pattern))
     series = restored(read_series(y[::-1]))
     assert kinds(series.notes) == ["periods", "sorted"]
-    pd.testing.assert_series_equal(series.wrap(series.values), y)
+    pd.testing.assert_series_equal(series.fit.residuals, y)
     assert next_times(series, 1) == [times[40]]
-    assert series.position(y.index[3]) == series.position(times[3]) == 3
+    for origin in (y.index[3], times[3]):
+        assert series.fit.forecast(1, origin=origin).mean.index[0] == times[4]
 
 
 @pytest.mark.parametrize(
@@ -65,22 +79,22 @@ def test_text_that_names_periods(times, pattern):
 )
 def test_counters_and_years_stay_as_they_are(first):
     series = read_series(pd.DataFrame({"ds": first + np.arange(60), "y": noise(60)}))
-    assert series.notes == () and series.timeline.future(1) == [first + 60]
+    assert series.notes == () and next_times(series, 1) == [first + 60]
 
 
 def test_freq_chooses_between_months_weeks_and_a_counter():
     frame = pd.DataFrame({"ds": 202101 + np.arange(12), "y": noise(12)})
     for freq, following in [(None, 202201), ("ME", 202201), ("W-SUN", 202113), (1, 202113)]:
         series = read_series(frame, freq=freq)
-        assert series.frame({"mean": np.zeros(1)}, future=True)["ds"][0] == following
+        assert series.fit.forecast(1).to_frame()["ds"][0] == following
     assert "freq='W'" in read_series(frame).notes[0]
 
 
 def test_a_panel_reads_its_numbers_one_way():
     weeks = pd.Series(noise(41), map(int, written(WEEKS, "%G%V")))
-    panel = read_panel(long_frame(early=weeks.loc[202101:202110], all=weeks))
-    assert panel.seasons.tolist() == [52, 52]
-    assert panel.future_frame({"mean": np.zeros((2, 1))})["ds"].tolist() == [202111, 202111]
+    frame = long_frame(early=weeks.loc[202101:202110], all=weeks)
+    assert suggested_season(frame, jarma.select_many) == 52
+    assert read_panel(frame).fit.forecast(1).to_frame()["ds"].tolist() == [202111, 202111]
 
 
 @pytest.mark.parametrize(
@@ -140,4 +154,4 @@ def test_any_calendar_written_any_way_reads_as_the_plain_array(seed):
             continue
         series = restored(read_series(frame, period=period))
         assert_array_equal(series.values, plain, err_msg=f"{times[:9]} as {pattern}")
-        assert_array_equal(series.augment(frame, {"again": series.values})["again"], frame["y"])
+        assert_array_equal(series.fit.augment(frame)["residual"], frame["y"])

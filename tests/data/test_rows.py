@@ -7,11 +7,20 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from data_support import dated, kinds, next_times, noise, restored
+from data_support import (
+    dated,
+    kinds,
+    noise,
+    read_panel,
+    read_series,
+    restored,
+)
 from numpy.testing import assert_array_equal
 
+import jarma
 from jarma import FitWarning
-from jarma._data import is_many, read_panel, read_series
+
+pytestmark = pytest.mark.filterwarnings("ignore::jarma.FitWarning")
 
 DAYS = pd.date_range("2023-01-01", periods=50)
 Y, X = noise(50), noise(50, 1)
@@ -37,7 +46,7 @@ def test_an_index_named_as_the_time_column_holds_times():
     y = pd.Series([4.0, 1, 2], pd.Index([1994, 1991, 1992], name="year"))
     series = read_series(y, time_col="year")
     assert_array_equal(series.values, [1, 2, np.nan, 4])
-    assert series.augment(y, {"again": series.values})["again"].tolist() == [4, 1, 2]
+    assert series.fit.augment(y)["residual"].tolist() == [4, 1, 2]
 
 
 @pytest.mark.parametrize("make", LIBRARIES)
@@ -45,25 +54,26 @@ def test_augment_keeps_the_callers_rows(make):
     rows = np.random.default_rng(0).permutation(50)
     frame = make({"ds": DAYS.to_numpy()[rows], "y": Y[rows]})
     series = read_series(frame[:45])
-    wider = series.augment(frame, {"twice": 2 * series.values})
+    wider = series.fit.augment(frame)
     assert type(wider) is type(frame) and len(frame.columns) == 2
-    assert_array_equal(wider["twice"], np.r_[2 * Y[rows[:45]], [np.nan] * 5])
+    assert_array_equal(wider["residual"], np.r_[Y[rows[:45]], [np.nan] * 5])
     with pytest.raises(ValueError, match="Keep the column or index 'ds'"):
-        series.augment(make({"y": Y}), {"twice": series.values})
+        series.fit.augment(make({"y": Y}))
 
 
 @pytest.mark.parametrize("index", [DAYS, np.arange(50) * 3, [f"r{i}" for i in range(50)]])
 def test_augment_matches_a_pandas_index(index):
     series, shuffled = read_series(pd.Series(Y, index)), pd.Series(Y, index, name="y")[::-2]
-    wider = series.augment(shuffled, {"again": series.values})
-    pd.testing.assert_series_equal(wider["again"], shuffled, check_names=False)
+    wider = series.fit.augment(shuffled)
+    pd.testing.assert_series_equal(wider["residual"], shuffled, check_names=False)
 
 
 def test_blank_rows_at_the_end_are_announced():
     y = dated(DAYS).mask(DAYS >= "2023-02-15")
     (note,) = restored(read_series(y)).notes
-    assert note.warns and all(part in note for part in ("5 rows", "2023-02-20", "2023-02-15"))
-    assert read_panel({"a": dated(DAYS), "b": y, "c": y * np.nan}).notes == {1: (note,)}
+    assert all(part in note for part in ("5 rows", "2023-02-20", "2023-02-15"))
+    with pytest.warns(FitWarning, match="Series b: The last 5 rows"):
+        assert read_panel({"a": dated(DAYS), "b": y, "c": y * np.nan}).notes == {1: (note,)}
     assert read_series(y).append([1.0]).notes == ()
 
 
@@ -72,7 +82,7 @@ def test_rows_with_nothing_in_them_are_dropped():
     spaced = frame.reindex([*range(20), -1, *range(20, 50), -2])
     for series in (read_series(spaced, "x"), read_panel(spaced, "x").series(0)):
         assert_array_equal(np.c_[series.values, series.exog], np.c_[Y, X])
-        assert_array_equal(series.augment(spaced, {"again": Y})["again"], spaced.y)
+        assert_array_equal(series.fit.augment(spaced)["residual"], spaced.y)
 
 
 def test_the_bad_cell_is_named_and_not_the_first():
@@ -125,7 +135,7 @@ def test_new_rows_that_look_like_old_ones(old, new):
 def test_a_regressor_that_is_not_given_at_a_gap_is_told_from_a_zero():
     y, x = [1, np.nan, np.nan, np.nan, 2], [1, np.nan, 0.0, -0.0, 0.0]
     for series in (read_series(y, x).append([3], [1]), read_panel([y], [x]).series(0)):
-        assert np.flatnonzero(restored(series).exog_unknown).tolist() == [1]
+        assert np.flatnonzero(np.isnan(restored(series).exog)).tolist() == [1]
 
 
 def test_a_lagged_regressor_leaves_out_the_first_rows():
@@ -180,29 +190,36 @@ def test_future_regressors_as_a_row_or_under_another_name():
         assert_array_equal(series.future_exog(x.price.rename(None), 1), [[X[45]]])
 
 
-def test_head_and_position():
+def test_the_origin_of_a_forecast():
     times = pd.bdate_range("2023-01-02", periods=50, tz="Asia/Tokyo").delete(21)
-    series = read_series(dated(times))
+    fit, plain = read_series(dated(times)).fit, read_series(Y).fit
     for label in (times[20], "2023-01-30", times[20].date(), np.datetime64("2023-01-30")):
-        assert series.position(label) == 20
-    assert next_times(series.head(21), 30)[:28] == list(times[21:])
-    assert [read_series(Y).position(label) for label in (3, -1)] == [3, 49]
-    for data, label in [(series, "2023-01-31"), (series, 3), (read_series(Y), 50)]:
+        assert list(fit.forecast(30, origin=label).mean.index[:28]) == list(times[21:])
+    assert [plain.forecast(1, origin=label).to_frame()["ds"][0] for label in (3, -1)] == [4, 50]
+    for data, label in [(fit, "2023-01-31"), (fit, 3), (plain, 50)]:
         with pytest.raises(ValueError, match="not in the series"):
-            data.position(label)
+            data.forecast(1, origin=label)
 
 
 def test_what_actually_happened():
+    def errors(past, actual):
+        """The forecasts are 0, so these are the sizes of the values that happened."""
+        return read_series(past).fit.forecast(3).accuracy(actual, "step")["mae"]
+
     y = dated(DAYS)
-    assert_array_equal(read_series(y[:45]).actual(y.drop(DAYS[46]), 3), [Y[45], np.nan, Y[47]])
+    assert_array_equal(errors(y[:45], y.drop(DAYS[46])), np.abs([Y[45], np.nan, Y[47]]))
     for actual in (Y, Y[48:], pd.Series(Y)[40:]):
-        assert_array_equal(read_series(pd.Series(Y[:48])).actual(actual, 3), [*Y[48:], np.nan])
+        assert_array_equal(errors(pd.Series(Y[:48]), actual), np.abs([*Y[48:], np.nan]))
     with pytest.raises(ValueError, match="starts at 2023-02-15"):
-        read_series(y[:45]).actual(y[:45], 3)
+        errors(y[:45], y[:45])
 
 
 def test_one_series_or_many():
-    long = pd.DataFrame({"unique_id": "a", "y": Y})
-    ones = [Y, list(Y), Y[:, None], [[1], [2]], [None, 1], pd.Series(Y), long[["y"]], [], "text"]
-    manys = [np.ones((2, 3)), [Y], [[1, 2]], {"a": Y}, [pl.Series(Y)], long, pl.LazyFrame(long)]
-    assert not any(map(is_many, ones)) and all(map(is_many, manys))
+    y = np.ones(5)  # A constant needs no search.
+    long = pd.DataFrame({"unique_id": "a", "y": y})
+    ones = [y, list(y), y[:, None], [[1], [1]], [None, 1], pd.Series(y), long[["y"]]]
+    manys = [np.ones((2, 3)), [y], [[1, 1]], {"a": y}, [pl.Series(y)], long, pl.LazyFrame(long)]
+    assert [np.ndim(jarma.forecast(data, 1).mean) for data in ones + manys] == [1] * 7 + [2] * 7
+    for data, error in [([], ValueError), ("text", TypeError)]:
+        with pytest.raises(error):
+            jarma.forecast(data, 1)

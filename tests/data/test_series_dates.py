@@ -9,10 +9,18 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from data_support import next_times, restored
+from data_support import (
+    kinds,
+    load_members,
+    next_times,
+    read_series,
+    restored,
+    saved_members,
+    without_last_row,
+)
 from numpy.testing import assert_array_equal
 
-from jarma._data import Series, read_series
+pytestmark = pytest.mark.filterwarnings("ignore::jarma.FitWarning")
 
 FREQUENCIES = ["s", "15min", "h", "D", "2D", "B", "W-WED", "2W", "MS", "ME", "BMS", "BME"]
 FREQUENCIES += ["QS", "QE-NOV", "YS", "YE"]
@@ -53,14 +61,14 @@ def test_newest_first_with_an_absent_period(index):
         assert len(series.values) == 23 and "irregular" in series.notes[1]
     else:
         assert_array_equal(series.values, y.where(y != 7))
-        assert list(series.wrap(series.values).index) == list(index)
+        assert list(series.fit.residuals.index) == list(index)
         assert series.notes[1].startswith("1 absent")
 
 
 def test_trading_days_are_taken_in_order():
     series = read_series(on("2020-12-22", "2020-12-23", "2020-12-24", "2020-12-28", "2020-12-31"))
     assert series.values.tolist() == [0, 1, 2, 3, 4]
-    assert [note.kind for note in series.notes] == ["order"]
+    assert kinds(series.notes) == ["order"]
     assert next_times(series, 2) == [pd.Timestamp("2021-01-01"), pd.Timestamp("2021-01-04")]
 
 
@@ -89,9 +97,9 @@ def test_time_columns(make, times, following):
     frame = make({"ds": times, "y": [4, 1, 2]})
     series = restored(read_series(frame))
     assert_array_equal(series.values, [1, 2, np.nan, 4])
-    future = series.frame({"mean": np.zeros(1)}, future=True)
+    future = series.fit.forecast(1).to_frame()
     assert type(future) is type(frame)
-    assert nw.from_native(future).to_dict(as_series=False) == {"ds": [following], "mean": [0]}
+    assert nw.from_native(future).select("ds", "mean").rows() == [(following, 0)]
 
 
 @pytest.mark.parametrize("dtype", ["timestamp[us][pyarrow]", "date32[pyarrow]", "category"])
@@ -116,7 +124,7 @@ def test_integer_labels_are_not_times():
 
 def test_other_labels_survive_saving():
     y = pd.Series([1.0, 2], pd.Index(["a", "b"], name="batch"), name="yield")
-    pd.testing.assert_series_equal(restored(read_series(y)).wrap(y.to_numpy()), y)
+    pd.testing.assert_series_equal(restored(read_series(y)).fit.residuals, y)
 
 
 @pytest.mark.parametrize(
@@ -138,22 +146,22 @@ def test_bad_dates(times, message):
 def test_the_end_of_representable_time():
     series = read_series(pd.Series(0.0, pd.date_range("2000", periods=3, freq="YS", unit="ns")))
     with pytest.raises(ValueError, match="coarser unit"):
-        series.timeline.future(500)
+        next_times(series, 500)
 
 
 def test_appending():
     series = read_series(on("2020-01-01", "2020-02-01"))
     assert_array_equal(series.append(on("2020-04-01")).values, [0, 1, np.nan, 0])
     assert next_times(series.append(7).append([8]), 1) == [pd.Timestamp("2020-05-01")]
-    assert series.append([]) is series and len(series.values) == 2
-    short = read_series(on("2020-01-01")).append(on("2020-02-01"))
+    assert len(series.append([]).values) == len(series.values) == 2
+    short = series.map(lambda fit: fit.apply(on("2020-01-01"))).append(on("2020-02-01"))
     assert next_times(short, 1) == [pd.Timestamp("2020-03-01")]
     for date, message in [("2020-02-01", "only later"), ("2020-03-02", "off the series' calendar")]:
         with pytest.raises(ValueError, match=message):
             series.append(on(date))
 
 
-def test_a_damaged_state_is_refused():
-    meta, arrays = read_series([1, 2, 3]).to_state()
+def test_a_file_with_too_few_values_is_refused():
+    members, name = saved_members(read_series([1, 2, 3]).fit), "data/values.npy"
     with pytest.raises(ValueError, match="damaged"):
-        Series.from_state(meta, arrays | {"values": np.ones(2)})
+        load_members(members | {name: without_last_row(members[name])})

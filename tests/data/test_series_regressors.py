@@ -5,9 +5,13 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
+from data_support import (
+    read_series,
+    restored,
+)
 from numpy.testing import assert_array_equal
 
-from jarma._data import Series, read_series
+pytestmark = pytest.mark.filterwarnings("ignore::jarma.FitWarning")
 
 DATES = pd.date_range("2020-01-01", periods=6, freq="MS")
 X = pd.DataFrame({"price": np.arange(6.0), "<b>": np.arange(6.0) ** 2}, DATES)
@@ -30,14 +34,14 @@ COLUMNS = {"ds": DATES.to_numpy(), "price": X["price"].to_numpy(), "<b>": X["<b>
     ],
 )
 def test_forms_of_regressors(exog, names):
-    series = Series.from_state(*read_series(Y, exog).to_state())
+    series = restored(read_series(Y, exog, names=names))
     assert series.exog_names == names
     assert_array_equal(series.exog, X.to_numpy()[:4, : len(names)])
 
 
 def test_plain_rows_are_sorted_with_their_values():
     series = read_series(Y.iloc[[3, 0, 1]], [30, 5, 10])
-    assert series.exog[:, 0].tolist() == [5, 10, 0, 30]
+    assert_array_equal(series.exog[:, 0], [5, 10, np.nan, 30])
 
 
 def test_labels_are_matched():
@@ -100,4 +104,4 @@ def test_bad_future_regressors(exog, message):
 
 def test_regressors_for_a_model_without_any():
     with pytest.raises(ValueError, match="without any"):
-        read_series(Y).future_exog(X, 2)
+        read_series(Y).fit.forecast(2, exog=X)

@@ -11,9 +11,13 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
+from data_support import (
+    read_series,
+    restored,
+)
 from numpy.testing import assert_array_equal
 
-from jarma._data import read_series
+pytestmark = pytest.mark.filterwarnings("ignore::jarma.FitWarning")
 
 Y = [3, 1, 200]
 GAPPED = [None, 1, None, 2, None]
@@ -76,10 +80,12 @@ def test_gaps_are_never_closed_up(y):
 
 
 def test_the_callers_data_is_not_shared():
-    y, x = np.array([1, np.nan]), np.array([2, np.nan])
+    y, x = np.array([1, np.nan, 3]), np.array([2, np.nan, 4])
     series = read_series(y, x)
-    assert not np.shares_memory(series.values, y)
-    assert np.isnan(x[1]) and series.exog[1] == 0 and y.flags.writeable
+    assert np.isnan(x[1])
+    y[:], x[:] = -1, -1
+    series = restored(series)
+    assert_array_equal(np.c_[series.values, series.exog], [[1, 2], [np.nan, np.nan], [3, 4]])
 
 
 @pytest.mark.parametrize(
@@ -114,21 +120,25 @@ def test_not_numbers(y, error, message):
 @pytest.mark.parametrize("name", ["<script>", "$x_1$"])
 @pytest.mark.parametrize("make", [pd.DataFrame, pl.DataFrame, pa.table])
 def test_names_are_kept_as_typed(make, name):
-    series = read_series(make({name: Y}), make({name * 2: Y}))
-    assert (series.name, series.exog_names) == (name, (name * 2,))
+    series = read_series(make({name: Y}), make({name * 2: Y}), names=[name * 2])
+    assert series.exog_names == (name * 2,)
+    assert f"Forecast of {name}," in str(series.fit.forecast(1, exog=[1]))
 
 
-@pytest.mark.parametrize("y", [np.ones(2), pd.Series([1.0, 1], ["a", "b"]), pl.Series([1.0, 1])])
+@pytest.mark.parametrize(
+    "y", [np.array([5.0, 6]), pd.Series([5.0, 6], ["a", "b"]), pl.Series([5.0, 6])]
+)
 def test_results_go_back_in_the_callers_type(y):
-    wrapped = read_series(y).wrap(np.array([5.0, 6]))
+    wrapped = read_series(y).fit.residuals
     assert type(wrapped) is type(y) and list(wrapped) == [5, 6]
     assert not isinstance(y, pd.Series) or wrapped.index.equals(y.index)
 
 
-def test_arrays_need_no_frame_library():
+def test_arrays_need_no_frame_library(tmp_path):
     code = (
-        "import sys; from jarma._data import read_panel, read_series;"
-        "read_series([1, 2], [3, 4]); read_panel({'a': [1, 2]}, [[3, 4]]).to_state();"
+        "import sys, jarma; model = {'order': (0, 0, 0), 'fixed': {'x1': 0}};"
+        "jarma.fit([1, 1], exog=[3, 4], **model);"
+        "jarma.fit_many({'a': [1, 1]}, exog=[[3, 4]], **model).save(sys.argv[1]);"
         "assert not {'pandas', 'polars', 'pyarrow'} & set(sys.modules)"
     )
-    subprocess.run([sys.executable, "-c", code], check=True)
+    subprocess.run([sys.executable, "-c", code, tmp_path / "fits"], check=True)
