@@ -9,11 +9,11 @@ from jarma._api.fitting import fit, fit_many
 from jarma._api.forecast import Forecast
 from jarma._api.loading import load
 from jarma._api.simulation import arma_acf, simulate
-from jarma._auto.backtest_result import Backtest
-from jarma._auto.backtesting import backtest
-from jarma._auto.forecasting import forecast
+from jarma._forecasting.backtest_result import Backtest
+from jarma._forecasting.backtesting import backtest
+from jarma._forecasting.forecasting import forecast
 from jarma._identify import acf, adf, differences, eacf, kpss, pacf
-from jarma._parallel.disk_cache import enable_disk_cache
+from jarma._runtime.disk_cache import enable_disk_cache
 from jarma._select.best_subsets import subsets
 from jarma._select.many import select_many
 from jarma._select.selection import select

@@ -11,10 +11,10 @@ from jarma._engine.batch import fit_panel
 from jarma._engine.blocks import Block
 from jarma._engine.boxcox import domain_faults
 from jarma._engine.settings import Estimates, Point, Settings
-from jarma._parallel.jobs import check_executor
-from jarma._parallel.schedulers import LastClient
+from jarma._runtime.jobs import check_executor
+from jarma._runtime.schedulers import LastClient
 from jarma._types import BatchLike, Executor, Regressors
-from jarma.core._arrays import take
+from jarma.core._recursion.arrays import take
 from jarma.core._spec import layout
 
 from .batch_state import BatchState, groups_of
@@ -52,7 +52,7 @@ def estimate_batch(
     estimates, faults = Estimates.blank(settings, len(panel)), dict(panel.faults)
     subset, regressed = np.arange(len(panel)) if subset is None else subset, waves.added_to(panel)
     for model, rows, slots in groups_of(settings, orders, subset):
-        start = None if guess is None else guess[:, slots[: layout(settings.spec).terms]]
+        start = None if guess is None else guess[:, slots[: layout(settings.spec).n_arma]]
         fitted, refused = fit_panel(
             model, regressed, subset=rows, guess=start, executor=executor, progress=progress
         )
@@ -108,7 +108,7 @@ def refit_batch(
     check_executor(executor)
     settings = for_refit(state.settings, starts, max_steps)
     panel = state.panel if new_data is None else state.panel.append(new_data, exog)
-    guess = state.estimates.vector[:, : state.layout.terms]
+    guess = state.estimates.vector[:, : state.layout.n_arma]
     # A series that a search could not use has no model to refit, and keeps its fault.
     kept = state.faults if state.searched else {}
     subset = np.setdiff1d(np.arange(len(state)), list(kept))

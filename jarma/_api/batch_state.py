@@ -14,11 +14,11 @@ from jarma._data import Batch, Note, Series
 from jarma._engine.blocks import Block, Part, map_parts
 from jarma._engine.inference import stderr_block
 from jarma._engine.settings import Point, Settings
-from jarma._parallel.schedulers import LastClient
+from jarma._runtime.schedulers import LastClient
 from jarma._types import Regressors
 from jarma.core import Spec
-from jarma.core._arrays import take
 from jarma.core._layout import slot_names
+from jarma.core._recursion.arrays import take
 from jarma.core._spec import layout
 
 from .one_step import OneStep, one_step
@@ -129,7 +129,7 @@ class BatchState(State):
         for settings, rows, slots in self.groups if self.orders is not None else ():
             free[rows] = False
             free[np.ix_(rows, slots)] = layout(settings.spec).free
-        free[:, self.layout.terms + 1 : -1] &= ~self.estimates.dropped
+        free[:, self.layout.n_arma + 1 : -1] &= ~self.estimates.dropped
         return Point(self.estimates.vector, self.estimates.boxcox, free)
 
     def map_groups(

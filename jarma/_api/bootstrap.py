@@ -13,7 +13,7 @@ from jarma._checks import flag, normal_quantile, one_of, whole_number
 from jarma._data import make_frame
 from jarma._engine import resampling
 from jarma._engine.resampling import Plan
-from jarma._parallel.jobs import check_executor
+from jarma._runtime.jobs import check_executor
 from jarma._show.plot_inference import plot_distributions
 from jarma._show.report import Report, Shown, Table, number, report
 from jarma._types import Axes, Executor, Figure, Frame, Levels, Regressors

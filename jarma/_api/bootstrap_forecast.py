@@ -12,11 +12,11 @@ from dataclasses import replace
 import numpy as np
 
 from jarma._checks import normal_quantile, tails
-from jarma._engine.blocks import Block, is_wide
+from jarma._engine.blocks import Block, is_large
 from jarma._engine.prediction import forecast_block
 from jarma._engine.resampling import Plan
 from jarma._engine.settings import Point, Settings
-from jarma._parallel.jobs import run_jobs
+from jarma._runtime.jobs import run_jobs
 from jarma._types import Executor
 
 from .forecast import Law, plug_in_law
@@ -107,7 +107,7 @@ def predictive_law(
     if not len(replicates):
         raise ValueError("Every replicate failed, so there is no forecast. Use fit.forecast.")
     steps, replicates = len(future), replicates[:_MOST_REPLICATES]
-    block = state.padded(steps)._replace(wide=is_wide(len(replicates), state.length))
+    block = state.padded(steps)._replace(large=is_large(len(replicates), state.length))
     shared = replace(state.settings, optimizer=None), block, state.power, state.length, future
     size = min(max(_MOST_VALUES // 8 // block.values.size, 1), 1024)
     jobs = [(*shared, replicates[i : i + size]) for i in range(0, len(replicates), size)]

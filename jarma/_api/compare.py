@@ -11,7 +11,7 @@ from jarma._checks import one_of
 from jarma._data import Series, make_frame, read_series
 from jarma._engine.profile import surface_values
 from jarma._engine.settings import Settings
-from jarma._parallel.jobs import run_jobs
+from jarma._runtime.jobs import run_jobs
 from jarma._show.plot_inference import plot_surface
 from jarma._show.report import Report, Shown, Table, number, report, two_places
 from jarma._types import Axes, Frame, Frequency, Optimizer, Regressors, SeriesLike
@@ -105,7 +105,7 @@ class Comparison(Shown, Mapping[str, Fit]):
         one_of(method, "method", tuple(name for name in self if METHODS[name].minimises))
         state, spec = self._states[method], self._last.spec
         require_variation(state, "A surface")
-        accepted = spec.names[: state.layout.free[: state.layout.terms].sum()]
+        accepted = spec.names[: state.layout.free[: state.layout.n_arma].sum()]
         names = accepted[:2] if names is None else names
         if isinstance(names, str) or len(set(names)) != 2:
             raise ValueError(
@@ -119,7 +119,7 @@ class Comparison(Shown, Mapping[str, Fit]):
         marks = {key: other.vector[slots] for key, other in self._states.items()}
         points, margin = np.array(list(marks.values())), 5 * np.minimum(state.stderr[0, slots], 0.3)
         grid = np.linspace(np.nanmin(points, 0) - margin, np.nanmax(points, 0) + margin, _GRID)
-        rows = np.tile(state.estimates.vector[:, : layout(spec).terms], (_GRID**2, 1))
+        rows = np.tile(state.estimates.vector[:, : layout(spec).n_arma], (_GRID**2, 1))
         rows[:, slots] = np.stack(np.meshgrid(*grid.T), -1).reshape(-1, 2)
         heights = surface_values(state.settings, state.sample, state.point, rows)
         marks = {key: mark * signs for key, mark in marks.items()}

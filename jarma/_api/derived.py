@@ -13,12 +13,12 @@ import numpy as np
 
 from jarma._checks import normal_quantile
 from jarma._data import make_frame
-from jarma._parallel.devices import precise
+from jarma._runtime.devices import precise
 from jarma._show.plot_inference import plot_band
 from jarma._show.report import Report, Shown, Table, number, report
 from jarma._types import Axes, Frame
 from jarma.core import Params
-from jarma.core._arrays import Values
+from jarma.core._recursion.arrays import Values
 
 from .notes import require_estimate
 from .state import FitState

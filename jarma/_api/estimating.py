@@ -136,5 +136,5 @@ def refit(
     spec = Spec(spec.order, spec.seasonal, spec.mean, spec.exog, fixed)
     settings = for_refit(replace(state.settings, spec=spec), starts, max_steps)
     series = state.series if new_y is None else state.series.append(new_y, exog)
-    guess = state.estimates.vector[:, : state.layout.terms]
+    guess = state.estimates.vector[:, : state.layout.n_arma]
     return estimate_series(settings, series, guess if state.usable[0] else None, waves=state.waves)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import weakref
 
-from jarma._parallel.schedulers import is_dask_client, is_open
+from jarma._runtime.schedulers import is_dask_client, is_open
 from jarma._types import Executor
 
 

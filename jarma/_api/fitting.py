@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 from jarma._data import read_batch, read_series
-from jarma._parallel.jobs import check_executor
+from jarma._runtime.jobs import check_executor
 from jarma._types import BatchLike, Executor, Frequency, Optimizer, Regressors, SeriesLike
 from jarma.core import Spec
 

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from jarma._checks import whole_number
 from jarma.core import Params, Spec
-from jarma.core import _polynomials as polynomials
-from jarma.core._arrays import Values, integrate, monic, resize
+from jarma.core._recursion import polynomials
+from jarma.core._recursion.arrays import Values, integrate, monic, resize
 from jarma.core._spec import layout
 
 from .derived import Curve, Derived, analytic_delta

@@ -15,7 +15,7 @@ from jarma._show.plot_inference import plot_profile
 from jarma._show.report import Report, Shown, number, report
 from jarma._types import Axes, Frame
 from jarma.core._methods import cannot_take
-from jarma.core._polynomials import SIGNS
+from jarma.core._recursion.polynomials import SIGNS
 
 from .notes import require_variation
 from .state import FitState
@@ -53,7 +53,7 @@ class Profile(Shown):
         stderr = state.stderr[0, self._slot]
         if name == "sigma2":
             self._step = math.sqrt(2 / state.nobs)
-        elif self._slot < state.layout.terms:
+        elif self._slot < state.layout.n_arma:
             self._step = float(np.clip(stderr, 0.5 / state.nobs, 0.5))
         else:
             self._step = stderr if np.isfinite(stderr) else math.sqrt(state.params.sigma2)
@@ -68,12 +68,12 @@ class Profile(Shown):
 
     def _polynomial(self) -> tuple[int, np.ndarray]:
         """Which polynomial holds the coefficient, and its slots."""
-        parts = self._state.layout.split(np.arange(self._state.layout.terms))
+        parts = self._state.layout.split(np.arange(self._state.layout.n_arma))
         return next((which, slots) for which, slots in enumerate(parts) if self._slot in slots)
 
     def _bound(self) -> float:
         """The largest size of the coefficient in any polynomial with no root inside the circle."""
-        if self._slot >= self._state.layout.terms:
+        if self._slot >= self._state.layout.n_arma:
             return math.inf
         which, slots = self._polynomial()
         if self._state.method.conditional and SIGNS[which] < 0:

@@ -30,7 +30,7 @@ def standardized(state: FitState) -> np.ndarray:
 
 
 def _arma_terms(spec: Spec) -> int:
-    return int(layout(spec).free[: layout(spec).terms].sum())
+    return int(layout(spec).free[: layout(spec).n_arma].sum())
 
 
 def diagnostics(state: FitState, lags: int | None) -> Diagnostics:

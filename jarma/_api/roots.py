@@ -10,7 +10,7 @@ import numpy as np
 from jarma._engine.roots import inverse_roots
 from jarma._show.plot_fit import plot_roots
 from jarma._types import Axes
-from jarma.core._polynomials import SIGNS
+from jarma.core._recursion.polynomials import SIGNS
 
 
 class Roots(NamedTuple):

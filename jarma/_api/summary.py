@@ -21,7 +21,7 @@ from jarma._show.report import (
 )
 from jarma.core import Spec, Status
 from jarma.core._criteria import CRITERIA
-from jarma.core._polynomials import SIGNS
+from jarma.core._recursion.polynomials import SIGNS
 from jarma.core._spec import layout
 from jarma.core._status import Stop
 
@@ -141,7 +141,7 @@ def _facts(state: FitState) -> Table:
         )
     rows.append(["Standard errors", f"from {_COVARIANCES[state.cov_type]}"])
     rows.append(["Status", state.status.name])
-    if state.estimates.stop[0] != Stop.NOT_RUN and state.layout.terms:
+    if state.estimates.stop[0] != Stop.NOT_RUN and state.layout.n_arma:
         starts, steps = state.estimates.starts[0], state.estimates.steps[0]
         search = f"best of {starts} starts" if starts > 1 else "1 start"
         gradient = state.estimates.gradient_norm[0]

@@ -20,7 +20,7 @@ from jarma._data.ragged import Ragged
 from jarma._data.values import blank_end
 from jarma._engine.blocks import Block, map_blocks, padded_length
 from jarma._types import Executor
-from jarma.core._arrays import take
+from jarma.core._recursion.arrays import take
 
 # The most values that are cut out at once, 32 MB of them. It bounds the memory of long series.
 _MOST_CELLS = 2**22
@@ -121,19 +121,19 @@ class Job(NamedTuple, Generic[Result]):
         work: A function of `Cuts` that can be pickled.
         series: The positions of the series.
         startup: The observations that differencing will use up.
-        fewest_wide: Fewer windows than this never get programs of their own.
+        fewest_large: Fewer windows than this never get programs of their own.
     """
 
     work: Callable[[Cuts], Result]
     series: np.ndarray
     startup: int = 0
-    fewest_wide: int = 0
+    fewest_large: int = 0
 
 
 def _on_block(
     work: Callable[[Cuts], Result],
     startup: int,
-    may_be_wide: bool,
+    may_be_large: bool,
     block: Block,
     tables: np.ndarray,
     lengths: np.ndarray,
@@ -141,7 +141,7 @@ def _on_block(
 ) -> list[tuple[np.ndarray, Result]]:
     """`tables` holds an array for each series, of the number and the bounds of each window."""
     steps, rows = future_exog.shape[1], np.arange(len(lengths))
-    block = block._replace(wide=block.wide and may_be_wide)
+    block = block._replace(large=block.large and may_be_large)
     block.exog[rows[:, None], lengths[:, None] + np.arange(steps)] = future_exog
     numbers, *bounds = np.concatenate(list(tables)).T
     windows = Windows(np.repeat(rows, [len(table) for table in tables]), *bounds)
@@ -180,11 +180,11 @@ class Runner(Generic[Result]):
         tables = np.fromiter(np.split(table, np.cumsum(counts)[:-1]), object, len(panel))
         if future_exog is None:
             future_exog = np.zeros((len(panel), steps, len(panel.exog_names)))
-        for work, series, startup, fewest_wide in self.jobs:
+        for work, series, startup, fewest_large in self.jobs:
             series = series[(counts[series] > 0) & (panel.lengths[series] > 0)]
             total = int(counts[series].sum())
             for _, results in map_blocks(
-                partial(_on_block, work, startup, total >= fewest_wide),
+                partial(_on_block, work, startup, total >= fewest_large),
                 panel,
                 startup,
                 per_series=(tables, panel.lengths, future_exog),

@@ -8,9 +8,9 @@ import numpy as np
 
 from jarma._data import Batch
 from jarma._types import Executor
+from jarma.core._fitting.search import Search, most_starts
 from jarma.core._methods import METHODS
-from jarma.core._problem import form_of
-from jarma.core._search import Search, most_starts
+from jarma.core._recursion.problem import form_of
 from jarma.core._spec import layout
 
 from .blocks import check_length, map_blocks

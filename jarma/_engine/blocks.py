@@ -10,21 +10,21 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from jarma._data import Batch, Panel, PartitionedPanel, Series
-from jarma._parallel.devices import lanes_for, target_devices
-from jarma._parallel.jobs import run_graph, run_jobs, worker_count
+from jarma._runtime.devices import lanes_for, target_devices
+from jarma._runtime.jobs import run_graph, run_jobs, worker_count
 from jarma._types import Executor
-from jarma.core._arrays import take
+from jarma.core._recursion.arrays import take
 
 from .families import rounded
 
 Result = TypeVar("Result")
 
 MAX_LENGTH = 10**8
-# Work is *wide* if a program of its own size saves about as much time as it takes to compile, on
+# Work is *large* if a program of its own size saves about as much time as it takes to compile, on
 # the first few calls. That takes enough series to fill the lanes, and then many descents or values,
 # or series that are long or have many regressors for a family.
 _FEWEST, _MANY_DESCENTS, _MANY_VALUES, _LONG, _MANY_REGRESSORS = 64, 1024, 500_000, 512, 4
-# The series in a block, for each lane of wide work, and in all for other work.
+# The series in a block, for each lane of large work, and in all for other work.
 _PER_LANE, _NARROW_BLOCK = 128, 256
 _MOST_VALUES = 2**22  # in a block
 
@@ -35,15 +35,15 @@ class Block(NamedTuple):
     Attributes:
         values: (series, time).
         exog: (series, time, regressor).
-        wide: Whether the block is part of a large batch.
+        large: Whether the block is part of a large batch.
     """
 
     values: np.ndarray
     exog: np.ndarray
-    wide: bool
+    large: bool
 
     def take(self, rows: np.ndarray) -> Block:
-        return Block(self.values[rows], self.exog[rows], self.wide)
+        return Block(self.values[rows], self.exog[rows], self.large)
 
 
 class Part(NamedTuple):
@@ -67,7 +67,7 @@ def check_length(length: int) -> None:
         )
 
 
-def is_wide(count: int, length: int, regressors: int = 0, tasks: int = 1) -> bool:
+def is_large(count: int, length: int, regressors: int = 0, tasks: int = 1) -> bool:
     """Whether so many series, which each take about `tasks` descents, get programs of their own."""
     many = count * tasks > _MANY_DESCENTS or count * length > _MANY_VALUES
     return count >= _FEWEST and (many or length > _LONG or regressors > _MANY_REGRESSORS)
@@ -78,10 +78,10 @@ def padded_length(length: int, startup: int) -> int:
     return startup + rounded(max(length - startup, 1))
 
 
-def block_size(count: int, width: int, tasks: int, wide: bool, executor: Executor | None) -> int:
+def block_size(count: int, width: int, tasks: int, large: bool, executor: Executor | None) -> int:
     """Series in a block: enough to keep the lanes busy, yet leaving work for every worker."""
-    lanes = lanes_for(8 * width) * len(target_devices(wide)) if wide else 1
-    full = _PER_LANE * lanes // -(-tasks // 4) if wide else _NARROW_BLOCK
+    lanes = lanes_for(8 * width) * len(target_devices(large)) if large else 1
+    full = _PER_LANE * lanes // -(-tasks // 4) if large else _NARROW_BLOCK
     full, workers = max(min(full, _MOST_VALUES // width), lanes), worker_count(executor)
     rounds = -(-count // (full * workers))
     return -(-count // (rounds * workers))
@@ -119,19 +119,24 @@ def _plan(
     """
     for own, longest in _classes(panel.lengths[part.subset] + extra, part.startup):
         rows, width = part.subset[own], padded_length(longest, part.startup)
-        wide = is_wide(len(rows), longest, len(panel.exog_names), tasks)
-        size, runs = block_size(len(rows) + others, width, tasks, wide, executor), [rows]
+        large = is_large(len(rows), longest, len(panel.exog_names), tasks)
+        size, runs = block_size(len(rows) + others, width, tasks, large, executor), [rows]
         if isinstance(panel, PartitionedPanel):
             runs = np.split(rows, np.flatnonzero(np.diff(panel.piece_of(rows))) + 1)
         for run in runs:
             for block in np.array_split(run, -(-len(run) // size)):
-                yield block, width, wide
+                yield block, width, large
 
 
 def _on_block(
-    work: Callable[..., Result], width: int, wide: bool, rest: tuple, rows: np.ndarray, panel: Panel
+    work: Callable[..., Result],
+    width: int,
+    large: bool,
+    rest: tuple,
+    rows: np.ndarray,
+    panel: Panel,
 ) -> Result:
-    return work(Block(*panel.block(rows, width), wide), *rest)
+    return work(Block(*panel.block(rows, width), large), *rest)
 
 
 def _in_piece(
@@ -173,8 +178,8 @@ def map_parts(
     sizes = [len(rows) for _, rows, _, _ in plan]
     results: Iterable[Any]
     jobs = (
-        (partial(_on_block, parts[i].work, width, wide, take(per_series, rows)), rows)
-        for i, rows, width, wide in plan
+        (partial(_on_block, parts[i].work, width, large, take(per_series, rows)), rows)
+        for i, rows, width, large in plan
     )
     if isinstance(panel, PartitionedPanel):
         placed = (_in_piece(panel, *job) for job in jobs)

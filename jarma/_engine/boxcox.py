@@ -88,7 +88,7 @@ def best_power(
     if not METHODS[settings.method].minimises:
         settings = replace(settings, method="ml")
     spec, count = settings.spec, len(block.values)
-    k, everyone = layout(spec).terms, np.arange(count)
+    k, everyone = layout(spec).n_arma, np.arange(count)
     logs = np.log(block.values)
     counted = ~np.isnan(logs) & (np.cumsum(~np.isnan(logs), axis=1) > layout(spec).startup)
     if (layout(spec).startup or layout(spec).free[k]) and not layout(spec).held[k:].any():

@@ -32,7 +32,7 @@ def null_ratios(
 ) -> np.ndarray:
     """The statistic on series drawn from the best model with `name` at `value`; NaN if it fails."""
     settings = replace(settings, optimizer=None, max_steps=None)
-    guess, sample = point.vector[:, : layout(settings.spec).terms], transformed(block, point.power)
+    guess, sample = point.vector[:, : layout(settings.spec).n_arma], transformed(block, point.power)
     best = estimate_block(_holding(settings, name, value), sample, guess)[0]
     plan = make_plan(settings, block, point._replace(vector=best.vector), count=count, seed=seed)
     parts = map_replicates(partial(_ratios, name=name, value=value), plan, count)

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from jarma.core import Status
-from jarma.core._arrays import take
-from jarma.core._descent import SAME_PEAK, Descent
-from jarma.core._finishing import Outcome, finish, finish_descent
-from jarma.core._search import merit, pick
+from jarma.core._fitting.descent import SAME_PEAK, Descent
+from jarma.core._fitting.finishing import Outcome, finish, finish_descent
+from jarma.core._fitting.search import merit, pick
+from jarma.core._recursion.arrays import take
 from jarma.core._spec import layout
 from jarma.core._status import Stop
 

@@ -2,7 +2,7 @@
 
 Compiling takes seconds, and fitting one series takes milliseconds. So small work runs in a
 *family*: a form with room for many models, whose unused slots are held at 0. Two families serve
-every everyday model, one with seasonal coefficients and one without. Only *wide* work and very
+every everyday model, one with seasonal coefficients and one without. Only *large* work and very
 long series get a program of their own size, which runs several times as fast. The choice depends
 on the size of the work alone, never on what was compiled before.
 """
@@ -14,11 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jarma._parallel.devices import lanes_for, on_cpu
-from jarma.core._arrays import resize
-from jarma.core._innovations import Gaps
+from jarma._runtime.devices import lanes_for, on_cpu
 from jarma.core._methods import METHODS
-from jarma.core._problem import Form, Method, Problem
+from jarma.core._recursion.arrays import resize
+from jarma.core._recursion.innovations import Gaps
+from jarma.core._recursion.problem import Form, Method, Problem
 
 from .gaps import imprints
 
@@ -60,7 +60,7 @@ class Family(NamedTuple):
     @property
     def size(self) -> int:
         """That of the program's vector."""
-        return self.form.terms + self.regressors + 2
+        return self.form.n_arma + self.regressors + 2
 
     @property
     def cells(self) -> int:
@@ -71,10 +71,10 @@ class Family(NamedTuple):
 
 
 @lru_cache(maxsize=1024)
-def _family(form: Form, length: int, regressors: int, wide: bool) -> Family:
+def _family(form: Form, length: int, regressors: int, large: bool) -> Family:
     (p, q, sp, sq), method = form.sizes, form.methods[0]
     program, width = form._replace(lanes=1), regressors
-    if wide or length > _LENGTHS[-1]:
+    if large or length > _LENGTHS[-1]:
         length = rounded(length)
     else:
         length = room(length, _LENGTHS)
@@ -94,16 +94,16 @@ def _family(form: Form, length: int, regressors: int, wide: bool) -> Family:
         first + np.arange(size)
         for first, size in zip(firsts, (*form.sizes, 1 + regressors), strict=True)
     ]
-    slots = np.concatenate([*places, [program.terms + 1 + width]])
+    slots = np.concatenate([*places, [program.n_arma + 1 + width]])
     return Family(program, length, width, slots, program.methods.index(method))
 
 
-def family_of(form: Form, problem: Problem, wide: bool, copies: int = 1) -> Family:
+def family_of(form: Form, problem: Problem, large: bool, copies: int = 1) -> Family:
     """The program for problems of a form. A lane of it works on so many `copies` of the series."""
-    regressors = problem.free.shape[-1] - form.terms - 1
-    family = _family(form, problem.columns.shape[-2], regressors, wide)
-    if wide or not on_cpu():
-        lanes = min(lanes_for(family.cells * copies), 8192 if wide else 64)
+    regressors = problem.free.shape[-1] - form.n_arma - 1
+    family = _family(form, problem.columns.shape[-2], regressors, large)
+    if large or not on_cpu():
+        lanes = min(lanes_for(family.cells * copies), 8192 if large else 64)
         family = family._replace(form=family.form._replace(lanes=lanes))
     return family
 
@@ -141,7 +141,7 @@ def blank_problems(family: Family, count: int) -> Problem:
     form = family.form
     columns = _zeros((count, family.length, form.gap_columns + form.mean + family.regressors + 1))
     size, period, ar_degree, method = np.zeros((4, count), np.int32)
-    free, held = np.zeros((count, family.size - 1), bool), np.zeros((count, form.terms))
+    free, held = np.zeros((count, family.size - 1), bool), np.zeros((count, form.n_arma))
     styles, method = held.astype(np.int32), method + family.method
     return Problem(columns, size, free, held, styles, period, ar_degree, method, np.zeros(count))
 
@@ -150,13 +150,13 @@ def laid_in(family: Family, problem: Problem, count: int) -> Problem:
     """`count` problems of the family's program. The first are these, and the rest are blank."""
     laid, rows, hidden = blank_problems(family, count), len(problem.size), family.form.gap_columns
     length, width = problem.columns.shape[1:]
-    terms, regressors = problem.held.shape[1], len(family.slots) - problem.held.shape[1] - 2
+    n_arma, regressors = problem.held.shape[1], len(family.slots) - problem.held.shape[1] - 2
     last = hidden + family.form.mean + regressors
     laid.columns[:rows, :length, last - width + 1 : last] = problem.columns[..., :-1]
     laid.columns[:rows, :length, -1] = problem.columns[..., -1]
     laid.free[:rows, family.slots[:-1]] = problem.free
-    laid.held[:rows, family.slots[:terms]] = problem.held
-    laid.styles[:rows, family.slots[:terms]] = problem.styles
+    laid.held[:rows, family.slots[:n_arma]] = problem.held
+    laid.styles[:rows, family.slots[:n_arma]] = problem.styles
     for name in ("size", "period", "ar_degree", "sigma2"):
         getattr(laid, name)[:rows] = getattr(problem, name)
     if (gaps := problem.gaps) is None:

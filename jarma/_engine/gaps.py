@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from jarma.core._innovations import Gaps
 from jarma.core._layout import Layout
-from jarma.core._polynomials import times_differences
+from jarma.core._recursion.innovations import Gaps
+from jarma.core._recursion.polynomials import times_differences
 
 # The filter takes gaps among the values that differencing uses up as columns too, since its diffuse
 # start doubles its cost. Only that start can tell a value that nothing determines, though.
@@ -22,9 +22,9 @@ def columns_for(gaps: np.ndarray, least: int = 4) -> np.ndarray:
     return 4 ** np.ceil(np.log2(np.maximum(gaps, least)) / 2).astype(int)
 
 
-def gap_plan(gaps: np.ndarray, degree: int, wide: bool) -> np.ndarray:
+def gap_plan(gaps: np.ndarray, degree: int, large: bool) -> np.ndarray:
     """For each count of gaps: `NO_GAPS`, the columns to give them, or `FILTER`."""
-    columns = columns_for(gaps, 1 if wide else 4)
+    columns = columns_for(gaps, 1 if large else 4)
     return np.where(gaps == 0, NO_GAPS, np.where(columns < degree, columns, FILTER))
 
 

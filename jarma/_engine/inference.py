@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from jarma.core._inference import Kernel, covariance_of, data_derivatives, hessian, stderr_of
-from jarma.core._likelihood import gaussian
 from jarma.core._methods import METHODS
 from jarma.core._prediction import has_stationary_law
+from jarma.core._recursion.likelihood import gaussian
 from jarma.core._spec import layout
 
 from .blocks import Block
@@ -91,7 +91,7 @@ def influence_of(
         slopes = slopes[0, slots, : group.problem.size[0]].T
         undetermined = np.isinf(np.diag(covariance))
         # Row j is what a unit rise in standardised slot j does to the reported vector.
-        change = group.units.change(model.terms, np.eye(len(slots)))
+        change = group.units.change(model.n_arma, np.eye(len(slots)))
         if METHODS[settings.method].minimises:
             slopes = np.where(point.free, np.nan_to_num(slopes), 0)
             slopes = -np.linalg.solve(change, slopes.T).T @ np.where(

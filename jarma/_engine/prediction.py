@@ -7,11 +7,9 @@ from functools import partial
 
 import numpy as np
 
-from jarma._parallel.devices import lanes_for
-from jarma._parallel.programs import Call, map_rows
+from jarma._runtime.devices import lanes_for
+from jarma._runtime.programs import Call, map_rows
 from jarma.core import Spec
-from jarma.core._arrays import delay, resize, take
-from jarma.core._polynomials import times_differences
 from jarma.core._prediction import (
     Predictions,
     Task,
@@ -21,6 +19,8 @@ from jarma.core._prediction import (
     predictions,
     smooth,
 )
+from jarma.core._recursion.arrays import delay, resize, take
+from jarma.core._recursion.polynomials import times_differences
 from jarma.core._spec import layout
 
 from .blocks import Block
@@ -45,12 +45,12 @@ def everyday_prediction() -> Call:
     return Call(predict, (1,), (take(_laid_in(task, _LENGTHS[0], _DEGREES[0]), 0),))
 
 
-def _run(kernel: Callable[..., tuple], wide: bool, task: Task) -> tuple[np.ndarray, np.ndarray]:
+def _run(kernel: Callable[..., tuple], large: bool, task: Task) -> tuple[np.ndarray, np.ndarray]:
     (count, used), degree, lanes = task.series.shape, task.ar.shape[1], 1
     if task.gaps.early is not None and not task.gaps.early.any():
         task = task._replace(gaps=task.gaps._replace(early=None))
-    if wide or used > _LENGTHS[-1]:
-        length, lanes = rounded(used), lanes_for(4 * used + 4 * degree**2) if wide else 1
+    if large or used > _LENGTHS[-1]:
+        length, lanes = rounded(used), lanes_for(4 * used + 4 * degree**2) if large else 1
     else:
         lanes = _LANES if count >= _LANES and degree <= _DEGREES[-1] else 1
         length = room(used, _LENGTHS)
@@ -59,7 +59,7 @@ def _run(kernel: Callable[..., tuple], wide: bool, task: Task) -> tuple[np.ndarr
     def rows(index: np.ndarray) -> tuple[Task]:
         return (_laid_in(take(task, index), length, degree),)
 
-    return map_rows(kernel, (lanes,), rows, count, lanes, wide, keep=lambda leaf: leaf[:, :used])
+    return map_rows(kernel, (lanes,), rows, count, lanes, large, keep=lambda leaf: leaf[:, :used])
 
 
 def _effect(spec: Spec, exog: np.ndarray, point: Point) -> np.ndarray:
@@ -76,7 +76,7 @@ def regression_errors(spec: Spec, block: Block, point: Point) -> np.ndarray:
 def predict_block(spec: Spec, block: Block, point: Point, conditional: bool = False) -> Predictions:
     """Each (series, time). The padding counts as gaps, so its predictions are forecasts."""
     x, unusable = regression_errors(spec, block, point), np.isnan(point.vector).any(1)
-    run, vector = partial(_run, predict, block.wide), np.nan_to_num(point.vector)
+    run, vector = partial(_run, predict, block.large), np.nan_to_num(point.vector)
     result = predictions(layout(spec), vector, x, conditional, run)
     for rows in result:
         rows[unusable] = np.nan
@@ -109,7 +109,7 @@ def smooth_block(spec: Spec, block: Block, point: Point) -> tuple[np.ndarray, np
     values, _, variances = predictions(model, point.vector, x, False, run)
     if (left := np.isnan(x) & np.isnan(values)).any():
         vector = point.vector.copy()
-        vector[:, model.terms] *= (-1) ** len(model.difference_lags)
+        vector[:, model.n_arma] *= (-1) ** len(model.difference_lags)
         back = predictions(model, vector, x[:, ::-1], False, run)
         values = np.where(left, back.values[:, ::-1], values)
         variances = np.where(left, back.variances[:, ::-1], variances)

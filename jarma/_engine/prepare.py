@@ -7,18 +7,25 @@ from typing import NamedTuple
 import numpy as np
 
 from jarma.core import Spec
-from jarma.core._arrays import take
-from jarma.core._filling import fill, gaps_of
+from jarma.core._fitting.standardising import (
+    Fault,
+    Sample,
+    Units,
+    fault_of,
+    points_needed,
+    standardise,
+)
+from jarma.core._fitting.starts import Correlations, correlations
 from jarma.core._methods import METHODS, cannot_take
-from jarma.core._problem import Form, Problem, form_of
+from jarma.core._recursion.arrays import take
+from jarma.core._recursion.filling import fill, gaps_of
+from jarma.core._recursion.problem import Form, Problem, form_of
 from jarma.core._spec import layout
-from jarma.core._standardising import Fault, Sample, Units, fault_of, points_needed, standardise
-from jarma.core._starts import Correlations, correlations
 
 from .blocks import Block
 from .gaps import DIFFUSE, FILTER, NO_GAPS, columns_for, gap_plan, level_determinant
 
-# Fewer series with gaps than this are not worth a wide program of their own.
+# Fewer series with gaps than this are not worth a large program of their own.
 _FEW = 8
 
 
@@ -34,7 +41,7 @@ class Group(NamedTuple):
         dropped: Which regressors are held at 0 for being useless.
         spec: The model.
         form: Its form.
-        wide: Whether they are part of a large batch.
+        large: Whether they are part of a large batch.
     """
 
     rows: np.ndarray
@@ -45,12 +52,12 @@ class Group(NamedTuple):
     dropped: np.ndarray
     spec: Spec
     form: Form
-    wide: bool
+    large: bool
 
     def take(self, rows: np.ndarray) -> Group:
         if rows.dtype == bool and rows.all():
             return self
-        return Group(*take(self[:6], rows), self.spec, self.form, self.wide)  # type: ignore[call-arg]
+        return Group(*take(self[:6], rows), self.spec, self.form, self.large)  # type: ignore[call-arg]
 
     @property
     def filtered(self) -> Form:
@@ -62,8 +69,8 @@ def _useless(spec: Spec, sample: Sample) -> str:
     model, j = layout(spec), int(sample.useless.argmax())
     after = " after differencing" if model.startup else ""
     if sample.problem.columns[:, spec.mean + j].any():
-        others = [repr(spec.exog[i]) for i in np.flatnonzero(model.free[model.terms + 1 :][:j])]
-        others = ["the mean"] * int(model.free[model.terms]) + others
+        others = [repr(spec.exog[i]) for i in np.flatnonzero(model.free[model.n_arma + 1 :][:j])]
+        others = ["the mean"] * int(model.free[model.n_arma]) + others
         cause = f"is a linear combination of {', '.join(others)}{after}. Drop one of them."
     elif abs(sample.units.centres[j]) > 1e-9 * abs(sample.units.centres).max(initial=1e-3):
         cause = f"is constant{after}, like the mean. Drop it, or pass mean=False."
@@ -114,7 +121,7 @@ def prepare(
     degree, plan = form_of(spec, row, True).degree, np.full(len(codes), NO_GAPS)
     early = ~filled.observed[:, : model.startup].all(1) & usable
     if any_gaps := missing[usable].any():
-        plan = gap_plan(missing, degree, block.wide)
+        plan = gap_plan(missing, degree, block.large)
     for i in np.flatnonzero(early):
         constant, undetermined = level_determinant(model, filled.observed[i, : filled.span[i]])
         nobs[i] += undetermined
@@ -124,7 +131,7 @@ def prepare(
     if starts:
         known = correlations(model, sample, filled.observed if any_gaps else None)
     arrays = np.arange(len(codes)), sample.problem, sample.units, known, nobs, sample.useless
-    whole, groups = Group(*arrays, spec, form_of(spec, row), block.wide), []
+    whole, groups = Group(*arrays, spec, form_of(spec, row), block.large), []
     for columns in sorted(set(plan[usable].tolist())):
         chosen = usable & (plan == columns)
         group = whole.take(chosen)
@@ -136,7 +143,9 @@ def prepare(
             if columns == FILTER and gaps.early is not None:
                 most = min(int(columns_for(gaps.early.sum(1).max())), model.startup)
                 form = form._replace(gap_columns=most)
-            wide = block.wide and len(group.rows) >= _FEW
-            group = group._replace(problem=group.problem._replace(gaps=gaps), form=form, wide=wide)
+            large = block.large and len(group.rows) >= _FEW
+            group = group._replace(
+                problem=group.problem._replace(gaps=gaps), form=form, large=large
+            )
         groups.append(group)
     return groups, faults

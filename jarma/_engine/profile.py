@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from jarma.core import Spec
-from jarma.core._arrays import integrate
-from jarma.core._polynomials import SIGNS
-from jarma.core._problem import Style
-from jarma.core._search import Search, best_of, most_starts
+from jarma.core._fitting.search import Search, best_of, most_starts
+from jarma.core._recursion.arrays import integrate
+from jarma.core._recursion.polynomials import SIGNS
+from jarma.core._recursion.problem import Style
 from jarma.core._spec import holding, layout
 from jarma.core._status import Stop
 
@@ -29,7 +29,7 @@ _MOST_VALUES = 2**22  # of the series, in all the copies made at once
 def _copies(settings: Settings, block: Block, slot: int, values: np.ndarray) -> tuple[Spec, Group]:
     """A problem for each value of one slot, and the spec that says what is left free."""
     spec, model, copies = settings.spec, layout(settings.spec), np.zeros(len(values), int)
-    name, k, needed = model.slots[slot], model.terms, model.startup + 1
+    name, k, needed = model.slots[slot], model.n_arma, model.startup + 1
     if name != "sigma2" and slot >= k:
         drift = integrate(np.ones(block.values.shape[1]), model.difference_lags)
         column = drift if slot == k else block.exog[0, :, slot - k - 1]
@@ -67,7 +67,7 @@ def profile_values(
         most = int(most_starts(Search(layout(spec), group.form), int(group.problem.size[0])))
         starts = None if most <= _MOST_STARTS else _MOST_STARTS
         options = replace(settings, spec=spec, starts=starts, optimizer=None, max_steps=None)
-        guess = np.tile(point.vector[0, : layout(spec).terms], (len(group.rows), 1))
+        guess = np.tile(point.vector[0, : layout(spec).n_arma], (len(group.rows), 1))
         for part, descents in search(group, options, guess):
             best = best_of(descents)
             heights[first + part.rows] = np.where(
@@ -86,7 +86,7 @@ def surface_values(
     """
     model, count = layout(settings.spec), len(coefficients)
     (group,), _ = prepare(settings.spec, settings.method, transformed(block, point.power))
-    group.problem.styles[:], group.problem.free[:, : model.terms] = Style.UNBOUNDED, True
+    group.problem.styles[:], group.problem.free[:, : model.n_arma] = Style.UNBOUNDED, True
     group = group._replace(form=group.form._replace(walled=False))
     heights = _in_units(group, descend(group, None, np.zeros(count, int), coefficients, 1).value)
     for sign, own in zip(SIGNS, model.split(coefficients), strict=True):

@@ -7,14 +7,14 @@ from functools import partial
 
 import numpy as np
 
-from jarma._parallel import disk_cache
-from jarma._parallel.devices import target_devices
-from jarma._parallel.programs import Arrays, Call, map_rows, run_chunks
-from jarma.core._arrays import resize, take
-from jarma.core._descent import Descent, Optimizer, Task, descend_many, launch, unflatten
+from jarma._runtime import disk_cache
+from jarma._runtime.devices import target_devices
+from jarma._runtime.programs import Arrays, Call, map_rows, run_chunks
+from jarma.core._fitting.descent import Descent, Optimizer, Task, descend_many, launch, unflatten
+from jarma.core._fitting.search import tolerance
 from jarma.core._inference import hessian
-from jarma.core._problem import Form, Problem
-from jarma.core._search import tolerance
+from jarma.core._recursion.arrays import resize, take
+from jarma.core._recursion.problem import Form, Problem
 
 from .families import (
     Family,
@@ -43,14 +43,14 @@ def _capacity(family: Family) -> tuple[int, int]:
     tasks, problems = _SINGLE_LANE_TASKS, _SINGLE_LANE_PROBLEMS if values < _LONG_PROBLEM else 1
     if lanes > 1:
         tasks = problems = _DEPTH * lanes
-    tasks = min(tasks, _MOST_VALUES // (form.terms + 1) ** 2)
+    tasks = min(tasks, _MOST_VALUES // (form.n_arma + 1) ** 2)
     return max(tasks, lanes), max(min(problems, _MOST_VALUES // values), lanes)
 
 
 def _call(
     family: Family, optimizer: Optimizer | None, problems: Problem, owner: np.ndarray, tasks: Task
 ) -> Call:
-    count, k = _capacity(family)[0], family.form.terms
+    count, k = _capacity(family)[0], family.form.n_arma
     slots = family.slots[: tasks.x.shape[1]]
     inverse = np.zeros((count, k, k))
     inverse[: len(owner), slots[:, None], slots] = tasks.inverse
@@ -90,10 +90,10 @@ def _companions(family: Family, group: Group) -> Iterator[Call]:
 
 
 def _run(group: Group, optimizer: Optimizer | None, owner: np.ndarray, tasks: Task) -> Descent:
-    family = family_of(group.form, group.problem, group.wide)
+    family = family_of(group.form, group.problem, group.large)
     active = np.flatnonzero(tasks.budget > 0)
     most_tasks, most_problems = _capacity(family)
-    most_tasks = min(most_tasks, -(-len(active) // len(target_devices(group.wide))))
+    most_tasks = min(most_tasks, -(-len(active) // len(target_devices(group.large))))
     # Neighbouring tasks on one series share its problem.
     new = np.diff(owner[active], prepend=-1) != 0
     place, spans, first = np.cumsum(new) - 1, [], 0
@@ -109,16 +109,18 @@ def _run(group: Group, optimizer: Optimizer | None, owner: np.ndarray, tasks: Ta
         )
 
     companions = partial(_companions, family, group)
-    rows = np.zeros((len(owner), 2 * family.form.terms + family.size + 5))
-    for span, part in zip(spans, run_chunks(map(call, spans), group.wide, companions), strict=True):
+    rows = np.zeros((len(owner), 2 * family.form.n_arma + family.size + 5))
+    for span, part in zip(
+        spans, run_chunks(map(call, spans), group.large, companions), strict=True
+    ):
         rows[active[span]] = part[: span.stop - span.start]
-    whole, k = unflatten(rows, family.form.terms), group.form.terms
+    whole, k = unflatten(rows, family.form.n_arma), group.form.n_arma
     own = {
         name: getattr(whole, name)[:, family.slots[:k]]
         for name in ("x", "gradient", "coefficients")
     }
-    effects = whole.terms.effects[:, : len(family.slots) - k - 1]
-    return whole._replace(**own, terms=whole.terms._replace(effects=effects))
+    effects = whole.sums.effects[:, : len(family.slots) - k - 1]
+    return whole._replace(**own, sums=whole.sums._replace(effects=effects))
 
 
 def without_series(problem: Problem) -> Problem:
@@ -147,7 +149,7 @@ def run_kernel(
     kernel: Callable[..., Arrays], group: Group, form: Form, vector: np.ndarray | None = None
 ) -> tuple[Arrays, np.ndarray]:
     """`kernel(form, problem, vector)` for each series, and the model's slots in its results."""
-    family = family_of(form, group.problem, group.wide, 1 if vector is None else vector.shape[1])
+    family = family_of(form, group.problem, group.large, 1 if vector is None else vector.shape[1])
 
     def rows(index: np.ndarray) -> tuple:
         problems = laid_in(family, take(group.problem, index), len(index))
@@ -156,4 +158,4 @@ def run_kernel(
         return problems, spread(vector[index], family.slots, len(index), family.size)
 
     static, count = (family.form,), len(group.rows)
-    return map_rows(kernel, static, rows, count, family.form.lanes, group.wide), family.slots
+    return map_rows(kernel, static, rows, count, family.form.lanes, group.large), family.slots

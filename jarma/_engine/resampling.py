@@ -8,20 +8,20 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from jarma._parallel.devices import lanes_for
-from jarma._parallel.jobs import run_jobs
-from jarma._parallel.programs import map_rows
+from jarma._runtime.devices import lanes_for
+from jarma._runtime.jobs import run_jobs
+from jarma._runtime.programs import map_rows
 from jarma._types import Executor
 from jarma.core import Spec
-from jarma.core._arrays import difference, integrate, monic, pad, resize
+from jarma.core._fitting.standardising import points_needed
 from jarma.core._methods import METHODS
-from jarma.core._polynomials import autocovariances, divide, expand
+from jarma.core._recursion.arrays import difference, integrate, monic, pad, resize
+from jarma.core._recursion.polynomials import autocovariances, divide, expand
 from jarma.core._resampling import Source, replicate
 from jarma.core._simulation import filter_of, presample
 from jarma.core._spec import layout, with_differences
-from jarma.core._standardising import points_needed
 
-from .blocks import Block, block_size, is_wide, padded_length
+from .blocks import Block, block_size, is_large, padded_length
 from .estimation import estimate_block
 from .families import room, rounded
 from .inference import stderr_block
@@ -49,7 +49,7 @@ class Plan(NamedTuple):
             which are taken off again. That and `offset` make the first values the observed ones.
         baseline: What to add to each series: the regressors' effect, and NaN at gaps and padding.
         exog: (time, regressor).
-        wide: Whether there are enough replicates for the wide programs.
+        large: Whether there are enough replicates for the large programs.
     """
 
     settings: Settings
@@ -62,16 +62,16 @@ class Plan(NamedTuple):
     pull: np.ndarray
     baseline: np.ndarray
     exog: np.ndarray
-    wide: bool
+    large: bool
 
 
 def _source(
-    spec: Spec, vector: np.ndarray, size: int, seed: int, wide: bool, stationary: bool
+    spec: Spec, vector: np.ndarray, size: int, seed: int, large: bool, stationary: bool
 ) -> Source:
     """That of normal errors, for `size` differences."""
     model = layout(spec)
     degree, length = max(model.ar_degree, model.ma_degree, 1), presample(model) + size
-    if wide or length > _LENGTHS[-1]:
+    if large or length > _LENGTHS[-1]:
         length = rounded(length)
     else:
         degree, length = room(degree, _DEGREES), room(length, _LENGTHS)
@@ -82,9 +82,11 @@ def _source(
     )
 
 
-def _draws(kind: str, source: Source, first: int, stop: int, span: slice, wide: bool) -> np.ndarray:
+def _draws(
+    kind: str, source: Source, first: int, stop: int, span: slice, large: bool
+) -> np.ndarray:
     length = len(source.scales)
-    lanes = lanes_for(4 * length) if wide else _LANES if length <= _LENGTHS[-1] else 1
+    lanes = lanes_for(4 * length) if large else _LANES if length <= _LENGTHS[-1] else 1
 
     def numbers(index: np.ndarray) -> tuple[np.ndarray]:
         return ((first + index).astype(np.uint32),)
@@ -95,7 +97,7 @@ def _draws(kind: str, source: Source, first: int, stop: int, span: slice, wide: 
         numbers,
         stop - first,
         lanes,
-        wide,
+        large,
         (source,),
         lambda rows: rows[:, span],
     )
@@ -103,10 +105,10 @@ def _draws(kind: str, source: Source, first: int, stop: int, span: slice, wide: 
 
 def simulate_rows(spec: Spec, vector: np.ndarray, n: int, count: int, seed: int) -> np.ndarray:
     """(count, n): series with normal errors and a stationary start, without any regressors."""
-    model, wide = layout(spec), is_wide(count, n)
+    model, large = layout(spec), is_large(count, n)
     span = slice(presample(model), presample(model) + n)
-    source = _source(spec, vector, n, seed, wide, True)
-    differences = _draws("parametric", source, 0, count, span, wide) + vector[model.terms]
+    source = _source(spec, vector, n, seed, large, True)
+    differences = _draws("parametric", source, 0, count, span, large) + vector[model.n_arma]
     return integrate(differences, model.difference_lags)
 
 
@@ -162,8 +164,8 @@ def make_plan(
         raise ValueError(
             'The gaps leave too few whole differences to draw blocks of. Use kind="residual".'
         )
-    wide, before = is_wide(count, size, len(spec.exog)), 0 if blocks else presample(model)
-    source = _source(spec, vector, size, seed, wide, not blocks and start != "continued")
+    large, before = is_large(count, size, len(spec.exog)), 0 if blocks else presample(model)
+    source = _source(spec, vector, size, seed, large, not blocks and start != "continued")
     aligned = np.zeros(size) if residuals is None else residuals[span][model.startup :]
     centred, length = aligned[~np.isnan(aligned)] - np.nanmean(aligned), len(source.scales)
     pool = deviations if blocks else centred
@@ -199,14 +201,14 @@ def make_plan(
         pull,
         baseline,
         exog,
-        wide,
+        large,
     )
 
 
 def draw(plan: Plan, first: int, stop: int) -> Block:
     """The replicates with these numbers."""
     model, span = layout(plan.settings.spec), slice(plan.before, plan.before + len(plan.offset))
-    drawn = _draws(plan.kind, plan.source, first, stop, span, plan.wide)
+    drawn = _draws(plan.kind, plan.source, first, stop, span, plan.large)
     if kept := len(plan.pull):
         anchored = plan.pull.diagonal() != 0
         drawn[:, :kept] = np.where(anchored, np.nan_to_num(drawn[:, :kept]), drawn[:, :kept])
@@ -214,12 +216,12 @@ def draw(plan: Plan, first: int, stop: int) -> Block:
     values = integrate(pad(drawn + plan.offset, model.startup, 0), model.difference_lags)
     values = resize(values, len(plan.baseline)) + plan.baseline
     values[np.isinf(values).any(1)] = np.nan
-    return Block(values, np.broadcast_to(plan.exog, (len(values), *plan.exog.shape)), plan.wide)
+    return Block(values, np.broadcast_to(plan.exog, (len(values), *plan.exog.shape)), plan.large)
 
 
 def guesses(plan: Plan, count: int) -> np.ndarray:
     """Each refit starts from the coefficients that its series was drawn from."""
-    return np.tile(plan.vector[: layout(plan.settings.spec).terms], (count, 1))
+    return np.tile(plan.vector[: layout(plan.settings.spec).n_arma], (count, 1))
 
 
 def refit_block(plan: Plan, first: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
@@ -243,7 +245,7 @@ def map_replicates(
     progress: bool | None = None,
 ) -> Iterator[tuple[slice, Result]]:
     """Yield each block's numbers with `work(plan, first, stop, *their rows of per_replicate)`."""
-    size = block_size(count, len(plan.baseline), 1, plan.wide, executor)
+    size = block_size(count, len(plan.baseline), 1, plan.large, executor)
     spans = [slice(first, min(first + size, count)) for first in range(0, count, size)]
     jobs = ((plan, s.start, s.stop, *(rows[s] for rows in per_replicate)) for s in spans)
     sizes = [s.stop - s.start for s in spans]

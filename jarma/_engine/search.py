@@ -7,10 +7,10 @@ from collections.abc import Iterator
 import jax
 import numpy as np
 
-from jarma.core import _search as rules
-from jarma.core._arrays import take
-from jarma.core._descent import Descent, not_run
-from jarma.core._search import Round, Search
+from jarma.core._fitting import search as rules
+from jarma.core._fitting.descent import Descent, not_run
+from jarma.core._fitting.search import Round, Search
+from jarma.core._recursion.arrays import take
 from jarma.core._spec import layout
 
 from .prepare import Group

@@ -9,8 +9,8 @@ import numpy as np
 
 from jarma._types import Optimizer
 from jarma.core import Spec, Status
-from jarma.core._arrays import Values
 from jarma.core._methods import METHODS
+from jarma.core._recursion.arrays import Values
 from jarma.core._spec import layout
 
 PEAKS = 4

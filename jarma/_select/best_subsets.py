@@ -17,7 +17,7 @@ from jarma._show.plot_select import plot_lags
 from jarma._types import Axes, Frequency, Regressors, SeriesLike
 from jarma._warnings import warn
 from jarma.core import Spec, Status
-from jarma.core._arrays import take
+from jarma.core._recursion.arrays import take
 from jarma.core._spec import layout
 
 from .lags import Refits, search_subsets

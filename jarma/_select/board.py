@@ -10,10 +10,10 @@ from jarma._engine.prepare import Group
 from jarma._engine.queue import descend
 from jarma._engine.settings import Estimates, Settings
 from jarma.core import Status
-from jarma.core._arrays import take
 from jarma.core._criteria import criterion
+from jarma.core._fitting.starts import informed_start
+from jarma.core._recursion.arrays import take
 from jarma.core._spec import layout
-from jarma.core._starts import informed_start
 from jarma.core._status import Stop
 
 from .grid import Grid
@@ -47,13 +47,13 @@ class Board:
         blank = Estimates.blank(Settings(self.spec, starts=1), shape[0] * shape[1])
         self.found = Estimates(*(leaf.reshape(*shape, *leaf.shape[1:]) for leaf in blank))
         self.found.loglik[:] = -np.inf
-        self.x = np.zeros((*shape, layout(self.spec).terms))
-        self.terms = cells[:, :4].sum(1)
+        self.x = np.zeros((*shape, layout(self.spec).n_arma))
+        self.n_arma = cells[:, :4].sum(1)
         self.parameters = grid.masks.sum(1) - problems.dropped[:, cells[:, 4]]
         lags = cells[:, :2] + grid.period * cells[:, 2:4]
         self.listed = problems.group[:, cells[:, 4]] >= 0
         self.possible = self.listed & (nobs >= self.parameters) & (nobs > lags[:, 0])
-        self.sized = size_reasons(self.terms, self.parameters, lags.max(1), nobs)
+        self.sized = size_reasons(self.n_arma, self.parameters, lags.max(1), nobs)
         self.rooted = np.zeros(shape, np.int64)
         self.tried, self.unfinished = np.zeros((2, *shape), bool)
 
@@ -70,7 +70,7 @@ class Board:
 
     @np.errstate(all="ignore")
     def informed_starts(self, series: np.ndarray, cell: np.ndarray) -> np.ndarray:
-        x = np.zeros((len(series), layout(self.spec).terms))
+        x = np.zeros((len(series), layout(self.spec).n_arma))
         for own, group in self._tasks(series, cell):
             x[own] = informed_start(layout(group.spec), group.form, group.problem, group.known)
         return x
@@ -115,7 +115,7 @@ class Board:
         """For each candidate, the likeliest one nested in it, itself included."""
         count = len(self.x)
         loglik = self.found.loglik.reshape(count, *self.grid.shape).copy()
-        source = np.tile(np.arange(len(self.terms)), (count, 1)).reshape(loglik.shape)
+        source = np.tile(np.arange(len(self.n_arma)), (count, 1)).reshape(loglik.shape)
         for axis in range(1, loglik.ndim):
             values, cells = np.moveaxis(loglik, axis, 0), np.moveaxis(source, axis, 0)
             for j in range(1, len(values)):

@@ -11,11 +11,11 @@ from jarma._engine.queue import descend
 from jarma._engine.roots import inverse_roots
 from jarma._engine.settings import Estimates
 from jarma._identify import sample
-from jarma._parallel.programs import concatenate
+from jarma._runtime.programs import concatenate
 from jarma.core import Status
-from jarma.core._arrays import take
 from jarma.core._criteria import criterion
-from jarma.core._problem import Style
+from jarma.core._recursion.arrays import take
+from jarma.core._recursion.problem import Style
 
 from .outcomes import masked, read_descents
 from .problems import without_regressors

@@ -16,8 +16,8 @@ from jarma._checks import whole_number
 from jarma._data import Batch, read_batch
 from jarma._engine.blocks import check_length, map_blocks
 from jarma._engine.settings import Estimates, Settings
-from jarma._parallel.jobs import check_executor
-from jarma._parallel.schedulers import LastClient
+from jarma._runtime.jobs import check_executor
+from jarma._runtime.schedulers import LastClient
 from jarma._show.report import Report, Shown, Table, report
 from jarma._types import BatchLike, Executor, Frame, Frequency, Regressors
 
@@ -49,7 +49,7 @@ class Selections(Shown):
         """A row for each series: its id, the chosen orders, the likelihood and the criteria."""
         state = self._state
         columns = order_columns(state) | {
-            "mean": state.point.free[:, state.layout.terms] & state.usable
+            "mean": state.point.free[:, state.layout.n_arma] & state.usable
         }
         columns |= {name: getattr(self.best, name) for name in ("loglik", *TITLES)}
         return state.panel.frame(columns | status_column(state))

@@ -7,15 +7,15 @@ import numpy as np
 from jarma._engine.estimation import record_descents
 from jarma._engine.prepare import Group
 from jarma._engine.settings import Estimates, Settings
-from jarma.core._descent import Descent
-from jarma.core._finishing import finish_descent
+from jarma.core._fitting.descent import Descent
+from jarma.core._fitting.finishing import finish_descent
 from jarma.core._spec import layout
 
 
 def masked(group: Group, rows: np.ndarray, free: np.ndarray) -> Group:
     """Some problems of a group, each estimating the slots in its own row of `free`."""
     group = group.take(rows)
-    free = free & ~np.pad(group.dropped, ((0, 0), (group.form.terms + 1, 0)))
+    free = free & ~np.pad(group.dropped, ((0, 0), (group.form.n_arma + 1, 0)))
     return group._replace(problem=group.problem._replace(free=free))
 
 

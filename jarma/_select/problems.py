@@ -12,9 +12,9 @@ from jarma._engine.prepare import Group, prepare
 from jarma._identify import choose_d, choose_seasonal_d, sample
 from jarma._identify.unit_root import kpss_statistic
 from jarma._identify.unit_root_tables import KPSS_CRITICAL
-from jarma._parallel.programs import concatenate
-from jarma.core._arrays import pad, resize
-from jarma.core._innovations import Gaps
+from jarma._runtime.programs import concatenate
+from jarma.core._recursion.arrays import pad, resize
+from jarma.core._recursion.innovations import Gaps
 
 from .grid import Grid
 
@@ -130,7 +130,7 @@ def pose(grid: Grid, block: Block) -> Problems:
     groups, dropped = [], np.zeros((count, 2), np.int64)
     for parts in alike.values():
         group = Group(*concatenate([part[:6] for part in parts]), *parts[0][6:])  # type: ignore[call-arg]
-        at = group.rows, group.problem.free[:, group.form.terms].astype(int)
+        at = group.rows, group.problem.free[:, group.form.n_arma].astype(int)
         which[at], row[at], dropped[at] = (
             len(groups),
             np.arange(len(group.rows)),

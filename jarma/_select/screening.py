@@ -49,10 +49,10 @@ def root_reasons(spec: Spec, vectors: np.ndarray, nobs: np.ndarray) -> np.ndarra
 
 
 def size_reasons(
-    terms: np.ndarray, parameters: np.ndarray, longest_lag: np.ndarray, nobs: np.ndarray
+    n_arma: np.ndarray, parameters: np.ndarray, longest_lag: np.ndarray, nobs: np.ndarray
 ) -> np.ndarray:
     """A `Reason` for models with so many ARMA terms and parameters, on `nobs` points."""
-    few = (_POINTS_PER_TERM * terms > nobs) | (longest_lag >= nobs)
+    few = (_POINTS_PER_TERM * n_arma > nobs) | (longest_lag >= nobs)
     return np.select(
         [nobs <= parameters + 1, few], [Reason.INFINITE_AICC, Reason.FEW_POINTS], Reason.NONE
     )

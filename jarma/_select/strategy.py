@@ -10,11 +10,11 @@ from jarma._engine.blocks import Block
 from jarma._engine.boxcox import domain_faults, transformed
 from jarma._engine.settings import Estimates, Settings
 from jarma.core import Status
-from jarma.core._arrays import take
+from jarma.core._fitting.starts import spread_starts
 from jarma.core._methods import METHODS
-from jarma.core._problem import styles_of
+from jarma.core._recursion.arrays import take
+from jarma.core._recursion.problem import styles_of
 from jarma.core._spec import layout
-from jarma.core._starts import spread_starts
 
 from .board import Board
 from .grid import Grid
@@ -52,9 +52,9 @@ class _Search:
         """Try new candidates in waves of growing size, each from the best one nested in it."""
         board = self.board
         wanted = wanted & board.possible & ~board.tried
-        for terms in np.unique(board.terms[wanted.any(0)]):
+        for n_arma in np.unique(board.n_arma[wanted.any(0)]):
             exact = ((board.found.status == Status.DEGENERATE) & (board.sized == 0)).any(1)
-            series, cell = np.nonzero(wanted & (board.terms == terms) & ~exact[:, None])
+            series, cell = np.nonzero(wanted & (board.n_arma == n_arma) & ~exact[:, None])
             board.improve(series, cell, board.x[series, board.best_nested()[series, cell]], _TRIAL)
         board.inherit()
 

@@ -9,8 +9,9 @@ import numpy as np
 
 from jarma._data import Series
 from jarma._show import canvas
-from jarma._show.report import POLYNOMIALS, capitalised
 from jarma._types import Axes
+
+from .report import POLYNOMIALS, capitalised
 
 _MAX_POINTS = 5000  # more than a figure has pixels across
 

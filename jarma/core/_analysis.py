@@ -13,15 +13,15 @@ from jarma._checks import whole_number
 
 from ._arguments import Floats, read_arguments, read_regressors, read_vector
 from ._estimation import Estimate, check_length, estimate_checked
-from ._filling import fill
+from ._fitting.standardising import standardise
 from ._inference import covariance_of, stderr_of
 from ._layout import Params
 from ._methods import check_options
 from ._prediction import Predictions, predict, predictions
-from ._problem import Method, form_of
+from ._recursion.filling import fill
+from ._recursion.problem import Method, form_of
 from ._simulation import simulate
 from ._spec import Spec, layout
-from ._standardising import standardise
 from ._status import Status
 
 MAX_REPLICATES = 10**8
@@ -199,7 +199,7 @@ def bootstrap(
     n, count = whole_number(n, "n", 1), whole_number(replicates, "replicates", 1, MAX_REPLICATES)
     like = jnp.zeros(n, jnp.result_type(params.sigma2, float))
     spec, rows = read_regressors(spec, exog, like)
-    row, guess = check_options(spec, method), read_vector(spec, params, like)[: layout(spec).terms]
+    row, guess = check_options(spec, method), read_vector(spec, params, like)[: layout(spec).n_arma]
     check_length(spec, row, n)
 
     def refit(number: Array) -> Estimate:

@@ -12,14 +12,14 @@ from jax import Array
 from jax.tree_util import Partial
 from jax.typing import ArrayLike
 
-from ._arrays import difference
-from ._filling import fill
+from ._fitting.standardising import pose
 from ._layout import Params
-from ._likelihood import Terms
-from ._polynomials import is_stable
-from ._problem import Method, form_of, score_terms
+from ._recursion.arrays import difference
+from ._recursion.filling import fill
+from ._recursion.likelihood import Sums
+from ._recursion.polynomials import is_stable
+from ._recursion.problem import Method, form_of, score_sums
 from ._spec import Spec, layout
-from ._standardising import pose
 
 # What `jax.numpy.asarray` takes.
 Floats = ArrayLike | list[float] | list[list[float]]
@@ -74,12 +74,12 @@ def read_arguments(spec: Spec, y: Floats, exog: Floats | None, gaps: bool | None
 def read_vector(spec: Spec, params: Params, like: Array) -> Array:
     """The parameters in the dtype of `like`. Without a mean in the model, theirs is ignored."""
     vector = layout(spec).pack(params, jnp, like.dtype)
-    return vector if spec.mean else vector.at[layout(spec).terms].set(0)
+    return vector if spec.mean else vector.at[layout(spec).n_arma].set(0)
 
 
 def _score(
     method: Method,
-    function: Callable[[Array, Terms], Array],
+    function: Callable[[Array, Sums], Array],
     spec: Spec,
     gaps: bool,
     y: Array,
@@ -88,9 +88,9 @@ def _score(
 ) -> Array:
     model, filled = layout(spec), fill(layout(spec), y, exog, gaps)
     problem = pose(spec, method, filled, difference(filled.levels, model.difference_lags), gaps)
-    coefficients, effects = vector[: model.terms], vector[model.terms : -1]
+    coefficients, effects = vector[: model.n_arma], vector[model.n_arma : -1]
     form, score = form_of(spec, method, gaps), Partial(function, vector[-1])
-    value = score_terms(form, problem, coefficients, effects, lambda _: score)[0]
+    value = score_sums(form, problem, coefficients, effects, lambda _: score)[0]
     if method.conditional:
         return value
     ar, _, seasonal_ar, _ = model.split(vector)
@@ -98,13 +98,13 @@ def _score(
 
 
 def score(
-    method: Method, function: Callable[[Array, Terms], Array], given: Arguments, params: Params
+    method: Method, function: Callable[[Array, Sums], Array], given: Arguments, params: Params
 ) -> Array:
-    """`function(σ², terms)`, for the terms of a method's recursion at the given parameters."""
+    """`function(σ², terms)`, for the sums of a method's recursion at the given parameters."""
     spec, y, exog, gaps = given
     run = jax.jit(_score, static_argnums=(0, 1, 2, 3))
     return run(method, function, spec, gaps, y, exog, read_vector(spec, params, y))
 
 
-def squares(sigma2: Array, terms: Terms) -> Array:
-    return terms.squares
+def squares(sigma2: Array, sums: Sums) -> Array:
+    return sums.squares

@@ -20,8 +20,8 @@ from jax import Array, lax
 from ._arguments import Floats
 from ._layout import Layout, Params
 from ._methods import METHODS
-from ._polynomials import SIGNS, from_reflections, is_stable, to_reflections
-from ._problem import Style, styles_of
+from ._recursion.polynomials import SIGNS, from_reflections, is_stable, to_reflections
+from ._recursion.problem import Style, styles_of
 from ._spec import Spec, layout
 
 # A ray is searched for the boundary at this many points, then between two of them, and so on.
@@ -102,7 +102,7 @@ def _convert(model: Layout, outward: bool, vector: Array) -> Array:
             own = sign * from_reflections(jnp.where(free, sign * _squash(own), 0))
         parts.append(own)
     sigma2 = (jnp.log if outward else jnp.exp)(vector[-1:])
-    return jnp.concatenate([*parts, vector[model.terms : -1], sigma2])
+    return jnp.concatenate([*parts, vector[model.n_arma : -1], sigma2])
 
 
 _converted = partial(jax.jit, static_argnums=(0, 1))(_convert)

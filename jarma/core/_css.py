@@ -18,12 +18,12 @@ import numpy as np
 from jax import Array
 
 from ._arguments import Floats, read_arguments, score, squares
-from ._arrays import monic
-from ._innovations import Start
 from ._layout import Params
-from ._likelihood import Terms, gaussian
 from ._ml import log_density
-from ._problem import Method
+from ._recursion.arrays import monic
+from ._recursion.innovations import Start
+from ._recursion.likelihood import Sums, gaussian
+from ._recursion.problem import Method
 from ._spec import Spec
 
 
@@ -32,12 +32,12 @@ def start(ar: Array, ma: Array, ar_degree: Array) -> Start:
     return Start(monic(ma), 0 * ma, ar_degree, np.False_)
 
 
-def objective(terms: Terms, skipped: Array, sigma2: Array) -> Array:
+def objective(sums: Sums, skipped: Array, sigma2: Array) -> Array:
     """Minus the conditional log density, scaled up from n - c terms to n as R does.
 
     Minimised over σ², this is (n/2) log S_c and a constant.
     """
-    return -(1 + skipped / terms.count) * gaussian(terms.count, terms.squares, 0, sigma2)
+    return -(1 + skipped / sums.count) * gaussian(sums.count, sums.squares, 0, sigma2)
 
 
 CSS = Method("conditional least squares", start, objective, conditional=True)

@@ -13,17 +13,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ._algebra import solve
 from ._arguments import Floats, read_arguments
-from ._arrays import choose
-from ._coordinates import BARRIERS, to_coefficients
-from ._descent import Descent, Optimizer, descend, launch, not_run, penalised
-from ._filling import fill
-from ._finishing import finish, finish_descent
-from ._layout import Params
-from ._methods import check_options
-from ._problem import Form, Method, Problem, form_of
-from ._search import (
+from ._fitting.coordinates import BARRIERS, to_coefficients
+from ._fitting.descent import Descent, Optimizer, descend, launch, not_run, penalised
+from ._fitting.finishing import finish, finish_descent
+from ._fitting.search import (
     TRIAL_ROUNDS,
     Search,
     best_of,
@@ -36,9 +30,15 @@ from ._search import (
     tolerance,
     trial_round,
 )
+from ._fitting.standardising import fault_of, points_needed, standardise
+from ._fitting.starts import Correlations, correlations
+from ._layout import Params
+from ._methods import check_options
+from ._recursion.algebra import solve
+from ._recursion.arrays import choose
+from ._recursion.filling import fill
+from ._recursion.problem import Form, Method, Problem, form_of
 from ._spec import Spec, layout
-from ._standardising import fault_of, points_needed, standardise
-from ._starts import Correlations, correlations
 from ._status import Status, Stop
 
 # Derivatives are checked against differences of estimates, so the best descent goes on toward this
@@ -162,18 +162,20 @@ def _search(search: Search, problem: Problem, known: Correlations, guess: Array 
         after = jax.vmap(one)(before.x, budget, known_peak(before, budget))
         return choose(budget > 0, after._replace(steps=before.steps + after.steps), before), None
 
-    first = not_run(starts_of(search, problem, known, guess, count), problem.free.size - form.terms)
+    first = not_run(
+        starts_of(search, problem, known, guess, count), problem.free.size - form.n_arma
+    )
     return best_of(lax.scan(play, first, (which, jnp.array(limits, dtype)))[0])
 
 
 def _implicit(form: Form, problem: Problem, best: Descent) -> Descent:
     """The same descent, with the derivative in the data that its being an optimum implies."""
-    terms, k = best.terms, form.terms
-    sigma2 = jnp.maximum(terms.squares / terms.count, jnp.finfo(best.x.dtype).eps ** 2)
-    point = jnp.concatenate([best.x, terms.effects, jnp.log(sigma2)[None]])
+    sums, k = best.sums, form.n_arma
+    sigma2 = jnp.maximum(sums.squares / sums.count, jnp.finfo(best.x.dtype).eps ** 2)
+    point = jnp.concatenate([best.x, sums.effects, jnp.log(sigma2)[None]])
     moved = _at_optimum(form, problem, point)
-    terms = terms._replace(effects=moved[k:-1], squares=terms.squares * jnp.exp(moved - point)[-1])
-    return best._replace(coefficients=to_coefficients(form, problem, moved[:k]), terms=terms)
+    sums = sums._replace(effects=moved[k:-1], squares=sums.squares * jnp.exp(moved - point)[-1])
+    return best._replace(coefficients=to_coefficients(form, problem, moved[:k]), sums=sums)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
@@ -184,7 +186,7 @@ def _at_optimum(form: Form, problem: Problem, point: Array) -> Array:
 
 @_at_optimum.defjvp
 def _at_optimum_jvp(form: Form, primals: tuple, tangents: tuple) -> tuple[Array, Array]:
-    problem, point, k = primals[0], _at_optimum(form, *primals), form.terms
+    problem, point, k = primals[0], _at_optimum(form, *primals), form.n_arma
 
     @jax.grad
     def gradient(point: Array, columns: Array) -> Array:

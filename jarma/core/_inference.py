@@ -15,13 +15,21 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ._algebra import batch_first, batch_last, sweep
-from ._arrays import Values, constant, namespace, take
+from ._fitting.standardising import Units
 from ._layout import Layout
-from ._likelihood import Terms
 from ._prediction import filter_series
-from ._problem import Form, Method, Problem, deviations, objective, objective_of_terms, recursion
-from ._standardising import Units
+from ._recursion.algebra import batch_first, batch_last, sweep
+from ._recursion.arrays import Values, constant, namespace, take
+from ._recursion.likelihood import Sums
+from ._recursion.problem import (
+    Form,
+    Method,
+    Problem,
+    deviations,
+    objective,
+    objective_of_sums,
+    recursion,
+)
 
 Kernel = Callable[[Form, Problem, Array], Array]
 
@@ -50,15 +58,15 @@ def score_products(form: Form, problem: Problem, vector: Array) -> Array:
     """The sum over observations of the outer product of each one's score."""
 
     def contributions(vector: Array) -> Array:
-        model, state, skipped = recursion(form, problem, vector[: form.terms])
-        series = deviations(form, problem, vector[form.terms : -1])
+        model, state, skipped = recursion(form, problem, vector[: form.n_arma])
+        series = deviations(form, problem, vector[form.n_arma : -1])
         times = jnp.arange(series.size, dtype=jnp.int32)
         observed = times < problem.size if problem.gaps is None else problem.gaps.observed
         steps = filter_series(form.lanes, model, state, series, observed, skipped, problem.size)
         counted = observed & (times >= skipped) & steps.determined
         variance = jnp.where(counted, steps.variance, 1)
-        terms = Terms(steps.errors**2 / variance, jnp.log(variance), jnp.ones_like(variance), times)
-        own = objective_of_terms(form.methods, problem.method, vector[-1], 0 * skipped, terms)
+        sums = Sums(steps.errors**2 / variance, jnp.log(variance), jnp.ones_like(variance), times)
+        own = objective_of_sums(form.methods, problem.method, vector[-1], 0 * skipped, sums)
         return jnp.where(counted, own, 0)
 
     scores = jax.jacfwd(contributions)(vector)
@@ -144,7 +152,7 @@ def covariance_of(
             n, c = (count.astype(standard.dtype) for count in (problem.size, problem.ar_degree))
             standard = standard * ((n / (n - c)) ** 2)[..., None, None]
     units = take(units, (slice(None),) * problem.size.ndim + (None,))
-    matrix = units.change(model.terms, units.change(model.terms, standard).mT)
+    matrix = units.change(model.n_arma, units.change(model.n_arma, standard).mT)
     endless = _both(undetermined) & (constant(np.eye(free.shape[-1]), matrix) > 0)
     return xp.where(endless, np.inf, (matrix + matrix.mT) / 2)
 

@@ -74,7 +74,7 @@ class Layout:
 
     Attributes:
         sizes: p, q, P and Q.
-        terms: Their sum, which is also the slot of the mean.
+        n_arma: Their sum, the number of AR and MA coefficients.
         period: The seasonal period s; 1 if there is none.
         ar_degree: p + sP, the longest AR lag.
         ma_degree: q + sQ, the longest MA lag.
@@ -86,7 +86,7 @@ class Layout:
     """
 
     sizes: tuple[int, int, int, int]
-    terms: int
+    n_arma: int
     period: int
     ar_degree: int
     ma_degree: int
@@ -109,7 +109,7 @@ class Layout:
         slots, lags = slot_names(order, seasonal, exog), (1,) * d + (s,) * sd
         return cls(
             sizes=(p, q, sp, sq),
-            terms=p + q + sp + sq,
+            n_arma=p + q + sp + sq,
             period=s,
             ar_degree=p + s * sp,
             ma_degree=q + s * sq,
@@ -120,6 +120,31 @@ class Layout:
             held=np.array([fixed.get(name, 0.0) for name in slots]),
         )
 
+    @property
+    def coefficients(self) -> slice:
+        """The slots of the AR and MA coefficients, seasonal ones included."""
+        return slice(self.n_arma)
+
+    @property
+    def mean(self) -> int:
+        """The slot of the mean."""
+        return self.n_arma
+
+    @property
+    def exog(self) -> slice:
+        """The slots of the regressors' effects."""
+        return slice(self.n_arma + 1, len(self.slots) - 1)
+
+    @property
+    def effects(self) -> slice:
+        """The slots of the mean and the regressors' effects."""
+        return slice(self.n_arma, len(self.slots) - 1)
+
+    @property
+    def sigma2(self) -> int:
+        """The slot of σ²."""
+        return len(self.slots) - 1
+
     def split(self, vector: Numbers) -> tuple[Numbers, ...]:
         """The four polynomials' coefficients, from the front of the last axis."""
         return split(self.sizes, vector)
@@ -127,7 +152,7 @@ class Layout:
     def unpack(self, vector: np.ndarray | Array) -> Params:
         """The `Params` of vectors that run along the last axis."""
         ar, ma, seasonal_ar, seasonal_ma = split(self.sizes, vector)  # type: ignore[type-var]
-        k = self.terms
+        k = self.n_arma
         mean, exog, sigma2 = vector[..., k][()], vector[..., k + 1 : -1], vector[..., -1][()]
         return Params(ar, ma, seasonal_ar, seasonal_ma, mean, exog, sigma2)
 
@@ -136,7 +161,7 @@ class Layout:
         if not isinstance(params, Params):
             raise TypeError(f"params must be a jarma.Params; got {type(params).__name__}.")
         parts = [xp.asarray(part, dtype).reshape(-1) for part in params]
-        sizes = (*self.sizes, 1, len(self.slots) - self.terms - 2, 1)
+        sizes = (*self.sizes, 1, len(self.slots) - self.n_arma - 2, 1)
         for field, part, size in zip(Params._fields, parts, sizes, strict=True):
             if part.size != size:
                 raise ValueError(f"params.{field} has {part.size} values; the model needs {size}.")

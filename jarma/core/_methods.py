@@ -10,7 +10,7 @@ from jarma._checks import one_of, whole_number
 from ._css import CSS
 from ._ml import ML
 from ._moments import MOMENTS
-from ._problem import Method
+from ._recursion.problem import Method
 from ._spec import Spec, layout
 from ._uls import ULS
 

@@ -14,20 +14,20 @@ from __future__ import annotations
 from jax import Array
 
 from ._arguments import Floats, read_arguments, score
-from ._innovations import stationary_start
 from ._layout import Params
-from ._likelihood import Terms, gaussian
-from ._problem import Method
+from ._recursion.innovations import stationary_start
+from ._recursion.likelihood import Sums, gaussian
+from ._recursion.problem import Method
 from ._spec import Spec
 
 
-def log_density(sigma2: Array, terms: Terms) -> Array:
-    return gaussian(terms.count, terms.squares, terms.log_determinant, sigma2)
+def log_density(sigma2: Array, sums: Sums) -> Array:
+    return gaussian(sums.count, sums.squares, sums.log_determinant, sigma2)
 
 
-def objective(terms: Terms, skipped: Array, sigma2: Array) -> Array:
+def objective(sums: Sums, skipped: Array, sigma2: Array) -> Array:
     """-log L."""
-    return -log_density(sigma2, terms)
+    return -log_density(sigma2, sums)
 
 
 ML = Method("exact maximum likelihood", stationary_start, objective, exact=True, gaps=True)

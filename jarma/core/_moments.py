@@ -18,10 +18,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ._algebra import lagged_products, solve
-from ._arrays import hankel, monic, pad, toeplitz
-from ._polynomials import autocovariances, is_stable, to_reflections
-from ._problem import Form, Method, Problem
+from ._recursion.algebra import lagged_products, solve
+from ._recursion.arrays import hankel, monic, pad, toeplitz
+from ._recursion.polynomials import autocovariances, is_stable, to_reflections
+from ._recursion.problem import Form, Method, Problem
 from ._status import Status
 
 # Wilson's iteration halves its error even at a root on the circle, so this reaches any precision.
@@ -85,15 +85,15 @@ def _match(form: Form, free: Array, c: Array) -> tuple[Array, Array]:
 
 def formula(form: Form, problem: Problem) -> tuple[Array, Array]:
     """The vector of estimates, NaN if there is no solution, and the status."""
-    series, terms = problem.columns[:, -1], sum(form.sizes[:2])
+    series, n_arma = problem.columns[:, -1], sum(form.sizes[:2])
     counted = jnp.arange(series.size, dtype=jnp.int32) < problem.size
     n = problem.size.astype(series.dtype)
     mean = series.sum() / n
     z = jnp.where(counted, series - mean, 0)
-    matched, status = _match(form, problem.free, lagged_products(z, terms + 1) / (n - 1))
-    effects = pad(mean[None], form.terms - terms, problem.free.size - form.terms - 1)
+    matched, status = _match(form, problem.free, lagged_products(z, n_arma + 1) / (n - 1))
+    effects = pad(mean[None], form.n_arma - n_arma, problem.free.size - form.n_arma - 1)
     vector = jnp.concatenate(
-        [matched[:-1], jnp.where(problem.free[terms:], effects, 0), matched[-1:]]
+        [matched[:-1], jnp.where(problem.free[n_arma:], effects, 0), matched[-1:]]
     )
     # Without a mean, a constant series is not centred away, but it has no autocorrelations.
     flat = jnp.abs(z).max() < 64 * jnp.finfo(z.dtype).eps
@@ -114,7 +114,7 @@ def covariance(form: Form, problem: Problem, vector: Array) -> Array:
     jacobian = jax.jacfwd(lambda c: _match(form, problem.free, c)[0])(gamma)
     jacobian = jnp.concatenate([pad(jacobian[:k], 0, vector.size - k - 1, 0), jacobian[k:]])
     long_run = sigma2 * (monic(ma).sum() / monic(ar).sum()) ** 2
-    matrix = (jacobian @ bartlett @ jacobian.T).at[form.terms, form.terms].set(long_run)
+    matrix = (jacobian @ bartlett @ jacobian.T).at[form.n_arma, form.n_arma].set(long_run)
     return matrix / problem.size.astype(matrix.dtype)
 
 

@@ -15,13 +15,22 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ._arrays import Values, constant, delay, difference, namespace, pad, resize
 from ._css import start as conditional_start
-from ._filling import Filled, fill, gaps_of
-from ._innovations import Gaps, Model, State, Step, advance, begin, stationary_start, with_columns
 from ._layout import Layout
-from ._loops import compiled, scan, whole
-from ._polynomials import expand, to_reflections
+from ._recursion.arrays import Values, constant, delay, difference, namespace, pad, resize
+from ._recursion.filling import Filled, fill, gaps_of
+from ._recursion.innovations import (
+    Gaps,
+    Model,
+    State,
+    Step,
+    advance,
+    begin,
+    stationary_start,
+    with_columns,
+)
+from ._recursion.loops import compiled, scan, whole
+from ._recursion.polynomials import expand, to_reflections
 
 # Beyond this variance of the AR part, rounding would leave too little of the noise in the filter.
 _LARGEST_VARIANCE = {"float64": 1e11, "float32": 1e5}
@@ -158,7 +167,7 @@ def prediction_task(
     xp, filled = namespace(vector, x), fill(model, x, x[..., None, :][..., :0, :])
     degree = max(model.ar_degree + model.startup, model.ma_degree, 1)
     ar, ma = expand(model.split(vector), model.period, degree)
-    mean = vector[..., model.terms, None]
+    mean = vector[..., model.n_arma, None]
     series = difference(filled.levels[..., 0, :], model.difference_lags) - mean
     size = xp.maximum(series.shape[-1] - filled.first, 0)
     conditional = ~has_stationary_law(model, vector) | conditional

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ._arrays import Values
+from ._recursion.arrays import Values
 from ._simulation import Filter, path
 
 KINDS = ("parametric", "residual", "wild", "block")

@@ -15,10 +15,10 @@ import numpy as np
 from jax import Array, lax
 
 from ._arguments import Floats, read_regressors, read_vector
-from ._arrays import Values, delay, hankel, integrate, monic, namespace, resize, toeplitz
 from ._layout import Layout, Params
-from ._loops import compiled
-from ._polynomials import expand
+from ._recursion.arrays import Values, delay, hankel, integrate, monic, namespace, resize, toeplitz
+from ._recursion.loops import compiled
+from ._recursion.polynomials import expand
 from ._spec import Spec, layout
 
 
@@ -92,5 +92,5 @@ def simulate(spec: Spec, params: Params, key: Array, n: int, exog: Floats | None
     model, vector = layout(spec), read_vector(spec, params, like)
     before, degree = presample(model), max(model.ar_degree, model.ma_degree, 1)
     errors = jnp.sqrt(vector[-1]) * jax.random.normal(key, (n + before,), like.dtype)
-    differences = path(0, filter_of(model, vector, degree), errors)[before:] + vector[model.terms]
-    return integrate(differences, model.difference_lags) + vector[model.terms + 1 : -1] @ rows
+    differences = path(0, filter_of(model, vector, degree), errors)[before:] + vector[model.n_arma]
+    return integrate(differences, model.difference_lags) + vector[model.n_arma + 1 : -1] @ rows

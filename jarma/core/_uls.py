@@ -14,16 +14,16 @@ from __future__ import annotations
 from jax import Array
 
 from ._arguments import Floats, read_arguments, score, squares
-from ._innovations import stationary_start
 from ._layout import Params
-from ._likelihood import Terms, gaussian
-from ._problem import Method
+from ._recursion.innovations import stationary_start
+from ._recursion.likelihood import Sums, gaussian
+from ._recursion.problem import Method
 from ._spec import Spec
 
 
-def objective(terms: Terms, skipped: Array, sigma2: Array) -> Array:
+def objective(sums: Sums, skipped: Array, sigma2: Array) -> Array:
     """Minimised over σ², this is (n/2) log S and a constant."""
-    return -gaussian(terms.count, terms.squares, 0, sigma2)
+    return -gaussian(sums.count, sums.squares, 0, sigma2)
 
 
 ULS = Method("unconditional least squares", stationary_start, objective, gaps=True)

@@ -11,7 +11,7 @@ from pathlib import Path
 import jax
 import numpy as np
 
-from jarma._parallel import disk_cache, programs
+from jarma._runtime import disk_cache, programs
 
 ORDER = (1, 0, 0)
 GUARD_SECONDS = 300  # only so that a hang fails instead of blocking the suite

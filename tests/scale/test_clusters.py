@@ -24,7 +24,7 @@ from scale_support import (
 )
 
 import jarma
-from jarma._parallel import programs
+from jarma._runtime import programs
 
 dd = pytest.importorskip("dask.dataframe")
 distributed = pytest.importorskip("distributed")

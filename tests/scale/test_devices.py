@@ -9,7 +9,7 @@ from scale_support import ORDER, Tally, assert_close, batch, in_new_process, onc
 
 import jarma
 from jarma._engine import blocks
-from jarma._parallel import devices, programs
+from jarma._runtime import devices, programs
 
 DEVICES = 3
 COUNT = 1100  # enough series to be dealt out

@@ -21,14 +21,14 @@ from scale_support import (
 )
 
 import jarma
-from jarma._parallel import disk_cache, programs
-from jarma.core._arrays import monic
+from jarma._runtime import disk_cache, programs
+from jarma.core._recursion.arrays import monic
 
 # It waits between importing jarma and using it.
 FILLER = """
 import sys, numpy as np
-from jarma._parallel.programs import Call, run_chunks
-from jarma.core._arrays import monic
+from jarma._runtime.programs import Call, run_chunks
+from jarma.core._recursion.arrays import monic
 print("imported", flush=True)
 sys.stdin.read()
 print({run_chunks([Call(monic, (), (np.ones(n),))], False)[0].sum() - n for n in range(1, 9)}.pop())
@@ -151,7 +151,7 @@ def test_the_key_covers_the_mesh():
 
 
 def test_the_key_covers_every_source_file(package, monkeypatch):
-    monkeypatch.setattr(disk_cache, "__file__", str(package / "_parallel/disk_cache.py"))
+    monkeypatch.setattr(disk_cache, "__file__", str(package / "_runtime/disk_cache.py"))
     hashes, files = {disk_cache._source_hash()}, list(package.rglob("*.py"))
     for file in files:
         file.write_bytes(file.read_bytes() + b"\n")

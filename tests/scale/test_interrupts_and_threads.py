@@ -14,13 +14,13 @@ import pytest
 from scale_support import GUARD_SECONDS, ORDER, batch, child, in_new_process, long_frame
 
 import jarma
-from jarma._parallel import jobs, programs
+from jarma._runtime import jobs, programs
 
 # Each chunk is slowed down so that the work would outlast the guard on any machine.
 ENDLESS = """
 import os, signal, time
 import jarma, optax
-from jarma._parallel import programs
+from jarma._runtime import programs
 from scale_support import ORDER, batch
 
 signal.signal(signal.SIGINT, signal.default_int_handler)

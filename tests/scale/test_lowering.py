@@ -8,15 +8,15 @@ import pytest
 from jax import export
 
 from jarma.core import Spec, estimate
-from jarma.core._descent import Task, descend_many
-from jarma.core._filling import fill
+from jarma.core._fitting.descent import Task, descend_many
+from jarma.core._fitting.standardising import standardise
 from jarma.core._inference import hessian
 from jarma.core._methods import METHODS
-from jarma.core._problem import form_of
+from jarma.core._recursion.filling import fill
+from jarma.core._recursion.problem import form_of
 from jarma.core._resampling import KINDS, Source, replicate
 from jarma.core._simulation import Filter
 from jarma.core._spec import layout
-from jarma.core._standardising import standardise
 
 SPEC, LENGTH, ROWS = Spec((1, 0, 1)), 32, 4
 SEARCHES = ("css", "uls", "ml")

@@ -18,10 +18,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ._arrays import Values, constant, delay, fold, monic, namespace
-from ._layout import Layout
-from ._problem import Problem
-from ._standardising import noise_of
+from .._layout import Layout
+from .._recursion.arrays import Values, constant, delay, fold, monic, namespace
+from .._recursion.problem import Problem
+from .standardising import noise_of
 
 # The values of nδ that are tried, as real and imaginary parts. They span those of the highest
 # peaks that 600 starts found on M3 and on simulated series.

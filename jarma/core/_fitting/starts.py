@@ -13,14 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._algebra import batch_first, batch_last, lagged_products, sweep
-from ._arrays import Values, constant, delay, fold, namespace, pad, resize
-from ._coordinates import CREST, FOLD, to_coefficients, to_coordinates
-from ._layout import Layout, split
-from ._notches import notch_factors, notch_kinds, times_factor
-from ._polynomials import SIGNS, from_reflections
-from ._problem import Form, Problem, Style
-from ._standardising import Sample, noise_of
+from .._layout import Layout, split
+from .._recursion.algebra import batch_first, batch_last, lagged_products, sweep
+from .._recursion.arrays import Values, constant, delay, fold, namespace, pad, resize
+from .._recursion.polynomials import SIGNS, from_reflections
+from .._recursion.problem import Form, Problem, Style
+from .coordinates import CREST, FOLD, to_coefficients, to_coordinates
+from .notches import notch_factors, notch_kinds, times_factor
+from .standardising import Sample, noise_of
 
 # The least order of the long autoregression that stands in for the errors. It reaches past lag 12,
 # so that it sees a yearly season that the model ignores.
@@ -119,7 +119,7 @@ def informed_start(
     no MA term kept, that is Yule-Walker. With `moments`, the AR part solves the moment equations
     beyond the MA order instead.
     """
-    xp, k = namespace(known.own), model.terms
+    xp, k = namespace(known.own), model.n_arma
     table = pad(xp.concatenate([known.own, known.with_errors], -1), 0, 1)
     system = table[..., _equations(model, known.own.shape[-1], moments * model.sizes[1])]
     free = problem.free[..., :k] & (constant(np.broadcast_to(kept, k), problem.held) > 0)
@@ -151,14 +151,14 @@ def _with_burg(model: Layout, form: Form, problem: Problem, x: Values) -> Values
         return (ahead + k * behind, behind + k * ahead), k[..., 0]
 
     k = xp.moveaxis(fold(extend, (z, z), np.arange(p, dtype=np.int32))[1], 0, -1)
-    burg = to_coordinates(form, problem, resize(-from_reflections(k), model.terms), near_edge=True)
+    burg = to_coordinates(form, problem, resize(-from_reflections(k), model.n_arma), near_edge=True)
     return xp.concatenate([burg[..., :p], x[..., p:]], -1)
 
 
 def _submodels(model: Layout) -> list[tuple[np.ndarray, bool]]:
     """`kept` and `moments` of the informed starts after the first."""
     is_ma = _lags(model)[1]
-    smaller = np.ones(model.terms, bool)
+    smaller = np.ones(model.n_arma, bool)
     smaller[(np.cumsum(model.sizes) - 1)[np.array(model.sizes) > 0]] = False
     mixed = [(~is_ma, False), (is_ma | True, True), (is_ma, False)]
     return mixed * bool(is_ma.any() and not is_ma.all()) + [(smaller, False)] * bool(smaller.any())
@@ -171,9 +171,9 @@ def spread_starts(sizes: tuple[int, ...], styles: tuple[int, ...], count: int) -
     The highest peaks often have AR and MA roots that nearly cancel close to the unit circle, and
     are narrow. So in every other start the MA polynomial echoes the AR one.
     """
-    terms, rows = sum(sizes), max(count, 8)
-    numbers = range(2, 30 * terms + 30)
-    primes = [n for n in numbers if all(n % d for d in range(2, int(n**0.5) + 1))][:terms]
+    n_arma, rows = sum(sizes), max(count, 8)
+    numbers = range(2, 30 * n_arma + 30)
+    primes = [n for n in numbers if all(n % d for d in range(2, int(n**0.5) + 1))][:n_arma]
     points = 2 * (np.arange(1, rows + 1)[:, None] * np.sqrt(primes) % 1) - 1
     parts = split(sizes, points)
     for ar, ma in (parts[:2], parts[2:]):
@@ -206,7 +206,7 @@ def _notched_starts(
 ) -> Values:
     """(notch, coefficient): the notches of one kind, which take `ar` and `ma` of the lags."""
     xp, (p, q) = namespace(known.own), model.sizes[:2]
-    kept = np.ones(model.terms, bool)
+    kept = np.ones(model.n_arma, bool)
     kept[p - ar : p] = kept[p + q - ma : p + q] = False
     rest = to_coefficients(form, problem, informed_start(model, form, problem, known, kept))
     rest, (ar_factor, ma_factor) = rest[..., None, :], notch_factors(model, problem, ar, ma)

@@ -15,19 +15,19 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from ._arrays import Values, choose, constant, namespace
-from ._coordinates import (
+from .._layout import Layout
+from .._recursion.arrays import Values, choose, constant, namespace
+from .._recursion.problem import Form, Problem, styles_of
+from .._status import Stop
+from .coordinates import (
     angle_range,
     folded_angles,
     inverse_information,
     is_angular,
     to_coordinates,
 )
-from ._descent import SAME_PEAK, Descent, Optimizer
-from ._layout import Layout
-from ._problem import Form, Problem, styles_of
-from ._starts import Correlations, further_starts, informed_start
-from ._status import Stop
+from .descent import SAME_PEAK, Descent, Optimizer
+from .starts import Correlations, further_starts, informed_start
 
 # Starts times length, for the smallest models, beyond which the number of starts is cut.
 _EFFORT = 100_000
@@ -72,7 +72,7 @@ class Search(NamedTuple):
     @property
     def budget(self) -> int:
         """The most evaluations of one descent. First-order optimisers need thousands."""
-        usual = (400 + 20 * self.model.terms) * (1 + self.form.walled)
+        usual = (400 + 20 * self.model.n_arma) * (1 + self.form.walled)
         return self.max_steps or (usual if self.optimizer is None else 10_000)
 
     @property
@@ -82,7 +82,7 @@ class Search(NamedTuple):
 
     @property
     def movable(self) -> bool:
-        return bool(self.model.free[: self.model.terms].any())
+        return bool(self.model.free[: self.model.n_arma].any())
 
 
 def tolerance(dtype: np.typing.DTypeLike) -> float:
@@ -99,7 +99,7 @@ def most_starts(search: Search, length: Values | int) -> Values:
     wanted = min(4 * (p + q + sp + sq), 24) if q + sq else 4
     if (p and q) or (sp and sq):
         wanted = min(16 * 2 ** (p + q + sp + sq - 2), 128)
-    cost = xp.asarray(length, np.float32) * (1 + (model.terms + model.ma_degree) / 16) + 1
+    cost = xp.asarray(length, np.float32) * (1 + (model.n_arma + model.ma_degree) / 16) + 1
     affordable = xp.maximum((_EFFORT / cost).astype(np.int32), 2)
     return xp.maximum(xp.minimum(affordable, wanted), search.opening)
 
@@ -165,13 +165,13 @@ class Evidence(NamedTuple):
 
 
 def evidence(form: Form, problem: Problem, known: Correlations, best: Descent) -> Evidence:
-    xp, n, free = namespace(best.x), best.terms.count, problem.free[..., : form.terms]
+    xp, n, free = namespace(best.x), best.sums.count, problem.free[..., : form.n_arma]
     variances = xp.where(free, inverse_information(form, problem, best.x).diagonal(0, -2, -1), 0)
     variances = variances / n[..., None]
     room = angle_range(form, problem) - abs(folded_angles(form, problem, best.x))
     edge = xp.where(free & is_angular(form, problem), room / xp.sqrt(variances), np.inf)
     unexplained = xp.maximum(known.with_errors[..., 0], 1e-9)
-    ratio = n * xp.log(best.terms.squares / n / (known.variance * unexplained))
+    ratio = n * xp.log(best.sums.squares / n / (known.variance * unexplained))
     spare = xp.maximum(known.order.astype(n.dtype) - free.sum(-1).astype(n.dtype), 1)
     noise = 2 * spare + _GAP_NOISE * n * known.lost / unexplained**2
     return Evidence(1 / variances.max(-1), edge.min(-1), (ratio - spare) / xp.sqrt(noise))
@@ -194,7 +194,7 @@ def starts_wanted(
     grave = best.stop != Stop.GRADIENT.value
     if not q + sq:
         # A plain autoregression has one peak. Gaps, two factors or regressors can give it more.
-        regressors = problem.free.shape[-1] > model.terms + 1
+        regressors = problem.free.shape[-1] > model.n_arma + 1
         several = bool(problem.gaps is not None or (p and sp) or regressors)
         return xp.where(grave | several, most, search.opening)
     sharpness, edge, misfit = evidence(search.form, problem, known, best)
@@ -202,7 +202,7 @@ def starts_wanted(
     if (p and q) or (sp and sq):
         grave |= (sharpness < _BLUNT) | ~sound
     elsewhere = abs(descents.coefficients - best.coefficients[..., None, :]).max(-1) > SAME_PEAK
-    close = (descents.value - best.value[..., None]) * best.terms.count[..., None] < _RIVAL
+    close = (descents.value - best.value[..., None]) * best.sums.count[..., None] < _RIVAL
     rival = (elsewhere & (close | (descents.stop == Stop.BUDGET.value))).any(-1)
     more = xp.where(rival, _AGAINST_RIVAL, xp.where(sound & (sharpness > _SHARP), 0, _SCOUTS))
     return xp.where(grave, most, xp.minimum(search.opening + more.astype(most.dtype), most))
@@ -218,7 +218,7 @@ def open_round(search: Search, problem: Problem, known: Correlations, descents: 
 
 def trial_round(search: Search, problem: Problem, known: Correlations, descents: Descent) -> Values:
     """Give a trial to each start that is wanted and has not run."""
-    trial = (_TRIAL + _TRIAL_PER_TERM * search.model.terms) * (1 + 2 * search.form.walled)
+    trial = (_TRIAL + _TRIAL_PER_TERM * search.model.n_arma) * (1 + 2 * search.form.walled)
     budget = min(trial, search.budget) if search.optimizer is None else search.budget
     wanted = _slots(descents) < starts_wanted(search, problem, known, descents)[..., None]
     return (wanted & (descents.steps == 0)).astype(np.int32) * budget

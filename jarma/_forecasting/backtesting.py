@@ -20,7 +20,7 @@ from jarma._api.windows import Runner, Windows
 from jarma._checks import flag, whole_number
 from jarma._data import Batch, about_the_past
 from jarma._types import BatchLike, Executor, Frequency, Levels, Optimizer, Regressors
-from jarma.core._arrays import take
+from jarma.core._recursion.arrays import take
 
 from .backtest_result import Backtest, Trials
 from .combination import combination_jobs

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from jax import lax
 
-from ._algebra import batch_first, batch_last, sweep
-from ._arrays import Values, constant, integrate, namespace, resize
-from ._innovations import Gaps
-from ._layout import Layout
-from ._polynomials import times_differences
+from .._layout import Layout
+from .algebra import batch_first, batch_last, sweep
+from .arrays import Values, constant, integrate, namespace, resize
+from .innovations import Gaps
+from .polynomials import times_differences
 
 
 class Filled(NamedTuple):

@@ -26,7 +26,7 @@ _OUTCLASSED = 10.0
 # One-step errors below this share of the largest value are rounding, and count as equal.
 _ROUNDING = 1e-12
 # Programs of their own for the models take as long to compile as they save on this many windows.
-_FEWEST_WIDE = 5000
+_FEWEST_LARGE = 5000
 NO_OBSERVATIONS = "The series has no observations to forecast from."
 
 
@@ -104,7 +104,7 @@ def combination_jobs(periods: np.ndarray, exog: tuple[str, ...]) -> list[Job[Out
         Job(
             partial(_forecast_cuts, period, exog),
             np.flatnonzero(periods == period),
-            fewest_wide=_FEWEST_WIDE,
+            fewest_large=_FEWEST_LARGE,
         )
         for period in np.unique(periods).tolist()
     ]

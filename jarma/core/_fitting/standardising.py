@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 from jax import lax
 
-from ._algebra import batch_first, batch_last, sweep
-from ._arrays import Values, constant, difference, namespace
-from ._filling import Filled, gaps_of
-from ._layout import Layout
-from ._problem import Method, Problem, form_of, styles_of
-from ._spec import Spec, layout
+from .._layout import Layout
+from .._recursion.algebra import batch_first, batch_last, sweep
+from .._recursion.arrays import Values, constant, difference, namespace
+from .._recursion.filling import Filled, gaps_of
+from .._recursion.problem import Method, Problem, form_of, styles_of
+from .._spec import Spec, layout
 
 # The variance of σ² is a fourth power of the scale, and must fit in a float64. In float32, σ²
 # itself must.
@@ -60,31 +60,31 @@ class Units(NamedTuple):
         """Whether nothing but rounding error varies in the series."""
         return self.scales[..., -1] <= self.rounding
 
-    def _factors(self, terms: int) -> Values:
+    def _factors(self, n_arma: int) -> Values:
         xp, scale = namespace(self.scales), self.scales[..., -1:]
-        ones = xp.ones((*scale.shape[:-1], terms), scale.dtype)
+        ones = xp.ones((*scale.shape[:-1], n_arma), scale.dtype)
         return xp.concatenate([ones, scale, scale / self.scales[..., :-1], scale**2], -1)
 
-    def _moved_mean(self, terms: int, vector: Values, move: Values) -> Values:
-        return vector + constant(np.arange(vector.shape[-1]) == terms, vector) * move[..., None]
+    def _moved_mean(self, n_arma: int, vector: Values, move: Values) -> Values:
+        return vector + constant(np.arange(vector.shape[-1]) == n_arma, vector) * move[..., None]
 
-    def change(self, terms: int, standard: Values) -> Values:
+    def change(self, n_arma: int, standard: Values) -> Values:
         """The reported size of a change in the standardised vector."""
-        scaled = standard * self._factors(terms)
-        offset = (scaled[..., terms + 1 : -1] * self.centres[..., :-1]).sum(-1)
-        return self._moved_mean(terms, scaled, -offset)
+        scaled = standard * self._factors(n_arma)
+        offset = (scaled[..., n_arma + 1 : -1] * self.centres[..., :-1]).sum(-1)
+        return self._moved_mean(n_arma, scaled, -offset)
 
     def restore(self, model: Layout, standard: Values) -> Values:
         """The reported vector from a standardised one."""
         vector = self._moved_mean(
-            model.terms, self.change(model.terms, standard), self.centres[..., -1]
+            model.n_arma, self.change(model.n_arma, standard), self.centres[..., -1]
         )
         free = constant(model.free, vector) > 0
         return namespace(vector).where(free, vector, constant(model.held, vector))
 
     def standardise(self, model: Layout, vector: Values) -> Values:
         """Undo `restore`. Fixed effects are 0, since they are already out of the series."""
-        k = model.terms
+        k = model.n_arma
         vector = vector * constant(model.free | (np.arange(len(model.free)) < k), vector)
         offset = (vector[..., k + 1 : -1] * self.centres[..., :-1]).sum(-1)
         return self._moved_mean(k, vector, offset - self.centres[..., -1]) / self._factors(k)
@@ -121,7 +121,7 @@ def pose(spec: Spec, method: Method, filled: Filled, rows: Values, gaps: bool) -
         columns=xp.concatenate([ones, rows], -2).mT,
         size=xp.maximum(filled.span - model.startup, 0),
         free=each(model.free[:-1], bool),
-        held=each(model.held[: model.terms], rows.dtype),
+        held=each(model.held[: model.n_arma], rows.dtype),
         styles=each(styles_of(model, method)),
         period=each(model.period),
         ar_degree=each(model.ar_degree),
@@ -178,7 +178,7 @@ def noise_of(problem: Problem) -> Values:
 def standardise(spec: Spec, method: Method, filled: Filled, gaps: bool) -> Sample:
     """With `gaps`, the problem is posed for the Kalman filter."""
     model, levels = layout(spec), filled.levels
-    xp, k = namespace(levels), model.terms
+    xp, k = namespace(levels), model.n_arma
     if model.held[k + 1 :].any():
         effects = constant(np.append(model.held[k + 1 : -1], 0), levels[..., 0])[..., None, :]
         levels = levels - constant(np.eye(levels.shape[-2])[:, -1:], levels) * (effects @ levels)

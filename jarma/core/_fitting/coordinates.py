@@ -24,11 +24,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from ._algebra import batch_first, batch_last, sweep
-from ._arrays import Values, constant, join, namespace, resize
-from ._layout import split
-from ._polynomials import SIGNS, from_reflections, to_reflections
-from ._problem import Form, Problem, Style
+from .._layout import split
+from .._recursion.algebra import batch_first, batch_last, sweep
+from .._recursion.arrays import Values, constant, join, namespace, resize
+from .._recursion.polynomials import SIGNS, from_reflections, to_reflections
+from .._recursion.problem import Form, Problem, Style
 
 BARRIERS = (1e-3, 1e-6, 1e-10)
 # The angles at which the boundary is reached, without and with a fold.
@@ -83,14 +83,14 @@ def _reflections(form: Form, problem: Problem, x: Values) -> Values:
     # An AR root stops just short of the circle, where the variance still fits in a float.
     height = xp.where(_signs(form, x) < 0, 1 - float(np.finfo(x.dtype).eps) ** 0.625, 1)
     k = _wave(folded_angles(form, problem, x)) / _wave(angle_range(form, problem))
-    moving = is_angular(form, problem) & problem.free[..., : form.terms]
+    moving = is_angular(form, problem) & problem.free[..., : form.n_arma]
     return xp.where(moving, k * height.astype(x.dtype), 0)
 
 
 def to_coefficients(form: Form, problem: Problem, x: Values) -> Values:
     xp = namespace(x)
     angular = _each_polynomial(form, from_reflections, _reflections(form, problem, x))
-    direct = xp.where(problem.free[..., : form.terms], x, problem.held)
+    direct = xp.where(problem.free[..., : form.n_arma], x, problem.held)
     return xp.where(is_angular(form, problem), _signs(form, x) * angular, direct)
 
 
@@ -111,12 +111,12 @@ def to_coordinates(
     k = _each_polynomial(form, lambda c: to_reflections(c, row_limits), signs * coefficients)
     wave = xp.clip(k, -limits, limits) * _wave(angle_range(form, problem))
     x = xp.where(is_angular(form, problem), 2 * CREST * xp.sin(xp.arcsin(wave) / 3), coefficients)
-    return xp.where(xp.isfinite(x) & problem.free[..., : form.terms], x, 0)
+    return xp.where(xp.isfinite(x) & problem.free[..., : form.n_arma], x, 0)
 
 
 def _walled_reflections(form: Form, problem: Problem, x: Values) -> Values:
     """The reflection coefficients of each walled polynomial."""
-    xp, free = namespace(x), problem.free[..., : form.terms]
+    xp, free = namespace(x), problem.free[..., : form.n_arma]
     guarded = problem.styles == Style.WALLED.value
     c = xp.where(guarded, _signs(form, x) * xp.where(free, x, problem.held), 0)
     limit = 1 - 16 * float(np.finfo(x.dtype).eps)
@@ -129,7 +129,7 @@ def walls(form: Form, problem: Problem, x: Values) -> tuple[Values, Values]:
     outside = abs(k) >= 1
     # Of those that are too large, only the first to be divided out, the highest, means much.
     which = np.repeat(np.arange(4), form.sizes)
-    later = np.triu(which[:, None] == which, 1).reshape(*[1] * (x.ndim - 1), form.terms, -1)
+    later = np.triu(which[:, None] == which, 1).reshape(*[1] * (x.ndim - 1), form.n_arma, -1)
     highest = outside & ~(later & outside[..., None, :]).any(-1)
     lags = constant([lag + 1 for size in form.sizes for lag in range(size)], x)
     logs = xp.log(xp.where(outside, abs(k), 1 - k * k))
@@ -169,7 +169,7 @@ def inverse_information(form: Form, problem: Problem, x: Values) -> Values:
     coefficient at frequency ω is Re(exp(iωj) / c(exp(iω))). Seasonal and ordinary coefficients
     are taken as uncorrelated, so one coarse grid of frequencies serves both.
     """
-    xp, k, batch = namespace(x), form.terms, x.shape[:-1]
+    xp, k, batch = namespace(x), form.n_arma, x.shape[:-1]
     if not k:
         return xp.zeros((*batch, 0, 0), x.dtype)
     # The map to the coefficients is so smooth that a difference is as good as its derivative.

@@ -17,12 +17,12 @@ import numpy as np
 from jax import Array, lax
 from jax.tree_util import Partial
 
-from ._arrays import Values, pad
-from ._innovations import Gaps, Model, Start, State, begin
-from ._layout import Layout, split
-from ._likelihood import Data, Mode, Score, Terms, evaluate
-from ._polynomials import SIGNS, expand
-from ._spec import Spec, layout
+from .._layout import Layout, split
+from .._spec import Spec, layout
+from .arrays import Values, pad
+from .innovations import Gaps, Model, Start, State, begin
+from .likelihood import Data, Mode, Score, Sums, evaluate
+from .polynomials import SIGNS, expand
 
 
 class Method(NamedTuple):
@@ -31,7 +31,7 @@ class Method(NamedTuple):
     Attributes:
         title: Its name in a sentence.
         start: How it starts the error recursion, from the AR and MA polynomials and p + sP.
-        objective: What it minimises, from the `Terms`, the number of errors skipped and σ². The
+        objective: What it minimises, from the `Sums`, the number of errors skipped and σ². The
             Hessian of this is its information.
         formula: In place of those two: the vector of estimates and the status, from a form and a
             problem. A formula takes no seasonal coefficients, regressors or fixed terms.
@@ -44,7 +44,7 @@ class Method(NamedTuple):
 
     title: str
     start: Callable[[Array, Array, Array], Start] | None = None
-    objective: Callable[[Terms, Array, Array], Array] | None = None
+    objective: Callable[[Sums, Array, Array], Array] | None = None
     formula: Callable[[Form, Problem], tuple[Array, Array]] | None = None
     covariance: Callable[[Form, Problem, Array], Array] | None = None
     exact: bool = False
@@ -93,7 +93,7 @@ class Form(NamedTuple):
     kalman: bool = False
 
     @property
-    def terms(self) -> int:
+    def n_arma(self) -> int:
         return sum(self.sizes)
 
 
@@ -173,57 +173,57 @@ def recursion(form: Form, problem: Problem, coefficients: Array) -> tuple[Model,
     return *begin(ar, ma, start, problem.gaps), jnp.asarray(start.skipped)
 
 
-def score_terms(
+def score_sums(
     form: Form,
     problem: Problem,
     coefficients: Array,
     effects: Array | None,
     score: Callable[[Array], Score],
-) -> tuple[Array, Terms]:
-    """A score of the `Terms`, and the terms. `score` makes it from the number of errors skipped.
+) -> tuple[Array, Sums]:
+    """A score of the `Sums`, and the sums. `score` makes it from the number of errors skipped.
 
     With `effects=None` they are taken at the best effects, and are differentiable only in the
     coefficients.
     """
     model, state, skipped = recursion(form, problem, coefficients)
-    columns, used = problem.columns, problem.free[form.terms + 1 - form.mean :]
+    columns, used = problem.columns, problem.free[form.n_arma + 1 - form.mean :]
     if effects is not None:
         series = deviations(form, problem, effects)[:, None]
         columns, used = jnp.concatenate([columns[:, : form.gap_columns], series], 1), used[:0]
     used = ~pad(~used, form.gap_columns, 1)
     data = Data(columns, used, problem.size, skipped, problem.gaps and problem.gaps.observed)
     mode = Mode(form.gap_columns, effects is not None, form.lanes)
-    value, terms = evaluate(mode, score(skipped), model, state, data)
-    best = pad(terms.effects, 1 - form.mean, 0)
-    return value, terms._replace(effects=best if effects is None else effects)
+    value, sums = evaluate(mode, score(skipped), model, state, data)
+    best = pad(sums.effects, 1 - form.mean, 0)
+    return value, sums._replace(effects=best if effects is None else effects)
 
 
-def objective_of_terms(
-    methods: tuple[Method, ...], method: Array, sigma2: Array, skipped: Array, terms: Terms
+def objective_of_sums(
+    methods: tuple[Method, ...], method: Array, sigma2: Array, skipped: Array, sums: Sums
 ) -> Array:
     skipped = skipped.astype(sigma2.dtype)
-    values = [row.objective(terms, skipped, sigma2) for row in methods]  # type: ignore[misc]
+    values = [row.objective(sums, skipped, sigma2) for row in methods]  # type: ignore[misc]
     return lax.select_n(method, *values) if len(values) > 1 else values[0]
 
 
 def objective(form: Form, problem: Problem, vector: Array) -> Array:
     """The estimator's objective at a vector: minus the log-likelihood, or what stands in for it."""
-    score = partial(Partial, partial(objective_of_terms, form.methods), problem.method, vector[-1])
-    return score_terms(form, problem, vector[: form.terms], vector[form.terms : -1], score)[0]
+    score = partial(Partial, partial(objective_of_sums, form.methods), problem.method, vector[-1])
+    return score_sums(form, problem, vector[: form.n_arma], vector[form.n_arma : -1], score)[0]
 
 
 def _mean_objective(
-    methods: tuple[Method, ...], method: Array, sigma2: Array, skipped: Array, terms: Terms
+    methods: tuple[Method, ...], method: Array, sigma2: Array, skipped: Array, sums: Sums
 ) -> Array:
     # The floor keeps an exact fit finite.
-    best = terms.squares / terms.count + jnp.finfo(sigma2.dtype).eps ** 2
-    total = objective_of_terms(methods, method, jnp.where(sigma2 > 0, sigma2, best), skipped, terms)
-    return total / (terms.count + skipped.astype(total.dtype))
+    best = sums.squares / sums.count + jnp.finfo(sigma2.dtype).eps ** 2
+    total = objective_of_sums(methods, method, jnp.where(sigma2 > 0, sigma2, best), skipped, sums)
+    return total / (sums.count + skipped.astype(total.dtype))
 
 
 def mean_objective(
     form: Form, problem: Problem, coefficients: Array, effects: Array | None = None
-) -> tuple[Array, Terms]:
+) -> tuple[Array, Sums]:
     """The objective for one observation, at the best effects and σ² unless they are given."""
     score = partial(Partial, partial(_mean_objective, form.methods), problem.method, problem.sigma2)
-    return score_terms(form, problem, coefficients, effects, score)
+    return score_sums(form, problem, coefficients, effects, score)

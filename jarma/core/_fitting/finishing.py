@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._arrays import Values, constant, namespace
-from ._coordinates import nearness
-from ._descent import Descent
-from ._layout import Layout
-from ._likelihood import gaussian
-from ._problem import Form, Problem
-from ._standardising import Units
-from ._status import Status, Stop
+from .._layout import Layout
+from .._recursion.arrays import Values, constant, namespace
+from .._recursion.likelihood import gaussian
+from .._recursion.problem import Form, Problem
+from .._status import Status, Stop
+from .coordinates import nearness
+from .descent import Descent
+from .standardising import Units
 
 
 class Outcome(NamedTuple):
@@ -36,7 +36,7 @@ class Outcome(NamedTuple):
 def judge(form: Form, problem: Problem, descent: Descent) -> Values:
     """The `Status` of a descent on a standardised series."""
     xp, eps = namespace(descent.x), float(np.finfo(descent.x.dtype).eps)
-    spread = xp.sqrt(descent.terms.squares / descent.terms.count)
+    spread = xp.sqrt(descent.sums.squares / descent.sums.count)
     on_boundary, near_boundary = nearness(form, problem, descent.x)
     # Where rounding stalls the search, what is left of the gradient grows with the curvature.
     left = abs(descent.gradient).max(-1, initial=0) * xp.minimum(spread, 1)
@@ -56,8 +56,8 @@ def judge(form: Form, problem: Problem, descent: Descent) -> Values:
 
 def standard_vector(descent: Descent) -> Values:
     """The standardised estimates of a descent; NaN if it found no admissible point."""
-    xp, terms = namespace(descent.x), descent.terms
-    parts = descent.coefficients, terms.effects, (terms.squares / terms.count)[..., None]
+    xp, sums = namespace(descent.x), descent.sums
+    parts = descent.coefficients, sums.effects, (sums.squares / sums.count)[..., None]
     hopeless = descent.stop[..., None] == Stop.INADMISSIBLE.value
     return xp.where(hopeless, np.nan, xp.concatenate(parts, -1))
 
@@ -83,9 +83,9 @@ def finish(
 def finish_descent(
     model: Layout, form: Form, problem: Problem, units: Units, descent: Descent
 ) -> Outcome:
-    terms, standard = descent.terms, standard_vector(descent)
+    sums, standard = descent.sums, standard_vector(descent)
     # A conditional method reports its density scaled up to all n terms, as its objective is.
-    n = terms.count + problem.ar_degree.astype(standard.dtype) * int(form.methods[0].conditional)
+    n = sums.count + problem.ar_degree.astype(standard.dtype) * int(form.methods[0].conditional)
     sigma2 = standard[..., -1] * units.scales[..., -1] ** 2
-    loglik = gaussian(n, n * sigma2, terms.log_determinant - units.log_determinant, sigma2)
+    loglik = gaussian(n, n * sigma2, sums.log_determinant - units.log_determinant, sigma2)
     return finish(model, units, standard, judge(form, problem, descent), loglik)

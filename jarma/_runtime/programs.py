@@ -180,13 +180,13 @@ def _check_cancelled() -> None:
 
 
 def run_chunks(
-    calls: Iterable[Call], wide: bool, companions: Callable[[], Iterable[Call]] = tuple
+    calls: Iterable[Call], large: bool, companions: Callable[[], Iterable[Call]] = tuple
 ) -> list[Arrays]:
     """The result of each call, as NumPy arrays. The calls differ only in the values of `rows`.
 
-    If the work is `wide`, they are dealt out to all the devices.
+    If the work is `large`, they are dealt out to all the devices.
     """
-    calls, devices, compiled, results = iter(calls), target_devices(wide), None, []
+    calls, devices, compiled, results = iter(calls), target_devices(large), None, []
     with precise():
         while dealt := list(islice(calls, len(devices))):
             _check_cancelled()
@@ -232,7 +232,7 @@ def map_rows(
     rows: Callable[[np.ndarray], tuple],
     count: int,
     lanes: int,
-    wide: bool,
+    large: bool,
     shared: tuple = (),
     keep: Callable[[np.ndarray], np.ndarray] = lambda leaf: leaf,
 ) -> Arrays:
@@ -241,7 +241,7 @@ def map_rows(
     `rows` gives the arguments at some positions, and `keep` cuts each array of results down.
     """
 
-    size = lanes * _DEPTH if wide and 1 < lanes <= count // (2 * _DEPTH) else lanes
+    size = lanes * _DEPTH if large and 1 < lanes <= count // (2 * _DEPTH) else lanes
 
     def call(first: int) -> Call:
         chunk = rows(np.minimum(np.arange(first, first + size), count - 1))
@@ -251,4 +251,4 @@ def map_rows(
     def kept(*parts: np.ndarray) -> np.ndarray:
         return np.concatenate([keep(part if lanes > 1 else part[None]) for part in parts])[:count]
 
-    return jax.tree.map(kept, *run_chunks(map(call, range(0, count, size)), wide))
+    return jax.tree.map(kept, *run_chunks(map(call, range(0, count, size)), large))

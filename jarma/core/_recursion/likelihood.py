@@ -1,4 +1,4 @@
-"""The terms of the Gaussian likelihood, and the gradient of any function of them.
+"""The sums of the Gaussian likelihood, and the gradient of any function of them.
 
 With the errors e[t] and variances F[t] of `_innovations`, over the n times that count,
 
@@ -24,17 +24,17 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ._algebra import sweep
-from ._arrays import Values, namespace, resize
-from ._innovations import Model, State, advance, with_columns
-from ._loops import compiled, scan
+from .algebra import sweep
+from .arrays import Values, namespace, resize
+from .innovations import Model, State, advance, with_columns
+from .loops import compiled, scan
 
 # A logarithm at every step would cost as much as the rest of it. So the variances are multiplied
 # up, and the product is divided by this whenever it passes it.
 _RESCALE = {"float32": 2.0**40, "float64": 2.0**400}
 
 
-class Terms(NamedTuple):
+class Sums(NamedTuple):
     """What the likelihood needs from a series.
 
     Attributes:
@@ -84,9 +84,9 @@ class Mode(NamedTuple):
     lanes: int
 
 
-# A pytree that is called with `Terms` and gives the number to differentiate, such as an objective
+# A pytree that is called with `Sums` and gives the number to differentiate, such as an objective
 # in a `jax.tree_util.Partial`.
-Score = Callable[[Terms], Array]
+Score = Callable[[Sums], Array]
 
 
 def gaussian(count: Values, squares: Values, log_determinant: Values, sigma2: Values) -> Values:
@@ -115,8 +115,8 @@ def _over_time(
     return scan(step, first, inputs, stop, reverse=memory is not None)
 
 
-def _forward(mode: Mode, model: Model, state: State, data: Data) -> tuple[Terms, tuple]:
-    """The terms, and what the backward pass needs."""
+def _forward(mode: Mode, model: Model, state: State, data: Data) -> tuple[Sums, tuple]:
+    """The sums, and what the backward pass needs."""
     width, gaps, dtype = data.columns.shape[1], mode.gap_columns, model.ar.dtype
     zero, rescale = jnp.zeros(data.size.shape, dtype), _RESCALE[dtype.name]
 
@@ -142,22 +142,22 @@ def _forward(mode: Mode, model: Model, state: State, data: Data) -> tuple[Terms,
     squares = jnp.where(jnp.isnan(log_determinant), jnp.nan, jnp.abs(gram[-1, -1]))
     # The series less its least-squares fit is this combination of the columns.
     combination = jnp.concatenate([-gram[:-1, -1], zero[None] + 1])
-    terms = Terms(squares, log_determinant, count, gram[gaps:-1, -1])
-    return terms, (memory, combination, gap_inverse)
+    sums = Sums(squares, log_determinant, count, gram[gaps:-1, -1])
+    return sums, (memory, combination, gap_inverse)
 
 
 def _with_gradient(
     mode: Mode, score: Score, model: Model, state: State, data: Data
-) -> tuple[Terms, tuple[Model, State, Array | None]]:
-    """The terms, and the gradient of their score in the model, the state and the series.
+) -> tuple[Sums, tuple[Model, State, Array | None]]:
+    """The sums, and the gradient of their score in the model, the state and the series.
 
     `by_x` is the derivative of the score in x. Going back in time, each step is rebuilt from what
     the forward pass remembered. `jax.vjp` of it turns `by_state` after the step into `by_state`
     before it, and adds the step's share to `by_model`.
     """
-    terms, (memory, combination, gap_inverse) = _forward(mode, model, state, data)
-    gaps, degree, ones = mode.gap_columns, len(model.ar), jnp.ones_like(terms.squares)
-    by_squares, by_determinant = jax.vjp(score, terms)[1](ones)[0][:2]
+    sums, (memory, combination, gap_inverse) = _forward(mode, model, state, data)
+    gaps, degree, ones = mode.gap_columns, len(model.ar), jnp.ones_like(sums.squares)
+    by_squares, by_determinant = jax.vjp(score, sums)[1](ones)[0][:2]
 
     def mixed(row: Array) -> Array:
         """The series less its least-squares fit, and then the gap columns."""
@@ -184,24 +184,24 @@ def _with_gradient(
     last = jax.tree.map(jnp.zeros_like, (model, with_columns(model, state, 1 + gaps), ones))
     (by_model, by_state, squares), by_series = _over_time(mode, step, last, data, memory)
     # Summed afresh, S keeps its precision where the regressors explain nearly everything.
-    terms = terms._replace(squares=squares + 0 * terms.squares)
-    return terms, (by_model, by_state._replace(past=None), by_series)
+    sums = sums._replace(squares=squares + 0 * sums.squares)
+    return sums, (by_model, by_state._replace(past=None), by_series)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
 def evaluate(
     mode: Mode, score: Score, model: Model, state: State, data: Data
-) -> tuple[Array, Terms]:
-    """The score of the terms, and the terms themselves, which carry no derivative."""
-    terms = compiled(lambda *args: _forward(mode, *args)[0], mode.lanes)(model, state, data)
-    return score(terms), terms
+) -> tuple[Array, Sums]:
+    """The score of the sums, and the sums themselves, which carry no derivative."""
+    sums = compiled(lambda *args: _forward(mode, *args)[0], mode.lanes)(model, state, data)
+    return score(sums), sums
 
 
 @evaluate.defjvp
 def _evaluate_jvp(mode: Mode, primals: tuple, tangents: tuple) -> tuple[tuple, tuple]:
-    terms, gradient = compiled(partial(_with_gradient, mode), mode.lanes)(*primals)
-    value, change = jax.jvp(lambda score: score(terms), primals[:1], tangents[:1])
+    sums, gradient = compiled(partial(_with_gradient, mode), mode.lanes)(*primals)
+    value, change = jax.jvp(lambda score: score(sums), primals[:1], tangents[:1])
     moves = *tangents[1:3], tangents[3].columns[:, -1] if mode.by_series else None
     for slope, move in zip(jax.tree.leaves(gradient), jax.tree.leaves(moves), strict=True):
         change += (slope * move).sum()
-    return (value, terms), (change, jax.tree.map(jnp.zeros_like, terms))
+    return (value, sums), (change, jax.tree.map(jnp.zeros_like, sums))

@@ -19,13 +19,13 @@ from jax.typing import DTypeLike
 
 from jarma._types import Optimizer
 
-from ._arrays import Tree, Values, choose, fold, namespace
-from ._coordinates import BARRIERS, inverse_information, to_coefficients, walls
-from ._likelihood import Terms
-from ._loops import whole
-from ._problem import Form, Problem, mean_objective
-from ._quasi_newton import improves, quasi_newton
-from ._status import Stop
+from .._recursion.arrays import Tree, Values, choose, fold, namespace
+from .._recursion.likelihood import Sums
+from .._recursion.loops import whole
+from .._recursion.problem import Form, Problem, mean_objective
+from .._status import Stop
+from .coordinates import BARRIERS, inverse_information, to_coefficients, walls
+from .quasi_newton import improves, quasi_newton
 
 # The objective at any inadmissible point, above every true value. A slope leads back inside.
 _INADMISSIBLE = 1e3
@@ -67,7 +67,7 @@ class Descent(NamedTuple):
         value: The objective there, for one observation.
         gradient: The gradient in the coordinates.
         coefficients: The coefficients there.
-        terms: The terms of the likelihood there.
+        sums: The sums of the likelihood there.
         steps: How many evaluations the descent took.
         stop: Why it ended, a `Stop`.
     """
@@ -76,7 +76,7 @@ class Descent(NamedTuple):
     value: Values
     gradient: Values
     coefficients: Values
-    terms: Terms
+    sums: Sums
     steps: Values
     stop: Values
 
@@ -90,16 +90,16 @@ class _Lane(NamedTuple):
 
 def penalised(
     form: Form, problem: Problem, x: Array, weight: Array | float, effects: Array | None = None
-) -> tuple[Array, tuple[Array, Terms]]:
-    """The objective for one observation plus `weight` barriers, with its coefficients and terms."""
+) -> tuple[Array, tuple[Array, Sums]]:
+    """The objective for one observation plus `weight` barriers, with its coefficients and sums."""
     coefficients = to_coefficients(form, problem, x)
     if form.walled:
         barrier, outside = walls(form, problem, x)
         coefficients = jnp.where(outside > 0, 0, coefficients)
-    value, terms = mean_objective(form, problem, coefficients, effects)
+    value, sums = mean_objective(form, problem, coefficients, effects)
     if form.walled:
         value = jnp.where(outside > 0, _INADMISSIBLE + outside, value + weight * barrier)
-    return jnp.where(jnp.isnan(value), jnp.inf, value), (coefficients, terms)
+    return jnp.where(jnp.isnan(value), jnp.inf, value), (coefficients, sums)
 
 
 def not_run(x: Values, effects: int) -> Descent:
@@ -109,13 +109,13 @@ def not_run(x: Values, effects: int) -> Descent:
     def filled(value: float, *shape: int, dtype: DTypeLike = x.dtype) -> Values:
         return xp.full((*batch, *shape), value, dtype)
 
-    terms = Terms(filled(np.nan), filled(np.nan), filled(np.nan), filled(np.nan, effects))
+    sums = Sums(filled(np.nan), filled(np.nan), filled(np.nan), filled(np.nan, effects))
     counters = filled(0, dtype=np.int32), filled(0, dtype=np.int32)
-    return Descent(x, filled(np.inf), x * np.nan, x * np.nan, terms, *counters)
+    return Descent(x, filled(np.inf), x * np.nan, x * np.nan, sums, *counters)
 
 
 def _begin(form: Form, optimizer: Optimizer | None, problem: Problem, task: Task) -> _Lane:
-    best = not_run(task.x, problem.free.shape[-1] - form.terms)
+    best = not_run(task.x, problem.free.shape[-1] - form.n_arma)
     if optimizer is None:
         return _Lane(best, task.x, quasi_newton(task.inverse).init(task.x), None)
     return _Lane(best, task.x, optimizer.init(task.x), best.steps)
@@ -127,8 +127,8 @@ def _turn(
     """Evaluate the proposal, keep it if it is the best so far, and ask for the next."""
     x, best, pause = lane.proposal, lane.best, lane.pause
     evaluate = partial(penalised, form, problem, weight=task.weight)
-    (value, (coefficients, terms)), gradient = jax.value_and_grad(evaluate, has_aux=True)(x)
-    here = Descent(x, value, gradient, coefficients, terms, best.steps, best.stop)
+    (value, (coefficients, sums)), gradient = jax.value_and_grad(evaluate, has_aux=True)(x)
+    here = Descent(x, value, gradient, coefficients, sums, best.steps, best.stop)
     best = choose(improves(value, gradient, best.value, best.gradient), here, best)
     steepest = jnp.abs(best.gradient).max(initial=0)
     rule = quasi_newton() if optimizer is None else optax.with_extra_args_support(optimizer)  # type: ignore[arg-type]
@@ -197,7 +197,7 @@ def launch(
         return choose(left > 0, after._replace(steps=before.steps + after.steps), before), None
 
     weights = xp.asarray(BARRIERS if form.walled else (0,), x.dtype)
-    return fold(stage, not_run(x, problem.free.shape[-1] - form.terms), weights)[0]
+    return fold(stage, not_run(x, problem.free.shape[-1] - form.n_arma), weights)[0]
 
 
 def _row(tree: Tree, i: Array) -> Tree:
@@ -238,7 +238,7 @@ def _through_queue(
     def posed(i: Array) -> tuple[Problem, Task]:
         return _row(problems, _row(owner, i)), _row(tasks, i)
 
-    width = 3 * form.terms + 6 + problems.free.shape[-1] - form.terms
+    width = 3 * form.n_arma + 6 + problems.free.shape[-1] - form.n_arma
     results = jnp.zeros((len(owner), width), tasks.x.dtype)
     if form.lanes == 1:
 
@@ -262,10 +262,14 @@ def _through_queue(
     return lax.while_loop(lambda state: state[0].min() < count, advance, state)[2]
 
 
-def unflatten(rows: Values, terms: int) -> Descent:
+def unflatten(rows: Values, n_arma: int) -> Descent:
     """The descents that `descend_many` returned as rows."""
-    x, value, rest = rows[:, :terms], rows[:, terms], rows[:, terms + 1 :]
-    gradient, coefficients, rest = rest[:, :terms], rest[:, terms : 2 * terms], rest[:, 2 * terms :]
+    x, value, rest = rows[:, :n_arma], rows[:, n_arma], rows[:, n_arma + 1 :]
+    gradient, coefficients, rest = (
+        rest[:, :n_arma],
+        rest[:, n_arma : 2 * n_arma],
+        rest[:, 2 * n_arma :],
+    )
     steps, stop = rest[:, -2:].T.astype(jnp.int32)
-    sums = Terms(rest[:, 0], rest[:, 1], rest[:, 2], rest[:, 3:-2])
+    sums = Sums(rest[:, 0], rest[:, 1], rest[:, 2], rest[:, 3:-2])
     return Descent(x, value, gradient, coefficients, sums, steps, stop)

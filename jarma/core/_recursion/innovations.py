@@ -33,8 +33,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ._arrays import Values, delay, fold, hankel, monic, pad, resize, toeplitz
-from ._polynomials import filtered_covariances
+from .arrays import Values, delay, fold, hankel, monic, pad, resize, toeplitz
+from .polynomials import filtered_covariances
 
 # A diffuse variance is a sum of squares of small integers, so anything below this is rounding.
 _NO_VARIANCE = 1e-4

@@ -37,12 +37,12 @@ def default_device() -> jax.Device | str | None:
     return jax.config.jax_default_device  # type: ignore[attr-defined]
 
 
-def target_devices(wide: bool = False) -> tuple[jax.Device, ...]:
-    """The caller's default device if one is set; otherwise all of them for `wide` work."""
+def target_devices(large: bool = False) -> tuple[jax.Device, ...]:
+    """The caller's default device if one is set; otherwise all of them for `large` work."""
     chosen = default_device()
     if chosen is not None and not isinstance(chosen, str):
         return (chosen,)
-    return tuple(jax.local_devices(backend=chosen)[: None if wide else 1])
+    return tuple(jax.local_devices(backend=chosen)[: None if large else 1])
 
 
 def on_cpu() -> bool:

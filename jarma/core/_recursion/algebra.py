@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ._arrays import Values, fold, namespace
+from .arrays import Values, fold, namespace
 
 # Beyond this many lags, one FFT costs less than a product for each.
 _FEW_LAGS = 40

@@ -14,7 +14,7 @@ from jarma._checks import whole_number
 from jarma._data import Batch, Note, Series, is_many, lines_by_kind, read_batch, read_series
 from jarma._data.regressors import TARGET_COL, TIME_COL
 from jarma._data.tables import Table, is_table
-from jarma._parallel.jobs import check_executor
+from jarma._runtime.jobs import check_executor
 from jarma._types import BatchLike, Executor, Frequency, Regressors
 from jarma._warnings import warn
 

@@ -11,8 +11,8 @@ from collections.abc import Sequence
 import numpy as np
 from jax import lax
 
-from ._algebra import solve
-from ._arrays import Values, constant, delay, fold, hankel, monic, namespace, pad, resize, toeplitz
+from .algebra import solve
+from .arrays import Values, constant, delay, fold, hankel, monic, namespace, pad, resize, toeplitz
 
 # Multiplying (ar, ma, seasonal_ar, seasonal_ma), as they are reported, by these gives c.
 SIGNS = (-1, 1, -1, 1)
