@@ -17,9 +17,8 @@ from jarma._engine.settings import Point, Settings
 from jarma._runtime.schedulers import LastClient
 from jarma._types import Regressors
 from jarma.core import Spec
-from jarma.core._layout import slot_names
 from jarma.core._recursion.arrays import take
-from jarma.core._spec import layout
+from jarma.core._spec import layout, slot_names
 
 from .one_step import OneStep, one_step
 from .state import FitState, State, leading

@@ -20,7 +20,7 @@ from jarma._types import Axes, Executor, Figure, Frame, Levels, Regressors
 from jarma._warnings import warn
 from jarma.core import Params, Status
 from jarma.core._methods import check_options
-from jarma.core._resampling import KINDS
+from jarma.core._simulation import KINDS
 from jarma.core._spec import layout
 
 from .bootstrap_forecast import predictive_law

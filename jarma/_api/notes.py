@@ -10,7 +10,7 @@ from jarma._engine.boxcox import HIGHEST, LOWEST
 from jarma._engine.roots import cancelling_pairs
 from jarma._show.report import POLYNOMIALS
 from jarma.core import Status
-from jarma.core._layout import PREFIXES
+from jarma.core._spec import PREFIXES
 from jarma.core._status import Stop
 
 from .roots import is_stationary

@@ -24,9 +24,8 @@ from jarma._types import Regressors
 from jarma.core import Params, Spec, Status
 from jarma.core._criteria import criterion
 from jarma.core._inference import stderr_of
-from jarma.core._layout import Layout
 from jarma.core._methods import METHODS, Method
-from jarma.core._spec import holding, layout
+from jarma.core._spec import Layout, holding, layout
 
 from .fourier import NO_WAVES, Waves
 from .one_step import OneStep, mean_log_density, one_step

@@ -10,7 +10,7 @@ from jarma._data import Batch
 from jarma._types import Executor
 from jarma.core._fitting.search import Search, most_starts
 from jarma.core._methods import METHODS
-from jarma.core._recursion.problem import form_of
+from jarma.core._recursion.problem import config_of
 from jarma.core._spec import layout
 
 from .blocks import check_length, map_blocks
@@ -21,7 +21,7 @@ from .settings import Estimates, Settings
 def _descents(settings: Settings, length: int) -> int:
     """About how many whole descents a series takes: most starts are cut short, or never run."""
     model, method = layout(settings.spec), METHODS[settings.method]
-    search = Search(model, form_of(settings.spec, method), settings.starts)
+    search = Search(model, config_of(settings.spec, method), settings.starts)
     starts = int(most_starts(search, length)) if method.minimises else 1
     return -(-starts // (16 if settings.starts is None else 2)) * (
         16 if settings.boxcox == "auto" else 1

@@ -8,7 +8,7 @@ import numpy as np
 
 from jarma.core import Status
 from jarma.core._fitting.descent import SAME_PEAK, Descent
-from jarma.core._fitting.finishing import Outcome, finish, finish_descent
+from jarma.core._fitting.finishing import Solution, finish, finish_descent
 from jarma.core._fitting.search import merit, pick
 from jarma.core._recursion.arrays import take
 from jarma.core._spec import layout
@@ -69,7 +69,7 @@ def estimate_block(settings: Settings, block: Block, guess: np.ndarray | None = 
     groups, faults = prepare(settings.spec, settings.method, block, None, settings.drop_useless)
     for group in groups:
         whole.nobs[group.rows], whole.dropped[group.rows] = group.nobs, group.dropped
-        unvarying, formula = group.units.constant, group.form.methods[0].formula
+        unvarying, formula = group.units.constant, group.config.methods[0].formula
         if unvarying.any():
             part = group.take(unvarying)
             nothing = whole.vector[part.rows], whole.status[part.rows], whole.loglik[part.rows]
@@ -77,7 +77,7 @@ def estimate_block(settings: Settings, block: Block, guess: np.ndarray | None = 
         if not len((group := group.take(~unvarying)).rows):
             continue
         if formula is not None:
-            (standard, status), slots = run_kernel(formula, group, group.form)
+            (standard, status), slots = run_kernel(formula, group, group.config)
             _record(
                 whole,
                 group.rows,
@@ -91,11 +91,11 @@ def estimate_block(settings: Settings, block: Block, guess: np.ndarray | None = 
     return Fitted(whole, faults, groups)
 
 
-def _record(whole: Estimates, rows: np.ndarray, outcome: Outcome) -> None:
+def _record(whole: Estimates, rows: np.ndarray, outcome: Solution) -> None:
     whole.vector[rows], whole.loglik[rows], whole.status[rows] = outcome
 
 
-def record_descents(whole: Estimates, rows: np.ndarray, outcome: Outcome, best: Descent) -> None:
+def record_descents(whole: Estimates, rows: np.ndarray, outcome: Solution, best: Descent) -> None:
     _record(whole, rows, outcome)
     whole.stop[rows], whole.steps[rows] = best.stop, best.steps
     whole.gradient_norm[rows] = np.abs(best.gradient).max(1, initial=0)
@@ -119,7 +119,7 @@ def _record_search(whole: Estimates, group: Group, descents: Descent) -> None:
     chosen = _distinct_peaks(descents, whole.peaks.shape[1])
     peaks = pick(descents, chosen) if descents.value.shape[1] > 1 else descents
     problem, units = take((without_series(group.problem), group.units), np.s_[:, None])
-    outcomes = finish_descent(layout(group.spec), group.form, problem, units, peaks)
+    outcomes = finish_descent(layout(group.spec), group.config, problem, units, peaks)
     record_descents(whole, group.rows, *take((outcomes, peaks), np.s_[:, 0]))
     whole.starts[group.rows] = (descents.steps > 0).sum(1)
     others = np.concatenate([outcomes.vector, outcomes.loglik[..., None]], -1)

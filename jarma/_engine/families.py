@@ -1,7 +1,7 @@
 """Which compiled program serves a group of series, and how their problems are laid into it.
 
 Compiling takes seconds, and fitting one series takes milliseconds. So small work runs in a
-*family*: a form with room for many models, whose unused slots are held at 0. Two families serve
+*family*: a config with room for many models, whose unused slots are held at 0. Two families serve
 every everyday model, one with seasonal coefficients and one without. Only *large* work and very
 long series get a program of their own size, which runs several times as fast. The choice depends
 on the size of the work alone, never on what was compiled before.
@@ -18,7 +18,7 @@ from jarma._runtime.devices import lanes_for, on_cpu
 from jarma.core._methods import METHODS
 from jarma.core._recursion.arrays import resize
 from jarma.core._recursion.innovations import Gaps
-from jarma.core._recursion.problem import Form, Method, Problem
+from jarma.core._recursion.problem import KernelConfig, Method, Problem
 
 from .gaps import imprints
 
@@ -44,14 +44,14 @@ class Family(NamedTuple):
     """A program's room, and the place of one model in it.
 
     Attributes:
-        form: The program's form.
+        config: The program's config.
         length: Its room for differences.
         regressors: Its room for regressors.
         slots: For each slot of the model's vector, its slot in the program's.
         method: The position of the model's method among the program's.
     """
 
-    form: Form
+    config: KernelConfig
     length: int
     regressors: int
     slots: np.ndarray
@@ -60,20 +60,20 @@ class Family(NamedTuple):
     @property
     def size(self) -> int:
         """That of the program's vector."""
-        return self.form.n_arma + self.regressors + 2
+        return self.config.n_arma + self.regressors + 2
 
     @property
     def cells(self) -> int:
         """About how many numbers one evaluation of the objective stores."""
-        form = self.form
-        columns = form.gap_columns + self.regressors + 2
-        return self.length * 2 * (form.degree + columns) + 4 * (form.degree + columns) ** 2
+        config = self.config
+        columns = config.gap_columns + self.regressors + 2
+        return self.length * 2 * (config.degree + columns) + 4 * (config.degree + columns) ** 2
 
 
 @lru_cache(maxsize=1024)
-def _family(form: Form, length: int, regressors: int, large: bool) -> Family:
-    (p, q, sp, sq), method = form.sizes, form.methods[0]
-    program, width = form._replace(lanes=1), regressors
+def _family(config: KernelConfig, length: int, regressors: int, large: bool) -> Family:
+    (p, q, sp, sq), method = config.sizes, config.methods[0]
+    program, width = config._replace(lanes=1), regressors
     if large or length > _LENGTHS[-1]:
         length = rounded(length)
     else:
@@ -81,44 +81,46 @@ def _family(form: Form, length: int, regressors: int, large: bool) -> Family:
         if (
             max(p, q) <= _ORDERS[-1]
             and max(sp, sq) <= _SEASONAL_ORDERS[-1]
-            and form.degree <= _DEGREES[-1]
+            and config.degree <= _DEGREES[-1]
         ):
             order = room(max(p, q), _ORDERS)
             seasonal = room(max(sp, sq), _SEASONAL_ORDERS) if sp + sq else 0
-            degree = room(form.degree, _DEGREES if seasonal else (order, 8, *_DEGREES))
+            degree = room(config.degree, _DEGREES if seasonal else (order, 8, *_DEGREES))
             methods = _MINIMISERS if method.minimises else (method,)
             sizes, width = (order, order, seasonal, seasonal), room(regressors, _REGRESSORS)
-            program = Form(sizes, degree, True, methods, True, form.gap_columns, 1, form.kalman)
+            program = KernelConfig(
+                sizes, degree, True, methods, True, config.gap_columns, 1, config.kalman
+            )
     firsts = np.cumsum([0, *program.sizes])
     places = [
         first + np.arange(size)
-        for first, size in zip(firsts, (*form.sizes, 1 + regressors), strict=True)
+        for first, size in zip(firsts, (*config.sizes, 1 + regressors), strict=True)
     ]
     slots = np.concatenate([*places, [program.n_arma + 1 + width]])
     return Family(program, length, width, slots, program.methods.index(method))
 
 
-def family_of(form: Form, problem: Problem, large: bool, copies: int = 1) -> Family:
-    """The program for problems of a form. A lane of it works on so many `copies` of the series."""
-    regressors = problem.free.shape[-1] - form.n_arma - 1
-    family = _family(form, problem.columns.shape[-2], regressors, large)
+def family_of(config: KernelConfig, problem: Problem, large: bool, copies: int = 1) -> Family:
+    """The program for a config. A lane of it works on so many `copies` of the series."""
+    regressors = problem.free.shape[-1] - config.n_arma - 1
+    family = _family(config, problem.columns.shape[-2], regressors, large)
     if large or not on_cpu():
         lanes = min(lanes_for(family.cells * copies), 8192 if large else 64)
-        family = family._replace(form=family.form._replace(lanes=lanes))
+        family = family._replace(config=family.config._replace(lanes=lanes))
     return family
 
 
 def everyday(seasonal: bool, method: Method) -> Family:
-    return _family(Form((0, 0, int(seasonal), 0), 1, True, (method,)), 1, 0, False)
+    return _family(KernelConfig((0, 0, int(seasonal), 0), 1, True, (method,)), 1, 0, False)
 
 
 def is_shared(family: Family) -> bool:
     """Whether its program has room for many models, and is not one model's own."""
-    return family.form.methods == _MINIMISERS
+    return family.config.methods == _MINIMISERS
 
 
 def is_everyday(family: Family) -> bool:
-    usual = everyday(family.form.sizes[2] > 0, family.form.methods[0])
+    usual = everyday(family.config.sizes[2] > 0, family.config.methods[0])
     return family[:3] == usual[:3]
 
 
@@ -138,20 +140,22 @@ def spread(values: np.ndarray, slots: np.ndarray, count: int, size: int) -> np.n
 
 
 def blank_problems(family: Family, count: int) -> Problem:
-    form = family.form
-    columns = _zeros((count, family.length, form.gap_columns + form.mean + family.regressors + 1))
+    config = family.config
+    columns = _zeros(
+        (count, family.length, config.gap_columns + config.mean + family.regressors + 1)
+    )
     size, period, ar_degree, method = np.zeros((4, count), np.int32)
-    free, held = np.zeros((count, family.size - 1), bool), np.zeros((count, form.n_arma))
+    free, held = np.zeros((count, family.size - 1), bool), np.zeros((count, config.n_arma))
     styles, method = held.astype(np.int32), method + family.method
     return Problem(columns, size, free, held, styles, period, ar_degree, method, np.zeros(count))
 
 
 def laid_in(family: Family, problem: Problem, count: int) -> Problem:
     """`count` problems of the family's program. The first are these, and the rest are blank."""
-    laid, rows, hidden = blank_problems(family, count), len(problem.size), family.form.gap_columns
+    laid, rows, hidden = blank_problems(family, count), len(problem.size), family.config.gap_columns
     length, width = problem.columns.shape[1:]
     n_arma, regressors = problem.held.shape[1], len(family.slots) - problem.held.shape[1] - 2
-    last = hidden + family.form.mean + regressors
+    last = hidden + family.config.mean + regressors
     laid.columns[:rows, :length, last - width + 1 : last] = problem.columns[..., :-1]
     laid.columns[:rows, :length, -1] = problem.columns[..., -1]
     laid.free[:rows, family.slots[:-1]] = problem.free
@@ -162,12 +166,12 @@ def laid_in(family: Family, problem: Problem, count: int) -> Problem:
     if (gaps := problem.gaps) is None:
         return laid
     if hidden:
-        inside = 0 * problem.size if family.form.kalman else problem.size
+        inside = 0 * problem.size if family.config.kalman else problem.size
         laid.columns[:rows, :length, :hidden] = imprints(gaps, inside, hidden)
         gaps = gaps._replace(early=None)
-    if not family.form.kalman:
+    if not family.config.kalman:
         return laid
-    return laid._replace(gaps=wider_gaps(gaps, count, family.length, family.form.degree))
+    return laid._replace(gaps=wider_gaps(gaps, count, family.length, family.config.degree))
 
 
 def wider_gaps(gaps: Gaps, count: int, length: int, degree: int) -> Gaps:

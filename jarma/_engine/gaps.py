@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from jarma.core._layout import Layout
 from jarma.core._recursion.innovations import Gaps
 from jarma.core._recursion.polynomials import times_differences
+from jarma.core._spec import Layout
 
 # The filter takes gaps among the values that differencing uses up as columns too, since its diffuse
 # start doubles its cost. Only that start can tell a value that nothing determines, though.

@@ -9,7 +9,7 @@ import numpy as np
 
 from jarma.core._inference import Kernel, covariance_of, data_derivatives, hessian, stderr_of
 from jarma.core._methods import METHODS
-from jarma.core._prediction import has_stationary_law
+from jarma.core._prediction import is_stationary
 from jarma.core._recursion.likelihood import gaussian
 from jarma.core._spec import layout
 
@@ -45,8 +45,8 @@ def covariance_of_groups(settings: Settings, groups: list[Group], point: Point) 
 
         def run(kernel: Kernel, group: Group = group, vector: np.ndarray = vector) -> np.ndarray:
             # Gaps as columns leave no score for each observation.
-            form = group.form if kernel is hessian else group.filtered
-            matrices, slots = run_kernel(kernel, group, form, vector)
+            config = group.config if kernel is hessian else group.filtered
+            matrices, slots = run_kernel(kernel, group, config, vector)
             return matrices[:, slots[:, None], slots]
 
         given = group.problem, group.units, point.free[group.rows]
@@ -69,7 +69,7 @@ def loglik_block(settings: Settings, block: Block, point: Point, method: str = "
     logs = np.where(counted, np.log(variances), 0).sum(1)
     n = counted.sum(1)
     loglik = gaussian(n, squares, logs, sigma2) * (1 + conditional * model.ar_degree / n)
-    defined = conditional | has_stationary_law(model, point.vector)
+    defined = conditional | is_stationary(model, point.vector)
     return np.where(sigma2 == 0, np.inf, np.where(defined, loglik, np.nan))
 
 
@@ -87,7 +87,7 @@ def influence_of(
     if settings.cov_type != "hessian":
         covariance = covariance_of_groups(replace(settings, cov_type="hessian"), groups, point)[0]
     for group, vector in _posed(groups, point):
-        slopes, slots = run_kernel(data_derivatives, group, group.form, vector)
+        slopes, slots = run_kernel(data_derivatives, group, group.config, vector)
         slopes = slopes[0, slots, : group.problem.size[0]].T
         undetermined = np.isinf(np.diag(covariance))
         # Row j is what a unit rise in standardised slot j does to the reported vector.

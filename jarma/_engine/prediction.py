@@ -12,8 +12,8 @@ from jarma._runtime.programs import Call, map_rows
 from jarma.core import Spec
 from jarma.core._prediction import (
     Predictions,
-    Task,
-    error_law,
+    PredictionTask,
+    gains_and_variances,
     predict,
     prediction_task,
     predictions,
@@ -33,10 +33,10 @@ from .settings import Point, Settings
 _DEGREES, _VMAPPED_DEGREES, _LENGTHS, _LANES = (32, 64), (12, 32, 64), (1024, 4096, 16384), 16
 
 
-def _laid_in(task: Task, length: int, degree: int) -> Task:
+def _laid_in(task: PredictionTask, length: int, degree: int) -> PredictionTask:
     gaps = wider_gaps(task.gaps, len(task.size), length, degree)
     polynomials = resize(task.ar, degree), resize(task.ma, degree)
-    return Task(*polynomials, resize(task.series, length), gaps, *task[4:])
+    return PredictionTask(*polynomials, resize(task.series, length), gaps, *task[4:])
 
 
 def everyday_prediction() -> Call:
@@ -45,7 +45,9 @@ def everyday_prediction() -> Call:
     return Call(predict, (1,), (take(_laid_in(task, _LENGTHS[0], _DEGREES[0]), 0),))
 
 
-def _run(kernel: Callable[..., tuple], large: bool, task: Task) -> tuple[np.ndarray, np.ndarray]:
+def _run(
+    kernel: Callable[..., tuple], large: bool, task: PredictionTask
+) -> tuple[np.ndarray, np.ndarray]:
     (count, used), degree, lanes = task.series.shape, task.ar.shape[1], 1
     if task.gaps.early is not None and not task.gaps.early.any():
         task = task._replace(gaps=task.gaps._replace(early=None))
@@ -56,7 +58,7 @@ def _run(kernel: Callable[..., tuple], large: bool, task: Task) -> tuple[np.ndar
         length = room(used, _LENGTHS)
         degree = room(degree, _VMAPPED_DEGREES if lanes > 1 else _DEGREES)
 
-    def rows(index: np.ndarray) -> tuple[Task]:
+    def rows(index: np.ndarray) -> tuple[PredictionTask]:
         return (_laid_in(take(task, index), length, degree),)
 
     return map_rows(kernel, (lanes,), rows, count, lanes, large, keep=lambda leaf: leaf[:, :used])
@@ -139,7 +141,9 @@ def paths_of(
     x = np.where(np.arange(x.shape[1]) < length, x, 0)
     task, filled = prediction_task(model, point.vector, x, False)
     first = length - filled.first[0] - model.startup
-    gains, variances = (rows[0, first : first + steps] for rows in _run(error_law, False, task))
+    gains, variances = (
+        rows[0, first : first + steps] for rows in _run(gains_and_variances, False, task)
+    )
     polynomial = times_differences(resize(task.ar[0], gains.shape[1]), model.difference_lags)
     spreads = np.sqrt(np.where(np.isinf(variances), np.nan, variances) * point.vector[0, -1])
     paths = np.random.default_rng(seed).standard_normal((count, steps)) * spreads

@@ -9,17 +9,18 @@ import numpy as np
 from jarma.core import Spec
 from jarma.core._fitting.standardising import (
     Fault,
-    Sample,
+    StandardSeries,
     Units,
     fault_of,
+    fill,
+    gaps_of,
     points_needed,
     standardise,
 )
 from jarma.core._fitting.starts import Correlations, correlations
 from jarma.core._methods import METHODS, cannot_take
 from jarma.core._recursion.arrays import take
-from jarma.core._recursion.filling import fill, gaps_of
-from jarma.core._recursion.problem import Form, Problem, form_of
+from jarma.core._recursion.problem import KernelConfig, Problem, config_of
 from jarma.core._spec import layout
 
 from .blocks import Block
@@ -34,13 +35,13 @@ class Group(NamedTuple):
 
     Attributes:
         rows: Their positions in the block.
-        problem: With `Problem.gaps` if they have any, even where the form makes columns of them.
+        problem: With `Problem.gaps` if they have any, even where the config makes columns of them.
         units: The way back to the caller's units.
         known: What the informed starts need; empty if the group is not for estimation.
         nobs: n.
         dropped: Which regressors are held at 0 for being useless.
         spec: The model.
-        form: Its form.
+        config: Its config.
         large: Whether they are part of a large batch.
     """
 
@@ -51,21 +52,21 @@ class Group(NamedTuple):
     nobs: np.ndarray
     dropped: np.ndarray
     spec: Spec
-    form: Form
+    config: KernelConfig
     large: bool
 
     def take(self, rows: np.ndarray) -> Group:
         if rows.dtype == bool and rows.all():
             return self
-        return Group(*take(self[:6], rows), self.spec, self.form, self.large)  # type: ignore[call-arg]
+        return Group(*take(self[:6], rows), self.spec, self.config, self.large)  # type: ignore[call-arg]
 
     @property
-    def filtered(self) -> Form:
-        """The form that leaves all the gaps to the Kalman filter."""
-        return form_of(self.spec, self.form.methods[0], self.problem.gaps is not None)
+    def filtered(self) -> KernelConfig:
+        """The config that leaves all the gaps to the Kalman filter."""
+        return config_of(self.spec, self.config.methods[0], self.problem.gaps is not None)
 
 
-def _useless(spec: Spec, sample: Sample) -> str:
+def _useless(spec: Spec, sample: StandardSeries) -> str:
     model, j = layout(spec), int(sample.useless.argmax())
     after = " after differencing" if model.startup else ""
     if sample.problem.columns[:, spec.mean + j].any():
@@ -79,7 +80,7 @@ def _useless(spec: Spec, sample: Sample) -> str:
     return f"The regressor {spec.exog[j]!r} {cause}"
 
 
-def _message(fault: int, spec: Spec, method: str, sample: Sample, needed: int) -> str:
+def _message(fault: int, spec: Spec, method: str, sample: StandardSeries, needed: int) -> str:
     if fault == Fault.USELESS_REGRESSOR:
         return _useless(spec, sample)
     if fault == Fault.GAPS:
@@ -118,7 +119,7 @@ def prepare(
     }
     usable, missing = codes == 0, filled.span - sample.observed
     nobs = sample.observed - model.startup
-    degree, plan = form_of(spec, row, True).degree, np.full(len(codes), NO_GAPS)
+    degree, plan = config_of(spec, row, True).degree, np.full(len(codes), NO_GAPS)
     early = ~filled.observed[:, : model.startup].all(1) & usable
     if any_gaps := missing[usable].any():
         plan = gap_plan(missing, degree, block.large)
@@ -131,21 +132,21 @@ def prepare(
     if starts:
         known = correlations(model, sample, filled.observed if any_gaps else None)
     arrays = np.arange(len(codes)), sample.problem, sample.units, known, nobs, sample.useless
-    whole, groups = Group(*arrays, spec, form_of(spec, row), block.large), []
+    whole, groups = Group(*arrays, spec, config_of(spec, row), block.large), []
     for columns in sorted(set(plan[usable].tolist())):
         chosen = usable & (plan == columns)
         group = whole.take(chosen)
         if columns != NO_GAPS:
             gaps = gaps_of(model, take(filled, chosen), degree)
-            form = form_of(spec, row, columns < 0)._replace(gap_columns=max(columns, 0))
+            config = config_of(spec, row, columns < 0)._replace(gap_columns=max(columns, 0))
             if gaps.early is not None and not gaps.early.any():
                 gaps = gaps._replace(early=None)
             if columns == FILTER and gaps.early is not None:
                 most = min(int(columns_for(gaps.early.sum(1).max())), model.startup)
-                form = form._replace(gap_columns=most)
+                config = config._replace(gap_columns=most)
             large = block.large and len(group.rows) >= _FEW
             group = group._replace(
-                problem=group.problem._replace(gaps=gaps), form=form, large=large
+                problem=group.problem._replace(gaps=gaps), config=config, large=large
             )
         groups.append(group)
     return groups, faults

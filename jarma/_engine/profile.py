@@ -48,7 +48,7 @@ def _copies(settings: Settings, block: Block, slot: int, values: np.ndarray) -> 
 
 def _in_units(group: Group, value: np.ndarray) -> np.ndarray:
     """Minus the whole objective in the caller's units, from its standardised mean."""
-    gaps = group.units.log_determinant / 2 * group.form.methods[0].exact
+    gaps = group.units.log_determinant / 2 * group.config.methods[0].exact
     return gaps - group.nobs * (value + np.log(group.units.scales[:, -1]))
 
 
@@ -64,7 +64,7 @@ def profile_values(
     size = max(_MOST_VALUES // block.values.size, 1)
     for first in range(0, len(values), size):
         spec, group = _copies(settings, block, slot, values[first : first + size])
-        most = int(most_starts(Search(layout(spec), group.form), int(group.problem.size[0])))
+        most = int(most_starts(Search(layout(spec), group.config), int(group.problem.size[0])))
         starts = None if most <= _MOST_STARTS else _MOST_STARTS
         options = replace(settings, spec=spec, starts=starts, optimizer=None, max_steps=None)
         guess = np.tile(point.vector[0, : layout(spec).n_arma], (len(group.rows), 1))
@@ -87,9 +87,9 @@ def surface_values(
     model, count = layout(settings.spec), len(coefficients)
     (group,), _ = prepare(settings.spec, settings.method, transformed(block, point.power))
     group.problem.styles[:], group.problem.free[:, : model.n_arma] = Style.UNBOUNDED, True
-    group = group._replace(form=group.form._replace(walled=False))
+    group = group._replace(config=group.config._replace(walled=False))
     heights = _in_units(group, descend(group, None, np.zeros(count, int), coefficients, 1).value)
     for sign, own in zip(SIGNS, model.split(coefficients), strict=True):
-        if sign > 0 or not group.form.methods[0].conditional:
+        if sign > 0 or not group.config.methods[0].conditional:
             heights[(np.abs(inverse_roots(-sign * own)) > 1).any(1)] = np.nan
     return np.where(np.isfinite(heights), heights, np.nan)

@@ -10,11 +10,18 @@ import numpy as np
 from jarma._runtime import disk_cache
 from jarma._runtime.devices import target_devices
 from jarma._runtime.programs import Arrays, Call, map_rows, run_chunks
-from jarma.core._fitting.descent import Descent, Optimizer, Task, descend_many, launch, unflatten
+from jarma.core._fitting.descent import (
+    Descent,
+    DescentTask,
+    Optimizer,
+    descend_many,
+    launch,
+    unflatten,
+)
 from jarma.core._fitting.search import tolerance
 from jarma.core._inference import hessian
 from jarma.core._recursion.arrays import resize, take
-from jarma.core._recursion.problem import Form, Problem
+from jarma.core._recursion.problem import KernelConfig, Problem
 
 from .families import (
     Family,
@@ -38,23 +45,27 @@ _LONG_PROBLEM = 2**18  # values, beyond which room for more than one costs more 
 
 def _capacity(family: Family) -> tuple[int, int]:
     """How many tasks and how many problems one call takes."""
-    form, lanes = family.form, family.form.lanes
-    values = family.length * (family.regressors + 2 + form.gap_columns)
+    config, lanes = family.config, family.config.lanes
+    values = family.length * (family.regressors + 2 + config.gap_columns)
     tasks, problems = _SINGLE_LANE_TASKS, _SINGLE_LANE_PROBLEMS if values < _LONG_PROBLEM else 1
     if lanes > 1:
         tasks = problems = _DEPTH * lanes
-    tasks = min(tasks, _MOST_VALUES // (form.n_arma + 1) ** 2)
+    tasks = min(tasks, _MOST_VALUES // (config.n_arma + 1) ** 2)
     return max(tasks, lanes), max(min(problems, _MOST_VALUES // values), lanes)
 
 
 def _call(
-    family: Family, optimizer: Optimizer | None, problems: Problem, owner: np.ndarray, tasks: Task
+    family: Family,
+    optimizer: Optimizer | None,
+    problems: Problem,
+    owner: np.ndarray,
+    tasks: DescentTask,
 ) -> Call:
-    count, k = _capacity(family)[0], family.form.n_arma
+    count, k = _capacity(family)[0], family.config.n_arma
     slots = family.slots[: tasks.x.shape[1]]
     inverse = np.zeros((count, k, k))
     inverse[: len(owner), slots[:, None], slots] = tasks.inverse
-    laid = Task(
+    laid = DescentTask(
         spread(tasks.x, slots, count, k),
         inverse,
         resize(tasks.budget.astype(np.int32), count),
@@ -63,12 +74,12 @@ def _call(
         spread(tasks.known, np.append(slots, k), count, k + 1),
     )
     owner = resize(owner.astype(np.int32), count)
-    static, lanes = (family.form, optimizer), family.form.lanes
+    static, lanes = (family.config, optimizer), family.config.lanes
     return Call(descend_many, static, (problems, owner, laid), own_lanes=lanes > 1)
 
 
 def _hessian_call(family: Family, problems: Problem) -> Call:
-    return Call(hessian, (family.form,), (take(problems, 0), np.zeros(family.size)))
+    return Call(hessian, (family.config,), (take(problems, 0), np.zeros(family.size)))
 
 
 def _companions(family: Family, group: Group) -> Iterator[Call]:
@@ -82,15 +93,19 @@ def _companions(family: Family, group: Group) -> Iterator[Call]:
         yield _hessian_call(family, laid_in(family, take(group.problem, slice(1)), 1))
     if storing:
         yield everyday_prediction()
-        other = everyday(not family.form.sizes[2], family.form.methods[0])
+        other = everyday(not family.config.sizes[2], family.config.methods[0])
         none = np.zeros(0)
-        tasks = Task(np.zeros((0, 0)), np.zeros((0, 0, 0)), none, none, none, np.zeros((0, 1)))
+        tasks = DescentTask(
+            np.zeros((0, 0)), np.zeros((0, 0, 0)), none, none, none, np.zeros((0, 1))
+        )
         yield _call(other, None, blank_problems(other, _capacity(other)[1]), none, tasks)
         yield _hessian_call(other, blank_problems(other, 1))
 
 
-def _run(group: Group, optimizer: Optimizer | None, owner: np.ndarray, tasks: Task) -> Descent:
-    family = family_of(group.form, group.problem, group.large)
+def _run(
+    group: Group, optimizer: Optimizer | None, owner: np.ndarray, tasks: DescentTask
+) -> Descent:
+    family = family_of(group.config, group.problem, group.large)
     active = np.flatnonzero(tasks.budget > 0)
     most_tasks, most_problems = _capacity(family)
     most_tasks = min(most_tasks, -(-len(active) // len(target_devices(group.large))))
@@ -109,12 +124,12 @@ def _run(group: Group, optimizer: Optimizer | None, owner: np.ndarray, tasks: Ta
         )
 
     companions = partial(_companions, family, group)
-    rows = np.zeros((len(owner), 2 * family.form.n_arma + family.size + 5))
+    rows = np.zeros((len(owner), 2 * family.config.n_arma + family.size + 5))
     for span, part in zip(
         spans, run_chunks(map(call, spans), group.large, companions), strict=True
     ):
         rows[active[span]] = part[: span.stop - span.start]
-    whole, k = unflatten(rows, family.form.n_arma), group.form.n_arma
+    whole, k = unflatten(rows, family.config.n_arma), group.config.n_arma
     own = {
         name: getattr(whole, name)[:, family.slots[:k]]
         for name in ("x", "gradient", "coefficients")
@@ -141,15 +156,18 @@ def descend(
     known = np.full((len(x), x.shape[1] + 1), np.nan) if known is None else known
     models, run = take(without_series(group.problem), owner), partial(_run, group, optimizer, owner)
     return launch(
-        group.form, models, x, np.broadcast_to(budget, len(x)), tolerance(x.dtype), known, run
+        group.config, models, x, np.broadcast_to(budget, len(x)), tolerance(x.dtype), known, run
     )
 
 
 def run_kernel(
-    kernel: Callable[..., Arrays], group: Group, form: Form, vector: np.ndarray | None = None
+    kernel: Callable[..., Arrays],
+    group: Group,
+    config: KernelConfig,
+    vector: np.ndarray | None = None,
 ) -> tuple[Arrays, np.ndarray]:
-    """`kernel(form, problem, vector)` for each series, and the model's slots in its results."""
-    family = family_of(form, group.problem, group.large, 1 if vector is None else vector.shape[1])
+    """`kernel(config, problem, vector)` for each series, and the model's slots in its results."""
+    family = family_of(config, group.problem, group.large, 1 if vector is None else vector.shape[1])
 
     def rows(index: np.ndarray) -> tuple:
         problems = laid_in(family, take(group.problem, index), len(index))
@@ -157,5 +175,5 @@ def run_kernel(
             return (problems,)
         return problems, spread(vector[index], family.slots, len(index), family.size)
 
-    static, count = (family.form,), len(group.rows)
-    return map_rows(kernel, static, rows, count, family.form.lanes, group.large), family.slots
+    static, count = (family.config,), len(group.rows)
+    return map_rows(kernel, static, rows, count, family.config.lanes, group.large), family.slots

@@ -17,8 +17,7 @@ from jarma.core._fitting.standardising import points_needed
 from jarma.core._methods import METHODS
 from jarma.core._recursion.arrays import difference, integrate, monic, pad, resize
 from jarma.core._recursion.polynomials import autocovariances, divide, expand
-from jarma.core._resampling import Source, replicate
-from jarma.core._simulation import filter_of, presample
+from jarma.core._simulation import BootstrapSource, filter_of, presample, replicate
 from jarma.core._spec import layout, with_differences
 
 from .blocks import Block, block_size, is_large, padded_length
@@ -54,7 +53,7 @@ class Plan(NamedTuple):
 
     settings: Settings
     kind: str
-    source: Source
+    source: BootstrapSource
     before: int
     vector: np.ndarray
     residuals: np.ndarray
@@ -67,7 +66,7 @@ class Plan(NamedTuple):
 
 def _source(
     spec: Spec, vector: np.ndarray, size: int, seed: int, large: bool, stationary: bool
-) -> Source:
+) -> BootstrapSource:
     """That of normal errors, for `size` differences."""
     model = layout(spec)
     degree, length = max(model.ar_degree, model.ma_degree, 1), presample(model) + size
@@ -77,13 +76,13 @@ def _source(
         degree, length = room(degree, _DEGREES), room(length, _LENGTHS)
     words, blank = np.random.SeedSequence(seed).generate_state(2), np.zeros(length)
     filtered = filter_of(model, vector, degree, stationary)
-    return Source(
+    return BootstrapSource(
         words, filtered, blank + np.sqrt(vector[-1]), blank, blank, np.int64(1), np.int64(1)
     )
 
 
 def _draws(
-    kind: str, source: Source, first: int, stop: int, span: slice, large: bool
+    kind: str, source: BootstrapSource, first: int, stop: int, span: slice, large: bool
 ) -> np.ndarray:
     length = len(source.scales)
     lanes = lanes_for(4 * length) if large else _LANES if length <= _LENGTHS[-1] else 1

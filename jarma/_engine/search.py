@@ -52,7 +52,7 @@ def search(
     one.
     """
     options = settings.starts, settings.optimizer, settings.max_steps, guess is not None
-    search = Search(layout(settings.spec), group.form, *options)
+    search = Search(layout(settings.spec), group.config, *options)
     opened = _unstarted(search, group, guess, search.opening)
     _play(search, group, opened, rules.open_round)
     doubtful = rules.starts_wanted(search, group.problem, group.known, opened) > search.opening

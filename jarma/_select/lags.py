@@ -125,11 +125,11 @@ def search_subsets(group: Group, max_terms: int) -> Refits:
     """
     from scipy.signal import lfilter
 
-    group = group._replace(form=group.form._replace(walled=True))
+    group = group._replace(config=group.config._replace(walled=True))
     group.problem.styles[:] = Style.WALLED
     columns, (p, q, _, _) = (
-        group.problem.columns[0, : group.problem.size[0], group.form.mean :],
-        group.form.sizes,
+        group.problem.columns[0, : group.problem.size[0], group.config.mean :],
+        group.config.sizes,
     )
     refits = _refit(group, [()], np.zeros((1, p + q)))
     if refits.estimates.status[0] == Status.DEGENERATE:

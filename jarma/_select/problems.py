@@ -82,10 +82,10 @@ def _differences(grid: Grid, values: np.ndarray, exog: np.ndarray) -> tuple[int,
 def _widened(grid: Grid, group: Group, width: int) -> Group:
     """The group with a column for the mean and a width that is free of d and D."""
     problem, gaps = group.problem, group.problem.gaps
-    columns = resize(pad(problem.columns, 1 - group.form.mean, 0), width, 1)
+    columns = resize(pad(problem.columns, 1 - group.config.mean, 0), width, 1)
     gaps = gaps and Gaps(resize(gaps.observed, width), gaps.delta, gaps.early)
-    problem, form = problem._replace(columns=columns, gaps=gaps), group.form._replace(mean=True)
-    return group._replace(problem=problem, spec=grid.padded(), form=form)
+    problem, config = problem._replace(columns=columns, gaps=gaps), group.config._replace(mean=True)
+    return group._replace(problem=problem, spec=grid.padded(), config=config)
 
 
 def _prepared(
@@ -124,13 +124,13 @@ def pose(grid: Grid, block: Block) -> Problems:
         for group in groups:
             group = _widened(grid, group, width)._replace(rows=rows[group.rows])
             shapes = str(jax.tree.map(lambda leaf: leaf.shape[1:], group.problem.gaps))
-            alike.setdefault((group.form, shapes), []).append(group)
+            alike.setdefault((group.config, shapes), []).append(group)
 
     (which, row), nobs = np.full((2, count, 2), -1), np.zeros(count, np.int64)
     groups, dropped = [], np.zeros((count, 2), np.int64)
     for parts in alike.values():
         group = Group(*concatenate([part[:6] for part in parts]), *parts[0][6:])  # type: ignore[call-arg]
-        at = group.rows, group.problem.free[:, group.form.n_arma].astype(int)
+        at = group.rows, group.problem.free[:, group.config.n_arma].astype(int)
         which[at], row[at], dropped[at] = (
             len(groups),
             np.arange(len(group.rows)),

@@ -7,10 +7,9 @@ from ._analysis import bootstrap, covariance, forecast, residuals, stderr
 from ._constraints import constrain, unconstrain
 from ._css import conditional_loglik, css
 from ._estimation import Estimate, estimate
-from ._layout import Params
 from ._ml import loglik
 from ._simulation import simulate
-from ._spec import Spec
+from ._spec import Params, Spec
 from ._status import Status
 from ._uls import uss
 

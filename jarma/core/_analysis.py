@@ -13,15 +13,13 @@ from jarma._checks import whole_number
 
 from ._arguments import Floats, read_arguments, read_regressors, read_vector
 from ._estimation import Estimate, check_length, estimate_checked
-from ._fitting.standardising import standardise
+from ._fitting.standardising import fill, standardise
 from ._inference import covariance_of, stderr_of
-from ._layout import Params
 from ._methods import check_options
 from ._prediction import Predictions, predict, predictions
-from ._recursion.filling import fill
-from ._recursion.problem import Method, form_of
+from ._recursion.problem import Method, config_of
 from ._simulation import simulate
-from ._spec import Spec, layout
+from ._spec import Params, Spec, layout
 from ._status import Status
 
 MAX_REPLICATES = 10**8
@@ -31,7 +29,7 @@ MAX_REPLICATES = 10**8
 def _covariance(
     spec: Spec, method: Method, cov_type: str, gaps: bool, y: Array, exog: Array, vector: Array
 ) -> Array:
-    model, form = layout(spec), form_of(spec, method, gaps)
+    model, config = layout(spec), config_of(spec, method, gaps)
     problem, units, *_ = standardise(spec, method, fill(model, y, exog, gaps), gaps)
     standard, free = units.standardise(model, vector), jnp.asarray(model.free)
     matrix = covariance_of(
@@ -41,7 +39,7 @@ def _covariance(
         problem,
         units,
         free,
-        lambda kernel: kernel(form, problem, standard),
+        lambda kernel: kernel(config, problem, standard),
     )
     usable = jnp.isfinite(standard).all() & jnp.isfinite(problem.columns).all()
     return jnp.where(vector[-1] == 0, 0, jnp.where(usable, matrix, jnp.nan))

@@ -12,14 +12,12 @@ from jax import Array
 from jax.tree_util import Partial
 from jax.typing import ArrayLike
 
-from ._fitting.standardising import pose
-from ._layout import Params
+from ._fitting.standardising import fill, pose
 from ._recursion.arrays import difference
-from ._recursion.filling import fill
 from ._recursion.likelihood import Sums
 from ._recursion.polynomials import is_stable
-from ._recursion.problem import Method, form_of, score_sums
-from ._spec import Spec, layout
+from ._recursion.problem import Method, config_of, score_sums
+from ._spec import Params, Spec, layout
 
 # What `jax.numpy.asarray` takes.
 Floats = ArrayLike | list[float] | list[list[float]]
@@ -89,8 +87,8 @@ def _score(
     model, filled = layout(spec), fill(layout(spec), y, exog, gaps)
     problem = pose(spec, method, filled, difference(filled.levels, model.difference_lags), gaps)
     coefficients, effects = vector[: model.n_arma], vector[model.n_arma : -1]
-    form, score = form_of(spec, method, gaps), Partial(function, vector[-1])
-    value = score_sums(form, problem, coefficients, effects, lambda _: score)[0]
+    config, score = config_of(spec, method, gaps), Partial(function, vector[-1])
+    value = score_sums(config, problem, coefficients, effects, lambda _: score)[0]
     if method.conditional:
         return value
     ar, _, seasonal_ar, _ = model.split(vector)

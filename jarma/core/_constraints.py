@@ -18,11 +18,10 @@ import numpy as np
 from jax import Array, lax
 
 from ._arguments import Floats
-from ._layout import Layout, Params
 from ._methods import METHODS
 from ._recursion.polynomials import SIGNS, from_reflections, is_stable, to_reflections
 from ._recursion.problem import Style, styles_of
-from ._spec import Spec, layout
+from ._spec import Layout, Params, Spec, layout
 
 # A ray is searched for the boundary at this many points, then between two of them, and so on.
 _POINTS, _LEVELS = 64, 8

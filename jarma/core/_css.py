@@ -18,18 +18,17 @@ import numpy as np
 from jax import Array
 
 from ._arguments import Floats, read_arguments, score, squares
-from ._layout import Params
 from ._ml import log_density
 from ._recursion.arrays import monic
-from ._recursion.innovations import Start
+from ._recursion.innovations import FilterStart
 from ._recursion.likelihood import Sums, gaussian
 from ._recursion.problem import Method
-from ._spec import Spec
+from ._spec import Params, Spec
 
 
-def start(ar: Array, ma: Array, ar_degree: Array) -> Start:
+def start(ar: Array, ma: Array, ar_degree: Array) -> FilterStart:
     """Unit variance and the gains θ, no excess to move them, and c errors skipped."""
-    return Start(monic(ma), 0 * ma, ar_degree, np.False_)
+    return FilterStart(monic(ma), 0 * ma, ar_degree, np.False_)
 
 
 def objective(sums: Sums, skipped: Array, sigma2: Array) -> Array:

@@ -30,15 +30,12 @@ from ._fitting.search import (
     tolerance,
     trial_round,
 )
-from ._fitting.standardising import fault_of, points_needed, standardise
+from ._fitting.standardising import fault_of, fill, points_needed, standardise
 from ._fitting.starts import Correlations, correlations
-from ._layout import Params
 from ._methods import check_options
-from ._recursion.algebra import solve
-from ._recursion.arrays import choose
-from ._recursion.filling import fill
-from ._recursion.problem import Form, Method, Problem, form_of
-from ._spec import Spec, layout
+from ._recursion.arrays import choose, solve
+from ._recursion.problem import KernelConfig, Method, Problem, config_of
+from ._spec import Params, Spec, layout
 from ._status import Status, Stop
 
 # Derivatives are checked against differences of estimates, so the best descent goes on toward this
@@ -116,27 +113,29 @@ def estimate_checked(
     guess: Array | None,
 ) -> Estimate:
     """`estimate` after its checks. A `guess` at the coefficients is the first start."""
-    model, form = layout(spec), form_of(spec, method, gaps)
+    model, config = layout(spec), config_of(spec, method, gaps)
     filled = fill(model, y, exog, gaps)
     sample = standardise(spec, method, filled, gaps)
     problem, steps = sample.problem, jnp.int32(0)
     if method.formula is not None:
-        standard, status = method.formula(form, problem)
-        outcome = finish(model, sample.units, standard, status, jnp.nan * standard[-1])
+        standard, status = method.formula(config, problem)
+        solution = finish(model, sample.units, standard, status, jnp.nan * standard[-1])
     else:
-        search = Search(model, form, starts, optimizer, max_steps, guess is not None)
+        search = Search(model, config, starts, optimizer, max_steps, guess is not None)
         known = correlations(model, sample, filled.observed if gaps else None)
         best = _search(search, *lax.stop_gradient((problem, known, guess)))
-        outcome = finish_descent(model, form, problem, sample.units, _implicit(form, problem, best))
+        solution = finish_descent(
+            model, config, problem, sample.units, _implicit(config, problem, best)
+        )
         steps = jnp.where(sample.units.constant, 0, best.steps)
     valid = fault_of(method, filled, sample, points_needed(spec, method)) == 0
-    status = jnp.where(valid, outcome.status, Status.INVALID_INPUT.value)
-    return Estimate(model.unpack(jnp.where(valid, outcome.vector, jnp.nan)), status, steps)
+    status = jnp.where(valid, solution.status, Status.INVALID_INPUT.value)
+    return Estimate(model.unpack(jnp.where(valid, solution.vector, jnp.nan)), status, steps)
 
 
 def _search(search: Search, problem: Problem, known: Correlations, guess: Array | None) -> Descent:
     """The best descent. The rounds are the turns of one scan, so the minimiser is traced once."""
-    form, dtype = search.form, problem.held.dtype
+    config, dtype = search.config, problem.held.dtype
     # A series that gaps leave short may want more starts than its padded length would.
     count = int(most_starts(search, len(problem.columns) if problem.gaps is None else 1))
 
@@ -155,43 +154,43 @@ def _search(search: Search, problem: Problem, known: Correlations, guess: Array 
 
     def play(before: Descent, turn: tuple[Array, Array]) -> tuple[Descent, None]:
         def one(x: Array, budget: Array, peak: Array) -> Descent:
-            run = partial(descend, form, search.optimizer, problem)
-            return launch(form, problem, x, budget, turn[1], peak, run)
+            run = partial(descend, config, search.optimizer, problem)
+            return launch(config, problem, x, budget, turn[1], peak, run)
 
         budget = lax.switch(turn[0], rules, before)
         after = jax.vmap(one)(before.x, budget, known_peak(before, budget))
         return choose(budget > 0, after._replace(steps=before.steps + after.steps), before), None
 
     first = not_run(
-        starts_of(search, problem, known, guess, count), problem.free.size - form.n_arma
+        starts_of(search, problem, known, guess, count), problem.free.size - config.n_arma
     )
     return best_of(lax.scan(play, first, (which, jnp.array(limits, dtype)))[0])
 
 
-def _implicit(form: Form, problem: Problem, best: Descent) -> Descent:
+def _implicit(config: KernelConfig, problem: Problem, best: Descent) -> Descent:
     """The same descent, with the derivative in the data that its being an optimum implies."""
-    sums, k = best.sums, form.n_arma
+    sums, k = best.sums, config.n_arma
     sigma2 = jnp.maximum(sums.squares / sums.count, jnp.finfo(best.x.dtype).eps ** 2)
     point = jnp.concatenate([best.x, sums.effects, jnp.log(sigma2)[None]])
-    moved = _at_optimum(form, problem, point)
+    moved = _at_optimum(config, problem, point)
     sums = sums._replace(effects=moved[k:-1], squares=sums.squares * jnp.exp(moved - point)[-1])
-    return best._replace(coefficients=to_coefficients(form, problem, moved[:k]), sums=sums)
+    return best._replace(coefficients=to_coefficients(config, problem, moved[:k]), sums=sums)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _at_optimum(form: Form, problem: Problem, point: Array) -> Array:
+def _at_optimum(config: KernelConfig, problem: Problem, point: Array) -> Array:
     """`point`, the coordinates, effects and log σ² that minimise the objective of `problem`."""
     return point
 
 
 @_at_optimum.defjvp
-def _at_optimum_jvp(form: Form, primals: tuple, tangents: tuple) -> tuple[Array, Array]:
-    problem, point, k = primals[0], _at_optimum(form, *primals), form.n_arma
+def _at_optimum_jvp(config: KernelConfig, primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+    problem, point, k = primals[0], _at_optimum(config, *primals), config.n_arma
 
     @jax.grad
     def gradient(point: Array, columns: Array) -> Array:
         posed = problem._replace(columns=columns, sigma2=jnp.exp(point[-1]))
-        return penalised(form, posed, point[:k], BARRIERS[-1], point[k:-1])[0]
+        return penalised(config, posed, point[:k], BARRIERS[-1], point[k:-1])[0]
 
     free, identity = jnp.append(problem.free, True), jnp.eye(point.size, dtype=point.dtype)
     curvature = jnp.where(

@@ -1,7 +1,7 @@
 """The covariance of the estimates, and their derivatives in the data.
 
 All derivatives are with respect to the parameters as they are reported, σ² included, and not the
-minimiser's coordinates. The kernels, which take a form, a problem and a vector, are JAX functions
+minimiser's coordinates. The kernels, which take a config, a problem and a vector, are JAX functions
 of one series. The rest takes NumPy or JAX arrays, with any batch in front.
 """
 
@@ -16,13 +16,11 @@ import numpy as np
 from jax import Array
 
 from ._fitting.standardising import Units
-from ._layout import Layout
 from ._prediction import filter_series
-from ._recursion.algebra import batch_first, batch_last, sweep
-from ._recursion.arrays import Values, constant, namespace, take
+from ._recursion.arrays import Values, batch_first, batch_last, constant, namespace, sweep, take
 from ._recursion.likelihood import Sums
 from ._recursion.problem import (
-    Form,
+    KernelConfig,
     Method,
     Problem,
     deviations,
@@ -30,8 +28,9 @@ from ._recursion.problem import (
     objective_of_sums,
     recursion,
 )
+from ._spec import Layout
 
-Kernel = Callable[[Form, Problem, Array], Array]
+Kernel = Callable[[KernelConfig, Problem, Array], Array]
 
 # The most numbers that the directions of a Hessian may store at once.
 _MOST_AT_ONCE = 2**25
@@ -44,41 +43,41 @@ _LOADING = 0.2
 _ENDLESS = 1e12
 
 
-def hessian(form: Form, problem: Problem, vector: Array) -> Array:
+def hessian(config: KernelConfig, problem: Problem, vector: Array) -> Array:
     """The Hessian of the estimator's objective."""
-    function = partial(objective, form, problem)
-    if len(problem.columns) * vector.size * (2 * form.degree + 2) <= _MOST_AT_ONCE:
+    function = partial(objective, config, problem)
+    if len(problem.columns) * vector.size * (2 * config.degree + 2) <= _MOST_AT_ONCE:
         return jax.hessian(function)(vector)
     # The same matrix a row at a time, which bounds the memory on a very long series.
     rows = jnp.eye(vector.size, dtype=vector.dtype)
     return jax.lax.map(lambda row: jax.jvp(jax.grad(function), (vector,), (row,))[1], rows)
 
 
-def score_products(form: Form, problem: Problem, vector: Array) -> Array:
+def score_products(config: KernelConfig, problem: Problem, vector: Array) -> Array:
     """The sum over observations of the outer product of each one's score."""
 
     def contributions(vector: Array) -> Array:
-        model, state, skipped = recursion(form, problem, vector[: form.n_arma])
-        series = deviations(form, problem, vector[form.n_arma : -1])
+        model, state, skipped = recursion(config, problem, vector[: config.n_arma])
+        series = deviations(config, problem, vector[config.n_arma : -1])
         times = jnp.arange(series.size, dtype=jnp.int32)
         observed = times < problem.size if problem.gaps is None else problem.gaps.observed
-        steps = filter_series(form.lanes, model, state, series, observed, skipped, problem.size)
+        steps = filter_series(config.lanes, model, state, series, observed, skipped, problem.size)
         counted = observed & (times >= skipped) & steps.determined
         variance = jnp.where(counted, steps.variance, 1)
         sums = Sums(steps.errors**2 / variance, jnp.log(variance), jnp.ones_like(variance), times)
-        own = objective_of_sums(form.methods, problem.method, vector[-1], 0 * skipped, sums)
+        own = objective_of_sums(config.methods, problem.method, vector[-1], 0 * skipped, sums)
         return jnp.where(counted, own, 0)
 
     scores = jax.jacfwd(contributions)(vector)
     return scores.T @ scores
 
 
-def data_derivatives(form: Form, problem: Problem, vector: Array) -> Array:
+def data_derivatives(config: KernelConfig, problem: Problem, vector: Array) -> Array:
     """(slot, time): how the gradient of the objective moves with each difference.
 
     For a formula, it is how the estimates themselves move.
     """
-    series, formula = problem.columns[:, -1], form.methods[0].formula
+    series, formula = problem.columns[:, -1], config.methods[0].formula
 
     def posed(series: Array) -> Problem:
         return problem._replace(
@@ -86,8 +85,8 @@ def data_derivatives(form: Form, problem: Problem, vector: Array) -> Array:
         )
 
     if formula is not None:
-        return jax.jacrev(lambda series: formula(form, posed(series))[0])(series)
-    by_series = jax.grad(lambda series, vector: objective(form, posed(series), vector))
+        return jax.jacrev(lambda series: formula(config, posed(series))[0])(series)
+    by_series = jax.grad(lambda series, vector: objective(config, posed(series), vector))
     return jax.jacfwd(by_series, 1)(series, vector).T
 
 

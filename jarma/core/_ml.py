@@ -14,11 +14,10 @@ from __future__ import annotations
 from jax import Array
 
 from ._arguments import Floats, read_arguments, score
-from ._layout import Params
 from ._recursion.innovations import stationary_start
 from ._recursion.likelihood import Sums, gaussian
 from ._recursion.problem import Method
-from ._spec import Spec
+from ._spec import Params, Spec
 
 
 def log_density(sigma2: Array, sums: Sums) -> Array:

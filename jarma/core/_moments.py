@@ -9,7 +9,7 @@ those:
 3. σ² is its variance over 1 + Σθ².
 
 If there is no such model, the status is `NO_SOLUTION`. The orders p and q are the numbers of free
-slots, so one program serves all orders within a form.
+slots, so one program serves all orders within a config.
 """
 
 from __future__ import annotations
@@ -18,10 +18,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ._recursion.algebra import lagged_products, solve
-from ._recursion.arrays import hankel, monic, pad, toeplitz
+from ._recursion.arrays import hankel, lagged_products, monic, pad, solve, toeplitz
 from ._recursion.polynomials import autocovariances, is_stable, to_reflections
-from ._recursion.problem import Form, Method, Problem
+from ._recursion.problem import KernelConfig, Method, Problem
 from ._status import Status
 
 # Wilson's iteration halves its error even at a root on the circle, so this reaches any precision.
@@ -57,9 +56,9 @@ def _factor(r: Array) -> tuple[Array, Array, Array]:
     return theta, solved, ~(jnp.abs(to_reflections(theta)).max() < 1 - eps**0.32)
 
 
-def _match(form: Form, free: Array, c: Array) -> tuple[Array, Array]:
+def _match(config: KernelConfig, free: Array, c: Array) -> tuple[Array, Array]:
     """φ, θ and σ² of the model whose autocovariances are `c`, and the status."""
-    room_p, room_q = form.sizes[:2]
+    room_p, room_q = config.sizes[:2]
     has_ar, has_ma = free[:room_p], free[room_p : room_p + room_q]
     q, lags = has_ma.sum(dtype=jnp.int32), jnp.arange(1, room_p + 1, dtype=jnp.int32)
     ar, ma, solved, edge = c[:0], c[:0], jnp.array(True), jnp.array(False)
@@ -83,15 +82,15 @@ def _match(form: Form, free: Array, c: Array) -> tuple[Array, Array]:
     return jnp.concatenate([ar, ma, sigma2[None]]), status.astype(jnp.int32)
 
 
-def formula(form: Form, problem: Problem) -> tuple[Array, Array]:
+def formula(config: KernelConfig, problem: Problem) -> tuple[Array, Array]:
     """The vector of estimates, NaN if there is no solution, and the status."""
-    series, n_arma = problem.columns[:, -1], sum(form.sizes[:2])
+    series, n_arma = problem.columns[:, -1], sum(config.sizes[:2])
     counted = jnp.arange(series.size, dtype=jnp.int32) < problem.size
     n = problem.size.astype(series.dtype)
     mean = series.sum() / n
     z = jnp.where(counted, series - mean, 0)
-    matched, status = _match(form, problem.free, lagged_products(z, n_arma + 1) / (n - 1))
-    effects = pad(mean[None], form.n_arma - n_arma, problem.free.size - form.n_arma - 1)
+    matched, status = _match(config, problem.free, lagged_products(z, n_arma + 1) / (n - 1))
+    effects = pad(mean[None], config.n_arma - n_arma, problem.free.size - config.n_arma - 1)
     vector = jnp.concatenate(
         [matched[:-1], jnp.where(problem.free[n_arma:], effects, 0), matched[-1:]]
     )
@@ -101,9 +100,9 @@ def formula(form: Form, problem: Problem) -> tuple[Array, Array]:
     return vector, jnp.where(flat, Status.DEGENERATE.value, status)
 
 
-def covariance(form: Form, problem: Problem, vector: Array) -> Array:
+def covariance(config: KernelConfig, problem: Problem, vector: Array) -> Array:
     """That of the vector: the covariance of the sample moments, carried through `_match`."""
-    p, k = form.sizes[0], sum(form.sizes[:2])
+    p, k = config.sizes[0], sum(config.sizes[:2])
     ar, ma, sigma2 = -vector[:p], vector[p:k], vector[-1]
     # Bartlett's sums Σ γ(j) γ(j + lag) are the autocovariances of the model with both
     # polynomials squared.
@@ -111,10 +110,10 @@ def covariance(form: Form, problem: Problem, vector: Array) -> Array:
     sums, lags = sigma2**2 * autocovariances(ar2, ma2, 2 * k + 1), jnp.arange(k + 1)
     bartlett = sums[jnp.abs(lags[:, None] - lags[None])] + sums[lags[:, None] + lags[None]]
     gamma = sigma2 * autocovariances(ar, ma, k + 1)
-    jacobian = jax.jacfwd(lambda c: _match(form, problem.free, c)[0])(gamma)
+    jacobian = jax.jacfwd(lambda c: _match(config, problem.free, c)[0])(gamma)
     jacobian = jnp.concatenate([pad(jacobian[:k], 0, vector.size - k - 1, 0), jacobian[k:]])
     long_run = sigma2 * (monic(ma).sum() / monic(ar).sum()) ** 2
-    matrix = (jacobian @ bartlett @ jacobian.T).at[form.n_arma, form.n_arma].set(long_run)
+    matrix = (jacobian @ bartlett @ jacobian.T).at[config.n_arma, config.n_arma].set(long_run)
     return matrix / problem.size.astype(matrix.dtype)
 
 

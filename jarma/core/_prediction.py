@@ -16,14 +16,13 @@ import numpy as np
 from jax import Array
 
 from ._css import start as conditional_start
-from ._layout import Layout
+from ._fitting.standardising import FilledSeries, fill, gaps_of
 from ._recursion.arrays import Values, constant, delay, difference, namespace, pad, resize
-from ._recursion.filling import Filled, fill, gaps_of
 from ._recursion.innovations import (
+    FilterModel,
+    FilterState,
     Gaps,
-    Model,
-    State,
-    Step,
+    Innovation,
     advance,
     begin,
     stationary_start,
@@ -31,12 +30,13 @@ from ._recursion.innovations import (
 )
 from ._recursion.loops import compiled, scan, whole
 from ._recursion.polynomials import expand, to_reflections
+from ._spec import Layout
 
 # Beyond this variance of the AR part, rounding would leave too little of the noise in the filter.
 _LARGEST_VARIANCE = {"float64": 1e11, "float32": 1e5}
 
 
-class Task(NamedTuple):
+class PredictionTask(NamedTuple):
     """A series to filter.
 
     Attributes:
@@ -74,18 +74,20 @@ class Predictions(NamedTuple):
 
 def filter_series(
     lanes: int,
-    model: Model,
-    state: State,
+    model: FilterModel,
+    state: FilterState,
     series: Array,
     observed: Array,
     skipped: Array,
     size: Array,
     gains: bool = False,
-) -> Step:
-    """Every `Step` of one series, with time on the first axis. The `gains` are kept if asked."""
+) -> Innovation:
+    """Every `Innovation` of one series, time first. The `gains` are kept if asked for."""
 
-    def run(model: Model, state: State, inputs: tuple, skipped: Array, size: Array) -> Step:
-        def step(state: State, item: tuple) -> tuple[State, Step]:
+    def run(
+        model: FilterModel, state: FilterState, inputs: tuple, skipped: Array, size: Array
+    ) -> Innovation:
+        def step(state: FilterState, item: tuple) -> tuple[FilterState, Innovation]:
             t, value, seen = item
             state, own = advance(model, state, value[None], seen, t >= skipped)
             own = own._replace(errors=own.errors[0], determined=jnp.full_like(seen, own.determined))
@@ -97,7 +99,7 @@ def filter_series(
     return compiled(run, lanes)(model, state, (series, observed), skipped, size)
 
 
-def _steps(lanes: int, task: Task, gains: bool) -> Step:
+def _steps(lanes: int, task: PredictionTask, gains: bool) -> Innovation:
     ar = jnp.where(task.conditional, 0, task.ar)
     rules = conditional_start, stationary_start
     starts = (rule(ar, task.ma, task.ar_degree) for rule in rules)
@@ -107,13 +109,13 @@ def _steps(lanes: int, task: Task, gains: bool) -> Step:
     return filter_series(lanes, model, state, *inputs, start.skipped, task.size, gains)
 
 
-def predict(lanes: int, task: Task) -> tuple[Array, Array]:
+def predict(lanes: int, task: PredictionTask) -> tuple[Array, Array]:
     """Each filled value less its prediction from those before it, and the variance of that."""
     steps = _steps(lanes, task, False)
     return steps.errors, jnp.where(steps.determined, steps.variance, jnp.inf)
 
 
-def smooth(lanes: int, task: Task) -> tuple[Array, Array]:
+def smooth(lanes: int, task: PredictionTask) -> tuple[Array, Array]:
     """As `predict` at the gaps, but from all the observations: the fixed-interval smoother.
 
     Going backwards, r sums the later errors that bear on the state, and N is its variance. With c
@@ -132,7 +134,7 @@ def smooth(lanes: int, task: Task) -> tuple[Array, Array]:
         r = delay(r, 1).at[0].set(weight * step.errors - (g * r).sum())
         return (r, delay(delay(n, 1, 0), 1, 1) + edges + edges.T), smoothed
 
-    def run(steps: Step, observed: Array, size: Array) -> tuple[Array, Array]:
+    def run(steps: Innovation, observed: Array, size: Array) -> tuple[Array, Array]:
         last = (
             jnp.zeros_like(steps.gains[0]),
             jnp.zeros(steps.gains.shape[1:] * 2, steps.gains.dtype),
@@ -144,13 +146,13 @@ def smooth(lanes: int, task: Task) -> tuple[Array, Array]:
     return errors, jnp.where(steps.determined, variances, jnp.inf)
 
 
-def error_law(lanes: int, task: Task) -> tuple[Array, Array]:
+def gains_and_variances(lanes: int, task: PredictionTask) -> tuple[Array, Array]:
     """The gains, (time, r), and the variances of the one-step errors."""
     steps = _steps(lanes, task, True)
     return steps.gains, jnp.where(steps.determined, steps.variance, jnp.inf)
 
 
-def has_stationary_law(model: Layout, vector: Values) -> Values:
+def is_stationary(model: Layout, vector: Values) -> Values:
     """Whether the AR part is stationary, with a variance that the filter can start from."""
     xp, (ar, _, seasonal_ar, _) = namespace(vector), model.split(vector)
     k = xp.concatenate([to_reflections(-ar), to_reflections(-seasonal_ar)], -1)
@@ -159,7 +161,7 @@ def has_stationary_law(model: Layout, vector: Values) -> Values:
 
 def prediction_task(
     model: Layout, vector: Values, x: Values, conditional: bool
-) -> tuple[Task, Filled]:
+) -> tuple[PredictionTask, FilledSeries]:
     """The task of filtering `x`, the series less the effect of its regressors.
 
     A model with no stationary law starts conditionally, whatever `conditional` says.
@@ -170,9 +172,11 @@ def prediction_task(
     mean = vector[..., model.n_arma, None]
     series = difference(filled.levels[..., 0, :], model.difference_lags) - mean
     size = xp.maximum(series.shape[-1] - filled.first, 0)
-    conditional = ~has_stationary_law(model, vector) | conditional
+    conditional = ~is_stationary(model, vector) | conditional
     gaps, ar_degree = gaps_of(model, filled, degree), xp.full_like(size, model.ar_degree)
-    return Task(resize(ar, degree), ma, series, gaps, size, ar_degree, conditional), filled
+    return PredictionTask(
+        resize(ar, degree), ma, series, gaps, size, ar_degree, conditional
+    ), filled
 
 
 def predictions(
@@ -180,7 +184,7 @@ def predictions(
     vector: Values,
     x: Values,
     conditional: bool,
-    run: Callable[[Task], tuple[Values, Values]],
+    run: Callable[[PredictionTask], tuple[Values, Values]],
 ) -> Predictions:
     """The predictions of `x`, aligned with it. `run` gives a kernel's result on the task."""
     xp, (task, filled) = namespace(vector, x), prediction_task(model, vector, x, conditional)

@@ -1,4 +1,4 @@
-"""Drawing series from a model, with no burn-in.
+"""Drawing series and bootstrap replicates from a model, with no burn-in.
 
 The series is θ(B)x, where x is the autoregression φ(B)x = e. The first p values of x are drawn
 from their stationary law, whose precision matrix is AA' - BB' for two triangular Toeplitz matrices
@@ -7,6 +7,7 @@ of the AR polynomial (the Gohberg-Semencul formula). After q more, θ(B)x is sta
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import jax
@@ -15,14 +16,13 @@ import numpy as np
 from jax import Array, lax
 
 from ._arguments import Floats, read_regressors, read_vector
-from ._layout import Layout, Params
 from ._recursion.arrays import Values, delay, hankel, integrate, monic, namespace, resize, toeplitz
 from ._recursion.loops import compiled
 from ._recursion.polynomials import expand
-from ._spec import Spec, layout
+from ._spec import Layout, Params, Spec, layout
 
 
-class Filter(NamedTuple):
+class LinearFilter(NamedTuple):
     """A model as data, with room for r lags.
 
     Attributes:
@@ -41,7 +41,7 @@ def presample(model: Layout) -> int:
     return model.ar_degree + model.ma_degree
 
 
-def filter_of(model: Layout, vector: Values, degree: int, stationary: bool = True) -> Filter:
+def filter_of(model: Layout, vector: Values, degree: int, stationary: bool = True) -> LinearFilter:
     xp, p = namespace(vector), model.ar_degree
     ar, ma = expand(model.split(vector), model.period, degree)
     opening = np.diag(np.arange(degree) >= p * stationary).astype(vector.dtype)
@@ -53,10 +53,10 @@ def filter_of(model: Layout, vector: Values, degree: int, stationary: bool = Tru
         else:
             first = lax.linalg.triangular_solve(factor, forward, left_side=True, lower=True).T
         opening = opening + resize(resize(first, degree), degree, 0)
-    return Filter(resize(ar, degree), ma, opening)
+    return LinearFilter(resize(ar, degree), ma, opening)
 
 
-def path(lanes: int, model: Filter, errors: Array) -> Array:
+def path(lanes: int, model: LinearFilter, errors: Array) -> Array:
     """θ(B)/φ(B) applied to the errors, after its opening. There must be r errors or more."""
 
     def run(errors: Array, ar: Array, ma: Array) -> Array:
@@ -94,3 +94,57 @@ def simulate(spec: Spec, params: Params, key: Array, n: int, exog: Floats | None
     errors = jnp.sqrt(vector[-1]) * jax.random.normal(key, (n + before,), like.dtype)
     differences = path(0, filter_of(model, vector, degree), errors)[before:] + vector[model.n_arma]
     return integrate(differences, model.difference_lags) + vector[model.n_arma + 1 : -1] @ rows
+
+
+KINDS = ("parametric", "residual", "wild", "block")
+_GOLDEN = (1 + math.sqrt(5)) / 2
+
+
+class BootstrapSource(NamedTuple):
+    """What every replicate is drawn from. The vectors share one length, padded on the right.
+
+    Attributes:
+        seed: The data of a Threefry key.
+        model: The fitted model.
+        scales: What each error is multiplied by: σ for normal ones, or 0 to leave one out.
+        residuals: Aligned with the errors; NaN where there is none.
+        pool: What is resampled, moved to the front: the centred residuals, or for the block
+            bootstrap the differences less their mean and regressors.
+        count: How many of those there are.
+        block_length: For the block bootstrap.
+    """
+
+    seed: Values
+    model: LinearFilter
+    scales: Values
+    residuals: Values
+    pool: Values
+    count: Values
+    block_length: Values
+
+
+def _positions(key: Array, source: BootstrapSource) -> Array:
+    return (jax.random.uniform(key, source.pool.shape) * source.count).astype(int)
+
+
+def _errors(kind: str, source: BootstrapSource, key: Array) -> Array:
+    if kind == "parametric":
+        return jax.random.normal(key, source.scales.shape, source.scales.dtype)
+    key, other = jax.random.split(key)
+    drawn = source.pool[_positions(key, source)]
+    if kind == "residual":
+        return drawn
+    # Mammen's weights. Random signs alone would give every replicate the same sum of squares.
+    low = jax.random.uniform(other, drawn.shape) < _GOLDEN / math.sqrt(5)
+    own = jnp.where(jnp.isnan(source.residuals), drawn, source.residuals)
+    return own * jnp.where(low, 1 - _GOLDEN, _GOLDEN)
+
+
+def replicate(lanes: int, kind: str, source: BootstrapSource, number: Array) -> Array:
+    """The differences less their mean and regressors, after the presample if the kind has one."""
+    key = jax.random.fold_in(jax.random.wrap_key_data(source.seed, impl="threefry2x32"), number)
+    if kind != "block":
+        return path(lanes, source.model, source.scales * _errors(kind, source, key))
+    # Blocks wrap around the end, so that every value is as likely as any other.
+    block, offset = jnp.divmod(jnp.arange(source.pool.size), source.block_length)
+    return source.pool[(_positions(key, source)[block] + offset) % source.count]

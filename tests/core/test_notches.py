@@ -3,10 +3,10 @@
 import dense
 import numpy as np
 import pytest
-from jarma.core._notches import _gains, _highest_notches
 
 import jarma
 from jarma.core import Params, Spec
+from jarma.core._fitting.starts import _gains, _highest_notches
 
 pytestmark = pytest.mark.filterwarnings("ignore::jarma.FitWarning")
 

@@ -8,14 +8,12 @@ import pytest
 from jax import export
 
 from jarma.core import Spec, estimate
-from jarma.core._fitting.descent import Task, descend_many
-from jarma.core._fitting.standardising import standardise
+from jarma.core._fitting.descent import DescentTask, descend_many
+from jarma.core._fitting.standardising import fill, standardise
 from jarma.core._inference import hessian
 from jarma.core._methods import METHODS
-from jarma.core._recursion.filling import fill
-from jarma.core._recursion.problem import form_of
-from jarma.core._resampling import KINDS, Source, replicate
-from jarma.core._simulation import Filter
+from jarma.core._recursion.problem import config_of
+from jarma.core._simulation import KINDS, BootstrapSource, LinearFilter, replicate
 from jarma.core._spec import layout
 
 SPEC, LENGTH, ROWS = Spec((1, 0, 1)), 32, 4
@@ -47,17 +45,21 @@ def problem_of(method, y, gaps=False, spec=SPEC):
 
 def refit(method, series, x):
     numbers, inverse = jnp.zeros(ROWS), jnp.tile(jnp.eye(2), (ROWS, 1, 1))
-    tasks = Task(x, inverse, jnp.full(ROWS, 100, "int32"), numbers, numbers, jnp.zeros((ROWS, 3)))
-    form = form_of(SPEC, METHODS[method])._replace(lanes=2)
+    tasks = DescentTask(
+        x, inverse, jnp.full(ROWS, 100, "int32"), numbers, numbers, jnp.zeros((ROWS, 3))
+    )
+    config = config_of(SPEC, METHODS[method])._replace(lanes=2)
     problems = jax.vmap(partial(problem_of, method))(series)
-    return descend_many(form, None, problems, jnp.arange(ROWS, dtype="int32"), tasks)
+    return descend_many(config, None, problems, jnp.arange(ROWS, dtype="int32"), tasks)
 
 
 def draw(kind, dtype):
     """A function from a source to some replicates, and the shapes of a source."""
     vector, count = jax.ShapeDtypeStruct((LENGTH,), dtype), jax.ShapeDtypeStruct((), "int64")
-    model = Filter(*(jax.ShapeDtypeStruct(shape, dtype) for shape in [(2,), (2,), (2, 2)]))
-    source = Source(jax.ShapeDtypeStruct((2,), "uint32"), model, *[vector] * 3, count, count)
+    model = LinearFilter(*(jax.ShapeDtypeStruct(shape, dtype) for shape in [(2,), (2,), (2, 2)]))
+    source = BootstrapSource(
+        jax.ShapeDtypeStruct((2,), "uint32"), model, *[vector] * 3, count, count
+    )
 
     def replicates(source):
         return jax.vmap(partial(replicate, ROWS, kind, source))(jnp.arange(ROWS, dtype="uint32"))
@@ -73,7 +75,7 @@ def test_estimators(method, dtype):
 @pytest.mark.parametrize(("method", "gaps"), [*((m, False) for m in SEARCHES), ("ml", True)])
 def test_hessians(method, gaps, dtype):
     def curvature(y, vector):
-        return hessian(form_of(SPEC, METHODS[method], gaps), problem_of(method, y, gaps), vector)
+        return hessian(config_of(SPEC, METHODS[method], gaps), problem_of(method, y, gaps), vector)
 
     assert_lowers(curvature, dtype, (LENGTH,), (4,))
 
@@ -82,7 +84,7 @@ def test_the_covariance_of_the_moments(dtype):
     spec, method = Spec((1, 0, 2)), METHODS["mom"]
 
     def covariance(y, vector):
-        return method.covariance(form_of(spec, method), problem_of("mom", y, spec=spec), vector)
+        return method.covariance(config_of(spec, method), problem_of("mom", y, spec=spec), vector)
 
     assert_lowers(covariance, dtype, (LENGTH,), (5,))
 

@@ -24,11 +24,19 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._layout import split
-from .._recursion.algebra import batch_first, batch_last, sweep
-from .._recursion.arrays import Values, constant, join, namespace, resize
+from .._recursion.arrays import (
+    Values,
+    batch_first,
+    batch_last,
+    constant,
+    join,
+    namespace,
+    resize,
+    sweep,
+)
 from .._recursion.polynomials import SIGNS, from_reflections, to_reflections
-from .._recursion.problem import Form, Problem, Style
+from .._recursion.problem import KernelConfig, Problem, Style
+from .._spec import split
 
 BARRIERS = (1e-3, 1e-6, 1e-10)
 # The angles at which the boundary is reached, without and with a fold.
@@ -40,18 +48,20 @@ _START_LIMITS = (0.9999, 0.97)
 _RIDGE = 0.01
 
 
-def _signs(form: Form, like: Values) -> Values:
-    return constant(np.repeat(SIGNS, form.sizes), like)
+def _signs(config: KernelConfig, like: Values) -> Values:
+    return constant(np.repeat(SIGNS, config.sizes), like)
 
 
-def _each_polynomial(form: Form, convert: Callable[[Values], Values], vector: Values) -> Values:
+def _each_polynomial(
+    config: KernelConfig, convert: Callable[[Values], Values], vector: Values
+) -> Values:
     """Convert between coefficients and reflections, for all the polynomials in one loop."""
-    parts = list(split(form.sizes, vector))
-    if long := [i for i, size in enumerate(form.sizes) if size > 1]:
-        rows = join([resize(parts[i], max(form.sizes)) for i in long])
+    parts = list(split(config.sizes, vector))
+    if long := [i for i, size in enumerate(config.sizes) if size > 1]:
+        rows = join([resize(parts[i], max(config.sizes)) for i in long])
         rows = convert(rows.reshape(*vector.shape[:-1], len(long), -1))
         for row, i in enumerate(long):
-            parts[i] = rows[..., row, : form.sizes[i]]
+            parts[i] = rows[..., row, : config.sizes[i]]
     return join(parts)
 
 
@@ -60,42 +70,42 @@ def _wave(angle: Values | float) -> Values:
     return u * (1.5 - 0.5 * u * u)  # type: ignore[return-value]
 
 
-def angle_range(form: Form, problem: Problem) -> Values:
+def angle_range(config: KernelConfig, problem: Problem) -> Values:
     """For each coordinate, the angle at which the boundary is reached."""
     folded = problem.styles == Style.FOLDED.value
     return namespace(folded).where(folded, FOLD, CREST).astype(problem.held.dtype)
 
 
-def is_angular(form: Form, problem: Problem) -> Values:
+def is_angular(config: KernelConfig, problem: Problem) -> Values:
     return problem.styles <= Style.FOLDED.value
 
 
-def folded_angles(form: Form, problem: Problem, x: Values) -> Values:
+def folded_angles(config: KernelConfig, problem: Problem, x: Values) -> Values:
     """The same point, with each angle reflected into its range."""
-    xp, edge = namespace(x), angle_range(form, problem)
+    xp, edge = namespace(x), angle_range(config, problem)
     turns = xp.round(x / (2 * edge))
     return (x - 2 * edge * turns) * (1 - 2 * turns + 4 * xp.floor(turns / 2))
 
 
-def _reflections(form: Form, problem: Problem, x: Values) -> Values:
+def _reflections(config: KernelConfig, problem: Problem, x: Values) -> Values:
     """The reflection coefficients that the free angles stand for, and 0 elsewhere."""
     xp = namespace(x)
     # An AR root stops just short of the circle, where the variance still fits in a float.
-    height = xp.where(_signs(form, x) < 0, 1 - float(np.finfo(x.dtype).eps) ** 0.625, 1)
-    k = _wave(folded_angles(form, problem, x)) / _wave(angle_range(form, problem))
-    moving = is_angular(form, problem) & problem.free[..., : form.n_arma]
+    height = xp.where(_signs(config, x) < 0, 1 - float(np.finfo(x.dtype).eps) ** 0.625, 1)
+    k = _wave(folded_angles(config, problem, x)) / _wave(angle_range(config, problem))
+    moving = is_angular(config, problem) & problem.free[..., : config.n_arma]
     return xp.where(moving, k * height.astype(x.dtype), 0)
 
 
-def to_coefficients(form: Form, problem: Problem, x: Values) -> Values:
+def to_coefficients(config: KernelConfig, problem: Problem, x: Values) -> Values:
     xp = namespace(x)
-    angular = _each_polynomial(form, from_reflections, _reflections(form, problem, x))
-    direct = xp.where(problem.free[..., : form.n_arma], x, problem.held)
-    return xp.where(is_angular(form, problem), _signs(form, x) * angular, direct)
+    angular = _each_polynomial(config, from_reflections, _reflections(config, problem, x))
+    direct = xp.where(problem.free[..., : config.n_arma], x, problem.held)
+    return xp.where(is_angular(config, problem), _signs(config, x) * angular, direct)
 
 
 def to_coordinates(
-    form: Form, problem: Problem, coefficients: Values, near_edge: bool = False
+    config: KernelConfig, problem: Problem, coefficients: Values, near_edge: bool = False
 ) -> Values:
     """A start at the given coefficients, or at admissible ones near them.
 
@@ -104,39 +114,39 @@ def to_coordinates(
     largest = (
         (1 - float(np.finfo(coefficients.dtype).eps) ** 0.6,) * 2 if near_edge else _START_LIMITS
     )
-    xp, signs = namespace(coefficients), _signs(form, coefficients)
+    xp, signs = namespace(coefficients), _signs(config, coefficients)
     limits = np.where(signs < 0, *largest).astype(coefficients.dtype)
-    rows = [largest[i % 2] for i, size in enumerate(form.sizes) if size > 1]
+    rows = [largest[i % 2] for i, size in enumerate(config.sizes) if size > 1]
     row_limits = constant(rows, coefficients)[..., None]
-    k = _each_polynomial(form, lambda c: to_reflections(c, row_limits), signs * coefficients)
-    wave = xp.clip(k, -limits, limits) * _wave(angle_range(form, problem))
-    x = xp.where(is_angular(form, problem), 2 * CREST * xp.sin(xp.arcsin(wave) / 3), coefficients)
-    return xp.where(xp.isfinite(x) & problem.free[..., : form.n_arma], x, 0)
+    k = _each_polynomial(config, lambda c: to_reflections(c, row_limits), signs * coefficients)
+    wave = xp.clip(k, -limits, limits) * _wave(angle_range(config, problem))
+    x = xp.where(is_angular(config, problem), 2 * CREST * xp.sin(xp.arcsin(wave) / 3), coefficients)
+    return xp.where(xp.isfinite(x) & problem.free[..., : config.n_arma], x, 0)
 
 
-def _walled_reflections(form: Form, problem: Problem, x: Values) -> Values:
+def _walled_reflections(config: KernelConfig, problem: Problem, x: Values) -> Values:
     """The reflection coefficients of each walled polynomial."""
-    xp, free = namespace(x), problem.free[..., : form.n_arma]
+    xp, free = namespace(x), problem.free[..., : config.n_arma]
     guarded = problem.styles == Style.WALLED.value
-    c = xp.where(guarded, _signs(form, x) * xp.where(free, x, problem.held), 0)
+    c = xp.where(guarded, _signs(config, x) * xp.where(free, x, problem.held), 0)
     limit = 1 - 16 * float(np.finfo(x.dtype).eps)
-    return _each_polynomial(form, lambda c: to_reflections(c, limit), c)
+    return _each_polynomial(config, lambda c: to_reflections(c, limit), c)
 
 
-def walls(form: Form, problem: Problem, x: Values) -> tuple[Values, Values]:
+def walls(config: KernelConfig, problem: Problem, x: Values) -> tuple[Values, Values]:
     """The barrier of the walled polynomials, and a measure of how far outside them `x` is."""
-    xp, k = namespace(x), _walled_reflections(form, problem, x)
+    xp, k = namespace(x), _walled_reflections(config, problem, x)
     outside = abs(k) >= 1
     # Of those that are too large, only the first to be divided out, the highest, means much.
-    which = np.repeat(np.arange(4), form.sizes)
-    later = np.triu(which[:, None] == which, 1).reshape(*[1] * (x.ndim - 1), form.n_arma, -1)
+    which = np.repeat(np.arange(4), config.sizes)
+    later = np.triu(which[:, None] == which, 1).reshape(*[1] * (x.ndim - 1), config.n_arma, -1)
     highest = outside & ~(later & outside[..., None, :]).any(-1)
-    lags = constant([lag + 1 for size in form.sizes for lag in range(size)], x)
+    lags = constant([lag + 1 for size in config.sizes for lag in range(size)], x)
     logs = xp.log(xp.where(outside, abs(k), 1 - k * k))
     return -xp.where(outside, 0, logs).sum(-1), xp.where(highest, logs + lags, 0).sum(-1)
 
 
-def nearness(form: Form, problem: Problem, x: Values) -> tuple[Values, Values]:
+def nearness(config: KernelConfig, problem: Problem, x: Values) -> tuple[Values, Values]:
     """Whether `x` is on the boundary, and whether it is near enough for rounding to stall a search.
 
     A root counts as on the circle within the precision that a minimiser reaches there: about
@@ -144,32 +154,35 @@ def nearness(form: Form, problem: Problem, x: Values) -> tuple[Values, Values]:
     its polynomial ten times as far away.
     """
     xp, eps = namespace(x), float(np.finfo(x.dtype).eps)
-    k, close = _reflections(form, problem, x), np.where(_signs(form, x) < 0, eps**0.5, eps**0.32)
+    k, close = (
+        _reflections(config, problem, x),
+        np.where(_signs(config, x) < 0, eps**0.5, eps**0.32),
+    )
     close = 2 * close.astype(x.dtype)
-    if form.walled:
-        k = k + xp.clip(_walled_reflections(form, problem, x), -1, 1)
-        close = xp.where(is_angular(form, problem), close, 10 * close)
+    if config.walled:
+        k = k + xp.clip(_walled_reflections(config, problem, x), -1, 1)
+        close = xp.where(is_angular(config, problem), close, 10 * close)
     room = (1 - k) * (1 + k)
-    products = xp.stack([part.prod(-1) for part in split(form.sizes, room)], -1)
+    products = xp.stack([part.prod(-1) for part in split(config.sizes, room)], -1)
     return (room < close).any(-1), (products < eps**0.3).any(-1)
 
 
 @lru_cache(maxsize=64)
-def _waves(order: int) -> np.ndarray:
+def _fourier_basis(order: int) -> np.ndarray:
     """(2, lags, frequencies): cosines and sines on a grid fine enough for a first curvature."""
     points = 4 * order + 12
     angles = np.outer(np.arange(1, order + 1), np.pi * (np.arange(points) + 0.5) / points)
     return np.stack([np.cos(angles), np.sin(angles)])
 
 
-def inverse_information(form: Form, problem: Problem, x: Values) -> Values:
+def inverse_information(config: KernelConfig, problem: Problem, x: Values) -> Values:
     """The inverse of Whittle's information matrix for one observation, in the coordinates.
 
     It is the minimiser's first curvature, and n times the covariance of x. The score of a
     coefficient at frequency ω is Re(exp(iωj) / c(exp(iω))). Seasonal and ordinary coefficients
     are taken as uncorrelated, so one coarse grid of frequencies serves both.
     """
-    xp, k, batch = namespace(x), form.n_arma, x.shape[:-1]
+    xp, k, batch = namespace(x), config.n_arma, x.shape[:-1]
     if not k:
         return xp.zeros((*batch, 0, 0), x.dtype)
     # The map to the coefficients is so smooth that a difference is as good as its derivative.
@@ -178,18 +191,18 @@ def inverse_information(form: Form, problem: Problem, x: Values) -> Values:
     repeated = problem._replace(
         **{name: getattr(problem, name)[..., None, :] for name in ("styles", "free", "held")}
     )
-    coefficients = to_coefficients(form, repeated, moved)
+    coefficients = to_coefficients(config, repeated, moved)
     slopes = (coefficients[..., 1:, :] - coefficients[..., :1, :]) / h
     scores: list[Values] = []
-    waves = _waves(max(form.sizes)).astype(x.dtype)
+    waves = _fourier_basis(max(config.sizes)).astype(x.dtype)
     for sign, own, slope in zip(
-        SIGNS, *(split(form.sizes, a) for a in (coefficients[..., 0, :], slopes)), strict=True
+        SIGNS, *(split(config.sizes, a) for a in (coefficients[..., 0, :], slopes)), strict=True
     ):
         if size := own.shape[-1]:
             cos, sin = waves[:, :size]
             real, imaginary = 1 + sign * own @ cos, sign * own @ sin
             gain = real * real + imaginary * imaginary + 1e-6
-            first = sum(form.sizes[: len(scores)])
+            first = sum(config.sizes[: len(scores)])
             rows = slope[..., first : first + size, :].reshape(-1, size)
             cos, sin = ((rows @ wave).reshape(*batch, size, -1) for wave in (cos, sin))
             scores.append(
@@ -197,7 +210,7 @@ def inverse_information(form: Form, problem: Problem, x: Values) -> Values:
             )
         else:
             scores.append(xp.zeros((*batch, 0, waves.shape[-1]), x.dtype))
-    score, seasonal = xp.concatenate(scores, -2), np.arange(k) >= sum(form.sizes[:2])
+    score, seasonal = xp.concatenate(scores, -2), np.arange(k) >= sum(config.sizes[:2])
     weights = (2 / waves.shape[-1] * (seasonal == seasonal[:, None])).astype(x.dtype)
     ridge = _RIDGE * np.eye(k, dtype=x.dtype)
     information = score @ score.mT * weights.reshape(*lead, k, k) + ridge.reshape(*lead, k, k)

@@ -22,7 +22,7 @@ from jarma._types import Optimizer
 from .._recursion.arrays import Tree, Values, choose, fold, namespace
 from .._recursion.likelihood import Sums
 from .._recursion.loops import whole
-from .._recursion.problem import Form, Problem, mean_objective
+from .._recursion.problem import KernelConfig, Problem, mean_objective
 from .._status import Stop
 from .coordinates import BARRIERS, inverse_information, to_coefficients, walls
 from .quasi_newton import improves, quasi_newton
@@ -38,7 +38,7 @@ _LONGEST_PAUSE = 1000
 _MOST_IN_ONE_KERNEL = 8
 
 
-class Task(NamedTuple):
+class DescentTask(NamedTuple):
     """A descent to run.
 
     Attributes:
@@ -89,15 +89,19 @@ class _Lane(NamedTuple):
 
 
 def penalised(
-    form: Form, problem: Problem, x: Array, weight: Array | float, effects: Array | None = None
+    config: KernelConfig,
+    problem: Problem,
+    x: Array,
+    weight: Array | float,
+    effects: Array | None = None,
 ) -> tuple[Array, tuple[Array, Sums]]:
     """The objective for one observation plus `weight` barriers, with its coefficients and sums."""
-    coefficients = to_coefficients(form, problem, x)
-    if form.walled:
-        barrier, outside = walls(form, problem, x)
+    coefficients = to_coefficients(config, problem, x)
+    if config.walled:
+        barrier, outside = walls(config, problem, x)
         coefficients = jnp.where(outside > 0, 0, coefficients)
-    value, sums = mean_objective(form, problem, coefficients, effects)
-    if form.walled:
+    value, sums = mean_objective(config, problem, coefficients, effects)
+    if config.walled:
         value = jnp.where(outside > 0, _INADMISSIBLE + outside, value + weight * barrier)
     return jnp.where(jnp.isnan(value), jnp.inf, value), (coefficients, sums)
 
@@ -114,19 +118,25 @@ def not_run(x: Values, effects: int) -> Descent:
     return Descent(x, filled(np.inf), x * np.nan, x * np.nan, sums, *counters)
 
 
-def _begin(form: Form, optimizer: Optimizer | None, problem: Problem, task: Task) -> _Lane:
-    best = not_run(task.x, problem.free.shape[-1] - form.n_arma)
+def _begin(
+    config: KernelConfig, optimizer: Optimizer | None, problem: Problem, task: DescentTask
+) -> _Lane:
+    best = not_run(task.x, problem.free.shape[-1] - config.n_arma)
     if optimizer is None:
         return _Lane(best, task.x, quasi_newton(task.inverse).init(task.x), None)
     return _Lane(best, task.x, optimizer.init(task.x), best.steps)
 
 
 def _turn(
-    form: Form, optimizer: Optimizer | None, problem: Problem, task: Task, lane: _Lane
+    config: KernelConfig,
+    optimizer: Optimizer | None,
+    problem: Problem,
+    task: DescentTask,
+    lane: _Lane,
 ) -> _Lane:
     """Evaluate the proposal, keep it if it is the best so far, and ask for the next."""
     x, best, pause = lane.proposal, lane.best, lane.pause
-    evaluate = partial(penalised, form, problem, weight=task.weight)
+    evaluate = partial(penalised, config, problem, weight=task.weight)
     (value, (coefficients, sums)), gradient = jax.value_and_grad(evaluate, has_aux=True)(x)
     here = Descent(x, value, gradient, coefficients, sums, best.steps, best.stop)
     best = choose(improves(value, gradient, best.value, best.gradient), here, best)
@@ -162,23 +172,25 @@ def _turn(
     return _Lane(best._replace(steps=steps, stop=stop), proposal, state, pause)
 
 
-def descend(form: Form, optimizer: Optimizer | None, problem: Problem, task: Task) -> Descent:
+def descend(
+    config: KernelConfig, optimizer: Optimizer | None, problem: Problem, task: DescentTask
+) -> Descent:
     """Minimise from one start."""
     return lax.while_loop(
         lambda lane: (lane.best.stop == 0) & (task.budget > 0),
-        partial(_turn, form, optimizer, problem, task),
-        _begin(form, optimizer, problem, task),
+        partial(_turn, config, optimizer, problem, task),
+        _begin(config, optimizer, problem, task),
     ).best
 
 
 def launch(
-    form: Form,
+    config: KernelConfig,
     problem: Problem,
     x: Values,
     budget: Values,
     tolerance: Values | float,
     known: Values,
-    run: Callable[[Task], Descent],
+    run: Callable[[DescentTask], Descent],
 ) -> Descent:
     """Descend from `x` within `budget` evaluations in all, lowering any barrier by stages.
 
@@ -190,14 +202,14 @@ def launch(
 
     def stage(before: Descent, weight: Values) -> tuple[Descent, None]:
         left = xp.where(before.stop >= Stop.BUDGET.value, 0, budget - before.steps)
-        inverse = inverse_information(form, problem, before.x)
-        after = run(Task(before.x, inverse, left, zero + tolerance, zero + weight, known))
+        inverse = inverse_information(config, problem, before.x)
+        after = run(DescentTask(before.x, inverse, left, zero + tolerance, zero + weight, known))
         unfinished = (before.stop > 0) & (before.stop < Stop.BUDGET.value)
         before = before._replace(stop=xp.where(unfinished, Stop.BUDGET.value, before.stop))
         return choose(left > 0, after._replace(steps=before.steps + after.steps), before), None
 
-    weights = xp.asarray(BARRIERS if form.walled else (0,), x.dtype)
-    return fold(stage, not_run(x, problem.free.shape[-1] - form.n_arma), weights)[0]
+    weights = xp.asarray(BARRIERS if config.walled else (0,), x.dtype)
+    return fold(stage, not_run(x, problem.free.shape[-1] - config.n_arma), weights)[0]
 
 
 def _row(tree: Tree, i: Array) -> Tree:
@@ -207,57 +219,63 @@ def _row(tree: Tree, i: Array) -> Tree:
 
 
 def descend_many(
-    form: Form,
+    config: KernelConfig,
     optimizer: Optimizer | None,
     problems: Problem,
     owner: Array,
-    tasks: Task,
+    tasks: DescentTask,
 ) -> Array:
     """`descend` through a queue of tasks, each on the problem that `owner` names. Padding is last.
 
-    `form.lanes` tasks are vmapped at a time. A lane that finishes takes the next task, so none
+    `config.lanes` tasks are vmapped at a time. A lane that finishes takes the next task, so none
     waits for the slowest, and the working set stays in cache. Each `Descent` comes back flattened
     into a row of floats, which takes fewer operations to store.
     """
-    run: Callable[..., Array] = partial(_through_queue, form, optimizer)
-    small = form.degree <= _MOST_IN_ONE_KERNEL and problems.gaps is None and not form.gap_columns
-    if small and form.lanes == 1 and optimizer is None:  # a caller's may hold a library call
+    run: Callable[..., Array] = partial(_through_queue, config, optimizer)
+    small = (
+        config.degree <= _MOST_IN_ONE_KERNEL and problems.gaps is None and not config.gap_columns
+    )
+    if small and config.lanes == 1 and optimizer is None:  # a caller's may hold a library call
         run = whole(run, forward=True)
     return run(problems, owner, tasks)
 
 
 def _through_queue(
-    form: Form, optimizer: Optimizer | None, problems: Problem, owner: Array, tasks: Task
+    config: KernelConfig,
+    optimizer: Optimizer | None,
+    problems: Problem,
+    owner: Array,
+    tasks: DescentTask,
 ) -> Array:
-    count, begin = (tasks.budget > 0).sum(dtype=jnp.int32), partial(_begin, form, optimizer)
+    count, begin = (tasks.budget > 0).sum(dtype=jnp.int32), partial(_begin, config, optimizer)
 
     def flat(descent: Descent) -> Array:
         leaves = jax.tree.leaves(descent)
         return jnp.concatenate([leaf.astype(tasks.x.dtype).reshape(-1) for leaf in leaves])
 
-    def posed(i: Array) -> tuple[Problem, Task]:
+    def posed(i: Array) -> tuple[Problem, DescentTask]:
         return _row(problems, _row(owner, i)), _row(tasks, i)
 
-    width = 3 * form.n_arma + 6 + problems.free.shape[-1] - form.n_arma
+    width = 3 * config.n_arma + 6 + problems.free.shape[-1] - config.n_arma
     results = jnp.zeros((len(owner), width), tasks.x.dtype)
-    if form.lanes == 1:
+    if config.lanes == 1:
 
         def one(i: Array, results: Array) -> Array:
-            row = flat(descend(form, optimizer, *posed(i)))
+            row = flat(descend(config, optimizer, *posed(i)))
             return lax.dynamic_update_index_in_dim(results, row, i, 0, allow_negative_indices=False)
 
         return lax.fori_loop(0, count, one, results)
 
     def advance(state: tuple[Array, _Lane, Array]) -> tuple[Array, _Lane, Array]:
         index, running, results = state
-        running = jax.vmap(partial(_turn, form, optimizer))(*posed(index), running)
+        running = jax.vmap(partial(_turn, config, optimizer))(*posed(index), running)
         done = running.best.stop > 0
         slot = jnp.where(done, index, len(results))
         results = results.at[slot].set(jax.vmap(flat)(running.best), mode="drop")
         index = jnp.where(done, index.max() + jnp.cumsum(done, dtype=jnp.int32), index)
         return index, choose(done, jax.vmap(begin)(*posed(index)), running), results
 
-    index = jnp.arange(form.lanes, dtype=jnp.int32)
+    index = jnp.arange(config.lanes, dtype=jnp.int32)
     state = index, jax.vmap(begin)(*posed(index)), results
     return lax.while_loop(lambda state: state[0].min() < count, advance, state)[2]
 

@@ -9,17 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._layout import Layout
 from .._recursion.arrays import Values, constant, namespace
 from .._recursion.likelihood import gaussian
-from .._recursion.problem import Form, Problem
+from .._recursion.problem import KernelConfig, Problem
+from .._spec import Layout
 from .._status import Status, Stop
 from .coordinates import nearness
 from .descent import Descent
 from .standardising import Units
 
 
-class Outcome(NamedTuple):
+class Solution(NamedTuple):
     """An estimate in the caller's units.
 
     Attributes:
@@ -33,11 +33,11 @@ class Outcome(NamedTuple):
     status: Values
 
 
-def judge(form: Form, problem: Problem, descent: Descent) -> Values:
+def status_of(config: KernelConfig, problem: Problem, descent: Descent) -> Values:
     """The `Status` of a descent on a standardised series."""
     xp, eps = namespace(descent.x), float(np.finfo(descent.x.dtype).eps)
     spread = xp.sqrt(descent.sums.squares / descent.sums.count)
-    on_boundary, near_boundary = nearness(form, problem, descent.x)
+    on_boundary, near_boundary = nearness(config, problem, descent.x)
     # Where rounding stalls the search, what is left of the gradient grows with the curvature.
     left = abs(descent.gradient).max(-1, initial=0) * xp.minimum(spread, 1)
     settled = (descent.stop == Stop.GRADIENT.value) | (left < eps**0.25)
@@ -64,7 +64,7 @@ def standard_vector(descent: Descent) -> Values:
 
 def finish(
     model: Layout, units: Units, standard: Values, status: Values, loglik: Values
-) -> Outcome:
+) -> Solution:
     """Restore the caller's units, and call a fit exact if it leaves nothing but rounding error."""
     xp, unvarying = namespace(standard), units.constant
     standard = xp.where(unvarying[..., None], 0, standard)
@@ -73,7 +73,7 @@ def finish(
     exact = (exact & ~xp.isnan(standard[..., -1])) | unvarying
     is_variance = constant(np.arange(len(model.slots)), status[..., None]) == len(model.slots) - 1
     vector = xp.where(exact[..., None] & is_variance, 0, vector)
-    return Outcome(
+    return Solution(
         xp.where(xp.isnan(standard[..., -1:]), np.nan, vector),
         xp.where(exact, np.inf, loglik),
         xp.where(exact, Status.DEGENERATE.value, status),
@@ -81,11 +81,11 @@ def finish(
 
 
 def finish_descent(
-    model: Layout, form: Form, problem: Problem, units: Units, descent: Descent
-) -> Outcome:
+    model: Layout, config: KernelConfig, problem: Problem, units: Units, descent: Descent
+) -> Solution:
     sums, standard = descent.sums, standard_vector(descent)
     # A conditional method reports its density scaled up to all n terms, as its objective is.
-    n = sums.count + problem.ar_degree.astype(standard.dtype) * int(form.methods[0].conditional)
+    n = sums.count + problem.ar_degree.astype(standard.dtype) * int(config.methods[0].conditional)
     sigma2 = standard[..., -1] * units.scales[..., -1] ** 2
     loglik = gaussian(n, n * sigma2, sums.log_determinant - units.log_determinant, sigma2)
-    return finish(model, units, standard, judge(form, problem, descent), loglik)
+    return finish(model, units, standard, status_of(config, problem, descent), loglik)

@@ -15,9 +15,9 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from .._layout import Layout
 from .._recursion.arrays import Values, choose, constant, namespace
-from .._recursion.problem import Form, Problem, styles_of
+from .._recursion.problem import KernelConfig, Problem, styles_of
+from .._spec import Layout
 from .._status import Stop
 from .coordinates import (
     angle_range,
@@ -55,7 +55,7 @@ class Search(NamedTuple):
 
     Attributes:
         model: The layout of the model.
-        form: Its form.
+        config: Its config.
         starts: How many starts to run, or None for as many as the series needs.
         optimizer: The caller's optimiser, or None.
         max_steps: The caller's limit on the evaluations of one descent, or None.
@@ -63,7 +63,7 @@ class Search(NamedTuple):
     """
 
     model: Layout
-    form: Form
+    config: KernelConfig
     starts: int | None = None
     optimizer: Optimizer | None = None
     max_steps: int | None = None
@@ -72,7 +72,7 @@ class Search(NamedTuple):
     @property
     def budget(self) -> int:
         """The most evaluations of one descent. First-order optimisers need thousands."""
-        usual = (400 + 20 * self.model.n_arma) * (1 + self.form.walled)
+        usual = (400 + 20 * self.model.n_arma) * (1 + self.config.walled)
         return self.max_steps or (usual if self.optimizer is None else 10_000)
 
     @property
@@ -108,15 +108,15 @@ def starts_of(
     search: Search, problem: Problem, known: Correlations, guess: Values | None, count: int
 ) -> Values:
     """(count, coefficient): the first starts, as coordinates. A guess of NaN is no guess."""
-    xp, model, form = namespace(known.own), search.model, search.form
-    parts = [informed_start(model, form, problem, known)]
+    xp, model, config = namespace(known.own), search.model, search.config
+    parts = [informed_start(model, config, problem, known)]
     if guess is not None:
-        near = to_coordinates(form, problem, xp.nan_to_num(guess))
+        near = to_coordinates(config, problem, xp.nan_to_num(guess))
         parts.insert(0, choose(xp.isnan(guess).any(-1), parts[0], near))
     parts = [part[..., None, :] for part in parts[:count]]
     if count > len(parts):
-        styles = styles_of(model, form.methods[0])
-        parts.append(further_starts(model, form, problem, known, styles, count - len(parts)))
+        styles = styles_of(model, config.methods[0])
+        parts.append(further_starts(model, config, problem, known, styles, count - len(parts)))
     return xp.concatenate(parts, -2)
 
 
@@ -164,12 +164,14 @@ class Evidence(NamedTuple):
     misfit: Values
 
 
-def evidence(form: Form, problem: Problem, known: Correlations, best: Descent) -> Evidence:
-    xp, n, free = namespace(best.x), best.sums.count, problem.free[..., : form.n_arma]
-    variances = xp.where(free, inverse_information(form, problem, best.x).diagonal(0, -2, -1), 0)
+def evidence(
+    config: KernelConfig, problem: Problem, known: Correlations, best: Descent
+) -> Evidence:
+    xp, n, free = namespace(best.x), best.sums.count, problem.free[..., : config.n_arma]
+    variances = xp.where(free, inverse_information(config, problem, best.x).diagonal(0, -2, -1), 0)
     variances = variances / n[..., None]
-    room = angle_range(form, problem) - abs(folded_angles(form, problem, best.x))
-    edge = xp.where(free & is_angular(form, problem), room / xp.sqrt(variances), np.inf)
+    room = angle_range(config, problem) - abs(folded_angles(config, problem, best.x))
+    edge = xp.where(free & is_angular(config, problem), room / xp.sqrt(variances), np.inf)
     unexplained = xp.maximum(known.with_errors[..., 0], 1e-9)
     ratio = n * xp.log(best.sums.squares / n / (known.variance * unexplained))
     spare = xp.maximum(known.order.astype(n.dtype) - free.sum(-1).astype(n.dtype), 1)
@@ -197,7 +199,7 @@ def starts_wanted(
         regressors = problem.free.shape[-1] > model.n_arma + 1
         several = bool(problem.gaps is not None or (p and sp) or regressors)
         return xp.where(grave | several, most, search.opening)
-    sharpness, edge, misfit = evidence(search.form, problem, known, best)
+    sharpness, edge, misfit = evidence(search.config, problem, known, best)
     sound = (edge > _CLEAR_OF_EDGE) & (misfit < _MISFIT)
     if (p and q) or (sp and sq):
         grave |= (sharpness < _BLUNT) | ~sound
@@ -218,7 +220,7 @@ def open_round(search: Search, problem: Problem, known: Correlations, descents: 
 
 def trial_round(search: Search, problem: Problem, known: Correlations, descents: Descent) -> Values:
     """Give a trial to each start that is wanted and has not run."""
-    trial = (_TRIAL + _TRIAL_PER_TERM * search.model.n_arma) * (1 + 2 * search.form.walled)
+    trial = (_TRIAL + _TRIAL_PER_TERM * search.model.n_arma) * (1 + 2 * search.config.walled)
     budget = min(trial, search.budget) if search.optimizer is None else search.budget
     wanted = _slots(descents) < starts_wanted(search, problem, known, descents)[..., None]
     return (wanted & (descents.steps == 0)).astype(np.int32) * budget
@@ -248,7 +250,7 @@ def closing_round(
 
 
 def known_peak(descents: Descent, budget: Values) -> Values:
-    """For each descent, `Task.known`: the best peak of its row, unless that is still moving."""
+    """`DescentTask.known` of each descent: the best peak of its row, once that has settled."""
     xp, best = namespace(descents.x), best_of(descents)
     peak = xp.concatenate([best.coefficients, best.value[..., None]], -1)[..., None, :]
     settled = (best.stop == Stop.GRADIENT.value)[..., None] & (

@@ -1,8 +1,13 @@
 """From a series and its regressors to a standardised problem, with the check that it can be fitted.
 
-The differences and the differenced regressors are centred, if a mean is estimated, and scaled into
-[-1, 1]. So no tolerance further on depends on the caller's units. Everything here takes NumPy or
-JAX arrays, with any batch in front.
+`fill` moves a series to the left edge of its array and fills its gaps. No result depends on the
+filling, since the recursion takes it out again. It only has to be finite, on the scale of the
+series, and a linear function of the observed values.
+
+`standardise` centres the differences and the differenced regressors, if a mean is estimated, and
+scales them into [-1, 1]. So no tolerance further on depends on the caller's units.
+
+Everything here takes NumPy or JAX arrays, with any batch in front.
 """
 
 from __future__ import annotations
@@ -13,12 +18,115 @@ from typing import NamedTuple
 import numpy as np
 from jax import lax
 
-from .._layout import Layout
-from .._recursion.algebra import batch_first, batch_last, sweep
-from .._recursion.arrays import Values, constant, difference, namespace
-from .._recursion.filling import Filled, gaps_of
-from .._recursion.problem import Method, Problem, form_of, styles_of
-from .._spec import Spec, layout
+from .._recursion.arrays import (
+    Values,
+    batch_first,
+    batch_last,
+    constant,
+    difference,
+    integrate,
+    namespace,
+    resize,
+    sweep,
+)
+from .._recursion.innovations import Gaps
+from .._recursion.polynomials import times_differences
+from .._recursion.problem import Method, Problem, config_of, styles_of
+from .._spec import Layout, Spec, layout
+
+
+class FilledSeries(NamedTuple):
+    """A series from its first observation on, with no NaN in it.
+
+    Attributes:
+        levels: (rows, time): any regressors, then the series. Straight lines cross the gaps, and
+            the last value is held to the end.
+        observed: (time): which values were observed.
+        first: How many leading gaps were dropped.
+        span: The length from the first observation to the last.
+    """
+
+    levels: Values
+    observed: Values
+    first: Values
+    span: Values
+
+
+def _running_maximum(x: Values) -> Values:
+    return np.maximum.accumulate(x, -1) if namespace(x) is np else lax.cummax(x, x.ndim - 1)
+
+
+def _at(levels: Values, times: Values) -> Values:
+    return namespace(levels, times).take_along_axis(levels, times[..., None, :], -1)
+
+
+def _interpolated(levels: Values, observed: Values) -> Values:
+    xp, last = namespace(levels, observed), observed.shape[-1] - 1
+    times = constant(np.arange(last + 1), observed.astype(np.int32))
+    before = _running_maximum(xp.where(observed, times, -1))
+    after = last - _running_maximum(xp.where(observed[..., ::-1], times, -1))[..., ::-1]
+    before = xp.minimum(xp.where(before < 0, after, before), last)
+    after = xp.where(after > last, before, after)
+    share = (times - before).astype(levels.dtype) / xp.maximum(after - before, 1).astype(
+        levels.dtype
+    )
+    low = _at(levels, before)
+    return low + share[..., None, :] * (_at(levels, after) - low)
+
+
+def _seasonal_part(model: Layout, rows: Values, observed: Values) -> Values:
+    """The least-squares fit of each row on a trend and on what differencing removes.
+
+    A straight line across a gap would break a seasonal pattern, and so hide that differencing
+    leaves nothing of a regressor. Only what is left after this fit is interpolated.
+    """
+    xp, count = namespace(rows, observed), min(model.startup + 1, rows.shape[-1])
+    paths = integrate(np.eye(count, rows.shape[-1]), (1, *model.difference_lags))
+    basis = constant(np.linalg.qr(paths.T)[0].T, rows)
+    basis = xp.broadcast_to(basis, (*rows.shape[:-2], *basis.shape[-2:]))
+    both = xp.where(observed[..., None, :], xp.concatenate([basis, rows], -2), 0)
+    floor = np.full(count, np.finfo(rows.dtype).eps ** 0.6, rows.dtype)
+    swept = batch_first(sweep(batch_last(both @ both.mT), 0, count, floor)[0])
+    return swept[..., :count, count:].mT @ basis
+
+
+def fill(model: Layout, y: Values, exog: Values, gaps: bool = True) -> FilledSeries:
+    """Fill `y`, (time), and its regressors, (regressor, time). NaN is a gap if `gaps` says so."""
+    xp, length = namespace(y, exog), y.shape[-1]
+    observed = ~xp.isnan(y) if gaps else xp.ones(y.shape, bool)
+    first, count = observed.argmax(-1).astype(np.int32), observed.sum(-1, dtype=np.int32)
+    span = xp.where(count > 0, length - observed[..., ::-1].argmax(-1).astype(np.int32) - first, 0)
+    levels = xp.concatenate([exog, y[..., None, :]], -2)
+    if not gaps:
+        return FilledSeries(levels, observed, first, span)
+    if xp is np and not first.any() and (count == span).all():  # only the padding is NaN
+        last = np.nan_to_num(_at(levels, np.maximum(span - 1, 0)[..., None]))
+        np.copyto(levels, last, where=~observed[..., None, :])
+        return FilledSeries(levels, observed, first, span)
+    levels = xp.where(observed[..., None, :], levels, 0)
+    if exog.shape[-2] and max(model.difference_lags, default=1) > 1:
+        pattern = _seasonal_part(model, levels, observed)
+        filling = pattern + _interpolated(levels - pattern, observed)
+        levels = xp.where(observed[..., None, :], levels, filling)
+    else:
+        levels = _interpolated(levels, observed)
+    times = constant(np.arange(length), observed.astype(np.int32))
+    source = first[..., None] + xp.minimum(times, xp.maximum(span - 1, 0)[..., None])
+    observed = xp.take_along_axis(observed, source, -1) & (times < span[..., None])
+    return FilledSeries(_at(levels, source), observed, first, span)
+
+
+def gaps_of(model: Layout, filled: FilledSeries, degree: int) -> Gaps:
+    """The gaps as the Kalman filter takes them, with room for `degree` lags."""
+    xp, batch = namespace(filled.observed), filled.span.shape
+    delta = times_differences(np.zeros(degree, filled.levels.dtype), model.difference_lags)
+    early = ~filled.observed[..., : model.startup] & (filled.span[..., None] > 0)
+    return Gaps(
+        filled.observed[..., model.startup :],
+        xp.broadcast_to(delta, (*batch, degree)),
+        resize(early[..., ::-1], degree) if model.startup else None,
+    )
+
 
 # The variance of σ² is a fourth power of the scale, and must fit in a float64. In float32, σ²
 # itself must.
@@ -90,7 +198,7 @@ class Units(NamedTuple):
         return self._moved_mean(k, vector, offset - self.centres[..., -1]) / self._factors(k)
 
 
-class Sample(NamedTuple):
+class StandardSeries(NamedTuple):
     """A standardised series.
 
     Attributes:
@@ -108,7 +216,7 @@ class Sample(NamedTuple):
     observed: Values
 
 
-def pose(spec: Spec, method: Method, filled: Filled, rows: Values, gaps: bool) -> Problem:
+def pose(spec: Spec, method: Method, filled: FilledSeries, rows: Values, gaps: bool) -> Problem:
     """The problem of the differenced `rows`, (regressors and then the series, time)."""
     xp, model, batch = namespace(rows), layout(spec), filled.span.shape
 
@@ -127,7 +235,7 @@ def pose(spec: Spec, method: Method, filled: Filled, rows: Values, gaps: bool) -
         ar_degree=each(model.ar_degree),
         method=each(0),
         sigma2=each(0, rows.dtype),
-        gaps=gaps_of(model, filled, form_of(spec, method, True).degree) if gaps else None,
+        gaps=gaps_of(model, filled, config_of(spec, method, True).degree) if gaps else None,
     )
 
 
@@ -169,13 +277,13 @@ def _regress(free: Values, rows: Values, floor: Values) -> tuple[Values, Values]
 
 
 def noise_of(problem: Problem) -> Values:
-    """`Sample.noise` again, from the problem alone."""
+    """`StandardSeries.noise` again, from the problem alone."""
     count, rows = problem.free.shape[-1] - problem.held.shape[-1] - 1, problem.columns.mT
     rows = rows[..., -count - 1 :, :]
     return _regress(problem.free[..., problem.held.shape[-1] + 1 :], rows, 0 * rows[..., 0])[0]
 
 
-def standardise(spec: Spec, method: Method, filled: Filled, gaps: bool) -> Sample:
+def standardise(spec: Spec, method: Method, filled: FilledSeries, gaps: bool) -> StandardSeries:
     """With `gaps`, the problem is posed for the Kalman filter."""
     model, levels = layout(spec), filled.levels
     xp, k = namespace(levels), model.n_arma
@@ -207,7 +315,7 @@ def standardise(spec: Spec, method: Method, filled: Filled, gaps: bool) -> Sampl
     free = xp.concatenate([problem.free[..., : k + 1], effects & ~useless], -1)
     units = Units(centres, scales, rounding[..., -1], 0 * rounding[..., -1])
     observed = filled.observed.sum(-1, dtype=np.int32)
-    return Sample(problem._replace(free=free), units, noise, useless, observed)
+    return StandardSeries(problem._replace(free=free), units, noise, useless, observed)
 
 
 def points_needed(spec: Spec, method: Method) -> int:
@@ -220,7 +328,11 @@ def points_needed(spec: Spec, method: Method) -> int:
 
 
 def fault_of(
-    method: Method, filled: Filled, sample: Sample, needed: int, drop_useless: bool = False
+    method: Method,
+    filled: FilledSeries,
+    sample: StandardSeries,
+    needed: int,
+    drop_useless: bool = False,
 ) -> Values:
     """The `Fault` of a series that must have `needed` observations."""
     xp, units = namespace(sample.noise), sample.units

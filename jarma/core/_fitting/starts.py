@@ -2,8 +2,20 @@
 
 The *informed* starts are regression estimates from the autocorrelations. The *spread* ones do not
 depend on the data, and cover the region where other peaks hide. The *notched* ones are those of a
-smaller model times the factors of `_notches`. Everything here takes NumPy or JAX arrays, with any
-batch in front.
+smaller model times a notch: an MA root on the unit circle, with an AR root just beside it.
+
+Such a pair changes the spectrum only near its own frequency ω, so the likelihood has a narrow peak
+at each ω where the periodogram dips or spikes. Starts that ignore the data seldom land in one. But
+the likelihood of a notch has a closed form, and a few FFTs give it at every frequency.
+
+Let the MA root be exp(iω) and the AR root (1 - δ) exp(iω), for a small complex δ. Turn the series
+to z[t] exp(-iωt), and let C[t] be the sum of that before t. Then u[t] = z[t] exp(-iωt) + δ C[t] is
+the error plus one constant, whose variance is v = |δ|² / (1 - |1 - δ|²) times the error's. So the
+notch and its conjugate raise the log-likelihood by about
+
+    (Σz² - Σ|u|² + |Σu|² v / (1 + nv)) / σ² - log(1 + nv).
+
+Everything here takes NumPy or JAX arrays, with any batch in front.
 """
 
 from __future__ import annotations
@@ -13,14 +25,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._layout import Layout, split
-from .._recursion.algebra import batch_first, batch_last, lagged_products, sweep
-from .._recursion.arrays import Values, constant, delay, fold, namespace, pad, resize
+from .._recursion.arrays import (
+    Values,
+    batch_first,
+    batch_last,
+    constant,
+    delay,
+    fold,
+    lagged_products,
+    monic,
+    namespace,
+    pad,
+    resize,
+    sweep,
+)
 from .._recursion.polynomials import SIGNS, from_reflections
-from .._recursion.problem import Form, Problem, Style
+from .._recursion.problem import KernelConfig, Problem, Style
+from .._spec import Layout, split
 from .coordinates import CREST, FOLD, to_coefficients, to_coordinates
-from .notches import notch_factors, notch_kinds, times_factor
-from .standardising import Sample, noise_of
+from .standardising import StandardSeries, noise_of
 
 # The least order of the long autoregression that stands in for the errors. It reaches past lag 12,
 # so that it sees a yearly season that the model ignores.
@@ -56,7 +79,7 @@ def _lags(model: Layout) -> tuple[np.ndarray, np.ndarray]:
     return np.concatenate(lags), np.repeat(np.array(SIGNS) > 0, model.sizes)
 
 
-def correlations(model: Layout, sample: Sample, observed: Values | None) -> Correlations:
+def correlations(model: Layout, sample: StandardSeries, observed: Values | None) -> Correlations:
     """`observed` says which values of the series are not gaps, if any is."""
     xp, z, (lags, is_ma) = namespace(sample.noise), sample.noise, _lags(model)
     size, longest = sample.problem.size[..., None], int(lags.max(initial=0))
@@ -107,7 +130,7 @@ def _equations(model: Layout, lags_known: int, shift: int) -> np.ndarray:
 
 def informed_start(
     model: Layout,
-    form: Form,
+    config: KernelConfig,
     problem: Problem,
     known: Correlations,
     kept: np.ndarray | bool = True,
@@ -130,10 +153,10 @@ def informed_start(
     solved = batch_first(
         sweep(batch_last(system + constant(1e-9 * np.eye(k + 1), system)), 0, k)[0]
     )
-    return to_coordinates(form, problem, solved[..., :-1, -1] + problem.held)
+    return to_coordinates(config, problem, solved[..., :-1, -1] + problem.held)
 
 
-def _with_burg(model: Layout, form: Form, problem: Problem, x: Values) -> Values:
+def _with_burg(model: Layout, config: KernelConfig, problem: Problem, x: Values) -> Values:
     """The start `x` with Burg's estimate of the ordinary AR polynomial.
 
     Autocorrelations say little of a series that should have been differenced twice or more. Burg's
@@ -151,7 +174,9 @@ def _with_burg(model: Layout, form: Form, problem: Problem, x: Values) -> Values
         return (ahead + k * behind, behind + k * ahead), k[..., 0]
 
     k = xp.moveaxis(fold(extend, (z, z), np.arange(p, dtype=np.int32))[1], 0, -1)
-    burg = to_coordinates(form, problem, resize(-from_reflections(k), model.n_arma), near_edge=True)
+    burg = to_coordinates(
+        config, problem, resize(-from_reflections(k), model.n_arma), near_edge=True
+    )
     return xp.concatenate([burg[..., :p], x[..., p:]], -1)
 
 
@@ -202,13 +227,13 @@ def spread_starts(sizes: tuple[int, ...], styles: tuple[int, ...], count: int) -
 
 
 def _notched_starts(
-    model: Layout, form: Form, problem: Problem, known: Correlations, ar: int, ma: int
+    model: Layout, config: KernelConfig, problem: Problem, known: Correlations, ar: int, ma: int
 ) -> Values:
     """(notch, coefficient): the notches of one kind, which take `ar` and `ma` of the lags."""
     xp, (p, q) = namespace(known.own), model.sizes[:2]
     kept = np.ones(model.n_arma, bool)
     kept[p - ar : p] = kept[p + q - ma : p + q] = False
-    rest = to_coefficients(form, problem, informed_start(model, form, problem, known, kept))
+    rest = to_coefficients(config, problem, informed_start(model, config, problem, known, kept))
     rest, (ar_factor, ma_factor) = rest[..., None, :], notch_factors(model, problem, ar, ma)
     parts = [
         -times_factor(-rest[..., :p], ar_factor),
@@ -216,11 +241,16 @@ def _notched_starts(
         rest[..., p + q :] + 0 * ar_factor[..., :1],
     ]
     each = problem._replace(styles=problem.styles[..., None, :], free=problem.free[..., None, :])
-    return to_coordinates(form, each, xp.concatenate(parts, -1), near_edge=True)
+    return to_coordinates(config, each, xp.concatenate(parts, -1), near_edge=True)
 
 
 def further_starts(
-    model: Layout, form: Form, problem: Problem, known: Correlations, styles: np.ndarray, count: int
+    model: Layout,
+    config: KernelConfig,
+    problem: Problem,
+    known: Correlations,
+    styles: np.ndarray,
+    count: int,
 ) -> Values:
     """(count, coefficient): the starts after the first. A larger count only adds to them.
 
@@ -230,12 +260,12 @@ def further_starts(
     notched, room = [], count - _BEFORE_NOTCHES
     for ar, ma, number in notch_kinds(model):
         if room > 0:
-            notched.append(_notched_starts(model, form, problem, known, ar, ma)[..., :room, :])
+            notched.append(_notched_starts(model, config, problem, known, ar, ma)[..., :room, :])
             count, room = count - min(number, room), room - number
     submodels = _submodels(model)[: count // 3]
-    informed = [informed_start(model, form, problem, known, *own) for own in submodels]
+    informed = [informed_start(model, config, problem, known, *own) for own in submodels]
     if informed and model.sizes[0] > 1:
-        informed[0] = _with_burg(model, form, problem, informed[0])
+        informed[0] = _with_burg(model, config, problem, informed[0])
     spread = spread_starts(model.sizes, tuple(styles.tolist()), count - len(informed))
     spread = xp.broadcast_to(spread.astype(held.dtype), (*held.shape[:-1], *spread.shape))
     places = [*range(2, 3 * len(informed), 3)]
@@ -243,3 +273,114 @@ def further_starts(
     others = xp.concatenate([*(x[..., None, :] for x in informed), spread], -2)[..., order, :]
     before, after = others[..., :_BEFORE_NOTCHES, :], others[..., _BEFORE_NOTCHES:, :]
     return xp.concatenate([before, *notched, after], -2)
+
+
+# The values of nδ that are tried, as real and imaginary parts. They span those of the highest
+# peaks that 600 starts found on M3 and on simulated series.
+_OFFSETS = np.array([(a, b) for a in (0.6, 3, 9, 24) for b in (-7, -2.5, 0, 2.5, 7)])
+# A start on the circle would stay there, so its MA root lies this far inside, times 1/n.
+_INSIDE = 0.3
+# How many of the highest notches become starts.
+_HIGHEST = 12
+
+
+def _gains(z: Values, n: Values, points: int) -> tuple[Values, Values, Values]:
+    """At the frequencies 2πj/points up to π: the largest gain, and the two parts of its δ.
+
+    z is zero after its first n values, and its mean square is 1.
+    """
+    xp = namespace(z)
+    later = (n - 1 - constant(np.arange(z.shape[-1]), z)) * z
+    plain, weighted = xp.fft.rfft(z, points), xp.fft.rfft(later, points)
+    lags = constant(np.arange(points), z)
+
+    def over_lags(product: Values) -> Values:
+        """Σ c[k] exp(-iωk) over the positive lags of a cross-covariance c, and half of lag 0."""
+        share = xp.where(lags == 0, 0.5, xp.where(lags < points // 2, 1.0, 0.0)).astype(z.dtype)
+        return xp.fft.rfft(xp.fft.irfft(product, points) * share)
+
+    # Σ|u|² - Σz² = 2 Re(δ · conj(cross)) + |δ|² sums, where sums is Σ|C|².
+    cross, sums = over_lags(plain * plain.conj()), 2 * over_lags(weighted * plain.conj()).real
+
+    def consider(best: tuple, offset: Values) -> tuple[tuple, None]:
+        a, b = offset[0] / n, offset[1] / n
+        size = a * a + b * b
+        v = size / xp.maximum(2 * a - size, 1e-3 / n)
+        added = 2 * (a * (cross.real - n / 2) + b * cross.imag) + size * sums
+        real = plain.real + a * weighted.real - b * weighted.imag
+        imaginary = plain.imag + a * weighted.imag + b * weighted.real
+        gain = (real**2 + imaginary**2) * (v / (1 + n * v)) - added - xp.log1p(n * v)
+        better = (gain > best[0]) & (size < 2 * a)
+        return tuple(xp.where(better, *pair) for pair in zip((gain, a, b), best, strict=True)), None
+
+    zero = xp.zeros_like(sums)
+    return fold(consider, (zero - np.inf, zero, zero), _OFFSETS.astype(z.dtype))[0]
+
+
+def _highest_notches(z: Values, n: Values) -> tuple[Values, Values, Values]:
+    """(notch): the frequency of the MA root, and the radius and the frequency of the AR root."""
+    xp = namespace(z)
+    points = max(1 << (4 * z.shape[-1] - 1).bit_length(), 4 * _HIGHEST)
+    gain, a, b = _gains(z, n, points)
+    # A padded series uses only the frequencies that it would have alone.
+    own = xp.maximum(2 ** xp.ceil(xp.log2(4 * n - 0.5)), 4 * _HIGHEST)
+    stride, index = xp.round(points / own).astype(np.int32), np.arange(points // 2 + 1)
+    index = constant(index, stride)
+    tops = (index % stride == 0) & (index > 0) & (index < points // 2)
+    for side in (-stride, stride):
+        tops &= gain >= xp.take_along_axis(gain, xp.clip(index + side, 0, points // 2), -1)
+    chosen = xp.argsort(xp.where(tops, -gain, np.inf), -1, stable=True)[..., :_HIGHEST]
+    a, b, real = (xp.take_along_axis(values, chosen, -1) for values in (a, b, tops))
+    # With too few tops, the rest are spread evenly.
+    even = constant((np.arange(_HIGHEST) + 0.5) * np.pi / _HIGHEST, z)
+    frequency = xp.where(real, chosen.astype(z.dtype) * (2 * np.pi / points), even)
+    a, b = xp.where(real, a, 3 / (n + 3)), xp.where(real, b, 0)
+    return frequency, xp.hypot(1 - a, b), frequency - xp.arctan2(b, 1 - a)
+
+
+def _pair(radius: Values, frequency: Values) -> Values:
+    """The quadratic with the inverse roots radius · exp(±i · frequency)."""
+    xp = namespace(radius, frequency)
+    return xp.stack([-2 * radius * xp.cos(frequency), radius**2 + 0 * frequency], -1)
+
+
+def _single(root: Values) -> Values:
+    return namespace(root).stack([-root, 0 * root], -1)
+
+
+def notch_kinds(model: Layout) -> list[tuple[int, int, int]]:
+    """The kinds of notch that a model has room for: their AR and MA degrees, and how many."""
+    p, q = (int(part.size * part.all()) for part in model.split(model.free)[:2])
+    return [
+        kind for kind in ((1, 1, 2), (2, 1, 1), (2, 2, _HIGHEST)) if kind[0] <= p and kind[1] <= q
+    ]
+
+
+def notch_factors(model: Layout, problem: Problem, ar: int, ma: int) -> tuple[Values, Values]:
+    """(notch, 2): the AR and the MA factor of each notch of a kind, with the degrees given."""
+    xp = namespace(problem.columns)
+    n = xp.maximum(problem.size, 4).astype(problem.held.dtype)[..., None]
+    inside = 1 - _INSIDE / n
+    if ar == 1:
+        signs = constant([1, -1], n)
+        return _single(signs * n / (n + 7)), _single(signs * inside)
+    if ma == 1:
+        # On a trending series: half a cycle over its length, where the MA root undoes a difference.
+        return _pair(1 - 0.5 / n, 3.3 / n), _single(inside)
+    z = noise_of(problem)
+    if sum(model.sizes[:2]) > 4:
+        # The other coefficients take out the broad shape of the spectrum, as this does.
+        before = xp.where(constant(np.arange(z.shape[-1]), z) < n, delay(z, 1), 0)
+        z = z - before * (z * before).sum(-1, keepdims=True) / _squares(z)
+    frequency, radius, beside = _highest_notches(z * xp.sqrt(n / _squares(z)), n)
+    return _pair(radius, beside), _pair(inside, frequency)
+
+
+def _squares(z: Values) -> Values:
+    return (z * z).sum(-1, keepdims=True) + float(np.finfo(z.dtype).tiny) ** 0.5
+
+
+def times_factor(c: Values, factor: Values) -> Values:
+    """The polynomial times a quadratic, cut to the length that it had."""
+    full = monic(c)
+    return (full + factor[..., :1] * delay(full, 1) + factor[..., 1:] * delay(full, 2))[..., 1:]

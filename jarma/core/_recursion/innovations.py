@@ -40,7 +40,7 @@ from .polynomials import filtered_covariances
 _NO_VARIANCE = 1e-4
 
 
-class Start(NamedTuple):
+class FilterStart(NamedTuple):
     """How an estimator starts the recursion.
 
     Attributes:
@@ -72,7 +72,7 @@ class Gaps(NamedTuple):
     early: Values | None
 
 
-class Model(NamedTuple):
+class FilterModel(NamedTuple):
     """The polynomials, each (r). Only the Kalman filter needs the last three; `noise` is θθ'."""
 
     ar: Array
@@ -81,14 +81,14 @@ class Model(NamedTuple):
     gap_gains: Values = None
 
 
-class State(NamedTuple):
+class FilterState(NamedTuple):
     """What the recursion carries.
 
     A step is linear in the matrices, and in `past` but for its first row. So its derivative needs
     only the vectors and that row.
 
     Attributes:
-        vectors: For Schur's algorithm, the covariances and excess of `Start`. For the Kalman
+        vectors: For Schur's algorithm, the covariances and excess of `FilterStart`. For the Kalman
             filter, the first row of each matrix, then how many early gaps are undetermined.
         matrices: For the Kalman filter, each (r, r): the covariance of what is unknown in `past`,
             and its diffuse part if there are early gaps. Only their symmetric parts count.
@@ -100,7 +100,7 @@ class State(NamedTuple):
     past: Values = None
 
 
-class Step(NamedTuple):
+class Innovation(NamedTuple):
     """One time's results.
 
     Attributes:
@@ -118,7 +118,7 @@ class Step(NamedTuple):
     gains: Values
 
 
-def stationary_start(ar: Array, ma: Array, ar_degree: Array) -> Start:
+def stationary_start(ar: Array, ma: Array, ar_degree: Array) -> FilterStart:
     """The start from the stationary law, which conditions on nothing. NaN if there is none.
 
     The first error is z[0] itself. So F[0] is its variance, and F[0] g[0, j] is its covariance
@@ -126,7 +126,7 @@ def stationary_start(ar: Array, ma: Array, ar_degree: Array) -> Start:
     """
     covariances = filtered_covariances(ar, ma)
     excess = covariances[1:] - covariances[0] * resize(ar, len(ma))
-    return Start(covariances, excess, 0 * ar_degree, np.True_)
+    return FilterStart(covariances, excess, 0 * ar_degree, np.True_)
 
 
 def _change(variance: Array, covariances: Array, gains: Array) -> Array:
@@ -141,11 +141,13 @@ def _first_row(matrix: Array) -> Array:
     return (matrix[0] + matrix[:, 0]) / 2
 
 
-def begin(ar: Array, ma: Array, start: Start, gaps: Gaps | None) -> tuple[Model, State]:
+def begin(
+    ar: Array, ma: Array, start: FilterStart, gaps: Gaps | None
+) -> tuple[FilterModel, FilterState]:
     """The model and the first state, without its `past`: see `with_columns`."""
     ar, degree = resize(ar, len(ma)), len(ma)
     if gaps is None:
-        return Model(ar), State((start.covariances, pad(start.excess, 0, 1)))
+        return FilterModel(ar), FilterState((start.covariances, pad(start.excess, 0, 1)))
 
     def add_diagonally(below: Array, row: Array) -> tuple[Array, Array]:
         return (row + delay(below, -1),) * 2
@@ -160,18 +162,20 @@ def begin(ar: Array, ma: Array, start: Start, gaps: Gaps | None) -> tuple[Model,
         imprints = jnp.where(gaps.early[:, None], hankel(gaps.delta, degree), 0)
         loadings = imprints @ delayed[:-1, :-1]
         matrices, left = (*matrices, loadings.T @ loadings), (gaps.early.sum(dtype=ar.dtype),)
-    model = Model(ar, ma, noise, (monic(gaps.delta)[:, None] * delayed).sum(0)[1:])
-    return model, State((*map(_first_row, matrices), *left), matrices)
+    model = FilterModel(ar, ma, noise, (monic(gaps.delta)[:, None] * delayed).sum(0)[1:])
+    return model, FilterState((*map(_first_row, matrices), *left), matrices)
 
 
-def with_columns(model: Model, state: State, count: int) -> State:
+def with_columns(model: FilterModel, state: FilterState, count: int) -> FilterState:
     """The first state for filtering `count` columns."""
     past = jnp.zeros((len(model.ar), count, *model.ar.shape[1:]), model.ar.dtype)
     return state._replace(past=past)
 
 
-def _schur(state: State, inside: Array) -> tuple[State, tuple[Array, bool, Array, Array]]:
-    """One step of Schur's algorithm. It gives the next state, and this time's part of `Step`.
+def _schur(
+    state: FilterState, inside: Array
+) -> tuple[FilterState, tuple[Array, bool, Array, Array]]:
+    """One step of Schur's algorithm. It gives the next state, and this time's part of `Innovation`.
 
     With k = excess[0] / F, take k times each vector from the other. That makes the leading term
     of the excess 0, and the excess is shifted to drop it. The next F is F (1 - k²).
@@ -179,13 +183,13 @@ def _schur(state: State, inside: Array) -> tuple[State, tuple[Array, bool, Array
     covariances, excess = state.vectors
     precision = 1 / covariances[:1]
     k = jnp.where(inside[None], excess[:1] * precision, 0)
-    after = State((covariances - k * excess, delay(excess - k * covariances, -1, 0)))
+    after = FilterState((covariances - k * excess, delay(excess - k * covariances, -1, 0)))
     return after, (covariances[0], True, covariances[1:], covariances[1:] * precision)
 
 
 def _kalman(
-    model: Model, state: State, observed: Array
-) -> tuple[State, tuple[Array, Array | bool, Array, Array]]:
+    model: FilterModel, state: FilterState, observed: Array
+) -> tuple[FilterState, tuple[Array, Array | bool, Array, Array]]:
     """As `_schur`, by one step of the Kalman filter on P, the covariance of `past`.
 
     The error is past[0] plus new noise, so F = P[0, 0] + 1, and its covariances with the next
@@ -210,18 +214,18 @@ def _kalman(
         left = (jnp.where(observed & ~determined, left[0] - 1, left[0]),)
     shifted = (delay(delay(matrix, -1, 0), -1, 1) for matrix in state.matrices)
     matrices = tuple(map(jnp.add, shifted, changes))
-    after = State((*map(_first_row, matrices), *left), matrices)
+    after = FilterState((*map(_first_row, matrices), *left), matrices)
     return after, (variance, determined, covariances, gains)
 
 
 def advance(
-    model: Model, state: State, values: Array, observed: Array, started: Array
-) -> tuple[State, Step]:
+    model: FilterModel, state: FilterState, values: Array, observed: Array, started: Array
+) -> tuple[FilterState, Innovation]:
     """Take in one time's `values`, one for each column.
 
     Without gaps, `observed` says that the series has not ended. Until `started`, errors are 0.
     """
     after, rest = _schur(state, observed) if model.ma is None else _kalman(model, state, observed)
-    step = Step(jnp.where(started[None], values + state.past[0], 0), *rest)
+    step = Innovation(jnp.where(started[None], values + state.past[0], 0), *rest)
     past = delay(state.past, -1, 0) + model.ar[:, None] * values[None]
     return after._replace(past=past - step.gains[:, None] * step.errors[None]), step

@@ -24,9 +24,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from .algebra import sweep
-from .arrays import Values, namespace, resize
-from .innovations import Model, State, advance, with_columns
+from .arrays import Values, namespace, resize, sweep
+from .innovations import FilterModel, FilterState, advance, with_columns
 from .loops import compiled, scan
 
 # A logarithm at every step would cost as much as the rest of it. So the variances are multiplied
@@ -50,7 +49,7 @@ class Sums(NamedTuple):
     effects: Array
 
 
-class Data(NamedTuple):
+class FilterInput(NamedTuple):
     """What is filtered.
 
     Attributes:
@@ -68,7 +67,7 @@ class Data(NamedTuple):
     observed: Array | None
 
 
-class Mode(NamedTuple):
+class ScanConfig(NamedTuple):
     """What is compiled in.
 
     Attributes:
@@ -96,8 +95,13 @@ def gaussian(count: Values, squares: Values, log_determinant: Values, sigma2: Va
 
 
 def _take_in(
-    model: Model, state: State, data: Data, t: Array, values: Array, observed: Array | None
-) -> tuple[State, tuple[Array, Array, Array]]:
+    model: FilterModel,
+    state: FilterState,
+    data: FilterInput,
+    t: Array,
+    values: Array,
+    observed: Array | None,
+) -> tuple[FilterState, tuple[Array, Array, Array]]:
     """One step, with its errors, their weight 1/F and F itself; 0 and 1 where they do not count."""
     observed, started = t < data.size if observed is None else observed, t >= data.skipped
     state, step = advance(model, state, values, observed, started)
@@ -107,17 +111,23 @@ def _take_in(
 
 
 def _over_time(
-    mode: Mode, step: Callable, first: object, data: Data, memory: tuple | None = None
+    config: ScanConfig,
+    step: Callable,
+    first: object,
+    data: FilterInput,
+    memory: tuple | None = None,
 ) -> tuple:
     """Scan `step` over the data: forwards, or backwards with what the forward pass remembered."""
     inputs = jnp.arange(len(data.columns), dtype=jnp.int32), data.columns, data.observed, memory
-    stop = data.size.max() if mode.lanes else None
+    stop = data.size.max() if config.lanes else None
     return scan(step, first, inputs, stop, reverse=memory is not None)
 
 
-def _forward(mode: Mode, model: Model, state: State, data: Data) -> tuple[Sums, tuple]:
+def _forward(
+    config: ScanConfig, model: FilterModel, state: FilterState, data: FilterInput
+) -> tuple[Sums, tuple]:
     """The sums, and what the backward pass needs."""
-    width, gaps, dtype = data.columns.shape[1], mode.gap_columns, model.ar.dtype
+    width, gaps, dtype = data.columns.shape[1], config.gap_columns, model.ar.dtype
     zero, rescale = jnp.zeros(data.size.shape, dtype), _RESCALE[dtype.name]
 
     def step(carried: tuple, item: tuple) -> tuple[tuple, tuple]:
@@ -131,7 +141,7 @@ def _forward(mode: Mode, model: Model, state: State, data: Data) -> tuple[Sums, 
 
     gram = jnp.zeros((width, width, *zero.shape), dtype)
     first = with_columns(model, state, width), gram, zero + 1, zero, zero
-    (_, gram, product, rescalings, count), memory = _over_time(mode, step, first, data)
+    (_, gram, product, rescalings, count), memory = _over_time(config, step, first, data)
     gram, pivots = sweep(jnp.where(data.used[:, None] & data.used[None], gram, 0), 0, gaps)
     gap_inverse, gram = -gram[:gaps, :gaps], sweep(gram, gaps, width - 1)[0]
     log_determinant = jnp.log(jnp.where(product > 0, product, jnp.nan))
@@ -147,16 +157,16 @@ def _forward(mode: Mode, model: Model, state: State, data: Data) -> tuple[Sums, 
 
 
 def _with_gradient(
-    mode: Mode, score: Score, model: Model, state: State, data: Data
-) -> tuple[Sums, tuple[Model, State, Array | None]]:
+    config: ScanConfig, score: Score, model: FilterModel, state: FilterState, data: FilterInput
+) -> tuple[Sums, tuple[FilterModel, FilterState, Array | None]]:
     """The sums, and the gradient of their score in the model, the state and the series.
 
     `by_x` is the derivative of the score in x. Going back in time, each step is rebuilt from what
     the forward pass remembered. `jax.vjp` of it turns `by_state` after the step into `by_state`
     before it, and adds the step's share to `by_model`.
     """
-    sums, (memory, combination, gap_inverse) = _forward(mode, model, state, data)
-    gaps, degree, ones = mode.gap_columns, len(model.ar), jnp.ones_like(sums.squares)
+    sums, (memory, combination, gap_inverse) = _forward(config, model, state, data)
+    gaps, degree, ones = config.gap_columns, len(model.ar), jnp.ones_like(sums.squares)
     by_squares, by_determinant = jax.vjp(score, sums)[1](ones)[0][:2]
 
     def mixed(row: Array) -> Array:
@@ -166,9 +176,11 @@ def _with_gradient(
     def step(carried: tuple, item: tuple) -> tuple[tuple, Array | None]:
         (by_model, by_state, squares), (t, values, observed, (vectors, row)) = carried, item
         unused = jax.tree.map(jnp.zeros_like, by_state.matrices)
-        state = State(vectors, unused, resize(mixed(row)[None], degree, 0))
+        state = FilterState(vectors, unused, resize(mixed(row)[None], degree, 0))
 
-        def contribution(model: Model, state: State, values: Array) -> tuple[tuple, Array]:
+        def contribution(
+            model: FilterModel, state: FilterState, values: Array
+        ) -> tuple[tuple, Array]:
             after, (errors, weight, variance) = _take_in(model, state, data, t, values, observed)
             square, determinant = weight * errors[0] ** 2, jnp.log(variance)
             if gaps:
@@ -179,10 +191,10 @@ def _with_gradient(
         _, back, square = jax.vjp(contribution, model, state, mixed(values), has_aux=True)
         more, by_state, by_values = back((by_state, ones))
         carried = jax.tree.map(jnp.add, by_model, more), by_state, squares + square
-        return carried, by_values[0] if mode.by_series else None
+        return carried, by_values[0] if config.by_series else None
 
     last = jax.tree.map(jnp.zeros_like, (model, with_columns(model, state, 1 + gaps), ones))
-    (by_model, by_state, squares), by_series = _over_time(mode, step, last, data, memory)
+    (by_model, by_state, squares), by_series = _over_time(config, step, last, data, memory)
     # Summed afresh, S keeps its precision where the regressors explain nearly everything.
     sums = sums._replace(squares=squares + 0 * sums.squares)
     return sums, (by_model, by_state._replace(past=None), by_series)
@@ -190,18 +202,18 @@ def _with_gradient(
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
 def evaluate(
-    mode: Mode, score: Score, model: Model, state: State, data: Data
+    config: ScanConfig, score: Score, model: FilterModel, state: FilterState, data: FilterInput
 ) -> tuple[Array, Sums]:
     """The score of the sums, and the sums themselves, which carry no derivative."""
-    sums = compiled(lambda *args: _forward(mode, *args)[0], mode.lanes)(model, state, data)
+    sums = compiled(lambda *args: _forward(config, *args)[0], config.lanes)(model, state, data)
     return score(sums), sums
 
 
 @evaluate.defjvp
-def _evaluate_jvp(mode: Mode, primals: tuple, tangents: tuple) -> tuple[tuple, tuple]:
-    sums, gradient = compiled(partial(_with_gradient, mode), mode.lanes)(*primals)
+def _evaluate_jvp(config: ScanConfig, primals: tuple, tangents: tuple) -> tuple[tuple, tuple]:
+    sums, gradient = compiled(partial(_with_gradient, config), config.lanes)(*primals)
     value, change = jax.jvp(lambda score: score(sums), primals[:1], tangents[:1])
-    moves = *tangents[1:3], tangents[3].columns[:, -1] if mode.by_series else None
+    moves = *tangents[1:3], tangents[3].columns[:, -1] if config.by_series else None
     for slope, move in zip(jax.tree.leaves(gradient), jax.tree.leaves(moves), strict=True):
         change += (slope * move).sum()
     return (value, sums), (change, jax.tree.map(jnp.zeros_like, sums))

@@ -11,8 +11,19 @@ from collections.abc import Sequence
 import numpy as np
 from jax import lax
 
-from .algebra import solve
-from .arrays import Values, constant, delay, fold, hankel, monic, namespace, pad, resize, toeplitz
+from .arrays import (
+    Values,
+    constant,
+    delay,
+    fold,
+    hankel,
+    monic,
+    namespace,
+    pad,
+    resize,
+    solve,
+    toeplitz,
+)
 
 # Multiplying (ar, ma, seasonal_ar, seasonal_ma), as they are reported, by these gives c.
 SIGNS = (-1, 1, -1, 1)

@@ -1,7 +1,7 @@
 """One estimation problem, split into what is compiled in and what is data.
 
-A `Form` gives only capacities. The orders within them, the period, the fixed terms, the length and
-the estimator are all data in the `Problem`, so one compiled program serves many models.
+A `KernelConfig` gives only capacities. The orders within them, the period, the fixed terms, the
+length and the estimator are all data in the `Problem`, so one compiled program serves many models.
 """
 
 from __future__ import annotations
@@ -17,11 +17,10 @@ import numpy as np
 from jax import Array, lax
 from jax.tree_util import Partial
 
-from .._layout import Layout, split
-from .._spec import Spec, layout
+from .._spec import Layout, Spec, layout, split
 from .arrays import Values, pad
-from .innovations import Gaps, Model, Start, State, begin
-from .likelihood import Data, Mode, Score, Sums, evaluate
+from .innovations import FilterModel, FilterStart, FilterState, Gaps, begin
+from .likelihood import FilterInput, ScanConfig, Score, Sums, evaluate
 from .polynomials import SIGNS, expand
 
 
@@ -33,9 +32,9 @@ class Method(NamedTuple):
         start: How it starts the error recursion, from the AR and MA polynomials and p + sP.
         objective: What it minimises, from the `Sums`, the number of errors skipped and σ². The
             Hessian of this is its information.
-        formula: In place of those two: the vector of estimates and the status, from a form and a
+        formula: In place of those two: the vector of estimates and the status, from a config and a
             problem. A formula takes no seasonal coefficients, regressors or fixed terms.
-        covariance: For a formula, the covariance of the vector, from a form, a problem and it.
+        covariance: For a formula, the covariance of the vector, from a config, a problem and it.
         exact: Whether the objective is the exact likelihood, determinant included.
         conditional: Whether it conditions on the first p + sP values. Its AR part may then be
             explosive, and its log-likelihood is the conditional one.
@@ -43,10 +42,10 @@ class Method(NamedTuple):
     """
 
     title: str
-    start: Callable[[Array, Array, Array], Start] | None = None
+    start: Callable[[Array, Array, Array], FilterStart] | None = None
     objective: Callable[[Sums, Array, Array], Array] | None = None
-    formula: Callable[[Form, Problem], tuple[Array, Array]] | None = None
-    covariance: Callable[[Form, Problem, Array], Array] | None = None
+    formula: Callable[[KernelConfig, Problem], tuple[Array, Array]] | None = None
+    covariance: Callable[[KernelConfig, Problem, Array], Array] | None = None
     exact: bool = False
     conditional: bool = False
     gaps: bool = False
@@ -69,7 +68,7 @@ class Style(IntEnum):
     UNBOUNDED = 3
 
 
-class Form(NamedTuple):
+class KernelConfig(NamedTuple):
     """What is compiled in.
 
     Attributes:
@@ -79,7 +78,7 @@ class Form(NamedTuple):
         methods: The estimators that `Problem.method` chooses from.
         walled: Whether any polynomial may have the style `WALLED`.
         gap_columns: How many leading columns are gaps.
-        lanes: As in `Mode`; the batch engine sets it.
+        lanes: As in `ScanConfig`; the batch engine sets it.
         kalman: Whether the Kalman filter crosses the gaps. Any gap columns are then early gaps.
     """
 
@@ -109,7 +108,7 @@ class Problem(NamedTuple):
         styles: The `Style` of each coefficient.
         period: The seasonal period.
         ar_degree: p + sP.
-        method: A position in `Form.methods`.
+        method: A position in `KernelConfig.methods`.
         sigma2: A value to hold σ² at, or 0 to estimate it.
         gaps: The gaps, if they are left to the Kalman filter.
     """
@@ -127,12 +126,12 @@ class Problem(NamedTuple):
 
 
 @lru_cache(maxsize=256)
-def form_of(spec: Spec, method: Method, gaps: bool = False) -> Form:
-    """The form with just the room for one model, and for the Kalman filter if it has `gaps`."""
+def config_of(spec: Spec, method: Method, gaps: bool = False) -> KernelConfig:
+    """The config with just the room for one model, and for the Kalman filter if it has `gaps`."""
     model = layout(spec)
     degree = max(model.ar_degree + gaps * model.startup, model.ma_degree, 1)
     walled = bool((styles_of(model, method) == Style.WALLED).any())
-    return Form(model.sizes, degree, spec.mean, (method,), walled, kalman=gaps)
+    return KernelConfig(model.sizes, degree, spec.mean, (method,), walled, kalman=gaps)
 
 
 @lru_cache(maxsize=256)
@@ -151,16 +150,18 @@ def styles_of(model: Layout, method: Method) -> np.ndarray:
     return np.repeat(np.array(styles, np.int32), model.sizes)
 
 
-def deviations(form: Form, problem: Problem, effects: Array) -> Array:
+def deviations(config: KernelConfig, problem: Problem, effects: Array) -> Array:
     """(time): the series less its mean and regressors."""
-    regression = problem.columns[:, form.gap_columns : -1]
-    return problem.columns[:, -1] - (regression * effects[None, 1 - form.mean :]).sum(1)
+    regression = problem.columns[:, config.gap_columns : -1]
+    return problem.columns[:, -1] - (regression * effects[None, 1 - config.mean :]).sum(1)
 
 
-def recursion(form: Form, problem: Problem, coefficients: Array) -> tuple[Model, State, Array]:
+def recursion(
+    config: KernelConfig, problem: Problem, coefficients: Array
+) -> tuple[FilterModel, FilterState, Array]:
     """The model and first state of the error recursion, and how many errors it skips."""
-    ar, ma = expand(split(form.sizes, coefficients), problem.period, form.degree)
-    rules = [method.start for method in form.methods]
+    ar, ma = expand(split(config.sizes, coefficients), problem.period, config.degree)
+    rules = [method.start for method in config.methods]
     start = None
     for rule in dict.fromkeys(rules):
         chosen = reduce(
@@ -174,7 +175,7 @@ def recursion(form: Form, problem: Problem, coefficients: Array) -> tuple[Model,
 
 
 def score_sums(
-    form: Form,
+    config: KernelConfig,
     problem: Problem,
     coefficients: Array,
     effects: Array | None,
@@ -185,16 +186,16 @@ def score_sums(
     With `effects=None` they are taken at the best effects, and are differentiable only in the
     coefficients.
     """
-    model, state, skipped = recursion(form, problem, coefficients)
-    columns, used = problem.columns, problem.free[form.n_arma + 1 - form.mean :]
+    model, state, skipped = recursion(config, problem, coefficients)
+    columns, used = problem.columns, problem.free[config.n_arma + 1 - config.mean :]
     if effects is not None:
-        series = deviations(form, problem, effects)[:, None]
-        columns, used = jnp.concatenate([columns[:, : form.gap_columns], series], 1), used[:0]
-    used = ~pad(~used, form.gap_columns, 1)
-    data = Data(columns, used, problem.size, skipped, problem.gaps and problem.gaps.observed)
-    mode = Mode(form.gap_columns, effects is not None, form.lanes)
-    value, sums = evaluate(mode, score(skipped), model, state, data)
-    best = pad(sums.effects, 1 - form.mean, 0)
+        series = deviations(config, problem, effects)[:, None]
+        columns, used = jnp.concatenate([columns[:, : config.gap_columns], series], 1), used[:0]
+    used = ~pad(~used, config.gap_columns, 1)
+    data = FilterInput(columns, used, problem.size, skipped, problem.gaps and problem.gaps.observed)
+    config = ScanConfig(config.gap_columns, effects is not None, config.lanes)
+    value, sums = evaluate(config, score(skipped), model, state, data)
+    best = pad(sums.effects, 1 - config.mean, 0)
     return value, sums._replace(effects=best if effects is None else effects)
 
 
@@ -206,10 +207,12 @@ def objective_of_sums(
     return lax.select_n(method, *values) if len(values) > 1 else values[0]
 
 
-def objective(form: Form, problem: Problem, vector: Array) -> Array:
+def objective(config: KernelConfig, problem: Problem, vector: Array) -> Array:
     """The estimator's objective at a vector: minus the log-likelihood, or what stands in for it."""
-    score = partial(Partial, partial(objective_of_sums, form.methods), problem.method, vector[-1])
-    return score_sums(form, problem, vector[: form.n_arma], vector[form.n_arma : -1], score)[0]
+    score = partial(Partial, partial(objective_of_sums, config.methods), problem.method, vector[-1])
+    return score_sums(config, problem, vector[: config.n_arma], vector[config.n_arma : -1], score)[
+        0
+    ]
 
 
 def _mean_objective(
@@ -222,8 +225,10 @@ def _mean_objective(
 
 
 def mean_objective(
-    form: Form, problem: Problem, coefficients: Array, effects: Array | None = None
+    config: KernelConfig, problem: Problem, coefficients: Array, effects: Array | None = None
 ) -> tuple[Array, Sums]:
     """The objective for one observation, at the best effects and σ² unless they are given."""
-    score = partial(Partial, partial(_mean_objective, form.methods), problem.method, problem.sigma2)
-    return score_sums(form, problem, coefficients, effects, score)
+    score = partial(
+        Partial, partial(_mean_objective, config.methods), problem.method, problem.sigma2
+    )
+    return score_sums(config, problem, coefficients, effects, score)
