@@ -193,8 +193,8 @@ def score_sums(
         columns, used = jnp.concatenate([columns[:, : config.gap_columns], series], 1), used[:0]
     used = ~pad(~used, config.gap_columns, 1)
     data = FilterInput(columns, used, problem.size, skipped, problem.gaps and problem.gaps.observed)
-    config = ScanConfig(config.gap_columns, effects is not None, config.lanes)
-    value, sums = evaluate(config, score(skipped), model, state, data)
+    scan = ScanConfig(config.gap_columns, effects is not None, config.lanes)
+    value, sums = evaluate(scan, score(skipped), model, state, data)
     best = pad(sums.effects, 1 - config.mean, 0)
     return value, sums._replace(effects=best if effects is None else effects)
 
