@@ -59,24 +59,34 @@ def sktime():
     pd.testing.assert_frame_equal(forked.fit(panel).predict([0, 1]), alone)
 
 
+class Fatal(float):
+    """A number that ends the process that unpickles it, as a crash would."""
+
+    def __reduce__(self):
+        return sys.exit, (3,)
+
+
+def _forecast(y, **options):
+    from jarma.adapters.statsforecast import ARIMA
+
+    return ARIMA((1, 0, 0), **options).forecast(y, 1)["mean"][0]
+
+
 def _warn_fail_and_go_on():
     import jarma
-    from jarma.adapters import _forks, _model
 
     y = SALES.y.to_numpy()[:60]
     with pytest.warns(jarma.FitWarning):
-        _model.fit(np.ones(60), None, {"order": (1, 0, 0)})
+        _forecast(np.ones(60))
     with pytest.raises(ValueError, match="boxcox"):
-        _model.fit(-y, None, {"order": (1, 0, 0), "boxcox": 0})
+        _forecast(-y, boxcox=0)
     with pytest.raises(RuntimeError, match=r"code 3.*n_jobs=1"):
-        _forks._deputy.call(sys.exit, (3,), {})
-    return _model.fit(y, None, {"order": (1, 0, 0)}).loglik
+        _forecast(y, boxcox=Fatal())
+    return _forecast(y)
 
 
 def mishaps():
-    from jarma.adapters import _model
-
-    expected = _model.fit(SALES.y.to_numpy()[:60], None, {"order": (1, 0, 0)}).loglik
+    expected = _forecast(SALES.y.to_numpy()[:60])
     with multiprocessing.Pool(1) as pool:
         assert pool.apply(_warn_fail_and_go_on) == expected
 

@@ -3,11 +3,11 @@
 import dense
 import numpy as np
 import pytest
+from parameter_vectors import as_params, is_free
 from scipy import linalg, optimize
 
 import jarma
 from jarma.core import Spec
-from jarma.core._spec import layout
 
 pytestmark = pytest.mark.filterwarnings("ignore::jarma.FitWarning", "error::RuntimeWarning")
 
@@ -44,12 +44,12 @@ def fitted(spec, y, exog, **options):
 
 def over_free(fit, function):
     """A function of `Params`, as one of the free parameters; and their estimates."""
-    vector, free = np.hstack(fit.params), layout(fit.spec).free
+    vector, free = np.hstack(fit.params), is_free(fit.spec)
 
     def call(values):
         moved = vector.copy()
         moved[free] = values
-        return function(layout(fit.spec).unpack(moved))
+        return function(as_params(fit.spec, moved))
 
     return call, vector[free]
 
@@ -69,7 +69,7 @@ def test_likelihood_covariance_and_forecasts(spec, gaps):
     loglik, x = over_free(fit, lambda params: dense.loglik(spec, params, y, past))
     assert fit.status == jarma.Status.CONVERGED
     assert fit.loglik == pytest.approx(loglik(x), rel=1e-9)
-    assert fit.nobs == np.count_nonzero(~np.isnan(y)) - layout(spec).startup
+    assert fit.nobs == np.count_nonzero(~np.isnan(y)) - (len(dense.differencing(spec)) - 1)
     stderr = np.sqrt(np.diag(fit.cov))
     slopes = [loglik(x + move) - loglik(x - move) for move in np.diag(1e-3 * stderr)]
     assert np.abs(slopes).max() < 1e-7

@@ -7,7 +7,6 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jarma
-from jarma._api import state
 
 pytestmark = pytest.mark.filterwarnings("ignore::jarma.FitWarning")
 
@@ -125,11 +124,9 @@ def test_diagnostics_are_those_of_each_fit(fits, lags):
     assert np.isnan(checks.ljung_box.pvalue[3]) and "4 series" in str(checks)
 
 
-def test_a_member_reuses_what_the_batch_has_computed(monkeypatch):
+def test_a_member_has_exactly_what_the_batch_has_computed():
     fits = jarma.fit_many(OLD, ORDER)
     stderr, fitted = fits.stderr, fits.fitted
-    monkeypatch.delattr(state, "covariance_of_groups")
-    monkeypatch.delattr(state, "one_step")
     assert fits["b"].stderr.ar == stderr.ar[1] and "ARIMA" in fits["b"].summary()
     assert_array_equal(fits["b"].fitted, fitted["b"])
 

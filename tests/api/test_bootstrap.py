@@ -11,7 +11,6 @@ from scipy import linalg
 
 import jarma
 from jarma import Params
-from jarma._engine.resampling import draw
 from jarma.core import Spec
 
 pytestmark = pytest.mark.filterwarnings("ignore::jarma.FitWarning", "error::RuntimeWarning")
@@ -31,6 +30,9 @@ def boot(fit):
 
 
 def series_of(boot, count):
+    # No public result holds the series that the replicates were fitted to.
+    from jarma._engine.resampling import draw
+
     return draw(boot._plan, 0, count).values
 
 

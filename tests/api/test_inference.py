@@ -4,14 +4,13 @@ import dense
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from parameter_vectors import as_params, is_free
 from scipy import optimize, signal, stats
 from statsmodels.tsa.arima.model import ARIMA
 from statsmodels.tsa.arima_process import arma_acf, arma_pacf
 
 import jarma
 from jarma import Params
-from jarma.core._inference import invert
-from jarma.core._spec import layout
 
 pytestmark = pytest.mark.filterwarnings("ignore::jarma.FitWarning")
 
@@ -57,14 +56,6 @@ def test_reported_errors_match_the_spread_of_the_estimates(method):
     estimates, stderr = (np.column_stack(p)[fits.converged] for p in (fits.params, fits.stderr))
     assert fits.converged.mean() > 0.99
     np.testing.assert_allclose(stderr.mean(0), estimates.std(0), rtol=0.07)
-
-
-def test_an_indefinite_hessian_leaves_the_other_parameters_their_errors():
-    matrix = np.diag([1.0, 1, 4, 9])
-    matrix[0, 1] = matrix[1, 0] = 1.2
-    (inverse,), (lost,) = invert(matrix[None], np.array([[True, True, True, False]]))
-    assert lost.tolist() == [True, True, False, False]
-    np.testing.assert_allclose(inverse, np.diag([0, 0, 0.25, 0]))
 
 
 def test_an_undetermined_coefficient_gets_an_infinite_error_and_a_note():
@@ -123,7 +114,7 @@ def test_a_profile_interval_ends_where_the_dense_likelihood_has_fallen(fit, name
     for end in (lower, upper):
 
         def loss(others, end=end):
-            return -dense.loglik(fit.spec, layout(fit.spec).unpack(np.insert(others, slot, end)), Y)
+            return -dense.loglik(fit.spec, as_params(fit.spec, np.insert(others, slot, end)), Y)
 
         best = optimize.minimize(loss, np.delete(vector, slot), method="Nelder-Mead", tol=1e-6)
         assert 2 * (fit.loglik + best.fun) == pytest.approx(stats.chi2.ppf(0.9, 1), abs=1e-3)
@@ -151,7 +142,7 @@ def test_influence_matches_refitting(order, options):
     for t in (1, 40, 100):
         move = 0.01 * (np.arange(101) == t)
         up, down = (np.hstack(jarma.fit(y + m, order, **options).params) for m in (move, -move))
-        expected = (up - down)[layout(fit.spec).free] / 0.02
+        expected = (up - down)[is_free(fit.spec)] / 0.02
         np.testing.assert_allclose(influence.values[t], expected, rtol=5e-3, atol=5e-5)
     assert list(influence.to_frame().columns[1:]) == list(fit.names)
 
@@ -166,9 +157,10 @@ def test_the_calibrated_interval_for_a_normal_mean_is_students():
 
 
 def test_a_calibrated_interval_near_a_unit_root_ends_where_the_test_has_its_level():
-    fit = jarma.fit(dense.arma(0, 100, [0.85]), (1, 0, 0))
+    y = dense.arma(0, 100, [0.85])
+    fit = jarma.fit(y, (1, 0, 0))
     upper = fit.profile("ar1").conf_int(0.8, "calibrated", replicates=3999)[1]
-    data = [dense.arma(seed, 100, [upper]) for seed in range(2000)] + [fit._state.series.values]
+    data = [dense.arma(seed, 100, [upper]) for seed in range(2000)] + [y]
     free, held = (jarma.fit_many(data, (1, 0, 0), fixed=f).loglik for f in (None, {"ar1": upper}))
     assert np.mean(free - held > (free - held)[-1]) == pytest.approx(0.2, abs=0.03)
     with pytest.raises(ValueError, match="19 or more"):

@@ -3,16 +3,16 @@
 import dense
 import numpy as np
 import pytest
+from parameter_vectors import vector_names
 from shared_files import reference_lines, shared_path, shared_series
 
 import jarma
-from jarma.core._spec import layout
 
 pytestmark = pytest.mark.filterwarnings("ignore::jarma.FitWarning")
 
 
 def named(fit, params):
-    return dict(zip(layout(fit.spec).slots, np.hstack(params), strict=True))
+    return dict(zip(vector_names(fit.spec), np.hstack(params), strict=True))
 
 
 def label(line):

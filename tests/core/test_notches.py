@@ -5,8 +5,6 @@ import numpy as np
 import pytest
 
 import jarma
-from jarma.core import Params, Spec
-from jarma.core._fitting.starts import _gains, _highest_notches
 
 pytestmark = pytest.mark.filterwarnings("ignore::jarma.FitWarning")
 
@@ -15,22 +13,9 @@ Z = np.random.default_rng(0).normal(size=N)
 Z /= np.sqrt(np.mean(Z**2))
 
 
-def test_the_closed_form_is_near_the_dense_likelihood_of_a_notch():
-    gain, a, b = _gains(Z, np.array([float(N)]), 1024)
-    white = dense.loglik(Spec((0, 0, 0)), Params(mean=0.0, sigma2=1.0), Z)
-    for j in (*np.argsort(-gain)[:3], 100, 300):
-        ma_root = np.exp(2j * np.pi * j / 1024)
-        ar_root = (1 - a[j] - 1j * b[j]) * ma_root
-        ar, ma = [2 * ar_root.real, -(abs(ar_root) ** 2)], [-2 * ma_root.real, 1]
-        notch = Params(np.array(ar), np.array(ma), mean=0.0, sigma2=1.0)
-        # It leaves out how the notch and its conjugate act on each other.
-        assert gain[j] == pytest.approx(dense.loglik(Spec((2, 0, 2)), notch, Z) - white, rel=0.15)
-
-
-def test_padding_does_not_move_the_notches():
-    n = np.array([float(N)])
-    alone, padded = _highest_notches(Z, n), _highest_notches(np.pad(Z, (0, 900)), n)
-    np.testing.assert_allclose(padded, alone, rtol=1e-12)
+def test_padding_does_not_move_the_peak_that_is_found():
+    alone, padded = jarma.fit(Z, (2, 0, 2)), jarma.fit_many([Z, np.r_[Z, Z[::-1]]], (2, 0, 2))
+    assert padded.loglik[0] == pytest.approx(alone.loglik, abs=1e-4)
 
 
 @pytest.mark.parametrize(

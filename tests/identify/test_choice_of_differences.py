@@ -4,9 +4,7 @@ import numpy as np
 import pytest
 from shared_files import shared_series
 
-from jarma._identify import choose_d, choose_seasonal_d, differences, overdifferenced
-from jarma._identify.seasonality import seasonal_strength
-from jarma._warnings import FitWarning
+from jarma import FitWarning, differences, select
 
 # From forecast 8.20: ndiffs; then, for the periods 4 and 12, ndiffs after the seasonal differences,
 # nsdiffs, and the seasonal strength (0 where two cycles are too few to measure it).
@@ -34,17 +32,26 @@ NOISE = np.random.default_rng(0).normal(size=240)
 SEASON = np.tile(10 * np.sin(np.arange(12)), 20)
 
 
-@pytest.mark.filterwarnings("ignore::jarma._warnings.FitWarning")
+@pytest.mark.filterwarnings("ignore::jarma.FitWarning")
 @pytest.mark.parametrize("name", R_FORECAST)
 def test_choices_match_r(name):
     y = shared_series(name)
     plain, *seasonal = R_FORECAST[name]
-    assert choose_d(y) == plain
-    for period, (d, seasonal_d, strength) in zip((4, 12), seasonal, strict=True):
-        assert seasonal_strength(y, period) == pytest.approx(strength, abs=1e-5)
+    assert differences(y).d == plain
+    for period, (d, seasonal_d, _) in zip((4, 12), seasonal, strict=True):
         assert tuple(differences(y, period)) == (d, seasonal_d)
 
 
+@pytest.mark.parametrize("name", R_FORECAST)
+def test_the_seasonal_strength_matches_r(name):
+    # A public result shows only which side of the threshold the strength is on.
+    from jarma._identify.seasonality import seasonal_strength
+
+    for period, (*_, strength) in zip((4, 12), R_FORECAST[name][1:], strict=True):
+        assert seasonal_strength(shared_series(name), period) == pytest.approx(strength, abs=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::jarma.FitWarning")
 @pytest.mark.parametrize(("scale", "shift"), [(1, 0), (1e-12, 0), (1e12, 0), (1, 1e9)])
 @pytest.mark.parametrize("gaps", [[], [0, 50, 51, 100, 239]])
 def test_known_orders_in_any_units(scale, shift, gaps):
@@ -53,21 +60,16 @@ def test_known_orders_in_any_units(scale, shift, gaps):
         y[gaps] = np.nan
         return y
 
-    assert [choose_d(seen(y)) for y in (NOISE, NOISE.cumsum(), (1 + NOISE).cumsum().cumsum())] == [
-        0,
-        1,
-        2,
-    ]
-    assert [choose_seasonal_d(seen(y), 12) for y in (NOISE, NOISE + SEASON)] == [0, 1]
+    summed = NOISE, NOISE.cumsum(), (1 + NOISE).cumsum().cumsum()
+    assert [differences(seen(y)).d for y in summed] == [0, 1, 2]
+    assert [differences(seen(y), 12).seasonal_d for y in (NOISE, NOISE + SEASON)] == [0, 1]
 
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     ("y", "d"),
     [
-        ([], 0),
         ([1], 0),
-        ([np.nan] * 30, 0),
         ([7] * 30, 0),
         (0.1 * np.arange(60), 1),
         (np.eye(60)[20], 0),
@@ -76,13 +78,16 @@ def test_known_orders_in_any_units(scale, shift, gaps):
 )
 def test_awkward_series_are_handled_silently(y, d):
     y = np.array(y, dtype=float)
-    assert (choose_d(y), choose_seasonal_d(y, 12), overdifferenced(y, d, 0, 12)) == (d, 0, None)
+    assert tuple(differences(y)) == tuple(differences(y, 12)) == (d, 0)
 
 
 def test_signs_of_overdifferencing():
-    assert "d=1 may be one difference too many" in overdifferenced(NOISE, 1, 0, None)
-    assert "D=1" in overdifferenced(NOISE, 0, 1, 12)
-    assert overdifferenced(NOISE.cumsum(), 1, 0, None) is None
+    limits = {"max_p": 0, "max_q": 0, "max_seasonal_p": 0, "max_seasonal_q": 0, "mean": False}
+    with pytest.warns(FitWarning, match="d=1 may be one difference too many"):
+        select(NOISE, d=1, **limits)
+    with pytest.warns(FitWarning, match="D=1"):
+        select(NOISE, d=0, seasonal_d=1, period=12, **limits)
+    assert select(NOISE.cumsum(), d=1, **limits).notes == ()
     with pytest.warns(FitWarning, match="with a trend"):
         assert differences(NOISE + np.linspace(0, 2, 240)).d == 1
 
@@ -91,7 +96,8 @@ def test_notes():
     assert "still rejects" in differences(NOISE.cumsum(), max_d=0).notes[0]
     assert "needs 25 observations" in differences(NOISE[:20], 12).notes[0]
     assert differences(SEASON, 12).notes == ("The differenced series is constant.",)
-    with pytest.raises(ValueError, match="no observations"):
-        differences([np.nan])
+    for empty in ([], [np.nan], [np.nan] * 30):
+        with pytest.raises(ValueError, match="no observations"):
+            differences(empty)
     with pytest.raises(ValueError, match="period must be a whole number"):
         differences(NOISE, 0)

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from shared_files import shared_series
 from statsmodels.tsa import stattools
 
-from jarma._identify import acf, eacf, pacf
+from jarma import acf, eacf, pacf
 
 NAMES = ["ar2.s", "arma11.s", "color", "hare", "ma1.1.s", "oil.price", "series_a", "series_g"]
 NOISE = np.random.default_rng(0).normal(size=300)

@@ -1,14 +1,14 @@
 """The bundled series equal their sources in statsmodels, and the docstring examples hold."""
 
 import doctest
-import importlib
+import inspect
 
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from statsmodels import datasets as sources
 
+import jarma
 from jarma import datasets
-from jarma._data import read_series
 
 
 @pytest.mark.parametrize(("name", "column"), [("sunspots", "SUNACTIVITY"), ("nile", "volume")])
@@ -28,22 +28,13 @@ def test_co2_is_the_monthly_mean():
 @pytest.mark.parametrize("name", datasets.__all__)
 def test_dated_and_plain_series_agree(name):
     load = getattr(datasets, name)
-    series = read_series(load(dated=True))
-    assert_array_equal(series.values, load())
-    assert (series.name, series.notes) == (name, ())
+    fit = jarma.fit(load(dated=True), (0, 0, 0), mean=False)
+    assert_array_equal(fit.residuals, load())
+    assert (fit.residuals.name, fit.notes) == (name, ())
 
 
-@pytest.mark.filterwarnings("ignore::jarma._warnings.FitWarning")
-@pytest.mark.parametrize(
-    "module",
-    [
-        "datasets",
-        *(f"_identify.{m}" for m in ("correlation", "differencing", "extended", "unit_root")),
-    ],
-)
-def test_docstring_examples(module, monkeypatch):
-    identify = importlib.import_module("jarma._identify")
-    for name in ("acf", "pacf", "eacf", "kpss", "adf", "differences"):
-        monkeypatch.setattr(f"jarma.{name}", getattr(identify, name), raising=False)
-    failed, attempted = doctest.testmod(importlib.import_module(f"jarma.{module}"))
+@pytest.mark.filterwarnings("ignore::jarma.FitWarning")
+@pytest.mark.parametrize("name", ["datasets", "acf", "differences", "eacf", "kpss"])
+def test_docstring_examples(name):
+    failed, attempted = doctest.testmod(inspect.getmodule(getattr(jarma, name)))
     assert attempted and not failed

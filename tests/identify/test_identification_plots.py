@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from jarma._identify import acf, eacf, pacf
+from jarma import acf, eacf, pacf
 from jarma.datasets import sunspots
 
 

@@ -5,7 +5,7 @@ import pytest
 from shared_files import shared_series
 from statsmodels.tsa import stattools
 
-from jarma._identify import adf, kpss
+from jarma import adf, kpss
 
 NAMES = ["ar1.s", "co2", "color", "hare", "ma2.s", "oil.price", "series_a", "series_g"]
 NOISE = np.random.default_rng(0).normal(size=300)
