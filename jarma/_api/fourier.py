@@ -79,7 +79,8 @@ class Waves:
     def added_to(self, panel: Batch) -> Batch:
         if not self.harmonics:
             return panel
-        return panel.with_columns(self.names, self.at(np.arange(panel.lengths.max(initial=0))))
+        table = self.at(np.arange(panel.lengths.max(initial=0)))
+        return panel.with_columns(self.names, [table], np.zeros(len(panel), np.int64))
 
 
 NO_WAVES = Waves()

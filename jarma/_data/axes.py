@@ -58,6 +58,14 @@ class Axes:
         used, which = np.unique(np.append(self.which[rows], NO_AXIS), return_inverse=True)
         return Axes(tuple(self.timelines[axis] for axis in used[1:]), which[:-1] - 1)
 
+    def head(self, lengths: np.ndarray) -> Axes:
+        """The first `lengths[i]` times of each series."""
+        timed, which = self.which != NO_AXIS, self.which.copy()
+        pairs = np.column_stack([self.which, lengths])[timed]
+        distinct, numbers = np.unique(pairs, axis=0, return_inverse=True)
+        which[timed] = numbers.ravel()
+        return Axes(tuple(self.timelines[axis].head(n) for axis, n in distinct.tolist()), which)
+
     def _clock(self, rows: np.ndarray, lengths: np.ndarray) -> Clock | None:
         """The clock for a column of the times of these series, if one column can hold them."""
         axes = np.unique(self.which[rows][lengths[rows] > 0]).tolist()
@@ -88,8 +96,11 @@ class Axes:
         by_axis = np.full((len(self.timelines) + 1, steps), NO_TIME)
         for (clock, calendar), members in groups.items():
             origins = np.array([self.timelines[axis].origin for axis in members])
-            following = Stamps(calendar.following(origins, steps, clock), clock)
-            by_axis[members] = following.on(common, "one series")
+            following = calendar.following(origins, steps, clock)
+            for j, axis in enumerate(members):
+                if self.timelines[axis].cut_off is not None:
+                    following[j] = self.timelines[axis].future_ticks(steps)
+            by_axis[members] = Stamps(following, clock).on(common, "one series")
         ticks = by_axis[self.which]
         if not common.dated:
             plain = (self.which == NO_AXIS) | (lengths == 0)

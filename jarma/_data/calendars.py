@@ -127,6 +127,33 @@ class Calendar:
         days = {"day": 1, "month": _DAYS_A_MONTH}.get(self.unit) or 7 / len(self.marks)
         return self.step * days * clock.per_day
 
+    def spans(self, ticks: np.ndarray, clock: Clock) -> tuple[np.ndarray, np.ndarray]:
+        """The local datetime64 at which the period of each time but the last begins and ends.
+
+        A quarter or a year that is dated by the first day of a month begins then, and one that is
+        dated by the last day ends then, so fiscal ones are kept. Any other day stands for the
+        calendar's own quarter or year.
+        """
+        times, days = clock.display(ticks), self.spacing(clock) / clock.per_day
+        dates = times.astype("datetime64[D]")
+        if self.unit in ("month", "offset") and days >= 28:
+            size, months = round(days / _DAYS_A_MONTH), dates[:-1].astype("datetime64[M]")
+            day = np.median((dates - dates.astype("datetime64[M]")).astype(np.int64)) + 1
+            if day >= 28:
+                months -= size - 1
+            elif day > 3 and 12 % size == 0:  # the first weekday may be the 3rd
+                months -= months.astype(np.int64) % size
+            return months, months + size
+        if self.unit == "day":
+            return dates[:-1], dates[:-1] + self.step
+        if self.unit in ("tick", "wall"):
+            return times[:-1], times[:-1] + self.step
+        if days >= 7:
+            return dates[:-1], dates[1:]
+        if days >= 1:
+            return dates[:-1], dates[:-1] + 1
+        return times[:-1], times[:-1] + min(np.diff(ticks), default=0)
+
     def marks_by_weekday(self, clock: Clock) -> dict[int, int]:
         return Counter(mark // clock.per_day for mark in self.marks)
 

@@ -12,11 +12,21 @@ import numpy as np
 from .clock import Stamps
 from .ids import Ids, id_columns
 from .long_frames import LongFrame, long_table, read_time_column, require_no_times
-from .observations import read_observations
+from .observations import Observations, read_observations
 from .panel_regressors import Shares, share_out
 from .ragged import Ragged, spans, taken
-from .regressors import ID_COL, TARGET_COL, TIME_COL, column_names, require_columns
-from .tables import Table, column_name, index_of, is_column, is_dask_frame, is_table
+from .regressors import column_names, read_regressors, require_columns
+from .tables import (
+    ID_COL,
+    TARGET_COL,
+    TIME_COL,
+    Table,
+    column_name,
+    index_of,
+    is_column,
+    is_dask_frame,
+    is_table,
+)
 from .values import as_array, at_position, complaint, culprit, is_missing, listing, to_floats
 
 _CHUNK = 1 << 15  # values converted at a time: temporaries stay small and in cache
@@ -41,7 +51,7 @@ class Entries:
     """The rows that the caller gave for each series, before they are put on timelines.
 
     Attributes:
-        form: "array", "list", "dict" or "long".
+        form: "single", "array", "list", "dict" or "long".
         values: Packed, series after series.
         stamps: The times of the series that have any, by position; equal times are one object.
             Also by position are `time_names`, the pandas `indexes`, the `names` of series without
@@ -66,6 +76,25 @@ class Entries:
     exog_names: tuple[str, ...] = ()
     picked: np.ndarray | None = None
     shares: Shares | None = None
+
+    @classmethod
+    def of_one(
+        cls, rows: Observations, wanted: tuple[str, ...] | None, time: str | None
+    ) -> Entries:
+        """A lone series. Its regressors are the `wanted` ones, with their times in `time`."""
+        given = None if rows.exog is None else read_regressors(rows.exog, time, wanted)
+        return cls(
+            "single",
+            Ids(range(1) if rows.name is None else (rows.name,)),
+            Ragged.of_one(rows.values),
+            rows.backend,
+            rows.indexed,
+            stamps={} if rows.stamps is None else {0: rows.stamps},
+            time_names={0: rows.time_name},
+            indexes={} if rows.index is None else {0: rows.index},
+            exog_names=() if given is None else given.names,
+            shares=None if given is None else [given],
+        )
 
     def with_regressors(self, exog: Any, wanted: tuple[str, ...] | None = None) -> Entries:
         shares, names = share_out(exog, self.ids, self.time_name, wanted)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .output import repeated_column
-from .regressors import ID_COL
+from .tables import ID_COL
 from .values import listing
 
 

@@ -11,9 +11,8 @@ import numpy as np
 
 from .clock import Stamps
 from .periods import NUMBER_FORMS
-from .regressors import TIME_COL
 from .stamps import date_column, read_index, read_time, read_times
-from .tables import Table
+from .tables import TIME_COL, Table
 from .timeline import Timeline
 
 

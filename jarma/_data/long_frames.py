@@ -10,9 +10,9 @@ import numpy as np
 from .clock import NO_TIME, Stamps
 from .ids import Ids
 from .ragged import Ragged, starts_of
-from .regressors import TIME_COL, require_columns
+from .regressors import require_columns
 from .stamps import date_column, holds_dates, read_times, require_oldest_first, unreadable
-from .tables import Table, column_array, factorize
+from .tables import TIME_COL, Table, column_array, factorize
 from .values import complaint, culprit, to_floats
 
 

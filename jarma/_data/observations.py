@@ -9,10 +9,20 @@ from typing import Any
 import numpy as np
 
 from .clock import NO_TIME, Stamps
-from .reading import Reading
-from .regressors import ID_COL, TARGET_COL, TIME_COL, column_names, require_columns
+from .regressors import column_names, require_columns
 from .stamps import holds_dates, holds_periods, read_index, read_times, require_oldest_first
-from .tables import Table, backend_of, column_array, factorize, index_of, is_table, name_of
+from .tables import (
+    ID_COL,
+    TARGET_COL,
+    TIME_COL,
+    Table,
+    backend_of,
+    column_array,
+    factorize,
+    index_of,
+    is_table,
+    name_of,
+)
 from .timeline import Timeline
 from .values import as_array, checked_floats, listing
 
@@ -31,18 +41,6 @@ class Observations:
     indexed: bool = False  # the times, if any, came from a pandas index
     exog: Any = None
     target: str | None = None  # the column that held the values
-
-    def arranged(self, reading: Reading) -> tuple[Timeline, np.ndarray]:
-        """The timeline, and the position of each value in it."""
-        reading.require_times(self.stamps is not None)
-        if self.stamps is not None:
-            timeline, slots = reading.arrange(self.stamps, self.time_name)
-            return with_typed_labels(timeline, slots, self.index if self.indexed else None), slots
-        n = len(self.values)
-        timeline = (
-            label_timeline(self.index, self.time_name) if self.indexed else Timeline.positions(n)
-        )
-        return timeline, np.arange(n)
 
     def without_blank_rows(self, picked: bool) -> Observations:
         """Drop the rows with neither a time nor a value, which spreadsheets leave behind."""

@@ -5,21 +5,21 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from .axes import NO_AXIS, Axes
+from .clock import Stamps
 from .ids import Ids
 from .inference import infer
-from .locating import require_same_rows
+from .locating import position_of, positions_of_rows, require_same_rows
 from .long_frames import LongFrame, long_table, read_time_column
 from .notes import Note
-from .output import frame_backend, make_frame, with_columns, with_keys
+from .output import SeriesIndex, frame_backend, make_frame, with_columns, with_keys
 from .ragged import spans, starts_of
-from .regressors import TARGET_COL, TIME_COL, require_columns
-from .series import Series
-from .tables import is_dask_frame, is_table
+from .regressors import require_columns
+from .tables import TARGET_COL, TIME_COL, Table, is_column, is_dask_frame, is_table
 from .timeline import Timeline
 
 BY_POSITION = ("faults", "names", "skipped", "blanks")
@@ -33,7 +33,9 @@ class Outline:
     series, padded on the right.
 
     Attributes:
-        form: How the batch came: "array", "list", "dict" or "long".
+        form: How the data came: "single", "array", "list", "dict" or "long".
+        time_name: With `target_name`, what long frames call the times and the values.
+        source_column: The column that held a single series, where later frames should hold it.
         faults: Why a series could not be read, by position. Its length is 0.
         names: The names of series that have no id, by position.
         skipped: How many leading values lacked a regressor and became gaps, by position.
@@ -47,6 +49,7 @@ class Outline:
     backend: str | None = None
     time_name: str = TIME_COL
     target_name: str = TARGET_COL
+    source_column: str | None = None
     indexed: bool = False
     exog_names: tuple[str, ...] = ()
     faults: dict[int, str] = field(default_factory=dict)
@@ -79,10 +82,19 @@ class Outline:
         )
 
     def __len__(self) -> int:
-        return len(self.labels)
+        return len(self.lengths)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {len(self)} series, {len(self.faults)} with faults>"
+
+    @property
+    def single(self) -> bool:
+        """Whether this is one series by itself, whose faults are errors and results columns."""
+        return self.form == "single"
+
+    def error(self, i: int, message: Any) -> ValueError:
+        """An error about a series, which names it if it is one of a batch."""
+        return ValueError(str(message) if self.single else f"Series {self.ids[i]!r}: {message}")
 
     @property
     def ids(self) -> Sequence[Any]:
@@ -94,6 +106,20 @@ class Outline:
 
     def timeline(self, i: int) -> Timeline:
         return self.axes.timeline(i, int(self.lengths[i]))
+
+    def locate(self, i: int, time: Any) -> int:
+        """Where a time or a label is in series i. Without times, an integer is a position."""
+        return position_of(self.timeline(i), time)
+
+    def times_at(self, rows: np.ndarray, positions: np.ndarray) -> Stamps:
+        """The time of series `rows[j]` at `positions[j]`; the positions if no column holds them."""
+        return self.axes.at(rows, np.asarray(positions, np.int64), self.lengths)
+
+    def _cut_to(self, lengths: np.ndarray) -> Self:
+        """The lengths and times of the first `lengths[i]` values of each series."""
+        lengths = np.minimum(lengths, self.lengths)
+        blanks = {i: count for i, count in self.blanks.items() if lengths[i] == self.lengths[i]}
+        return replace(self, lengths=lengths, axes=self.axes.head(lengths), blanks=blanks)
 
     @property
     def seasons(self) -> np.ndarray:
@@ -130,22 +156,10 @@ class Outline:
             notes[i] = alike[key]
         return notes
 
-    def series_with(self, i: int, values: np.ndarray, exog: np.ndarray | None = None) -> Series:
-        """The series at a position, given its values. One with a fault has that as its note."""
-        timeline, skipped = self.timeline(i), self.skipped.get(i, 0)
-        notes = timeline.notes_with(skipped, self.blanks.get(i, 0))
-        return Series(
-            values,
-            np.zeros((len(values), 0)) if exog is None else exog,
-            () if exog is None else self.exog_names,
-            str(self.ids[i]) if self.labels.given else self.names.get(i),
-            timeline,
-            self.backend,
-            (Note(self.faults[i], "fault"),) if i in self.faults else notes,
-            self.indexed,
-            self.target_name,
-            skipped,
-        )
+    def index_of(self, i: int) -> SeriesIndex:
+        """The name and the times of the series at a position."""
+        name = str(self.ids[i]) if self.labels.given else self.names.get(i)
+        return SeriesIndex(name, self.timeline(i), self.backend, self.indexed)
 
     def _frame(self, rows: np.ndarray, times: list[tuple[str, Any]], columns: Any) -> Any:
         backend = frame_backend(self.backend)
@@ -169,7 +183,7 @@ class Outline:
         """
         rows = np.asarray(rows, np.int64)
         times = [
-            (name, self.axes.at(rows, np.asarray(at, np.int64), self.lengths))
+            (name, self.times_at(rows, at))
             for name, at in ((self.time_name, positions), ("cutoff", cutoffs))
             if at is not None
         ]
@@ -181,12 +195,14 @@ class Outline:
         If the series' times cannot share a column, being dates for some and numbers for others,
         a column "step" counts from 1 instead.
         """
+        flat = {name: np.asarray(column).reshape(-1) for name, column in columns.items()}
+        if self.single:
+            return self.index_of(0).frame(flat, future=True)
         steps = np.shape(next(iter(columns.values())))[1]
         stamps = self.axes.future(self.lengths, steps)
         times: tuple[str, Any] = (self.time_name, stamps)
         if stamps is None:
             times = ("step", np.tile(np.arange(1, steps + 1), len(self)))
-        flat = {name: np.asarray(column).reshape(-1) for name, column in columns.items()}
         return self._frame(np.repeat(np.arange(len(self)), steps), [times], flat)
 
     def _observed(self, width: int) -> np.ndarray:
@@ -195,19 +211,32 @@ class Outline:
     def _flat(self, per_time: np.ndarray) -> np.ndarray:
         return per_time if per_time.ndim == 1 else per_time[self._observed(per_time.shape[1])]
 
-    def wrap(self, per_time: np.ndarray, name: str) -> Any:
-        """A per-time array as the batch came: a padded array, a list, a dict or a long frame."""
+    def past_frame(self, columns: Mapping[str, np.ndarray]) -> Any:
+        """A frame of per-time arrays with their times, and in a batch with their ids."""
+        flat = {name: self._flat(column) for name, column in columns.items()}
+        if self.single:
+            return self.index_of(0).frame(flat)
+        rows = np.repeat(np.arange(len(self)), self.lengths)
+        return self.frame_at(rows, spans(0 * self.lengths, self.lengths), flat)
+
+    def wrap_future(self, ahead: np.ndarray, name: str | None = None) -> Any:
+        """An (n, steps) array as it is, or for a single series as the caller's kind of column."""
+        return self.index_of(0).wrap_future(ahead[0], name) if self.single else ahead
+
+    def wrap(self, per_time: np.ndarray, name: str | None = None) -> Any:
+        """A per-time array as the data came: a column, padded array, list, dict or long frame."""
         flat = self._flat(per_time)
+        if self.single:
+            return self.index_of(0).wrap(flat.copy(), name)
         if self.form == "long":
-            rows = np.repeat(np.arange(len(self)), self.lengths)
-            return self.frame_at(rows, spans(0 * self.lengths, self.lengths), {name: flat})
+            return self.past_frame({name or self.target_name: flat})
         if self.form == "array":
             padded = np.full((len(self), self.lengths.max(initial=0)), np.nan)
             padded[self._observed(padded.shape[1])] = flat
             return padded
         items = np.split(flat.copy(), np.cumsum(self.lengths))[:-1]
         if self.backend is not None:
-            items = [self.series_with(i, item).wrap(item) for i, item in enumerate(items)]
+            items = [self.index_of(i).wrap(item) for i, item in enumerate(items)]
         return dict(zip(self.ids, items, strict=True)) if self.form == "dict" else items
 
     def augment(self, frame: Any, columns: Mapping[str, np.ndarray]) -> Any:
@@ -217,6 +246,8 @@ class Outline:
         comes back as one.
         """
         flat = {name: self._flat(column) for name, column in columns.items()}
+        if self.single:
+            return self._augment_one(0, frame, flat)
         if is_dask_frame(frame) and self.axes.timelines:
             widen = partial(Outline(**self.fields()).augment, columns=flat)
             return frame.map_partitions(widen, meta=widen(frame._meta))
@@ -226,7 +257,7 @@ class Outline:
 
         def one(i: int, item: Any) -> Any:
             own = {name: column[starts[i] :][: self.lengths[i]] for name, column in flat.items()}
-            return self.series_with(i, np.zeros(self.lengths[i])).augment(item, own)
+            return self._augment_one(i, item, own)
 
         if isinstance(frame, Mapping):
             return {key: one(self.position(key), item) for key, item in frame.items()}
@@ -236,6 +267,16 @@ class Outline:
             "augment takes a long frame, or a list or dict with a frame for each series, not "
             f"{type(frame).__name__}. For arrays, use .fitted and .residuals."
         )
+
+    def _augment_one(self, i: int, frame: Any, columns: Mapping[str, np.ndarray]) -> Any:
+        if is_column(frame) and hasattr(frame, "to_frame"):
+            frame = frame.to_frame()
+        if not is_table(frame):
+            raise TypeError(
+                f"augment takes a frame or a Series, not {type(frame).__name__}. For an array, use "
+                ".fitted and .residuals."
+            )
+        return with_columns(frame, columns, positions_of_rows(self.timeline(i), Table(frame)))
 
     def _augment_long(self, frame: Any, flat: Mapping[str, np.ndarray]) -> Any:
         time_name = self.time_name if self.axes.timelines else None

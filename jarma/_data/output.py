@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ import numpy as np
 from jarma._warnings import warn
 
 from .clock import NO_TIME, Stamps
-from .tables import Table, backend_of
+from .tables import TIME_COL, Table, backend_of
+from .timeline import Timeline
 
 
 def installed(backend: str | None) -> str | None:
@@ -158,3 +160,66 @@ def with_keys(keys: list[tuple[str, Any]], columns: dict[str, Any]) -> dict[str,
             name += "_"
         joined[name] = values
     return joined | columns
+
+
+def _times(timeline: Timeline, steps: int | None) -> Any:
+    """The past times, or the next `steps`, ready for `make_column`."""
+    if steps is not None:
+        return Stamps(timeline.future_ticks(steps), timeline.clock)
+    if timeline.labels is not None:
+        return list(timeline.labels)
+    return Stamps(timeline.ticks, timeline.clock)
+
+
+def _pandas_index(timeline: Timeline, steps: int | None) -> Any:
+    import pandas as pd
+
+    times = _times(timeline, steps)
+    if isinstance(times, Stamps):
+        # A short future borrows a week of earlier dates, for pandas to find the frequency by.
+        earlier = timeline.ticks[: 0 if steps is None else None][-7:]
+        index = pandas_times(times._replace(ticks=np.r_[earlier, times.ticks]), timeline.name)
+        if isinstance(index, pd.DatetimeIndex) and timeline.calendar.regular:
+            index = pd.DatetimeIndex(index, freq="infer")
+        return index[len(earlier) :]
+    index = pd.Index(times)
+    return index.rename(timeline.name) if index.nlevels == 1 else index
+
+
+@dataclass(frozen=True, eq=False)
+class SeriesIndex:
+    """The name and the times of one series, which label results as the caller's data was.
+
+    Attributes:
+        backend: The caller's frame library; None for arrays.
+        indexed: Whether the times came from a pandas index, and go back to one in frames.
+    """
+
+    name: str | None
+    timeline: Timeline
+    backend: str | None
+    indexed: bool
+
+    def wrap(self, values: Any, name: str | None = None, future: bool = False) -> Any:
+        """One value for each time, in the caller's kind of column; named as the series if None."""
+        values = np.asarray(values)
+        if self.backend is None:
+            return values
+        column = make_column(values, self.backend, self.name if name is None else name)
+        if self.backend == "pandas":
+            column.index = _pandas_index(self.timeline, len(values) if future else None)
+        return column
+
+    def wrap_future(self, values: Any, name: str | None = None) -> Any:
+        """Like `wrap`, for the periods after the end."""
+        return self.wrap(values, name, future=True)
+
+    def frame(self, columns: dict[str, np.ndarray], future: bool = False) -> Any:
+        """A frame of the caller's kind, with the times as its index or its first column."""
+        steps = len(next(iter(columns.values()), ())) if future else None
+        if self.indexed and self.backend == "pandas":
+            frame = make_frame(columns, "pandas")
+            frame.index = _pandas_index(self.timeline, steps)
+            return frame
+        times = (self.timeline.name or TIME_COL, _times(self.timeline, steps))
+        return make_frame(with_keys([times], columns), self.backend)

@@ -11,22 +11,22 @@ import numpy as np
 from .axes import NO_AXIS, Axes
 from .entries import Entries
 from .ids import Ids, id_columns
+from .notes import Note
 from .outline import BY_POSITION, Outline
-from .output import installed
-from .panel_future import about, lay_out_new_rows, read_actual, read_future, read_new_rows
+from .output import SeriesIndex, installed
+from .panel_future import lay_out_new_rows, read_actual, read_future, read_new_rows
 from .placement import place
-from .ragged import Ragged, spans, taken
-from .regressors import TARGET_COL
+from .ragged import Ragged, spans, starts_of, taken
 from .repeats import Past
-from .series import Series
 from .state import decode_key, encode_key, pack_timelines, require_consistent, unpack_timelines
+from .tables import TARGET_COL
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Panel(Outline):
-    """A batch in memory, each series as `read_series` would give it.
+    """One series or many, in memory: float64 values, oldest first, with NaN for a gap.
 
-    `exog` is None without regressors.
+    `exog` is None without regressors. It is NaN at a gap for which a regressor was not given.
     """
 
     values: Ragged
@@ -48,16 +48,54 @@ class Panel(Outline):
         values = self.values.block(rows, width, np.nan)
         if self.exog is None:
             return values, np.zeros((len(rows), width, 0))
-        return values, self.exog.block(rows, width, 0.0)
+        exog = self.exog.block(rows, width, 0.0)
+        exog[np.isnan(exog)] = 0.0
+        return values, exog
 
     def series(self, i: int) -> Series:
-        """The series at a position. One with a fault is empty, and has that as its note."""
+        """The series at a position, as plain arrays. One with a fault has that as its note."""
         i = range(len(self))[i]
-        exog = None if self.exog is None else self.exog.row(i).copy()
-        return self.series_with(i, self.values.row(i).copy(), exog)
+        values, index = self.values.row(i).copy(), self.index_of(i)
+        exog = np.zeros((len(values), 0)) if self.exog is None else self.exog.row(i)
+        notes = index.timeline.notes_with(self.skipped.get(i, 0), self.blanks.get(i, 0))
+        unknown = np.isnan(exog)
+        return Series(
+            **vars(index),
+            values=values,
+            exog=np.where(unknown, 0.0, exog),
+            exog_names=self.exog_names,
+            exog_unknown=unknown.any(axis=1) & np.isnan(values),
+            notes=(Note(self.faults[i], "fault"),) if i in self.faults else notes,
+            target=self.source_column if self.single else self.target_name,
+            skipped=self.skipped.get(i, 0),
+        )
 
     def each_series(self) -> Iterator[Series]:
         return map(self.series, range(len(self)))
+
+    def row(self, i: int) -> Panel:
+        """The series at a position as a single panel, which keeps its fault."""
+        i = range(len(self))[i]
+        if self.single:
+            return self
+        return single_panel(
+            self.index_of(i),
+            self.values.row(i).copy(),
+            None if self.exog is None else self.exog.row(i).copy(),
+            exog_names=self.exog_names,
+            source_column=self.target_name,
+            skipped={0: self.skipped[i]} if i in self.skipped else {},
+            faults={0: self.faults[i]} if i in self.faults else {},
+        )
+
+    def rows(self) -> Iterator[Panel]:
+        return map(self.row, range(len(self)))
+
+    def head(self, lengths: Any) -> Panel:
+        """The first `lengths[i]` values of each series. The times that followed are their future."""
+        cut = self._cut_to(lengths)
+        exog = self.exog and replace(self.exog, lengths=cut.lengths)
+        return replace(cut, values=replace(self.values, lengths=cut.lengths), exog=exog)
 
     def take(self, rows: Any) -> Panel:
         """Some of the series. Without ids, they are numbered afresh."""
@@ -87,20 +125,26 @@ class Panel(Outline):
             faults=dict(sorted({**faults, **self.faults}.items())),
         )
 
-    def with_columns(self, names: tuple[str, ...], table: np.ndarray) -> Panel:
-        """The panel with further regressors, of which each series takes the first rows it needs."""
-        added = Ragged(np.array(table, float), np.zeros(len(self), np.int64), self.lengths)
+    def with_columns(
+        self, names: tuple[str, ...], tables: Sequence[np.ndarray], which: np.ndarray
+    ) -> Panel:
+        """Add regressors, of which series i takes the first rows of `tables[which[i]]`."""
+        if not names:
+            return self
+        flat = np.concatenate([np.empty((0, len(names))), *tables])
+        starts = starts_of(np.array([len(table) for table in tables], np.int64))
+        added = Ragged(flat, starts[which], self.lengths)
         if self.exog is not None:
             parts = [rows.flat[spans(rows.starts, self.lengths)] for rows in (self.exog, added)]
             added = Ragged.packed(np.hstack(parts), self.lengths)
-        return replace(self, exog=added, exog_names=(*self.exog_names, *names)) if names else self
+        return replace(self, exog=added, exog_names=(*self.exog_names, *names))
 
     def past_values(self, i: int) -> Past:
         return Past.of_values(self.values.row(i))
 
     def past_regressors(self, i: int) -> Past:
         assert self.exog is not None
-        return Past(self.exog.row(i), ~np.isnan(self.values.row(i)))
+        return Past(np.nan_to_num(self.exog.row(i)), ~np.isnan(self.values.row(i)))
 
     def future_exog(self, exog: Any, steps: int) -> np.ndarray:
         """The (n, steps, k) regressors of a forecast. An empty series needs none."""
@@ -122,7 +166,7 @@ class Panel(Outline):
         layout, timelines = lay_out_new_rows(self, self.values, positions, entries)
         tails = place(entries, layout, may_begin_late=False)
         for j, fault in tails.faults.items():
-            raise about(entries.ids, j, fault)
+            raise self.error(positions[j], fault)
         which, timed = self.axes.which.copy(), layout.which != NO_AXIS
         which[positions[timed]] = len(self.axes.timelines) + layout.which[timed]
         values, exog = self.values.lengthened(positions, tails.values), self.exog
@@ -135,11 +179,20 @@ class Panel(Outline):
             lengths=values.lengths,
             axes=Axes((*self.axes.timelines, *timelines), which).take(np.arange(len(self))),
             blanks=values.blank_ends(),
+            faults={} if self.single else self.faults,
         )
 
     def to_state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         """A JSON-able dict and numeric arrays, from which `from_state` rebuilds the panel."""
-        meta, arrays = pack_timelines(self.axes.timelines)
+        meta, arrays = pack_timelines([self.timeline(0)] if self.single else self.axes.timelines)
+        meta |= {"exog_names": list(self.exog_names), "backend": self.backend}
+        meta["indexed"] = self.indexed
+        if self.single:
+            series = self.series(0)
+            meta |= {"name": series.name, "notes": list(map(str, series.notes))}
+            meta |= {"target_name": self.source_column, "skipped": self.skipped.get(0, 0)}
+            exog = series.exog if self.exog is None else _saved_exog(self.exog.row(0))
+            return meta, arrays | {"values": series.values, "exog": exog}
         id_names = self.labels.columns
         meta |= {
             "ids": [encode_key(key) for key in self.ids] if self.labels.given else None,
@@ -148,26 +201,29 @@ class Panel(Outline):
             "form": self.form,
             "skipped": {str(i): count for i, count in self.skipped.items()},
             "time_name": self.time_name,
-            "exog_names": list(self.exog_names),
-            "backend": self.backend,
-            "indexed": self.indexed,
             "problems": {str(i): text for i, text in self.faults.items()},
             "names": {str(i): text for i, text in self.names.items()},
         }
         arrays |= {"values": self.values.flat, "starts": self.values.starts}
         arrays |= {"lengths": self.lengths, "axis": self.axes.which.copy()}
         if self.exog is not None:
-            arrays |= {"exog": self.exog.flat, "exog_starts": self.exog.starts}
+            arrays |= {"exog": _saved_exog(self.exog.flat), "exog_starts": self.exog.starts}
         return meta, arrays
 
     @classmethod
-    def from_state(cls, meta: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Panel:
+    def from_state(
+        cls, meta: Mapping[str, Any], arrays: Mapping[str, np.ndarray], single: bool = False
+    ) -> Panel:
         """Rebuild a panel. The dtype of its id column is inferred from the ids."""
+        if single:
+            return _single_from_state(meta, arrays)
         lengths, names = np.array(arrays["lengths"], np.int64), tuple(meta["exog_names"])
 
         def ragged(flat: str, starts: str, shape: tuple[int, ...]) -> Ragged:
             rows = Ragged(
-                np.array(arrays[flat], float), np.array(arrays[starts], np.int64), lengths
+                (_loaded_exog if shape else np.array)(np.asarray(arrays[flat], float)),
+                np.array(arrays[starts], np.int64),
+                lengths,
             )
             require_consistent(rows.in_bounds and rows.flat.shape[1:] == shape)
             return rows
@@ -203,3 +259,113 @@ def _likely_form(meta: Mapping[str, Any], lengths: np.ndarray) -> str:
     if meta["ids"] is not None:
         return "long" if meta["backend"] and not meta["indexed"] else "dict"
     return "list" if meta["backend"] or len(set(lengths[lengths > 0].tolist())) > 1 else "array"
+
+
+def single_panel(
+    index: SeriesIndex, values: np.ndarray, exog: np.ndarray | None, **fields: Any
+) -> Panel:
+    """A panel of one series by itself, with its name as its id. It takes the arrays over."""
+    rows = Ragged.of_one(values)
+    return Panel(
+        form="single",
+        labels=Ids(range(1) if index.name is None else (index.name,)),
+        axes=Axes((index.timeline,), np.zeros(1, np.int64)),
+        backend=index.backend,
+        indexed=index.indexed,
+        values=rows,
+        lengths=rows.lengths,
+        blanks=rows.blank_ends(),
+        exog=Ragged.of_one(exog) if exog is not None and exog.shape[1] else None,
+        **fields,
+    )
+
+
+def _saved_exog(exog: np.ndarray) -> np.ndarray:
+    """Regressors as files hold them: one that was not given is -0.0, and a true zero is 0.0."""
+    return np.where(np.isnan(exog), -0.0, exog + 0.0)
+
+
+def _loaded_exog(saved: np.ndarray) -> np.ndarray:
+    return np.where((saved == 0) & np.signbit(saved), np.nan, saved)
+
+
+def _single_from_state(meta: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Panel:
+    (timeline,) = unpack_timelines(meta, arrays)
+    values, exog = np.array(arrays["values"], float), np.asarray(arrays["exog"], float)
+    names, n, skipped = tuple(meta["exog_names"]), len(timeline), int(meta.get("skipped", 0))
+    require_consistent(values.shape == (n,) and exog.shape == (n, len(names)))
+    panel = single_panel(
+        SeriesIndex(meta["name"], timeline, installed(meta["backend"]), meta["indexed"]),
+        values,
+        _loaded_exog(exog),
+        exog_names=names,
+        source_column=meta.get("target_name", meta["name"]),
+        skipped={0: skipped} if skipped else {},
+    )
+    # Notes on reading follow from the timeline. Only a fault has to be taken from the file, where
+    # the first format began every other note with a small letter or a digit.
+    saved = meta["notes"]
+    if len(saved) == 1 and saved[0][:1].isupper() and saved[0] not in panel.notes.get(0, ()):
+        return replace(panel, faults={0: saved[0]})
+    return panel
+
+
+@dataclass(frozen=True, eq=False)
+class Series(SeriesIndex):
+    """One series of a panel as plain arrays, for plots and for identifying a model.
+
+    Attributes:
+        exog: (n, k), and always finite.
+        exog_unknown: Which rows are gaps at which some regressor was not given.
+    """
+
+    values: np.ndarray
+    exog: np.ndarray
+    exog_names: tuple[str, ...]
+    exog_unknown: np.ndarray
+    notes: tuple[Note, ...]
+
+    @property
+    def season(self) -> int | None:
+        """The seasonal period that the dates suggest."""
+        return self.timeline.season
+
+    # TRANSITIONAL, from here to the end of the class: each goes through a panel of one.
+    target: str | None = None
+    skipped: int = 0
+
+    def _panel(self) -> Panel:
+        return single_panel(
+            self,
+            self.values.copy(),
+            np.where(self.exog_unknown[:, None] & (self.exog == 0), np.nan, self.exog),
+            exog_names=self.exog_names,
+            source_column=self.target,
+            skipped={0: self.skipped} if self.skipped else {},
+            faults=dict(enumerate(str(note) for note in self.notes if note.kind == "fault")),
+        )
+
+    def head(self, n: int) -> Series:
+        return self._panel().head(n).series(0)
+
+    def position(self, label: Any) -> int:
+        return self._panel().locate(0, label)
+
+    def augment(self, frame: Any, columns: Mapping[str, np.ndarray]) -> Any:
+        return self._panel().augment(frame, columns)
+
+    def append(self, new_y: Any, exog: Any = None) -> Series:
+        return self._panel().append(new_y, exog).series(0)
+
+    def future_exog(self, exog: Any, steps: int) -> np.ndarray:
+        return self._panel().future_exog(exog, steps)[0]
+
+    def actual(self, data: Any, steps: int) -> np.ndarray:
+        return self._panel().actual(data, steps)[0]
+
+    def to_state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        return self._panel().to_state()
+
+    @staticmethod
+    def from_state(meta: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Series:
+        return Panel.from_state(meta, arrays, True).series(0)

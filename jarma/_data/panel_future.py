@@ -19,25 +19,21 @@ from .future import (
     require_every_step,
     too_short,
 )
-from .ids import Ids
 from .long_frames import long_table
+from .observations import read_observations
 from .outline import Outline
-from .panel_regressors import as_cube, share_out
+from .panel_regressors import Shares, as_cube, share_out
 from .placement import Layout
 from .ragged import Ragged
-from .regressors import TIME_COL, Regressors, column_names, read_regressors, require_match
+from .regressors import Regressors, column_names, read_regressors, require_match
 from .repeats import Past
 from .stamps import date_column
-from .tables import Table, as_frame_if_row, in_memory, is_table
+from .tables import TIME_COL, Table, as_frame_if_row, in_memory, is_table
 from .timeline import Timeline
 from .values import listing
 
 # The past of the series at a position. It is asked for in ascending order, and only if needed.
 PastOf = Callable[[int], Past]
-
-
-def about(ids: Ids, i: int, message: Any) -> ValueError:
-    return ValueError(f"Series {ids.keys[i]!r}: {message}")
 
 
 def _matched(
@@ -53,7 +49,7 @@ def _matched(
         try:
             rows, repeated = future_rows(share, batch.timeline(i), steps, partial(past_of, i), what)
         except ValueError as error:
-            raise about(batch.labels, i, error) from None
+            raise batch.error(i, error) from None
         if repeated is None:
             by_time[key] = rows
         yield i, rows, repeated
@@ -66,36 +62,50 @@ def read_future(batch: Outline, exog: Any, steps: int, past_of: PastOf) -> np.nd
     future, used = np.zeros((n, steps, len(names))), np.flatnonzero(batch.lengths)
     if exog is None:
         return future
-    cube = as_cube(exog, n, names)
+    cube = None if batch.single else as_cube(exog, n, names)
     table = None if cube is None else cube[0]
-    if cube is None and isinstance(exog, np.ndarray):
+    if cube is None and isinstance(exog, np.ndarray) and not batch.single:
         table = read_regressors(exog, None, names).values[None]
     if table is not None and table.shape[1] < steps:
         raise too_short(names, table.shape[1], steps)
     if table is not None and table.shape[1] == steps and (batch.lengths[used] > steps).all():
         future[used] = table if cube is None else table[used]  # too few rows to hold a past
     else:
-        shares, _ = share_out(exog, batch.labels, batch.time_name, names)
+        if batch.single:
+            shares: Shares = [read_regressors(exog, batch.timeline(0).name, names)]
+        else:
+            shares, _ = share_out(exog, batch.labels, batch.time_name, names)
         given = {}
         for i in used.tolist():
             if isinstance(share := shares[i], str):
-                raise about(batch.labels, i, share)
+                raise batch.error(i, share)
             given[i] = share
         for i, rows, repeated in _matched(batch, given, steps, past_of, "exog"):
             try:
                 if rows.min() < 0:
                     require_every_step(rows, names, batch.timeline(i), repeated)
             except ValueError as error:
-                raise about(batch.labels, i, error) from None
+                raise batch.error(i, error) from None
             future[i] = given[i].values[rows]
     if not (finite := np.isfinite(future).all(axis=(1, 2))).all():
         first = int(finite.argmin())
-        raise about(batch.labels, first, missing_step(future[first], names))
+        raise batch.error(first, missing_step(future[first], names))
     return future
 
 
 def _later_entries(batch: Outline, data: Any, exog: Any) -> tuple[np.ndarray, Entries]:
     """More rows for a batch, and the position in it of each of their series, or -1."""
+    if batch.single:
+        timeline, target = batch.timeline(0), batch.source_column
+        rows = read_observations(
+            as_frame_if_row(data, [target]),
+            exog,
+            scalar=True,
+            time_name=timeline.name,
+            target=target,
+            index_is_time=timeline.is_calendar,
+        )
+        return np.zeros(1, np.int64), Entries.of_one(rows, batch.exog_names, timeline.name)
     columns = Columns(batch.labels.columns, batch.time_name, batch.target_name)
     if is_table(data):
         table = long_table(data, columns.ids, columns.time)
@@ -120,10 +130,10 @@ def _later_entries(batch: Outline, data: Any, exog: Any) -> tuple[np.ndarray, En
 
 def _usable(batch: Outline, positions: np.ndarray, entries: Entries) -> tuple[np.ndarray, Entries]:
     """The entries that have rows for a sound series, in the batch's order. A fault is an error."""
-    sound = (positions >= 0) & ~np.isin(positions, list(batch.faults))
+    sound = (positions >= 0) & (batch.single | ~np.isin(positions, list(batch.faults)))
     for j, fault in entries.faults.items():
         if sound[j]:
-            raise about(entries.ids, j, fault)
+            raise batch.error(positions[j], fault)
     kept = np.flatnonzero(sound & (entries.values.lengths > 0))
     kept = kept[np.argsort(positions[kept])]
     return positions[kept], entries.take(kept)
@@ -152,11 +162,12 @@ def _has_columns(data: Any, names: Sequence[str]) -> bool:
 
 def read_new_rows(batch: Outline, data: Any, exog: Any) -> tuple[np.ndarray, Entries]:
     """The ascending positions of the series that have new rows, and those rows."""
-    data = as_frame_if_row(in_memory(data), [*batch.labels.columns, batch.target_name])
+    keys = [batch.source_column] if batch.single else [*batch.labels.columns, batch.target_name]
+    data = as_frame_if_row(in_memory(data), keys)
     exog, names = in_memory(exog), batch.exog_names
     if (picked := column_names(exog)) is not None and set(picked) >= set(names):
         exog = list(names) or picked or None
-    elif picked is not None:
+    elif picked is not None and not batch.single:
         raise ValueError(f"exog must name the model's regressors, which are {listing(names)}.")
     elif exog is None and names and _has_columns(data, names):
         exog = list(names)
@@ -167,7 +178,7 @@ def read_new_rows(batch: Outline, data: Any, exog: Any) -> tuple[np.ndarray, Ent
             f"The new data has the id {listing(entries.ids.keys[j] for j in unknown[:9])}, which "
             "no fitted series has. Drop its rows, or fit it with fit_many."
         )
-    if exog is not None and column_names(exog) is None:
+    if exog is not None and column_names(exog) is None and not batch.single:
         entries = entries.with_regressors(exog, names)
     return _usable(batch, positions, entries)
 
@@ -185,7 +196,7 @@ def lay_out_new_rows(
             try:
                 require_new(batch.timeline(i), values.row(i), entries.values.row(j), index)
             except ValueError as error:
-                raise about(batch.labels, i, error) from None
+                raise batch.error(i, error) from None
         if axes[j] != NO_AXIS or stamps is not None:
             key = axes[j], batch.lengths[i], counts[j], id(stamps)
             groups.setdefault(key, []).append(j)
@@ -195,10 +206,11 @@ def lay_out_new_rows(
         try:
             whole, slots = lengthened(batch.timeline(i), entries.stamps.get(j), counts[j])
         except ValueError as error:
-            raise about(batch.labels, i, error) from None
+            raise batch.error(i, error) from None
         if not entries.was_sorted.isdisjoint(members):
             whole = replace(whole, was_sorted=True)
         n = batch.lengths[i]
-        layout.put(members, replace(whole, ticks=whole.ticks[n:], labels=None), slots - n)
+        labels = whole.labels and whole.labels[n:]
+        layout.put(members, replace(whole, ticks=whole.ticks[n:], labels=labels), slots - n)
         wholes.append(whole)
     return layout, wholes

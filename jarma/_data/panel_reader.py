@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .axes import Axes
 from .entries import Columns, Entries, read_entries
+from .observations import read_observations, require_named_columns
 from .outline import Outline
 from .panel import Panel
-from .panel_future import about
 from .panel_regressors import as_cube, is_shared
 from .placement import Placed, lay_out, place, settled
 from .ragged import Ragged
 from .reading import Reading
-from .regressors import ID_COL, TARGET_COL, TIME_COL, column_names, read_regressors
-from .tables import in_memory
+from .regressors import column_names, read_regressors
+from .tables import ID_COL, TARGET_COL, TIME_COL, column_name, in_memory
 
 
 def _panel(
@@ -48,7 +49,7 @@ def panel_of(entries: Entries, reading: Reading, columns: Columns) -> Panel:
 def require_suitable_frequency(batch: Outline, reading: Reading) -> None:
     """A `freq` that no series is on is a mistake in the call, not in the series."""
     if reading.frequency is not None and len(batch.faults) == len(batch) > 0:
-        raise about(batch.labels, 0, batch.faults[0])
+        raise batch.error(0, batch.faults[0])
 
 
 def _with_array(entries: Entries, exog: Any, columns: Columns) -> Panel:
@@ -66,7 +67,7 @@ def _with_array(entries: Entries, exog: Any, columns: Columns) -> Panel:
         )
     axes = Axes.undated(n)
     if not names or (cube is None and np.isfinite(table).all()):
-        rows = Ragged(table + 0.0, np.zeros(n, dtype=np.int64), values.lengths) if names else None
+        rows = Ragged(table, np.zeros(n, dtype=np.int64), values.lengths) if names else None
         placed = Placed(values, rows, entries.faults, {})
     else:
         table = table if cube is not None else np.tile(table, (n, 1))
@@ -101,3 +102,18 @@ def read_panel(
     panel = panel_of(entries, reading, columns)
     require_suitable_frequency(panel, reading)
     return panel
+
+
+def read_single(y: Any, exog: Any, time_col: Any, target_col: Any, freq: Any, period: Any) -> Panel:
+    """Read one series by itself, raising its fault. A column that is not named is recognised."""
+    reading = Reading.of(freq, period)
+    time_col, target_col = column_name(time_col, "time_col"), column_name(target_col, "target_col")
+    if time_col is not None or target_col is not None:
+        require_named_columns(y, exog, time_col, target_col)
+    rows = read_observations(y, exog, time_name=time_col, target=target_col, index_is_time=True)
+    reading.require_times(rows.stamps is not None)
+    entries = Entries.of_one(rows, None, rows.time_name)
+    panel = panel_of(entries, reading, Columns(target=target_col or TARGET_COL))
+    if panel.faults:
+        raise panel.error(0, panel.faults[0])
+    return replace(panel, time_name=time_col or TIME_COL, source_column=rows.target)

@@ -7,7 +7,7 @@ cell or a missing regressor does reading take a second look, at those partitions
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from operator import methodcaller
@@ -18,20 +18,19 @@ import numpy as np
 from jarma._runtime.schedulers import Scheduler, task
 
 from .clock import NO_TIME, Stamps
-from .entries import Columns, Entries, checked_table, from_long
+from .entries import Columns, Entries, checked_table, from_long, is_many
 from .long_frames import LongFrame, time_column
 from .outline import Outline
-from .panel import Panel
+from .panel import Panel, Series
 from .panel_future import read_actual, read_future, read_new_rows
-from .panel_reader import panel_of, read_panel, require_suitable_frequency
+from .panel_reader import panel_of, read_panel, read_single, require_suitable_frequency
 from .ragged import starts_of
 from .reading import Reading
-from .regressors import ID_COL, TARGET_COL, TIME_COL, column_names
+from .regressors import column_names
 from .regrouping import Rows, regroup
 from .repeats import Past
-from .series import Series
 from .survey import Census, survey
-from .tables import is_dask_frame
+from .tables import ID_COL, TARGET_COL, TIME_COL, columns_of, is_dask_frame
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -51,15 +50,23 @@ class PartitionedPanel(Outline):
     def piece_of(self, rows: Any) -> Any:
         return self.firsts.searchsorted(rows, "right") - 1
 
-    def series(self, i: int) -> Series:
+    def row(self, i: int) -> Panel:
+        """As `Panel.row`."""
         i = range(len(self))[i]
         piece = self.piece_of(i)
-        fetch = methodcaller("series", int(i - self.firsts[piece]))
+        fetch = methodcaller("row", int(i - self.firsts[piece]))
         return self.scheduler.run([task(fetch, on=[self.pieces[piece]])])[0]
 
-    def each_series(self) -> Iterator[Series]:
+    def rows(self) -> Iterator[Panel]:
+        """Every series as a single panel, with one piece in memory at a time."""
         for piece in self.pieces:
-            yield from self.scheduler.run([piece])[0].each_series()
+            yield from self.scheduler.run([piece])[0].rows()
+
+    def series(self, i: int) -> Series:
+        return self.row(i).series(0)
+
+    def each_series(self) -> Iterator[Series]:
+        return (row.series(0) for row in self.rows())
 
     def gathered(self) -> Panel:
         return Panel.concat(self.scheduler.run(self.pieces))
@@ -77,11 +84,23 @@ class PartitionedPanel(Outline):
         """As `Panel.actual`."""
         return read_actual(self, data, steps, self._pasts(Panel.past_values))
 
-    def with_columns(self, names: tuple[str, ...], table: np.ndarray) -> PartitionedPanel:
-        """As `Panel.with_columns`."""
-        widen = methodcaller("with_columns", names, table)
-        pieces = tuple(task(widen, on=[piece]) for piece in self.pieces)
-        return replace(self, pieces=pieces, exog_names=(*self.exog_names, *names))
+    def head(self, lengths: Any) -> PartitionedPanel:
+        """As `Panel.head`."""
+        cut = self._cut_to(lengths)
+        parts = zip(self.pieces, np.split(cut.lengths, self.firsts[1:]), strict=True)
+        pieces = [task(methodcaller("head", own), on=[piece]) for piece, own in parts]
+        return replace(cut, pieces=tuple(pieces))
+
+    def with_columns(
+        self, names: tuple[str, ...], tables: Sequence[np.ndarray], which: np.ndarray
+    ) -> PartitionedPanel:
+        """As `Panel.with_columns`. A piece is sent only the tables that it uses."""
+        pieces = []
+        for piece, own in zip(self.pieces, np.split(which, self.firsts[1:]), strict=True):
+            used, local = np.unique(own, return_inverse=True)
+            widen = methodcaller("with_columns", names, [tables[k] for k in used], local)
+            pieces.append(task(widen, on=[piece]))
+        return replace(self, pieces=tuple(pieces), exog_names=(*self.exog_names, *names))
 
     def append(self, data: Any, exog: Any = None) -> PartitionedPanel:
         """As `Panel.append`. The new rows are read in memory, and sent to their pieces."""
@@ -189,3 +208,48 @@ def read_batch(
         firsts=starts_of(np.array([len(outline) for outline in known])),
         scheduler=scheduler,
     )
+
+
+def read_data(
+    data: Any,
+    exog: Any = None,
+    *,
+    single: bool | None,
+    id_col: Any = ID_COL,
+    time_col: str | None = None,
+    target_col: str | None = None,
+    freq: Any = None,
+    period: Any = None,
+    executor: Any = None,
+) -> Batch:
+    """Check series and their regressors, sort them by time and mark absent periods as gaps.
+
+    Args:
+        single: Whether the data is one series, whose fault is an error, or a batch, in which the
+            faults of series go to `faults`. With None the data decides.
+        time_col: The column or index of times. With None, that of one series is recognised, and
+            the rows of a long frame are taken in the order given.
+        target_col: The column of values; that of one series is recognised if this is None.
+        freq: The calendar of the times, if it is not to be inferred.
+        period: The model's seasonal period, which decides between calendars; "auto" if it will
+            be the one that the dates suggest.
+        executor: What computes a Dask frame.
+    """
+    if single is None and (single := not is_many(data, id_col)):
+        # The default names are only a preference: without such columns, others are recognised.
+        present = columns_of(data)
+        time_col = None if time_col == TIME_COL and TIME_COL not in present else time_col
+        target_col = None if target_col == TARGET_COL and TARGET_COL not in present else target_col
+    if single:
+        return read_single(data, exog, time_col, target_col, freq, period)
+    read = partial(read_batch, data, exog, executor, freq=freq, period=period)
+    return read(
+        id_col=id_col,
+        time_col=time_col,
+        target_col=TARGET_COL if target_col is None else target_col,
+    )
+
+
+def read_series(y: Any, exog: Any = None, **options: Any) -> Series:
+    """One series as plain arrays. The options are those of `read_data`."""
+    return read_data(y, exog, single=True, **options).series(0)

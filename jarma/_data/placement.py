@@ -73,10 +73,13 @@ def lay_out(entries: Entries, reading: Reading) -> Layout:
             continue
         if first in entries.was_sorted:
             timeline = replace(timeline, was_sorted=True)
-        layout.put(members, with_typed_labels(timeline, slots, entries.indexes.get(first)), slots)
+        index = entries.indexes.get(first) if entries.indexed else None
+        layout.put(members, with_typed_labels(timeline, slots, index), slots)
     for i, index in entries.indexes.items():
         if i not in entries.stamps:
             layout.put([i], label_timeline(index, entries.time_names[i]), np.arange(len(index)))
+    if entries.form == "single" and not layout.timelines:
+        layout.put([0], Timeline.positions(layout.lengths[0]), np.arange(layout.lengths[0]))
     return layout
 
 

@@ -52,6 +52,10 @@ class Ragged:
         return cls(flat, starts_of(lengths), lengths)
 
     @classmethod
+    def of_one(cls, row: np.ndarray) -> Ragged:
+        return cls(row, np.zeros(1, np.int64), np.array([len(row)]))
+
+    @classmethod
     def concat(cls, parts: Sequence[Ragged]) -> Ragged:
         shifts = starts_of(np.array([len(part.flat) for part in parts]))
         return cls(

@@ -16,14 +16,9 @@ from .clock import Stamps, sort_order
 from .output import make_frame
 from .ragged import Ragged, spans
 from .stamps import date_column, read_index, read_times
-from .tables import Table, as_frame_if_row, index_of, is_table, name_of
+from .tables import ID_COL, TIME_COL, Table, as_frame_if_row, index_of, is_table, name_of
 from .timeline import Timeline
 from .values import as_array, checked_floats, listing
-
-ID_COL, TIME_COL, TARGET_COL = "unique_id", "ds", "y"
-# A regressor that is not given at a gap. It counts as 0, and its sign tells it from a true zero
-# through every copy and saved file, with no mask to carry along.
-NOT_GIVEN = -0.0
 
 
 @dataclass(frozen=True)
@@ -205,13 +200,12 @@ def settle(
 ) -> tuple[Ragged, np.ndarray, dict[int, int], dict[int, str]]:
     """Deal with the NaN in regressors that have a row for each of the packed values.
 
-    At a gap they become `NOT_GIVEN`. Where a regressor has not begun yet, as a lagged one has not,
-    the value becomes a gap. Anywhere else NaN is a fault.
+    At a gap they stay, and count as 0. Where a regressor has not begun yet, as a lagged one has
+    not, the value becomes a gap. Anywhere else NaN is a fault.
 
     Returns:
         The values, the regressors, and by series the number of values left out and the faults.
     """
-    exog = exog + 0.0  # which turns a negative zero of the caller's into 0
     if np.isfinite(exog).all():
         return values, exog, {}, {}
     missing, skipped = np.isnan(exog), {}
@@ -230,27 +224,9 @@ def settle(
         flat = values.flat.copy()
         flat[early] = np.nan
         values = replace(values, flat=flat)
-    exog = np.where(missing & np.isnan(values.flat)[:, None], NOT_GIVEN, exog)
-    bad = ~np.isfinite(exog)
+    bad = np.isinf(exog) | (missing & ~np.isnan(values.flat)[:, None])
     faults = {
         i: missing_value(names[bad[at].argmax()], where(i, at - values.starts[i]))
         for i, at in values.first_hits(np.flatnonzero(bad.any(axis=1)))
     }
     return values, exog, skipped, faults
-
-
-def settle_one(
-    values: np.ndarray,
-    exog: np.ndarray,
-    names: tuple[str, ...],
-    timeline: Timeline,
-    may_begin_late: bool,
-) -> tuple[np.ndarray, np.ndarray, int]:
-    """`settle` for one series, whose fault is an error."""
-    rows = Ragged.packed(values, np.array([len(values)]))
-    rows, exog, skipped, faults = settle(
-        rows, exog, names, lambda _, at: timeline.where(at), may_begin_late
-    )
-    if faults:
-        raise ValueError(faults[0])
-    return rows.flat.copy(), exog, skipped.get(0, 0)

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+ID_COL, TIME_COL, TARGET_COL = "unique_id", "ds", "y"
 _LIBRARIES = ("pandas", "polars", "pyarrow")
 _COLUMNS = ("Series", "Index", "ExtensionArray", "Array", "ChunkedArray")
 _TABLES = ("DataFrame", "LazyFrame", "Table", "RecordBatch")
@@ -53,6 +54,11 @@ def is_dask_frame(data: Any) -> bool:
 def in_memory(data: Any) -> Any:
     """A Dask collection computed, and anything else as it is."""
     return data.compute() if _is_dask(data) else data
+
+
+def columns_of(data: Any) -> list[str]:
+    """The names of a frame's columns; none for anything else."""
+    return Table(data).names if is_table(data) else []
 
 
 def index_of(data: Any) -> Any:

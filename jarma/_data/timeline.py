@@ -156,6 +156,15 @@ class Timeline:
             return np.full(steps, "NaT", dtype=f"datetime64[{self.clock.unit}]")
         return self.clock.display(self.future_ticks(steps))
 
+    def spans(self, steps: int) -> tuple[np.ndarray, np.ndarray]:
+        """When the period of each row, and of `steps` future rows, begins and ends.
+
+        Both are local datetime64[s], and the end is the first instant outside the period.
+        """
+        ticks = np.r_[self.ticks, self.future_ticks(steps + 1)]
+        starts, ends = self.calendar.spans(ticks, self.clock)
+        return starts.astype("datetime64[s]"), ends.astype("datetime64[s]")
+
     def label(self, position: int) -> str:
         """The time at a position, which may lie past the end."""
         if position >= len(self):
@@ -167,7 +176,7 @@ class Timeline:
     def where(self, position: int) -> str:
         """A place for a message: its label, or its position if there are no labels."""
         plain = self.clock.kind == "position" and self.labels is None
-        return f"position {position}" if plain else self.label(position)
+        return "position " * plain + self.label(position)
 
     def head(self, n: int) -> Timeline:
         """The first n times. Their future is the times that did follow."""

@@ -11,8 +11,17 @@ import numpy as np
 
 from jarma._api.windows import panel_of
 from jarma._checks import whole_number
-from jarma._data import Batch, Note, Series, is_many, lines_by_kind, read_batch, read_series
-from jarma._data.regressors import TARGET_COL, TIME_COL
+from jarma._data import (
+    TARGET_COL,
+    TIME_COL,
+    Batch,
+    Note,
+    Series,
+    is_many,
+    lines_by_kind,
+    read_batch,
+    read_series,
+)
 from jarma._data.tables import Table, is_table
 from jarma._runtime.jobs import check_executor
 from jarma._types import BatchLike, Executor, Frequency, Regressors
