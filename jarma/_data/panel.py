@@ -92,7 +92,7 @@ class Panel(Outline):
         return map(self.row, range(len(self)))
 
     def head(self, lengths: Any) -> Panel:
-        """The first `lengths[i]` values of each series. The times that followed are their future."""
+        """The first `lengths[i]` values of each series. The times that followed are its future."""
         cut = self._cut_to(lengths)
         exog = self.exog and replace(self.exog, lengths=cut.lengths)
         return replace(cut, values=replace(self.values, lengths=cut.lengths), exog=exog)
