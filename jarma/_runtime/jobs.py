@@ -1,11 +1,16 @@
-"""Spread blocks of work over threads or an executor, with a progress bar and a prompt Ctrl-C."""
+"""Spread blocks of work over threads, an executor or a Dask graph.
+
+Each way has a progress bar and a prompt Ctrl-C. Dask is imported only once a graph exists.
+"""
 
 from __future__ import annotations
 
+import contextlib
 import os
 import pickle
 import sys
 import threading
+import weakref
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, wait
@@ -14,24 +19,33 @@ from typing import Any
 
 import jax
 
-from jarma._types import Executor
+from .programs import default_device, on_cpu, worker
 
-from .devices import default_device, on_cpu
-from .programs import worker
-from .schedulers import Scheduler, is_dask_client, is_open, task
+# It is told the position of each job that finishes.
+Done = Callable[[int], Any]
 
 _QUIET_SECONDS = 2.0
 _REMOTE_WINDOW = 256
 _BAR_LOCK = threading.RLock()
 
 
+def is_dask_client(executor: Any) -> bool:
+    return hasattr(executor, "get_executor") and hasattr(executor, "nthreads")
+
+
+def is_open(client: Any) -> bool:
+    return client.status not in ("closing", "closed")
+
+
 def core_count() -> int:
+    """How many threads should run blocks."""
     if not on_cpu():
         return 2  # one thread prepares a block while the device works on another
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def check_executor(executor: Any) -> None:
+    """Refuse an executor that cannot run jarma's work."""
     if executor is None:
         return
     if isinstance(executor, type) or not hasattr(executor, "submit"):
@@ -57,7 +71,30 @@ def worker_count(executor: Any) -> int:
     return getattr(executor, "_max_workers", None) or core_count()
 
 
-class _Control(threading.Event):
+class LastExecutor:
+    """The executor that made a result, for later work on it, for as long as it takes work.
+
+    This neither keeps the executor alive nor pickles it.
+    """
+
+    def __init__(self, executor: Any = None) -> None:
+        self._reference = weakref.ref(executor) if hasattr(executor, "__weakref__") else None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return LastExecutor, ()
+
+    def get(self) -> Any:
+        if (executor := self._reference and self._reference()) is None:
+            return None
+        if is_dask_client(executor):
+            return executor if is_open(executor) else None
+        with contextlib.suppress(RuntimeError):
+            executor.submit(int)  # a pool has no public flag, but refuses work once it is shut
+            return executor
+        return None
+
+
+class _Cancellation(threading.Event):
     """Stops work between chunks in this process, and carries the caller's default device.
 
     Another process gets one that is never set, and keeps its own device.
@@ -68,10 +105,10 @@ class _Control(threading.Event):
         self.device = None if remote else default_device()
 
     def __reduce__(self) -> tuple:
-        return _Control, (True,)
+        return _Cancellation, (True,)
 
 
-def _jarma_block(cancelled: _Control, work: Callable[..., Any], *job: Any) -> Any:
+def _jarma_block(cancelled: _Cancellation, work: Callable[..., Any], *job: Any) -> Any:
     """Run a job on a thread that may be someone else's. Dask's dashboard shows this name."""
     before, worker.cancelled = getattr(worker, "cancelled", None), cancelled
     try:
@@ -91,18 +128,19 @@ def _require_pickle(job: Any) -> None:
         ) from error
 
 
-def _bar(total: int, unit: str, progress: bool | None) -> Any:
-    if progress is None:
-        terminal = getattr(sys.stderr, "isatty", lambda: False)()
-        if not (terminal or "ipykernel" in sys.modules):
-            return None
-    elif not progress:
-        return None
+@contextlib.contextmanager
+def _progress(sizes: Sequence[int], unit: str, progress: bool | None) -> Iterator[Done | None]:
+    """Show a bar if one is wanted, and give the function that advances it."""
+    watched = getattr(sys.stderr, "isatty", lambda: False)() or "ipykernel" in sys.modules
+    if not (watched and len(sizes) > 1 if progress is None else progress):
+        yield None
+        return
     from tqdm import tqdm
 
     # tqdm's own lock is one of multiprocessing's, and making that fixes the start method.
-    bar = type("Bar", (tqdm,), {"_lock": _BAR_LOCK})
-    return bar(total=total, unit=f" {unit}", delay=0 if progress else _QUIET_SECONDS, leave=False)
+    bar, delay = type("Bar", (tqdm,), {"_lock": _BAR_LOCK}), 0 if progress else _QUIET_SECONDS
+    with bar(total=sum(sizes), unit=f" {unit}", delay=delay, leave=False) as shown:
+        yield lambda i: shown.update(sizes[i])
 
 
 def _submitted(
@@ -110,7 +148,7 @@ def _submitted(
 ) -> Iterator[Any]:
     """Results in order. Only `window` jobs exist at once, which bounds the memory."""
     pending: deque[Any] = deque()
-    cancelled = _Control()
+    cancelled = _Cancellation()
 
     def oldest() -> Any:
         # Waiting in slices lets Ctrl-C through on every platform.
@@ -150,30 +188,93 @@ def run_jobs(
     jobs: Iterable[tuple[Any, ...]],
     sizes: Sequence[int],
     *,
-    executor: Executor | None = None,
+    executor: Any = None,
     progress: bool | None = None,
     unit: str = "series",
 ) -> Iterator[Any]:
     """Yield `work(*job)` for each job in order. `sizes` are their shares of the progress bar."""
     results: Any
     if executor is not None:
-        pool: Any = executor
-        pool = pool.get_executor(pure=False) if is_dask_client(pool) else pool
+        pool = executor.get_executor(pure=False) if is_dask_client(executor) else executor
         results = _submitted(pool, work, jobs, max(_REMOTE_WINDOW, 2 * worker_count(executor)))
     elif len(sizes) == 1:
         results = (work(*job) for job in jobs)
     else:
         results = _threaded(work, jobs)
-    bar = _bar(sum(sizes), unit, progress) if len(sizes) > 1 or progress else None
-    try:
-        for size, result in zip(sizes, results, strict=True):
-            if bar is not None:
-                bar.update(size)
+    with contextlib.closing(results), _progress(sizes, unit, progress) as done:
+        for i, result in enumerate(results):
+            if done is not None:
+                done(i)
             yield result
-    finally:
-        results.close()
-        if bar is not None:
-            bar.close()
+
+
+def task(function: Callable[..., Any], *constants: Any, on: Sequence[Any]) -> Any:
+    """A delayed `function(*constants, *on)`. Dask neither hashes nor unpacks the constants."""
+    from dask import delayed
+
+    return delayed(partial(function, *constants), pure=False, traverse=False)(*on)
+
+
+def _on_cluster(client: Any, tasks: Sequence[Any], done: Done | None) -> list[Any]:
+    futures, results = client.compute(list(tasks)), []
+    try:
+        # One at a time, since an interrupted `client.gather` logs a traceback for every future.
+        for i, future in enumerate(futures):
+            results.append(future.result())
+            if done is not None:
+                done(i)
+        return results
+    except BaseException:
+        if is_open(client):
+            client.cancel(futures)
+        raise
+
+
+class Scheduler:
+    """Runs tasks on the partitions of one frame, now and after the first executor has gone."""
+
+    def __init__(self, frame: Any, executor: Any) -> None:
+        self._last = LastExecutor(executor)
+        distributed = sys.modules.get("distributed")
+        persisted = distributed.futures_of(frame) if distributed else []
+        self._holder = persisted[0].client if persisted else None
+
+    def _choose(self, executor: Any) -> Any:
+        from dask.base import get_scheduler
+
+        if self._holder is not None and not is_open(self._holder):
+            raise RuntimeError(
+                "The Dask frame was persisted through a client that is now closed, so its series "
+                "are gone. Call fits.save(path) before closing it, or fit a frame that is not "
+                "persisted."
+            )
+        if self._holder is not None and not is_dask_client(executor):
+            return self._holder
+        if executor is not None:
+            return executor
+        default = getattr(get_scheduler(), "__self__", None)
+        return self._last.get() or (default if is_dask_client(default) else None)
+
+    def run(self, tasks: Sequence[Any], executor: Any = None, done: Done | None = None) -> list:
+        """The results of delayed tasks."""
+        import dask
+
+        executor = self._choose(executor)
+        if is_dask_client(executor):
+            return _on_cluster(executor, tasks, done)
+        options: dict[str, Any] = {"scheduler": executor}
+        if isinstance(executor, ProcessPoolExecutor):
+            # This way round, Dask sends the graph with cloudpickle, as a frame's lambdas need.
+            options = {"scheduler": "processes", "pool": executor}
+        if done is not None:
+            positions = {own.key: i for i, own in enumerate(tasks)}
+
+            def finished(key: Any, *_: Any) -> None:
+                if key in positions:
+                    done(positions[key])
+
+            options["callbacks"] = [(None, None, None, finished, None)]
+        return list(dask.compute(*tasks, **options))
 
 
 def run_graph(
@@ -181,16 +282,14 @@ def run_graph(
     jobs: Iterable[tuple[Callable[..., Any], Any]],
     sizes: Sequence[int],
     *,
-    executor: Executor | None = None,
+    executor: Any = None,
     progress: bool | None = None,
 ) -> list[Any]:
     """`work(piece)` for each job, as one Dask graph. Each piece is delayed, and computed once."""
-    cancelled, bar = _Control(), _bar(sum(sizes), "series", progress)
-    done = None if bar is None else lambda i: bar.update(sizes[i])
+    cancelled = _Cancellation()
+    tasks = [task(_jarma_block, cancelled, work, on=[piece]) for work, piece in jobs]
     try:
-        tasks = [task(_jarma_block, cancelled, work, on=[piece]) for work, piece in jobs]
-        return scheduler.run(tasks, executor, done)
+        with _progress(sizes, "series", progress) as done:
+            return scheduler.run(tasks, executor, done)
     finally:
         cancelled.set()
-        if bar is not None:
-            bar.close()

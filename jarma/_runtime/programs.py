@@ -1,4 +1,4 @@
-"""Compile a kernel once for each shape, keep the program, and run it over chunks of arrays."""
+"""Compile a kernel once for each shape, keep the program, and run it on the devices."""
 
 from __future__ import annotations
 
@@ -12,7 +12,8 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from functools import cache, lru_cache, partial
-from itertools import islice
+from itertools import cycle, islice
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import jax
@@ -21,7 +22,6 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec, make_single_device_
 from jax.stages import Compiled
 
 from . import disk_cache
-from .devices import precise, target_devices
 
 # A pytree of arrays. Its structure is the kernel's own affair.
 Arrays = Any
@@ -46,6 +46,10 @@ _LIGHTLY: dict[str, Any] = {"xla_backend_optimization_level": 1}
 _LONG_CALL = 2**23
 # With many rows, a call takes this many sets of lanes, to outweigh its own cost.
 _DEPTH = 8
+# How many rows to vmap at once, and the most numbers that they may hold between them. On a CPU
+# the lanes need only fill the vector registers; an accelerator wants thousands.
+_CPU_LANES, _CPU_CELLS = 32, 2**22
+_ACCELERATOR_LANES, _ACCELERATOR_CELLS = 8192, 2**25
 
 worker = threading.local()  # `cancelled`, where set, is an Event that ends this thread's work
 # Tracing holds the interpreter's lock, so two traces at once only delay each other.
@@ -71,6 +75,49 @@ class Call(NamedTuple):
     shared: tuple = ()
     lanes: int = 0
     own_lanes: bool = False
+
+
+@contextlib.contextmanager
+def precise() -> Iterator[None]:
+    """Float64 and JAX's default rules, for this thread only and whatever the caller has set."""
+    with (
+        jax.core.eval_context(),  # in case the caller is tracing a function of their own
+        jax.enable_x64(True),
+        jax.numpy_rank_promotion("allow"),
+        jax.numpy_dtype_promotion("standard"),
+        jax.default_matmul_precision(None),
+        jax.debug_nans(False),
+        jax.debug_infs(False),
+        jax.threefry_partitionable(True),
+        jax.transfer_guard("allow"),
+        jax.disable_jit(False),
+        jax.set_mesh(None),  # type: ignore[arg-type]
+    ):
+        yield
+
+
+def default_device() -> jax.Device | str | None:
+    """What `jax.default_device` is set to in this thread."""
+    return jax.config.jax_default_device  # type: ignore[attr-defined]
+
+
+def target_devices(large: bool = False) -> tuple[jax.Device, ...]:
+    """The caller's default device if one is set; otherwise all of them for `large` work."""
+    chosen = default_device()
+    if chosen is not None and not isinstance(chosen, str):
+        return (chosen,)
+    return tuple(jax.local_devices(backend=chosen)[: None if large else 1])
+
+
+def on_cpu() -> bool:
+    """Whether the work of this thread runs on a CPU."""
+    return target_devices()[0].platform == "cpu"
+
+
+def lanes_for(cells: int) -> int:
+    """How many rows to vmap at once, if each needs `cells` numbers of working memory."""
+    most, room = (_CPU_LANES, _CPU_CELLS) if on_cpu() else (_ACCELERATOR_LANES, _ACCELERATOR_CELLS)
+    return min(most, 1 << max(room // max(cells, 1), 1).bit_length() - 1)
 
 
 @cache
@@ -186,29 +233,25 @@ def run_chunks(
 
     If the work is `large`, they are dealt out to all the devices.
     """
-    calls, devices, compiled, results = iter(calls), target_devices(large), None, []
+    calls, devices, results = iter(calls), target_devices(large), []
     with precise():
         while dealt := list(islice(calls, len(devices))):
             _check_cancelled()
-            compiled = compiled or program(dealt[0], devices, companions)
-            rows = jax.tree.leaves(dealt[0].rows)
-            if len(devices) > 1:
-                every = [
-                    jax.tree.leaves(own.rows) for own in (dealt * len(devices))[: len(devices)]
-                ]
-                rows = [np.stack(parts) for parts in zip(*every, strict=True)]
+            compiled = program(dealt[0], devices, companions)
+            rows: Arrays = dealt[0].rows
+            if len(devices) > 1:  # a device that is left without a call repeats another's
+                every = [own.rows for own in islice(cycle(dealt), len(devices))]
+                rows = jax.tree.map(lambda *parts: np.stack(parts), *every)
+            shared, rows = jax.tree.leaves(dealt[0].shared), jax.tree.leaves(rows)
             try:
-                result = compiled(jax.tree.leaves(dealt[0].shared), rows)
-                result = _fetch(result, sum(leaf.nbytes for leaf in rows) > _LONG_CALL)
+                result = _fetch(compiled(shared, rows), sum(a.nbytes for a in rows) > _LONG_CALL)
             except (KeyboardInterrupt, CancelledError):
                 # XLA cannot stop a call, and its client waits for them all when it is freed. A
                 # reference that is never given back lets the interpreter exit at once.
                 ctypes.pythonapi.Py_IncRef(ctypes.py_object(devices[0].client))
                 raise
-            if len(devices) == 1:
-                results.append(result)
-            else:
-                results += [jax.tree.map(lambda leaf: leaf[i], result) for i in range(len(dealt))]  # noqa: B023
+            each = (jax.tree.map(itemgetter(i), result) for i in range(len(dealt)))
+            results += each if len(devices) > 1 else [result]
     return results
 
 
@@ -223,6 +266,7 @@ def _fetch(result: Arrays, long: bool) -> Arrays:
 
 
 def concatenate(trees: Sequence[Arrays]) -> Arrays:
+    """Join pytrees of one structure along the first axis of each array."""
     return jax.tree.map(lambda *parts: np.concatenate(parts), *trees)
 
 
