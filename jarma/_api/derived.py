@@ -13,7 +13,7 @@ import numpy as np
 
 from jarma._checks import normal_quantile
 from jarma._data import make_frame
-from jarma._runtime.devices import precise
+from jarma._runtime.programs import precise
 from jarma._show.plot_inference import plot_band
 from jarma._show.report import Report, Shown, Table, number, report
 from jarma._types import Axes, Frame

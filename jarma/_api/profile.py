@@ -8,8 +8,8 @@ import numpy as np
 
 from jarma._checks import normal_quantile, one_of, whole_number
 from jarma._data import make_frame
-from jarma._engine.calibration import null_ratios
 from jarma._engine.profile import profile_values
+from jarma._engine.resampling import null_ratios
 from jarma._engine.roots import inverse_roots
 from jarma._show.plot_inference import plot_profile
 from jarma._show.report import Report, Shown, number, report

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jarma._checks import one_of, tails
-from jarma._runtime.devices import precise
+from jarma._runtime.programs import precise
 from jarma._show.plot_inference import plot_distributions
 from jarma._show.report import Report, ShownArray, Table, number, report
 from jarma._types import Axes

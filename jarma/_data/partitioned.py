@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from jarma._runtime.schedulers import Scheduler, task
+from jarma._runtime.jobs import Scheduler, task
 
 from .clock import NO_TIME, Stamps
 from .entries import Columns, Entries, checked_table, from_long, is_many

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jarma._runtime.schedulers import task
+from jarma._runtime.jobs import task
 
 from .entries import Columns, checked_table
 from .long_frames import read_ids

@@ -7,7 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from jarma._data import Note
 from jarma.core._methods import METHODS
+from jarma.core._recursion.arrays import take
 from jarma.core._spec import layout
 
 from .blocks import Block
@@ -66,16 +68,15 @@ def inverted_moments(
 
 
 def domain_faults(values: np.ndarray, boxcox: float | str | None) -> dict[int, str]:
+    """The fault, of the kind "boxcox", of each row with a value that cannot be transformed."""
     if boxcox is None:
         return {}
     zero_is_fine = not isinstance(boxcox, str) and boxcox > 0
     bad, accepted = (values < 0, "of 0 or more") if zero_is_fine else (values <= 0, "above 0")
-    return {
-        i: f"boxcox={boxcox!r} accepts only values {accepted}, "
-        f"but the series has {values[i, bad[i].argmax()]:g} at position {bad[i].argmax()}. "
-        "Shift the series, or leave boxcox out."
-        for i in np.flatnonzero(bad.any(1)).tolist()
-    }
+    limit, first = f"boxcox={boxcox!r} accepts only values {accepted}", bad.argmax(1)
+    text = "{}, but the series has {:g} at position {}. Shift the series, or leave boxcox out."
+    rows = np.flatnonzero(bad.any(1)).tolist()
+    return {i: Note(text.format(limit, values[i, first[i]], first[i]), "boxcox") for i in rows}
 
 
 def best_power(
@@ -87,28 +88,24 @@ def best_power(
     """
     if not METHODS[settings.method].minimises:
         settings = replace(settings, method="ml")
-    spec, count = settings.spec, len(block.values)
-    k, everyone = layout(spec).n_arma, np.arange(count)
+    model, everyone = layout(settings.spec), np.arange(len(block.values))
     logs = np.log(block.values)
-    counted = ~np.isnan(logs) & (np.cumsum(~np.isnan(logs), axis=1) > layout(spec).startup)
-    if (layout(spec).startup or layout(spec).free[k]) and not layout(spec).held[k:].any():
+    counted = ~np.isnan(logs) & (np.cumsum(~np.isnan(logs), axis=1) > model.startup)
+    if (model.startup or model.free[model.mean]) and not model.held[model.effects].any():
         # The units cannot matter here, and in the series' own the powers lose no precision.
-        logs = logs - np.where(counted, logs, 0).sum(1, keepdims=True) / np.maximum(
-            counted.sum(1, keepdims=True), 1
-        )
+        logs -= (np.where(counted, logs, 0).sum(1) / np.maximum(counted.sum(1), 1))[:, None]
     block, jacobian = block._replace(values=np.exp(logs)), np.where(counted, logs, 0).sum(1)
 
     def profile(powers: np.ndarray, guess: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         rows = np.repeat(everyone, powers.shape[1])
         stacked = transformed(block.take(rows), powers.ravel())
         own = settings if guess is None else replace(settings, starts=1)
-        found = estimate(own, stacked, None if guess is None else guess[rows])[0]
+        found = estimate(own, stacked, take(guess, rows))[0]
         values = found.loglik.reshape(powers.shape) + (powers - 1) * jacobian[:, None]
-        return np.nan_to_num(values, nan=-np.inf, neginf=-np.inf), found.vector[:, :k].reshape(
-            *powers.shape, k
-        )
+        coefficients = found.vector[:, model.coefficients].reshape(*powers.shape, model.n_arma)
+        return np.nan_to_num(values, nan=-np.inf, neginf=-np.inf), coefficients
 
-    powers, step = np.tile(_GRID, (count, 1)), _GRID[1] - _GRID[0]
+    powers, step = np.tile(_GRID, (len(everyone), 1)), _GRID[1] - _GRID[0]
     values, coefficients = profile(powers, None)
     for _ in range(_HALVINGS):
         # Among equals, as for a constant series, take the one nearest to no transformation.

@@ -1,25 +1,31 @@
-"""Estimate every series of a block: transform it, prepare it, search and finish."""
+"""Estimate every series of a block: transform it, prepare it, search and finish.
+
+The search plays the rounds of the core's, and queues only the descents that have a budget.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
-from jarma.core import Status
-from jarma.core._fitting.descent import SAME_PEAK, Descent
+from jarma.core._fitting import search as rules
+from jarma.core._fitting.descent import SAME_PEAK, Descent, not_run
 from jarma.core._fitting.finishing import Solution, finish, finish_descent
-from jarma.core._fitting.search import merit, pick
 from jarma.core._recursion.arrays import take
 from jarma.core._spec import layout
-from jarma.core._status import Stop
+from jarma.core._status import Status, Stop
 
 from .blocks import Block
 from .boxcox import best_power, domain_faults, transformed
-from .prepare import Group, prepare
-from .queue import run_kernel, without_series
-from .search import search
+from .prepare import Prepared, prepare
+from .queue import descend, run_kernel, without_series
 from .settings import Estimates, Settings
+
+# The most descents to hold at once.
+_MOST_DESCENTS = 2**16
 
 
 class Fitted(NamedTuple):
@@ -33,7 +39,7 @@ class Fitted(NamedTuple):
 
     estimates: Estimates
     faults: dict[int, str]
-    groups: list[Group]
+    groups: list[Prepared]
 
 
 def fit_block(
@@ -70,40 +76,90 @@ def estimate_block(settings: Settings, block: Block, guess: np.ndarray | None = 
     for group in groups:
         whole.nobs[group.rows], whole.dropped[group.rows] = group.nobs, group.dropped
         unvarying, formula = group.units.constant, group.config.methods[0].formula
+        varying = group.take(~unvarying)
         if unvarying.any():
-            part = group.take(unvarying)
-            nothing = whole.vector[part.rows], whole.status[part.rows], whole.loglik[part.rows]
-            _record(whole, part.rows, finish(model, part.units, *nothing))
-        if not len((group := group.take(~unvarying)).rows):
-            continue
-        if formula is not None:
-            (standard, status), slots = run_kernel(formula, group, group.config)
-            _record(
-                whole,
-                group.rows,
-                finish(model, group.units, standard[:, slots], status, np.nan * status),
-            )
-        else:
-            for part, descents in search(
-                group, settings, None if guess is None else guess[group.rows]
-            ):
+            rows, units = take((group.rows, group.units), unvarying)
+            blank = whole.vector[rows], whole.status[rows], whole.loglik[rows]
+            _record(whole, rows, finish(model, units, *blank))
+        if len(rows := varying.rows) and formula is not None:
+            (standard, status), slots = run_kernel(formula, varying)
+            solution = finish(model, varying.units, standard[:, slots], status, np.nan * status)
+            _record(whole, rows, solution)
+        elif len(rows):
+            for part, descents in search(varying, settings, take(guess, rows)):
                 _record_search(whole, part, descents)
     return Fitted(whole, faults, groups)
 
 
-def _record(whole: Estimates, rows: np.ndarray, outcome: Solution) -> None:
-    whole.vector[rows], whole.loglik[rows], whole.status[rows] = outcome
+def _put(whole: Descent, index: object, part: Descent) -> None:
+    for old, new in zip(jax.tree.leaves(whole), jax.tree.leaves(part), strict=True):
+        old[index] = new
 
 
-def record_descents(whole: Estimates, rows: np.ndarray, outcome: Solution, best: Descent) -> None:
-    _record(whole, rows, outcome)
+def _play(search: rules.Search, group: Prepared, descents: Descent, rule: rules.Round) -> bool:
+    """Play one round, and say whether any descent ran in it."""
+    budget = rule(search, group.problem, group.known, descents)
+    if (chosen := np.nonzero(budget > 0))[0].size:
+        x, known = descents.x[chosen], rules.known_peak(descents, budget)[chosen]
+        after = descend(group, search.optimizer, chosen[0], x, budget[chosen], known)
+        _put(descents, chosen, after._replace(steps=descents.steps[chosen] + after.steps))
+    return bool(chosen[0].size)
+
+
+def _unstarted(
+    search: rules.Search, group: Prepared, guess: np.ndarray | None, count: int
+) -> Descent:
+    x = rules.starts_of(search, group.problem, group.known, guess, count)
+    return not_run(x, group.dropped.shape[1] + 1)
+
+
+def search(
+    group: Prepared, settings: Settings, guess: np.ndarray | None = None
+) -> Iterator[tuple[Prepared, Descent]]:
+    """Yield parts of the group, each with its (series, start) descents.
+
+    A `guess` at the coefficients of each series is one more start. With `starts=1` it is the only
+    one.
+    """
+    options = settings.starts, settings.optimizer, settings.max_steps, guess is not None
+    search = rules.Search(layout(settings.spec), group.config, *options)
+    opened = _unstarted(search, group, guess, search.opening)
+    _play(search, group, opened, rules.open_round)
+    doubtful = rules.starts_wanted(search, group.problem, group.known, opened) > search.opening
+    if not doubtful.all():
+        part, descents = group.take(~doubtful), take(opened, ~doubtful)
+        _play(search, part, descents, rules.closing_round)
+        yield part, descents
+    if doubtful.any():
+        rows = np.flatnonzero(doubtful)
+        count = int(rules.most_starts(search, group.problem.size[rows]).max())
+        for own in np.array_split(rows, min(-(-len(rows) * count // _MOST_DESCENTS), len(rows))):
+            part = group.take(own)
+            descents = _unstarted(search, part, take(guess, own), count)
+            _put(descents, np.s_[:, : search.opening], take(opened, own))
+            # Once a round of trials has nothing to run, neither have the later ones.
+            for _ in range(rules.TRIAL_ROUNDS):
+                if not _play(search, part, descents, rules.trial_round) or descents.steps.all():
+                    break
+            _play(search, part, descents, rules.survivor_round)
+            _play(search, part, descents, rules.closing_round)
+            yield part, descents
+
+
+def _record(whole: Estimates, rows: np.ndarray, solution: Solution) -> None:
+    whole.vector[rows], whole.loglik[rows], whole.status[rows] = solution
+
+
+def record_descents(whole: Estimates, rows: np.ndarray, solution: Solution, best: Descent) -> None:
+    """Write the solutions of some series, and how their best descents ended, into their rows."""
+    _record(whole, rows, solution)
     whole.stop[rows], whole.steps[rows] = best.stop, best.steps
     whole.gradient_norm[rows] = np.abs(best.gradient).max(1, initial=0)
 
 
 def _distinct_peaks(descents: Descent, wanted: int) -> np.ndarray:
     """The position of each series' best descent, then of up to `wanted` other optima, or -1."""
-    values, rows = merit(descents), np.arange(len(descents.value))
+    values, rows = rules.merit(descents), np.arange(len(descents.value))
     chosen = [values.argmin(1)]
     left = (descents.stop == Stop.GRADIENT) | (descents.stop == Stop.STALLED)
     for _ in range(wanted if values.shape[1] > 1 else 0):
@@ -115,17 +171,14 @@ def _distinct_peaks(descents: Descent, wanted: int) -> np.ndarray:
     return np.stack(chosen, 1)
 
 
-def _record_search(whole: Estimates, group: Group, descents: Descent) -> None:
+def _record_search(whole: Estimates, group: Prepared, descents: Descent) -> None:
     chosen = _distinct_peaks(descents, whole.peaks.shape[1])
-    peaks = pick(descents, chosen) if descents.value.shape[1] > 1 else descents
+    peaks = rules.pick(descents, chosen) if descents.value.shape[1] > 1 else descents
     problem, units = take((without_series(group.problem), group.units), np.s_[:, None])
-    outcomes = finish_descent(layout(group.spec), group.config, problem, units, peaks)
-    record_descents(whole, group.rows, *take((outcomes, peaks), np.s_[:, 0]))
+    solutions = finish_descent(layout(group.spec), group.config, problem, units, peaks)
+    record_descents(whole, group.rows, *take((solutions, peaks), np.s_[:, 0]))
     whole.starts[group.rows] = (descents.steps > 0).sum(1)
-    others = np.concatenate([outcomes.vector, outcomes.loglik[..., None]], -1)
-    real = (
-        (chosen >= 0) & (outcomes.status <= Status.BOUNDARY) & np.isfinite(outcomes.loglik[:, :1])
-    )
-    whole.peaks[group.rows, : chosen.shape[1] - 1] = np.where(real[..., None], others, np.nan)[
-        :, 1:
-    ]
+    others = np.concatenate([solutions.vector, solutions.loglik[..., None]], -1)
+    real = (chosen >= 0) & (solutions.status <= Status.BOUNDARY)
+    others[~(real & np.isfinite(solutions.loglik[:, :1]))] = np.nan
+    whole.peaks[group.rows, : chosen.shape[1] - 1] = others[:, 1:]

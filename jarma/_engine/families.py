@@ -1,35 +1,38 @@
-"""Which compiled program serves a group of series, and how their problems are laid into it.
+"""How arrays are padded so that few programs are compiled, and how problems are laid into those.
 
 Compiling takes seconds, and fitting one series takes milliseconds. So small work runs in a
 *family*: a config with room for many models, whose unused slots are held at 0. Two families serve
 every everyday model, one with seasonal coefficients and one without. Only *large* work and very
 long series get a program of their own size, which runs several times as fast. The choice depends
-on the size of the work alone, never on what was compiled before.
+on the size of the work alone, never on what was compiled before. `padding` makes that choice for
+fits, predictions and simulations alike.
 """
 
 from __future__ import annotations
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from jarma._runtime.devices import lanes_for, on_cpu
+from jarma._runtime.programs import lanes_for, on_cpu
 from jarma.core._methods import METHODS
-from jarma.core._recursion.arrays import resize
 from jarma.core._recursion.innovations import Gaps
-from jarma.core._recursion.problem import KernelConfig, Method, Problem
+from jarma.core._recursion.problem import KernelConfig, Problem
 
 from .gaps import imprints
 
 # The room that families have. The first step of each is the everyday one: the orders that `select`
-# tries by default, a period of 12, four regressors, and two years of days.
-_ORDERS, _SEASONAL_ORDERS, _DEGREES, _REGRESSORS = (5, 12, 24), (1, 2), (17, 32, 64), (4, 16)
-_LENGTHS = (768, 3072, 12288)
+# tries by default, a period of 12, four regressors, and two years of days with a quarter to come.
+_ORDERS, _SEASONAL_ORDERS, _REGRESSORS = (5, 12, 24), (1, 2), (4, 16)
+_LENGTHS, DEGREES = (832, 3328, 13312), (17, 32, 64)
+# The lanes of small work that is vmapped.
+LANES = 16
 _MINIMISERS = tuple(method for method in METHODS.values() if method.minimises)
 
 
-def room(needed: int, steps: tuple[int, ...]) -> int:
+def _room(needed: int, steps: tuple[int, ...]) -> int:
     """The first step that is large enough. Beyond them all, the room is just what is needed."""
     return next((step for step in steps if step >= needed), needed)
 
@@ -40,6 +43,25 @@ def rounded(length: int) -> int:
     return -(-length // step) * step
 
 
+class Padding(NamedTuple):
+    """The room of a program for times and for lags, and how many series it vmaps at once."""
+
+    length: int
+    degree: int
+    lanes: int
+
+
+def padding(length: int, degree: int, large: bool, least: int, vmapped: bool = False) -> Padding:
+    """The room for a recursion over `length` times with `degree` lags.
+
+    Small work gets room for at least `least` lags, and has lanes only if it is to be `vmapped`.
+    """
+    if large or length > _LENGTHS[-1]:
+        return Padding(rounded(length), degree, lanes_for(4 * (length + degree**2)) if large else 1)
+    steps = least, *(step for step in (8, *DEGREES) if step > least)
+    return Padding(_room(length, _LENGTHS), _room(degree, steps), LANES if vmapped else 1)
+
+
 class Family(NamedTuple):
     """A program's room, and the place of one model in it.
 
@@ -47,6 +69,7 @@ class Family(NamedTuple):
         config: The program's config.
         length: Its room for differences.
         regressors: Its room for regressors.
+        diffuse: Whether its Kalman filter has a diffuse start.
         slots: For each slot of the model's vector, its slot in the program's.
         method: The position of the model's method among the program's.
     """
@@ -54,129 +77,98 @@ class Family(NamedTuple):
     config: KernelConfig
     length: int
     regressors: int
+    diffuse: bool
     slots: np.ndarray
     method: int
 
     @property
     def size(self) -> int:
-        """That of the program's vector."""
+        """The number of slots in the program's vector."""
         return self.config.n_arma + self.regressors + 2
 
     @property
-    def cells(self) -> int:
-        """About how many numbers one evaluation of the objective stores."""
-        config = self.config
-        columns = config.gap_columns + self.regressors + 2
-        return self.length * 2 * (config.degree + columns) + 4 * (config.degree + columns) ** 2
+    def width(self) -> int:
+        """The number of columns in the program's problems."""
+        return self.config.gap_columns + self.config.mean + self.regressors + 1
+
+    @property
+    def is_shared(self) -> bool:
+        """Whether the program minimises for many models, and is not one model's own."""
+        return self.config.methods == _MINIMISERS
+
+    def blank_problems(self, count: int) -> Problem:
+        """`count` problems of the program's shapes, with no series in them."""
+        config, columns = self.config, _aligned_zeros((count, self.length, self.width))
+        size, period, ar_degree, method = np.zeros((4, count), np.int32)
+        free, held = np.zeros((count, self.size - 1), bool), np.zeros((count, config.n_arma))
+        styles, sigma2, gaps = held.astype(np.int32), np.zeros(count), None
+        if config.kalman:
+            observed, delta = np.zeros(columns.shape[:2], bool), np.zeros((count, config.degree))
+            gaps = Gaps(observed, delta, delta.astype(bool) if self.diffuse else None)
+        method += self.method
+        return Problem(columns, size, free, held, styles, period, ar_degree, method, sigma2, gaps)
+
+    def lay(self, problem: Problem, into: Problem) -> None:
+        """Write some problems of the model over the first of the program's blank ones."""
+        (rows, length, width), hidden = problem.columns.shape, self.config.gap_columns
+        coefficients = self.slots[: problem.held.shape[1]]
+        last = hidden + self.config.mean + len(self.slots) - len(coefficients) - 2
+        into.columns[:rows, :length, last - width + 1 : last] = problem.columns[..., :-1]
+        into.columns[:rows, :length, -1] = problem.columns[..., -1]
+        into.free[:rows, self.slots[:-1]] = problem.free
+        into.held[:rows, coefficients] = problem.held
+        into.styles[:rows, coefficients] = problem.styles
+        for name in ("size", "period", "ar_degree", "sigma2"):
+            getattr(into, name)[:rows] = getattr(problem, name)
+        if hidden and problem.gaps:
+            inside = 0 * problem.size if self.config.kalman else problem.size
+            into.columns[:rows, :length, :hidden] = imprints(problem.gaps, inside, hidden)
+        for padded, own in zip(into.gaps or (), problem.gaps or (), strict=False):
+            if padded is not None and own is not None:
+                padded[:rows, : own.shape[1]] = own
+
+
+def _aligned_zeros(shape: tuple[int, ...]) -> np.ndarray:
+    """Zeros that are aligned in memory as XLA wants, so that it reads them where they are."""
+    spare = np.zeros(math.prod(shape) + 8)
+    return spare[-spare.ctypes.data % 64 // 8 :][: math.prod(shape)].reshape(shape)
 
 
 @lru_cache(maxsize=1024)
-def _family(config: KernelConfig, length: int, regressors: int, large: bool) -> Family:
-    (p, q, sp, sq), method = config.sizes, config.methods[0]
-    program, width = config._replace(lanes=1), regressors
-    if large or length > _LENGTHS[-1]:
-        length = rounded(length)
-    else:
-        length = room(length, _LENGTHS)
-        if (
-            max(p, q) <= _ORDERS[-1]
-            and max(sp, sq) <= _SEASONAL_ORDERS[-1]
-            and config.degree <= _DEGREES[-1]
-        ):
-            order = room(max(p, q), _ORDERS)
-            seasonal = room(max(sp, sq), _SEASONAL_ORDERS) if sp + sq else 0
-            degree = room(config.degree, _DEGREES if seasonal else (order, 8, *_DEGREES))
-            methods = _MINIMISERS if method.minimises else (method,)
-            sizes, width = (order, order, seasonal, seasonal), room(regressors, _REGRESSORS)
-            program = KernelConfig(
-                sizes, degree, True, methods, True, config.gap_columns, 1, config.kalman
-            )
-    firsts = np.cumsum([0, *program.sizes])
-    places = [
-        first + np.arange(size)
-        for first, size in zip(firsts, (*config.sizes, 1 + regressors), strict=True)
-    ]
-    slots = np.concatenate([*places, [program.n_arma + 1 + width]])
-    return Family(program, length, width, slots, program.methods.index(method))
+def _family(own: KernelConfig, length: int, regressors: int, diffuse: bool, large: bool) -> Family:
+    (p, q, sp, sq), method = own.sizes, own.methods[0]
+    order = _room(max(p, q), _ORDERS)
+    seasonal = _room(max(sp, sq), _SEASONAL_ORDERS) if sp + sq else 0
+    length, degree, _ = padding(length, own.degree, large, DEGREES[0] if seasonal else order)
+    config, room = own._replace(lanes=1), regressors
+    everyday = order <= _ORDERS[-1] and seasonal <= _SEASONAL_ORDERS[-1] and degree <= DEGREES[-1]
+    if everyday and length <= _LENGTHS[-1] and not large:
+        sizes, room = (order, order, seasonal, seasonal), _room(regressors, _REGRESSORS)
+        methods = _MINIMISERS if method.minimises else (method,)
+        config = config._replace(
+            sizes=sizes, degree=degree, mean=True, methods=methods, walled=True
+        )
+    used = zip((*own.sizes, 1 + regressors, 1), (*config.sizes, 1 + room, 1), strict=True)
+    slots = np.flatnonzero(np.concatenate([np.arange(size) < count for count, size in used]))
+    return Family(config, length, room, diffuse, slots, config.methods.index(method))
 
 
 def family_of(config: KernelConfig, problem: Problem, large: bool, copies: int = 1) -> Family:
     """The program for a config. A lane of it works on so many `copies` of the series."""
     regressors = problem.free.shape[-1] - config.n_arma - 1
-    family = _family(config, problem.columns.shape[-2], regressors, large)
+    diffuse = not config.gap_columns and problem.gaps is not None and problem.gaps.early is not None
+    family = _family(config, problem.columns.shape[-2], regressors, diffuse, large)
     if large or not on_cpu():
-        lanes = min(lanes_for(family.cells * copies), 8192 if large else 64)
+        # An evaluation of the objective stores two rows of this size for each time.
+        size = family.config.degree + family.width
+        lanes = lanes_for(copies * size * (2 * family.length + 4 * size))
+        lanes = lanes if large else min(lanes, 64)
         family = family._replace(config=family.config._replace(lanes=lanes))
     return family
 
 
-def everyday(seasonal: bool, method: Method) -> Family:
-    return _family(KernelConfig((0, 0, int(seasonal), 0), 1, True, (method,)), 1, 0, False)
-
-
-def is_shared(family: Family) -> bool:
-    """Whether its program has room for many models, and is not one model's own."""
-    return family.config.methods == _MINIMISERS
-
-
-def is_everyday(family: Family) -> bool:
-    usual = everyday(family.config.sizes[2] > 0, family.config.methods[0])
-    return family[:3] == usual[:3]
-
-
-def _zeros(shape: tuple[int, ...]) -> np.ndarray:
-    """Aligned in memory as XLA wants, so that it reads the array where it is."""
-    size = int(np.prod(shape))
-    spare = np.zeros(size + 8)
-    first = -spare.ctypes.data % 64 // 8
-    return spare[first : first + size].reshape(shape)
-
-
-def spread(values: np.ndarray, slots: np.ndarray, count: int, size: int) -> np.ndarray:
-    """(count, size): zeros, with the rows of `values` at the top and in these slots."""
-    wider = np.zeros((count, size), values.dtype)
-    wider[: len(values), slots] = values
-    return wider
-
-
-def blank_problems(family: Family, count: int) -> Problem:
-    config = family.config
-    columns = _zeros(
-        (count, family.length, config.gap_columns + config.mean + family.regressors + 1)
-    )
-    size, period, ar_degree, method = np.zeros((4, count), np.int32)
-    free, held = np.zeros((count, family.size - 1), bool), np.zeros((count, config.n_arma))
-    styles, method = held.astype(np.int32), method + family.method
-    return Problem(columns, size, free, held, styles, period, ar_degree, method, np.zeros(count))
-
-
-def laid_in(family: Family, problem: Problem, count: int) -> Problem:
-    """`count` problems of the family's program. The first are these, and the rest are blank."""
-    laid, rows, hidden = blank_problems(family, count), len(problem.size), family.config.gap_columns
-    length, width = problem.columns.shape[1:]
-    n_arma, regressors = problem.held.shape[1], len(family.slots) - problem.held.shape[1] - 2
-    last = hidden + family.config.mean + regressors
-    laid.columns[:rows, :length, last - width + 1 : last] = problem.columns[..., :-1]
-    laid.columns[:rows, :length, -1] = problem.columns[..., -1]
-    laid.free[:rows, family.slots[:-1]] = problem.free
-    laid.held[:rows, family.slots[:n_arma]] = problem.held
-    laid.styles[:rows, family.slots[:n_arma]] = problem.styles
-    for name in ("size", "period", "ar_degree", "sigma2"):
-        getattr(laid, name)[:rows] = getattr(problem, name)
-    if (gaps := problem.gaps) is None:
-        return laid
-    if hidden:
-        inside = 0 * problem.size if family.config.kalman else problem.size
-        laid.columns[:rows, :length, :hidden] = imprints(gaps, inside, hidden)
-        gaps = gaps._replace(early=None)
-    if not family.config.kalman:
-        return laid
-    return laid._replace(gaps=wider_gaps(gaps, count, family.length, family.config.degree))
-
-
-def wider_gaps(gaps: Gaps, count: int, length: int, degree: int) -> Gaps:
-    def wider(rows: np.ndarray, size: int) -> np.ndarray:
-        return resize(resize(rows, size), count, 0)
-
-    early = None if gaps.early is None else wider(gaps.early, degree)
-    return Gaps(wider(gaps.observed, length), wider(gaps.delta, degree), early)
+# The family of everyday models without seasonal coefficients, and that of those with them.
+EVERYDAY = tuple(
+    _family(KernelConfig((0, 0, seasonal, 0), 1, True, _MINIMISERS), 1, 0, False, False)
+    for seasonal in (0, 1)
+)

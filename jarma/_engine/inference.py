@@ -4,57 +4,64 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from jarma.core._inference import Kernel, covariance_of, data_derivatives, hessian, stderr_of
 from jarma.core._methods import METHODS
 from jarma.core._prediction import is_stationary
-from jarma.core._recursion.likelihood import gaussian
+from jarma.core._recursion.likelihood import Sums
 from jarma.core._spec import layout
 
 from .blocks import Block
 from .boxcox import transformed
 from .prediction import predict_block
-from .prepare import Group, prepare
+from .prepare import Prepared, prepare
 from .queue import run_kernel
 from .settings import Point, Settings
 
 
-def groups_at(settings: Settings, block: Block, point: Point) -> list[Group]:
+def groups_at(settings: Settings, block: Block, point: Point) -> list[Prepared]:
     """The series prepared for evaluating their parameters, however few their observations are."""
     block, needed = transformed(block, point.power), layout(settings.spec).startup + 1
     return prepare(settings.spec, settings.method, block, needed, starts=False)[0]
 
 
-def _posed(groups: list[Group], point: Point) -> Iterator[tuple[Group, np.ndarray]]:
+def _posed(groups: list[Prepared], point: Point) -> Iterator[tuple[Prepared, np.ndarray]]:
     """The series that have a usable estimate, each with its standardised vector."""
-    usable = np.isfinite(point.vector).all(1) & (point.vector[:, -1] > 0)
     for group in groups:
-        if len((group := group.take(usable[group.rows])).rows):
-            yield group, group.units.standardise(layout(group.spec), point.vector[group.rows])
+        model, vector = layout(group.spec), point.vector[group.rows]
+        if (usable := np.isfinite(vector).all(1) & (vector[:, model.sigma2] > 0)).any():
+            yield group.take(usable), group.units.standardise(model, vector)[usable]
+
+
+def _matrices(group: Prepared, vector: np.ndarray, kernel: Kernel) -> np.ndarray:
+    """(series, slot, slot): the result of a kernel of `core._inference` at each vector."""
+    # Gaps as columns leave no score for each observation.
+    matrices, slots = run_kernel(kernel, group if kernel is hessian else group.filtered, vector)
+    return matrices[:, slots[:, None], slots]
 
 
 @np.errstate(all="ignore")
-def covariance_of_groups(settings: Settings, groups: list[Group], point: Point) -> np.ndarray:
+def covariance_of_groups(settings: Settings, groups: list[Prepared], point: Point) -> np.ndarray:
     """The covariance of each vector. It is 0 for an exact fit, and NaN without an estimate."""
     model, method, size = layout(settings.spec), METHODS[settings.method], point.vector.shape[1]
     whole = np.full((len(point.vector), size, size), np.nan)
-    whole[point.vector[:, -1] == 0] = 0
+    whole[point.vector[:, model.sigma2] == 0] = 0
     for group, vector in _posed(groups, point):
-
-        def run(kernel: Kernel, group: Group = group, vector: np.ndarray = vector) -> np.ndarray:
-            # Gaps as columns leave no score for each observation.
-            config = group.config if kernel is hessian else group.filtered
-            matrices, slots = run_kernel(kernel, group, config, vector)
-            return matrices[:, slots[:, None], slots]
-
-        given = group.problem, group.units, point.free[group.rows]
-        whole[group.rows] = covariance_of(model, method, settings.cov_type, *given, run)
+        given = (
+            group.problem,
+            group.units,
+            point.free[group.rows],
+            partial(_matrices, group, vector),
+        )
+        whole[group.rows] = covariance_of(model, method, settings.cov_type, *given)
     return whole
 
 
 def stderr_block(settings: Settings, block: Block, point: Point) -> np.ndarray:
+    """The standard errors of each vector."""
     return stderr_of(covariance_of_groups(settings, groups_at(settings, block, point), point))
 
 
@@ -62,20 +69,24 @@ def stderr_block(settings: Settings, block: Block, point: Point) -> np.ndarray:
 def loglik_block(settings: Settings, block: Block, point: Point, method: str = "ml") -> np.ndarray:
     """The exact log-likelihood at each point, or that of a conditional method."""
     model, conditional = layout(settings.spec), METHODS[method].conditional
-    sigma2 = point.vector[:, -1]
+    sigma2, row = point.vector[:, model.sigma2], METHODS[method if conditional else "ml"]
     _, errors, variances = predict_block(settings.spec, block, point, conditional)
     counted = ~np.isnan(errors)
     squares = np.where(counted, errors**2 / variances, 0).sum(1)
     logs = np.where(counted, np.log(variances), 0).sum(1)
-    n = counted.sum(1)
-    loglik = gaussian(n, squares, logs, sigma2) * (1 + conditional * model.ar_degree / n)
+    sums = Sums._make((squares, logs, counted.sum(1), None))
+    loglik = -row.objective(sums, conditional * model.ar_degree, sigma2)  # type: ignore[misc, arg-type]
     defined = conditional | is_stationary(model, point.vector)
     return np.where(sigma2 == 0, np.inf, np.where(defined, loglik, np.nan))
 
 
 @np.errstate(all="ignore")
 def influence_of(
-    settings: Settings, block: Block, groups: list[Group], point: Point, covariance: np.ndarray
+    settings: Settings,
+    block: Block,
+    groups: list[Prepared],
+    point: Point,
+    covariance: np.ndarray,
 ) -> np.ndarray:
     """For a block of one series: (time, slot), the derivative of its estimates in each value.
 
@@ -87,23 +98,20 @@ def influence_of(
     if settings.cov_type != "hessian":
         covariance = covariance_of_groups(replace(settings, cov_type="hessian"), groups, point)[0]
     for group, vector in _posed(groups, point):
-        slopes, slots = run_kernel(data_derivatives, group, group.config, vector)
+        slopes, slots = run_kernel(data_derivatives, group, vector)
         slopes = slopes[0, slots, : group.problem.size[0]].T
-        undetermined = np.isinf(np.diag(covariance))
         # Row j is what a unit rise in standardised slot j does to the reported vector.
         change = group.units.change(model.n_arma, np.eye(len(slots)))
         if METHODS[settings.method].minimises:
             slopes = np.where(point.free, np.nan_to_num(slopes), 0)
-            slopes = -np.linalg.solve(change, slopes.T).T @ np.where(
-                np.isinf(covariance), 0, covariance
-            )
+            inverse = np.where(np.isinf(covariance), 0, covariance)
+            slopes = -np.linalg.solve(change, slopes.T).T @ inverse
         else:
             slopes = slopes @ change
         for lag in model.difference_lags:
             slopes = np.pad(slopes, ((lag, 0), (0, 0))) - np.pad(slopes, ((0, lag), (0, 0)))
         first = np.isnan(values).argmin()
-        whole[first : first + len(slopes)] = np.where(
-            undetermined, np.nan, slopes / group.units.scales[0, -1]
-        )
+        whole[first : first + len(slopes)] = slopes / group.units.scales[0, -1]
+    whole[:, np.isinf(np.diag(covariance))] = np.nan
     slope = 1 if np.isnan(point.power[0]) else values ** (point.power[0] - 1)
     return whole * np.where(np.isnan(values), np.nan, slope)[:, None]

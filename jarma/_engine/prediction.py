@@ -7,7 +7,6 @@ from functools import partial
 
 import numpy as np
 
-from jarma._runtime.devices import lanes_for
 from jarma._runtime.programs import Call, map_rows
 from jarma.core import Spec
 from jarma.core._prediction import (
@@ -20,48 +19,45 @@ from jarma.core._prediction import (
     smooth,
 )
 from jarma.core._recursion.arrays import delay, resize, take
+from jarma.core._recursion.innovations import Gaps
 from jarma.core._recursion.polynomials import times_differences
 from jarma.core._spec import layout
 
 from .blocks import Block
 from .boxcox import transform
-from .families import room, rounded, wider_gaps
+from .families import DEGREES, LANES, Padding, padding
 from .settings import Point, Settings
 
-# The room of the filter's families, as in `families`. One series has room for any everyday model
-# with its differences. From `_LANES` series on, they are vmapped, and a smaller room pays.
-_DEGREES, _VMAPPED_DEGREES, _LENGTHS, _LANES = (32, 64), (12, 32, 64), (1024, 4096, 16384), 16
+# The least room for lags. One series has room for any everyday model with its differences. Where
+# several are vmapped, a smaller room pays.
+_LEAST_DEGREE, _LEAST_VMAPPED = 32, 12
 
 
-def _laid_in(task: PredictionTask, length: int, degree: int) -> PredictionTask:
-    gaps = wider_gaps(task.gaps, len(task.size), length, degree)
-    polynomials = resize(task.ar, degree), resize(task.ma, degree)
-    return PredictionTask(*polynomials, resize(task.series, length), gaps, *task[4:])
+def _padded(task: PredictionTask, room: Padding) -> PredictionTask:
+    ar, ma, delta = (resize(lags, room.degree) for lags in (task.ar, task.ma, task.gaps.delta))
+    early = None if task.gaps.early is None else resize(task.gaps.early, room.degree)
+    gaps = Gaps(resize(task.gaps.observed, room.length), delta, early)
+    return task._replace(ar=ar, ma=ma, series=resize(task.series, room.length), gaps=gaps)
 
 
 def everyday_prediction() -> Call:
-    model = layout(Spec((0, 0, 0)))
-    task = prediction_task(model, np.ones((1, 2)), np.ones((1, 2)), False)[0]
-    return Call(predict, (1,), (take(_laid_in(task, _LENGTHS[0], _DEGREES[0]), 0),))
+    """A call of the program that predicts any one everyday series."""
+    task = prediction_task(layout(Spec((0, 0, 0))), np.ones(2), np.ones(2), False)[0]
+    return Call(predict, (1,), (_padded(task, padding(1, 1, False, _LEAST_DEGREE)),))
 
 
-def _run(
-    kernel: Callable[..., tuple], large: bool, task: PredictionTask
-) -> tuple[np.ndarray, np.ndarray]:
-    (count, used), degree, lanes = task.series.shape, task.ar.shape[1], 1
+def _run(kernel: Callable, large: bool, task: PredictionTask) -> tuple[np.ndarray, np.ndarray]:
+    """The results of a kernel of `core._prediction` for each row of the task."""
+    (count, used), degree = task.series.shape, task.ar.shape[1]
     if task.gaps.early is not None and not task.gaps.early.any():
         task = task._replace(gaps=task.gaps._replace(early=None))
-    if large or used > _LENGTHS[-1]:
-        length, lanes = rounded(used), lanes_for(4 * used + 4 * degree**2) if large else 1
-    else:
-        lanes = _LANES if count >= _LANES and degree <= _DEGREES[-1] else 1
-        length = room(used, _LENGTHS)
-        degree = room(degree, _VMAPPED_DEGREES if lanes > 1 else _DEGREES)
+    vmapped = count >= LANES and degree <= DEGREES[-1]
+    room = padding(used, degree, large, _LEAST_VMAPPED if vmapped else _LEAST_DEGREE, vmapped)
 
     def rows(index: np.ndarray) -> tuple[PredictionTask]:
-        return (_laid_in(take(task, index), length, degree),)
+        return (_padded(take(task, index), room),)
 
-    return map_rows(kernel, (lanes,), rows, count, lanes, large, keep=lambda leaf: leaf[:, :used])
+    return map_rows(kernel, (room.lanes,), rows, count, room.lanes, large, keep=np.s_[:, :used])
 
 
 def _effect(spec: Spec, exog: np.ndarray, point: Point) -> np.ndarray:
@@ -85,6 +81,7 @@ def predict_block(spec: Spec, block: Block, point: Point, conditional: bool = Fa
     return result
 
 
+@np.errstate(all="ignore")
 def forecast_block(
     settings: Settings, block: Block, point: Point, lengths: np.ndarray, exog: np.ndarray
 ) -> np.ndarray:
@@ -93,9 +90,9 @@ def forecast_block(
     `exog` is (series, steps, regressor), and the block has room for as many steps.
     """
     values, _, variances = predict_block(settings.spec, block, point)
+    sigma2 = point.vector[:, layout(settings.spec).sigma2]
     ahead = np.arange(len(lengths))[:, None], lengths[:, None] + np.arange(exog.shape[1])
-    with np.errstate(invalid="ignore"):
-        stderr = np.sqrt(np.maximum(variances[ahead], 0)) * np.sqrt(point.vector[:, -1:])
+    stderr = np.sqrt(np.maximum(variances[ahead], 0)) * np.sqrt(sigma2[:, None])
     return np.stack([values[ahead] + _effect(settings.spec, exog, point), stderr], 1)
 
 
@@ -111,7 +108,7 @@ def smooth_block(spec: Spec, block: Block, point: Point) -> tuple[np.ndarray, np
     values, _, variances = predictions(model, point.vector, x, False, run)
     if (left := np.isnan(x) & np.isnan(values)).any():
         vector = point.vector.copy()
-        vector[:, model.n_arma] *= (-1) ** len(model.difference_lags)
+        vector[:, model.mean] *= (-1) ** len(model.difference_lags)
         back = predictions(model, vector, x[:, ::-1], False, run)
         values = np.where(left, back.values[:, ::-1], values)
         variances = np.where(left, back.variances[:, ::-1], variances)
@@ -136,16 +133,15 @@ def paths_of(
     variances and gains that the filter would have if it went on to observe them.
     """
     model, steps = layout(settings.spec), len(exog)
+    sigma2 = point.vector[0, model.sigma2]
     means = forecast_block(settings, block, point, np.array([length]), exog[None])[0, 0]
     x = regression_errors(settings.spec, block, point)
     x = np.where(np.arange(x.shape[1]) < length, x, 0)
     task, filled = prediction_task(model, point.vector, x, False)
     first = length - filled.first[0] - model.startup
-    gains, variances = (
-        rows[0, first : first + steps] for rows in _run(gains_and_variances, False, task)
-    )
+    gains, variances = take(_run(gains_and_variances, False, task), np.s_[0, first : first + steps])
     polynomial = times_differences(resize(task.ar[0], gains.shape[1]), model.difference_lags)
-    spreads = np.sqrt(np.where(np.isinf(variances), np.nan, variances) * point.vector[0, -1])
+    spreads = np.sqrt(np.where(np.isinf(variances), np.nan, variances) * sigma2)
     paths = np.random.default_rng(seed).standard_normal((count, steps)) * spreads
     owed = np.zeros((count, len(polynomial)))
     for t in range(steps):

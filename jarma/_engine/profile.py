@@ -16,23 +16,25 @@ from jarma.core._status import Stop
 
 from .blocks import Block
 from .boxcox import transformed
-from .prepare import Group, prepare
+from .estimation import search
+from .prepare import Prepared, prepare
 from .queue import descend
 from .roots import inverse_roots
-from .search import search
 from .settings import Point, Settings
 
 _MOST_STARTS = 16  # for each value
 _MOST_VALUES = 2**22  # of the series, in all the copies made at once
 
 
-def _copies(settings: Settings, block: Block, slot: int, values: np.ndarray) -> tuple[Spec, Group]:
+def _copies(
+    settings: Settings, block: Block, slot: int, values: np.ndarray
+) -> tuple[Spec, Prepared]:
     """A problem for each value of one slot, and the spec that says what is left free."""
     spec, model, copies = settings.spec, layout(settings.spec), np.zeros(len(values), int)
-    name, k, needed = model.slots[slot], model.n_arma, model.startup + 1
-    if name != "sigma2" and slot >= k:
+    name, needed = model.slots[slot], model.startup + 1
+    if model.mean <= slot < model.sigma2:
         drift = integrate(np.ones(block.values.shape[1]), model.difference_lags)
-        column = drift if slot == k else block.exog[0, :, slot - k - 1]
+        column = drift if slot == model.mean else block.exog[0, :, slot - model.exog.start]
         block = block.take(copies)._replace(values=block.values - values[:, None] * column)
         spec = holding(spec, name, 0.0)
         return spec, prepare(spec, settings.method, block, needed)[0][0]
@@ -46,7 +48,7 @@ def _copies(settings: Settings, block: Block, slot: int, values: np.ndarray) -> 
     return spec, group._replace(rows=np.arange(len(values)))
 
 
-def _in_units(group: Group, value: np.ndarray) -> np.ndarray:
+def _in_units(group: Prepared, value: np.ndarray) -> np.ndarray:
     """Minus the whole objective in the caller's units, from its standardised mean."""
     gaps = group.units.log_determinant / 2 * group.config.methods[0].exact
     return gaps - group.nobs * (value + np.log(group.units.scales[:, -1]))
@@ -67,12 +69,11 @@ def profile_values(
         most = int(most_starts(Search(layout(spec), group.config), int(group.problem.size[0])))
         starts = None if most <= _MOST_STARTS else _MOST_STARTS
         options = replace(settings, spec=spec, starts=starts, optimizer=None, max_steps=None)
-        guess = np.tile(point.vector[0, : layout(spec).n_arma], (len(group.rows), 1))
+        guess = np.tile(point.vector[0, layout(spec).coefficients], (len(group.rows), 1))
         for part, descents in search(group, options, guess):
             best = best_of(descents)
-            heights[first + part.rows] = np.where(
-                best.stop == Stop.INADMISSIBLE, -np.inf, _in_units(part, best.value)
-            )
+            value = np.where(best.stop == Stop.INADMISSIBLE, np.inf, best.value)
+            heights[first + part.rows] = _in_units(part, value)
     return heights
 
 
@@ -86,7 +87,7 @@ def surface_values(
     """
     model, count = layout(settings.spec), len(coefficients)
     (group,), _ = prepare(settings.spec, settings.method, transformed(block, point.power))
-    group.problem.styles[:], group.problem.free[:, : model.n_arma] = Style.UNBOUNDED, True
+    group.problem.styles[:], group.problem.free[:, model.coefficients] = Style.UNBOUNDED, True
     group = group._replace(config=group.config._replace(walled=False))
     heights = _in_units(group, descend(group, None, np.zeros(count, int), coefficients, 1).value)
     for sign, own in zip(SIGNS, model.split(coefficients), strict=True):

@@ -8,33 +8,17 @@ from functools import partial
 import numpy as np
 
 from jarma._runtime import disk_cache
-from jarma._runtime.devices import target_devices
-from jarma._runtime.programs import Arrays, Call, map_rows, run_chunks
-from jarma.core._fitting.descent import (
-    Descent,
-    DescentTask,
-    Optimizer,
-    descend_many,
-    launch,
-    unflatten,
-)
+from jarma._runtime.programs import Arrays, Call, map_rows, run_chunks, target_devices
+from jarma._types import Optimizer
+from jarma.core._fitting.descent import Descent, DescentTask, descend_many, launch, unflatten
 from jarma.core._fitting.search import tolerance
 from jarma.core._inference import hessian
-from jarma.core._recursion.arrays import resize, take
-from jarma.core._recursion.problem import KernelConfig, Problem
+from jarma.core._recursion.arrays import take
+from jarma.core._recursion.problem import Problem
 
-from .families import (
-    Family,
-    blank_problems,
-    everyday,
-    family_of,
-    is_everyday,
-    is_shared,
-    laid_in,
-    spread,
-)
+from .families import EVERYDAY, Family, family_of
 from .prediction import everyday_prediction
-from .prepare import Group
+from .prepare import Prepared
 
 # A call takes this many tasks for each lane, so that few lanes idle at its end. With one lane, it
 # takes enough to outweigh the cost of the call.
@@ -45,67 +29,49 @@ _LONG_PROBLEM = 2**18  # values, beyond which room for more than one costs more 
 
 def _capacity(family: Family) -> tuple[int, int]:
     """How many tasks and how many problems one call takes."""
-    config, lanes = family.config, family.config.lanes
-    values = family.length * (family.regressors + 2 + config.gap_columns)
+    lanes, values = family.config.lanes, family.length * family.width
     tasks, problems = _SINGLE_LANE_TASKS, _SINGLE_LANE_PROBLEMS if values < _LONG_PROBLEM else 1
     if lanes > 1:
         tasks = problems = _DEPTH * lanes
-    tasks = min(tasks, _MOST_VALUES // (config.n_arma + 1) ** 2)
+    tasks = min(tasks, _MOST_VALUES // (family.config.n_arma + 1) ** 2)
     return max(tasks, lanes), max(min(problems, _MOST_VALUES // values), lanes)
 
 
-def _call(
-    family: Family,
-    optimizer: Optimizer | None,
-    problems: Problem,
-    owner: np.ndarray,
-    tasks: DescentTask,
-) -> Call:
-    count, k = _capacity(family)[0], family.config.n_arma
-    slots = family.slots[: tasks.x.shape[1]]
-    inverse = np.zeros((count, k, k))
-    inverse[: len(owner), slots[:, None], slots] = tasks.inverse
-    laid = DescentTask(
-        spread(tasks.x, slots, count, k),
-        inverse,
-        resize(tasks.budget.astype(np.int32), count),
-        resize(tasks.tolerance, count),
-        resize(tasks.weight, count),
-        spread(tasks.known, np.append(slots, k), count, k + 1),
-    )
-    owner = resize(owner.astype(np.int32), count)
-    static, lanes = (family.config, optimizer), family.config.lanes
-    return Call(descend_many, static, (problems, owner, laid), own_lanes=lanes > 1)
+def _blank_descents(family: Family, optimizer: Optimizer | None = None) -> Call:
+    """A call of the family's minimiser, with no task in it yet."""
+    (count, problems), k = _capacity(family), family.config.n_arma
+    (owner, budget), limits = np.zeros((2, count), np.int32), np.zeros((2, count))
+    x, inverse, known = (np.zeros((count, *shape)) for shape in ([k], [k, k], [k + 1]))
+    tasks = DescentTask(x, inverse, budget, limits[0], limits[1], known)
+    rows = family.blank_problems(problems), owner, tasks
+    return Call(descend_many, (family.config, optimizer), rows, own_lanes=family.config.lanes > 1)
 
 
-def _hessian_call(family: Family, problems: Problem) -> Call:
-    return Call(hessian, (family.config,), (take(problems, 0), np.zeros(family.size)))
+def _blank_hessian(family: Family) -> Call:
+    rows = take(family.blank_problems(1), 0), np.zeros(family.size)
+    return Call(hessian, (family.config,), rows)
 
 
-def _companions(family: Family, group: Group) -> Iterator[Call]:
+def _companions(family: Family, group: Prepared) -> Iterator[Call]:
     """What to compile beside a family's minimiser.
 
     The summary of a single fit is about to need its Hessian. And a disk cache gets every everyday
     program at once, so that it serves whatever model comes next.
     """
-    storing = disk_cache.folder() and is_everyday(family) and group.problem.gaps is None
-    if storing or (is_shared(family) and group.rows.max() == 0):
-        yield _hessian_call(family, laid_in(family, take(group.problem, slice(1)), 1))
+    others = [other for other in EVERYDAY if other[:3] != family[:3]]
+    storing = len(others) == 1 and disk_cache.folder()
+    if storing or (family.is_shared and group.rows.max() == 0):
+        yield _blank_hessian(family)
     if storing:
-        yield everyday_prediction()
-        other = everyday(not family.config.sizes[2], family.config.methods[0])
-        none = np.zeros(0)
-        tasks = DescentTask(
-            np.zeros((0, 0)), np.zeros((0, 0, 0)), none, none, none, np.zeros((0, 1))
-        )
-        yield _call(other, None, blank_problems(other, _capacity(other)[1]), none, tasks)
-        yield _hessian_call(other, blank_problems(other, 1))
+        yield from (everyday_prediction(), _blank_descents(others[0]), _blank_hessian(others[0]))
 
 
 def _run(
-    group: Group, optimizer: Optimizer | None, owner: np.ndarray, tasks: DescentTask
+    group: Prepared, optimizer: Optimizer | None, owner: np.ndarray, tasks: DescentTask
 ) -> Descent:
+    """`descend_many` of the tasks that have a budget, in as many calls as they fill."""
     family = family_of(group.config, group.problem, group.large)
+    slots, k = family.slots[: group.config.n_arma], family.config.n_arma
     active = np.flatnonzero(tasks.budget > 0)
     most_tasks, most_problems = _capacity(family)
     most_tasks = min(most_tasks, -(-len(active) // len(target_devices(group.large))))
@@ -117,25 +83,24 @@ def _run(
         spans.append(slice(first, first := stop))
 
     def call(span: slice) -> Call:
+        blank, own = _blank_descents(family, optimizer), take(tasks, active[span])
+        (problems, places, laid), count = blank.rows, len(own.x)
         series = owner[active][new][place[span.start] : place[span.stop - 1] + 1]
-        problems = laid_in(family, take(group.problem, series), most_problems)
-        return _call(
-            family, optimizer, problems, place[span] - place[span.start], take(tasks, active[span])
-        )
+        family.lay(take(group.problem, series), problems)
+        places[:count], laid.budget[:count] = place[span] - place[span.start], own.budget
+        laid.x[:count, slots], laid.inverse[:count, slots[:, None], slots] = own.x, own.inverse
+        laid.tolerance[:count], laid.weight[:count] = own.tolerance, own.weight
+        laid.known[:count, [*slots, k]] = own.known
+        return blank
 
-    companions = partial(_companions, family, group)
-    rows = np.zeros((len(owner), 2 * family.config.n_arma + family.size + 5))
-    for span, part in zip(
-        spans, run_chunks(map(call, spans), group.large, companions), strict=True
-    ):
+    parts = run_chunks(map(call, spans), group.large, partial(_companions, family, group))
+    rows = np.zeros((len(owner), 2 * k + family.size + 5))
+    for span, part in zip(spans, parts, strict=True):
         rows[active[span]] = part[: span.stop - span.start]
-    whole, k = unflatten(rows, family.config.n_arma), group.config.n_arma
-    own = {
-        name: getattr(whole, name)[:, family.slots[:k]]
-        for name in ("x", "gradient", "coefficients")
-    }
-    effects = whole.sums.effects[:, : len(family.slots) - k - 1]
-    return whole._replace(**own, sums=whole.sums._replace(effects=effects))
+    whole = unflatten(rows, k)
+    x, gradient, coefficients = (a[:, slots] for a in (whole.x, whole.gradient, whole.coefficients))
+    sums = whole.sums._replace(effects=whole.sums.effects[:, : len(family.slots) - len(slots) - 1])
+    return whole._replace(x=x, gradient=gradient, coefficients=coefficients, sums=sums)
 
 
 def without_series(problem: Problem) -> Problem:
@@ -145,7 +110,7 @@ def without_series(problem: Problem) -> Problem:
 
 @np.errstate(all="ignore")
 def descend(
-    group: Group,
+    group: Prepared,
     optimizer: Optimizer | None,
     owner: np.ndarray,
     x: np.ndarray,
@@ -155,25 +120,24 @@ def descend(
     """Run one descent from each row of `x`, on the problem that `owner` names."""
     known = np.full((len(x), x.shape[1] + 1), np.nan) if known is None else known
     models, run = take(without_series(group.problem), owner), partial(_run, group, optimizer, owner)
-    return launch(
-        group.config, models, x, np.broadcast_to(budget, len(x)), tolerance(x.dtype), known, run
-    )
+    budget = np.broadcast_to(budget, len(x))
+    return launch(group.config, models, x, budget, tolerance(x.dtype), known, run)
 
 
 def run_kernel(
-    kernel: Callable[..., Arrays],
-    group: Group,
-    config: KernelConfig,
-    vector: np.ndarray | None = None,
+    kernel: Callable[..., Arrays], group: Prepared, vector: np.ndarray | None = None
 ) -> tuple[Arrays, np.ndarray]:
     """`kernel(config, problem, vector)` for each series, and the model's slots in its results."""
-    family = family_of(config, group.problem, group.large, 1 if vector is None else vector.shape[1])
+    copies = 1 if vector is None else vector.shape[1]
+    family = family_of(group.config, group.problem, group.large, copies)
 
     def rows(index: np.ndarray) -> tuple:
-        problems = laid_in(family, take(group.problem, index), len(index))
+        problems, vectors = family.blank_problems(len(index)), np.zeros((len(index), family.size))
+        family.lay(take(group.problem, index), problems)
         if vector is None:
             return (problems,)
-        return problems, spread(vector[index], family.slots, len(index), family.size)
+        vectors[:, family.slots] = vector[index]
+        return problems, vectors
 
     static, count = (family.config,), len(group.rows)
     return map_rows(kernel, static, rows, count, family.config.lanes, group.large), family.slots

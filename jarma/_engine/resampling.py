@@ -1,36 +1,31 @@
-"""Draw series from a model, and refit bootstrap replicates a block at a time."""
+"""Draw series from a model and refit them a block at a time: the bootstrap, and simulated tests."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import NamedTuple, TypeVar
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from jarma._runtime.devices import lanes_for
 from jarma._runtime.jobs import run_jobs
 from jarma._runtime.programs import map_rows
 from jarma._types import Executor
-from jarma.core import Spec
 from jarma.core._fitting.standardising import points_needed
 from jarma.core._methods import METHODS
-from jarma.core._recursion.arrays import difference, integrate, monic, pad, resize
+from jarma.core._recursion.arrays import difference, integrate, monic, pad, resize, take
 from jarma.core._recursion.polynomials import autocovariances, divide, expand
 from jarma.core._simulation import BootstrapSource, filter_of, presample, replicate
-from jarma.core._spec import layout, with_differences
+from jarma.core._spec import Spec, holding, layout, with_differences
 
 from .blocks import Block, block_size, is_large, padded_length
+from .boxcox import transformed
 from .estimation import estimate_block
-from .families import room, rounded
+from .families import DEGREES, padding
 from .inference import stderr_block
 from .prediction import regression_errors
 from .settings import Point, Settings
-
-Result = TypeVar("Result")
-
-# The room of the family that draws everyday series, as in `families`, and its lanes.
-_DEGREES, _LENGTHS, _LANES = (17, 64), (832, 3328), 16
 
 
 class Plan(NamedTuple):
@@ -64,73 +59,53 @@ class Plan(NamedTuple):
     large: bool
 
 
-def _source(
+def _normal_source(
     spec: Spec, vector: np.ndarray, size: int, seed: int, large: bool, stationary: bool
 ) -> BootstrapSource:
-    """That of normal errors, for `size` differences."""
-    model = layout(spec)
-    degree, length = max(model.ar_degree, model.ma_degree, 1), presample(model) + size
-    if large or length > _LENGTHS[-1]:
-        length = rounded(length)
-    else:
-        degree, length = room(degree, _DEGREES), room(length, _LENGTHS)
-    words, blank = np.random.SeedSequence(seed).generate_state(2), np.zeros(length)
-    filtered = filter_of(model, vector, degree, stationary)
-    return BootstrapSource(
-        words, filtered, blank + np.sqrt(vector[-1]), blank, blank, np.int64(1), np.int64(1)
-    )
+    """The source of `size` differences with normal errors."""
+    model, one = layout(spec), np.int64(1)
+    degree = max(model.ar_degree, model.ma_degree, 1)
+    room = padding(presample(model) + size, degree, large, DEGREES[0])
+    words, blank = np.random.SeedSequence(seed).generate_state(2), np.zeros(room.length)
+    filtered = filter_of(model, vector, room.degree, stationary)
+    scales = np.full(room.length, np.sqrt(vector[model.sigma2]))
+    return BootstrapSource(words, filtered, scales, blank, blank, one, one)
 
 
-def _draws(
-    kind: str, source: BootstrapSource, first: int, stop: int, span: slice, large: bool
-) -> np.ndarray:
-    length = len(source.scales)
-    lanes = lanes_for(4 * length) if large else _LANES if length <= _LENGTHS[-1] else 1
-
-    def numbers(index: np.ndarray) -> tuple[np.ndarray]:
-        return ((first + index).astype(np.uint32),)
-
-    return map_rows(
-        replicate,
-        (lanes, kind),
-        numbers,
-        stop - first,
-        lanes,
-        large,
-        (source,),
-        lambda rows: rows[:, span],
-    )
+def _draws(kind: str, source: BootstrapSource, rows: range, span: slice, large: bool) -> np.ndarray:
+    """(replicate, time): a span of the draws with these numbers."""
+    lanes = padding(len(source.scales), len(source.model.ar), large, 0, vmapped=True).lanes
+    numbers = partial(take, (np.arange(rows.start, rows.stop, dtype=np.uint32),))
+    static, keep = (lanes, kind), np.s_[:, span]
+    return map_rows(replicate, static, numbers, len(rows), lanes, large, (source,), keep)
 
 
 def simulate_rows(spec: Spec, vector: np.ndarray, n: int, count: int, seed: int) -> np.ndarray:
     """(count, n): series with normal errors and a stationary start, without any regressors."""
     model, large = layout(spec), is_large(count, n)
     span = slice(presample(model), presample(model) + n)
-    source = _source(spec, vector, n, seed, large, True)
-    differences = _draws("parametric", source, 0, count, span, large) + vector[model.n_arma]
+    source = _normal_source(spec, vector, n, seed, large, True)
+    differences = _draws("parametric", source, range(count), span, large) + vector[model.mean]
     return integrate(differences, model.difference_lags)
 
 
 def _anchoring(
     spec: Spec, vector: np.ndarray, deviations: np.ndarray, start: str
 ) -> tuple[np.ndarray, np.ndarray]:
-    """`Plan.offset`, without the mean, and `Plan.pull`."""
-    model, size = layout(spec), len(deviations)
+    """`Plan.offset` and `Plan.pull`, which tie the start of each draw to the observed one."""
+    model, size, mean = layout(spec), len(deviations), vector[layout(spec).mean]
     count = 0 if start == "stationary" else model.ar_degree
     known, first = ~np.isnan(deviations[:count]), np.nan_to_num(deviations[:count])
     ar, ma = expand(model.split(vector), model.period, max(model.ar_degree, model.ma_degree, 1))
     pull = np.eye(count, size)
     if count and start == "continued":
-        return divide(resize(np.convolve(monic(ar), first)[:count], size), ar), pull[:0]
+        return divide(resize(np.convolve(monic(ar), first)[:count], size), ar) + mean, pull[:0]
     if start == "projected" and known.any():
-        covariances = autocovariances(ar, ma, size)[
-            np.abs(np.arange(count)[:, None] - np.arange(size))
-        ]
-        pull[known] = np.linalg.solve(
-            covariances[np.ix_(known, np.flatnonzero(known))], covariances[known]
-        )
+        seen = np.flatnonzero(known)
+        covariances = autocovariances(ar, ma, size)[np.abs(seen[:, None] - np.arange(size))]
+        pull[seen] = np.linalg.solve(covariances[:, seen], covariances)
     pull[~known] = 0
-    return first @ pull, pull
+    return first @ pull + mean, pull
 
 
 def make_plan(
@@ -156,30 +131,26 @@ def make_plan(
     x, exog = regression_errors(spec, block, point)[0, span], block.exog[0, span]
     deviations = difference(x, model.difference_lags) - params.mean
     size, blocks = len(deviations), kind == "block"
-    if (
-        blocks
-        and (~np.isnan(deviations)).sum() < points_needed(spec, METHODS["ml"]) - model.startup
-    ):
+    whole = np.count_nonzero(~np.isnan(deviations))
+    if blocks and whole < points_needed(spec, METHODS["ml"]) - model.startup:
         raise ValueError(
             'The gaps leave too few whole differences to draw blocks of. Use kind="residual".'
         )
     large, before = is_large(count, size, len(spec.exog)), 0 if blocks else presample(model)
-    source = _source(spec, vector, size, seed, large, not blocks and start != "continued")
+    source = _normal_source(spec, vector, size, seed, large, not blocks and start != "continued")
     aligned = np.zeros(size) if residuals is None else residuals[span][model.startup :]
     centred, length = aligned[~np.isnan(aligned)] - np.nanmean(aligned), len(source.scales)
     pool = deviations if blocks else centred
     silent = before + model.ar_degree if start == "continued" else 0
     source = source._replace(
-        scales=(source.scales if kind == "parametric" else np.ones(length))
-        * (np.arange(length) >= silent),
+        scales=(np.arange(length) >= silent) * (source.scales if kind == "parametric" else 1.0),
         residuals=resize(np.concatenate([np.full(before, np.nan), aligned]), length),
         pool=resize(pool, length),
         count=np.int64(len(pool)),
         block_length=np.int64(block_length),
     )
-    offset, pull = _anchoring(
-        spec, vector, deviations, "kept" if blocks and start != "stationary" else start
-    )
+    start = "kept" if blocks and start != "stationary" else start
+    offset, pull = _anchoring(spec, vector, deviations, start)
     gaps = np.where(np.isnan(x), np.nan, 0)
     if blocks or len(present) == len(x):
         exog, gaps = difference(exog.T, model.difference_lags).T, np.zeros(size)
@@ -189,25 +160,13 @@ def make_plan(
     baseline = np.full(padded_length(len(gaps), layout(spec).startup), np.nan)
     baseline[: len(gaps)] = exog @ params.exog + gaps
     refits, exog = replace(settings, spec=spec, boxcox=None), resize(exog, len(baseline), 0)
-    return Plan(
-        refits,
-        kind,
-        source,
-        before,
-        vector,
-        centred,
-        offset + params.mean,
-        pull,
-        baseline,
-        exog,
-        large,
-    )
+    return Plan(refits, kind, source, before, vector, centred, offset, pull, baseline, exog, large)
 
 
 def draw(plan: Plan, first: int, stop: int) -> Block:
     """The replicates with these numbers."""
     model, span = layout(plan.settings.spec), slice(plan.before, plan.before + len(plan.offset))
-    drawn = _draws(plan.kind, plan.source, first, stop, span, plan.large)
+    drawn = _draws(plan.kind, plan.source, range(first, stop), span, plan.large)
     if kept := len(plan.pull):
         anchored = plan.pull.diagonal() != 0
         drawn[:, :kept] = np.where(anchored, np.nan_to_num(drawn[:, :kept]), drawn[:, :kept])
@@ -220,7 +179,7 @@ def draw(plan: Plan, first: int, stop: int) -> Block:
 
 def guesses(plan: Plan, count: int) -> np.ndarray:
     """Each refit starts from the coefficients that its series was drawn from."""
-    return np.tile(plan.vector[: layout(plan.settings.spec).n_arma], (count, 1))
+    return np.tile(plan.vector[layout(plan.settings.spec).coefficients], (count, 1))
 
 
 def refit_block(plan: Plan, first: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
@@ -236,18 +195,39 @@ def replicate_stderr(plan: Plan, first: int, stop: int, vector: np.ndarray) -> n
 
 
 def map_replicates(
-    work: Callable[..., Result],
+    work: Callable[..., Any],
     plan: Plan,
     count: int,
     *per_replicate: np.ndarray,
     executor: Executor | None = None,
     progress: bool | None = None,
-) -> Iterator[tuple[slice, Result]]:
+) -> Iterator[tuple[slice, Any]]:
     """Yield each block's numbers with `work(plan, first, stop, *their rows of per_replicate)`."""
     size = block_size(count, len(plan.baseline), 1, plan.large, executor)
     spans = [slice(first, min(first + size, count)) for first in range(0, count, size)]
     jobs = ((plan, s.start, s.stop, *(rows[s] for rows in per_replicate)) for s in spans)
     sizes = [s.stop - s.start for s in spans]
     results = run_jobs(work, jobs, sizes, executor=executor, progress=progress, unit="replicates")
-    for result, span in zip(results, spans, strict=True):
-        yield span, result
+    yield from ((span, result) for result, span in zip(results, spans, strict=True))
+
+
+def _ratios(held: Settings, plan: Plan, first: int, stop: int) -> np.ndarray:
+    block, guess = draw(plan, first, stop), guesses(plan, stop - first)
+    free, restricted = (estimate_block(own, block, guess)[0] for own in (plan.settings, held))
+    return np.maximum(2 * (free.loglik - restricted.loglik), 0)
+
+
+def null_ratios(
+    settings: Settings, block: Block, point: Point, name: str, value: float, count: int, seed: int
+) -> np.ndarray:
+    """The likelihood-ratio statistic for `name` = `value`, on series drawn under that hypothesis.
+
+    They are drawn from the best model with that value. A refit that fails gives NaN.
+    """
+    settings = replace(settings, optimizer=None, max_steps=None)
+    held = replace(settings, spec=holding(settings.spec, name, value))
+    guess = point.vector[:, layout(settings.spec).coefficients]
+    best = estimate_block(held, transformed(block, point.power), guess)[0]
+    plan = make_plan(settings, block, point._replace(vector=best.vector), count=count, seed=seed)
+    held = replace(plan.settings, spec=holding(plan.settings.spec, name, value))
+    return np.concatenate([part for _, part in map_replicates(partial(_ratios, held), plan, count)])

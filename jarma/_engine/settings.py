@@ -88,19 +88,13 @@ class Estimates(NamedTuple):
         """Rows that say `INVALID_INPUT`, to be filled in."""
         size = len(layout(settings.spec).slots)
         peaks = 0 if settings.starts == 1 or not METHODS[settings.method].minimises else PEAKS
-
-        def missing(*shape: int) -> np.ndarray:
-            return np.full((count, *shape), np.nan)
-
-        def counter() -> np.ndarray:
-            return np.zeros(count, np.int64)
-
         status = np.full(count, Status.INVALID_INPUT, np.int64)
-        return cls(
-            missing(size), status, counter(), counter(), counter(), missing(), missing(),
-            counter(), missing(), missing(), missing(peaks, size + 1),
-            np.zeros((count, len(settings.spec.exog)), bool),
-        )  # fmt: skip
+        stop, steps, starts, nobs = np.zeros((4, count), np.int64)
+        norm, loglik, power, stderr = np.full((4, count), np.nan)
+        vector, others = np.full((count, size), np.nan), np.full((count, peaks, size + 1), np.nan)
+        dropped = np.zeros((count, len(settings.spec.exog)), bool)
+        search = status, stop, steps, starts, norm
+        return cls(vector, *search, loglik, nobs, power, stderr, others, dropped)
 
     def put(self, rows: Values, other: Estimates) -> None:
         for own, new in zip(self, other, strict=True):

@@ -278,13 +278,12 @@ def map_rows(
     lanes: int,
     large: bool,
     shared: tuple = (),
-    keep: Callable[[np.ndarray], np.ndarray] = lambda leaf: leaf,
+    keep: Any = ...,
 ) -> Arrays:
     """The kernel's results for `count` rows, vmapped `lanes` at a time.
 
-    `rows` gives the arguments at some positions, and `keep` cuts each array of results down.
+    `rows` gives the arguments at some positions, and `keep` indexes each array of results.
     """
-
     size = lanes * _DEPTH if large and 1 < lanes <= count // (2 * _DEPTH) else lanes
 
     def call(first: int) -> Call:
@@ -293,6 +292,6 @@ def map_rows(
         return Call(kernel, static, chunk, shared, lanes * (lanes > 1))
 
     def kept(*parts: np.ndarray) -> np.ndarray:
-        return np.concatenate([keep(part if lanes > 1 else part[None]) for part in parts])[:count]
+        return np.concatenate([(part if lanes > 1 else part[None])[keep] for part in parts])[:count]
 
     return jax.tree.map(kept, *run_chunks(map(call, range(0, count, size)), large))
