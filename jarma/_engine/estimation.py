@@ -106,13 +106,6 @@ def _play(search: rules.Search, group: Prepared, descents: Descent, rule: rules.
     return bool(chosen[0].size)
 
 
-def _unstarted(
-    search: rules.Search, group: Prepared, guess: np.ndarray | None, count: int
-) -> Descent:
-    x = rules.starts_of(search, group.problem, group.known, guess, count)
-    return not_run(x, group.dropped.shape[1] + 1)
-
-
 def search(
     group: Prepared, settings: Settings, guess: np.ndarray | None = None
 ) -> Iterator[tuple[Prepared, Descent]]:
@@ -123,7 +116,13 @@ def search(
     """
     options = settings.starts, settings.optimizer, settings.max_steps, guess is not None
     search = rules.Search(layout(settings.spec), group.config, *options)
-    opened = _unstarted(search, group, guess, search.opening)
+
+    def unstarted(rows: np.ndarray, count: int) -> Descent:
+        part = group.take(rows)
+        x = rules.starts_of(search, part.problem, part.known, take(guess, rows), count)
+        return not_run(x, group.dropped.shape[1] + 1)
+
+    opened = unstarted(np.ones(len(group.rows), bool), search.opening)
     _play(search, group, opened, rules.open_round)
     doubtful = rules.starts_wanted(search, group.problem, group.known, opened) > search.opening
     if not doubtful.all():
@@ -134,8 +133,7 @@ def search(
         rows = np.flatnonzero(doubtful)
         count = int(rules.most_starts(search, group.problem.size[rows]).max())
         for own in np.array_split(rows, min(-(-len(rows) * count // _MOST_DESCENTS), len(rows))):
-            part = group.take(own)
-            descents = _unstarted(search, part, take(guess, own), count)
+            part, descents = group.take(own), unstarted(own, count)
             _put(descents, np.s_[:, : search.opening], take(opened, own))
             # Once a round of trials has nothing to run, neither have the later ones.
             for _ in range(rules.TRIAL_ROUNDS):

@@ -50,13 +50,9 @@ def covariance_of_groups(settings: Settings, groups: list[Prepared], point: Poin
     whole = np.full((len(point.vector), size, size), np.nan)
     whole[point.vector[:, model.sigma2] == 0] = 0
     for group, vector in _posed(groups, point):
-        given = (
-            group.problem,
-            group.units,
-            point.free[group.rows],
-            partial(_matrices, group, vector),
-        )
-        whole[group.rows] = covariance_of(model, method, settings.cov_type, *given)
+        given = group.problem, group.units, point.free[group.rows]
+        run = partial(_matrices, group, vector)
+        whole[group.rows] = covariance_of(model, method, settings.cov_type, *given, run)
     return whole
 
 

@@ -84,7 +84,7 @@ class LastExecutor:
         return LastExecutor, ()
 
     def get(self) -> Any:
-        if (executor := self._reference and self._reference()) is None:
+        if self._reference is None or (executor := self._reference()) is None:
             return None
         if is_dask_client(executor):
             return executor if is_open(executor) else None
@@ -174,15 +174,6 @@ def _submitted(
         cancelled.set()
 
 
-def _threaded(work: Callable[..., Any], jobs: Iterable[Any]) -> Iterator[Any]:
-    threads = core_count()
-    pool = ThreadPoolExecutor(threads, "jarma")
-    try:
-        yield from _submitted(pool, work, jobs, 4 * threads)
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
-
-
 def run_jobs(
     work: Callable[..., Any],
     jobs: Iterable[tuple[Any, ...]],
@@ -193,15 +184,17 @@ def run_jobs(
     unit: str = "series",
 ) -> Iterator[Any]:
     """Yield `work(*job)` for each job in order. `sizes` are their shares of the progress bar."""
-    results: Any
-    if executor is not None:
-        pool = executor.get_executor(pure=False) if is_dask_client(executor) else executor
-        results = _submitted(pool, work, jobs, max(_REMOTE_WINDOW, 2 * worker_count(executor)))
-    elif len(sizes) == 1:
-        results = (work(*job) for job in jobs)
-    else:
-        results = _threaded(work, jobs)
-    with contextlib.closing(results), _progress(sizes, unit, progress) as done:
+    with contextlib.ExitStack() as stack:
+        results: Any = (work(*job) for job in jobs)
+        if executor is not None:
+            pool = executor.get_executor(pure=False) if is_dask_client(executor) else executor
+            results = _submitted(pool, work, jobs, max(_REMOTE_WINDOW, 2 * worker_count(executor)))
+        elif len(sizes) > 1:
+            pool = ThreadPoolExecutor(core_count(), "jarma")
+            stack.callback(pool.shutdown, wait=False, cancel_futures=True)
+            results = _submitted(pool, work, jobs, 4 * core_count())
+        stack.callback(results.close)
+        done = stack.enter_context(_progress(sizes, unit, progress))
         for i, result in enumerate(results):
             if done is not None:
                 done(i)

@@ -233,7 +233,7 @@ def run_chunks(
 
     If the work is `large`, they are dealt out to all the devices.
     """
-    calls, devices, results = iter(calls), target_devices(large), []
+    calls, devices, results = iter(calls), target_devices(large), list[Arrays]()
     with precise():
         while dealt := list(islice(calls, len(devices))):
             _check_cancelled()

@@ -186,7 +186,7 @@ def test_two_processes_fill_one_cache_while_jarma_is_upgraded_under_them(package
         old = [stack.enter_context(subprocess.Popen(**options, stdout=subprocess.PIPE))]
         old += [stack.enter_context(subprocess.Popen(**options, stdout=subprocess.PIPE))]
         assert [process.stdout.readline() for process in old] == ["imported\n"] * 2
-        with open(package / "core/_arrays.py", "a") as source:
+        with open(package / "core/_recursion/arrays.py", "a") as source:
             source.write("\ndef monic(c):\n    return pad(c, 1, 0)\n")
         for process in old:
             process.stdin.close()
