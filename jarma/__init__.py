@@ -1,22 +1,34 @@
 """ARMA and ARIMA estimation with JAX."""
 
 from jarma import core, datasets
-from jarma._api.bootstrap import Bootstrap
-from jarma._api.compare import compare
+from jarma._api.compare import Comparison, compare
 from jarma._api.fit import Fit
 from jarma._api.fits import Fits
-from jarma._api.fitting import fit, fit_many
-from jarma._api.forecast import Forecast
-from jarma._api.loading import load
+from jarma._api.fitting import fit, fit_many, load
+from jarma._api.forecasts.forecast import Forecast, Forecasts
+from jarma._api.forecasts.unseen import Filled
+from jarma._api.roots import Roots
 from jarma._api.simulation import arma_acf, simulate
+from jarma._api.uncertainty.bootstrap import Bootstrap
+from jarma._api.uncertainty.derived import Derived
+from jarma._api.uncertainty.influence import Influence
+from jarma._api.uncertainty.profile import Profile
+from jarma._api.uncertainty.replicates import Replicated
 from jarma._forecasting.backtest_result import Backtest
 from jarma._forecasting.backtesting import backtest
+from jarma._forecasting.combined import CombinedForecast, CombinedForecasts
 from jarma._forecasting.forecasting import forecast
 from jarma._identify import acf, adf, differences, eacf, kpss, pacf
+from jarma._identify.batch_diagnostics import BatchDiagnostics
+from jarma._identify.correlation import Correlogram
+from jarma._identify.diagnostics import Diagnostics
+from jarma._identify.differencing import Differences
+from jarma._identify.extended import ExtendedCorrelogram
+from jarma._identify.unit_root import UnitRootTest
 from jarma._runtime.disk_cache import enable_disk_cache
-from jarma._select.best_subsets import subsets
-from jarma._select.many import select_many
-from jarma._select.selection import select
+from jarma._select.best_subsets import Subsets, subsets
+from jarma._select.many import Selections, select_many
+from jarma._select.selection import Selection, select
 from jarma._warnings import FitWarning
 from jarma.core import Params, Status
 
@@ -24,13 +36,32 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Backtest",
+    "BatchDiagnostics",
     "Bootstrap",
+    "CombinedForecast",
+    "CombinedForecasts",
+    "Comparison",
+    "Correlogram",
+    "Derived",
+    "Diagnostics",
+    "Differences",
+    "ExtendedCorrelogram",
+    "Filled",
     "Fit",
     "FitWarning",
     "Fits",
     "Forecast",
+    "Forecasts",
+    "Influence",
     "Params",
+    "Profile",
+    "Replicated",
+    "Roots",
+    "Selection",
+    "Selections",
     "Status",
+    "Subsets",
+    "UnitRootTest",
     "acf",
     "adf",
     "arma_acf",

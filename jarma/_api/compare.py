@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jarma._checks import one_of
-from jarma._data import Series, make_frame, read_series
+from jarma._data import Batch, make_frame
 from jarma._engine.profile import surface_values
 from jarma._engine.settings import Settings
 from jarma._runtime.jobs import run_jobs
@@ -18,13 +18,13 @@ from jarma._types import Axes, Frame, Frequency, Optimizer, Regressors, SeriesLi
 from jarma.core import Spec, Status
 from jarma.core._methods import METHODS
 from jarma.core._spec import layout
+from jarma.terms._collection import Terms
 
-from .estimating import estimate_series
+from .estimating import estimate_one
 from .fit import Fit
-from .fourier import Waves, read_fourier
 from .notes import require_variation
-from .options import minus_sign, read_settings, reading_period
-from .state import FitState
+from .options import minus_sign, read_inputs, read_settings
+from .state import Row
 from .summary import MINUS_NOTE, display_signs, model_title, shown_slots
 
 _GRID = 121
@@ -33,7 +33,7 @@ _GRID = 121
 class Comparison(Shown, Mapping[str, Fit]):
     """The result of `compare`: a table, and a mapping from each method to its `Fit`."""
 
-    def __init__(self, states: dict[str, FitState], refusals: dict[str, str], ma_sign: str) -> None:
+    def __init__(self, states: dict[str, Row], refusals: dict[str, str], ma_sign: str) -> None:
         self._states, self._refusals, self._ma_sign = states, refusals, ma_sign
         self._fits = {method: Fit(state) for method, state in states.items()}
         self._last = list(states.values())[-1]
@@ -47,14 +47,14 @@ class Comparison(Shown, Mapping[str, Fit]):
     def __len__(self) -> int:
         return len(self._fits)
 
-    def _numbers(self, state: FitState, ma_sign: str) -> np.ndarray:
+    def _numbers(self, state: Row, ma_sign: str) -> np.ndarray:
         estimates = state.vector * display_signs(state.spec, minus_sign(ma_sign)) + 0.0
         return np.stack([estimates, state.stderr[0]])[:, shown_slots(state.spec)]
 
     def _names(self) -> list[str]:
         return [self._last.layout.slots[slot] for slot in shown_slots(self._last.spec)]
 
-    def _column(self, state: FitState, ma_sign: str) -> list[str]:
+    def _column(self, state: Row, ma_sign: str) -> list[str]:
         if np.isnan(state.params.sigma2):
             missing = "no solution" if state.status == Status.NO_SOLUTION else "failed"
             return [missing] * len(self._names()) + ["n/a", "n/a", state.status.name]
@@ -105,7 +105,7 @@ class Comparison(Shown, Mapping[str, Fit]):
         one_of(method, "method", tuple(name for name in self if METHODS[name].minimises))
         state, spec = self._states[method], self._last.spec
         require_variation(state, "A surface")
-        accepted = spec.names[: state.layout.free[: state.layout.n_arma].sum()]
+        accepted = spec.names[: state.layout.free[state.layout.coefficients].sum()]
         names = accepted[:2] if names is None else names
         if isinstance(names, str) or len(set(names)) != 2:
             raise ValueError(
@@ -119,7 +119,7 @@ class Comparison(Shown, Mapping[str, Fit]):
         marks = {key: other.vector[slots] for key, other in self._states.items()}
         points, margin = np.array(list(marks.values())), 5 * np.minimum(state.stderr[0, slots], 0.3)
         grid = np.linspace(np.nanmin(points, 0) - margin, np.nanmax(points, 0) + margin, _GRID)
-        rows = np.tile(state.estimates.vector[:, : layout(spec).n_arma], (_GRID**2, 1))
+        rows = np.tile(state.estimates.vector[:, layout(spec).coefficients], (_GRID**2, 1))
         rows[:, slots] = np.stack(np.meshgrid(*grid.T), -1).reshape(-1, 2)
         heights = surface_values(state.settings, state.sample, state.point, rows)
         marks = {key: mark * signs for key, mark in marks.items()}
@@ -127,9 +127,9 @@ class Comparison(Shown, Mapping[str, Fit]):
         return plot_surface(names, (grid * signs).T, heights.reshape(_GRID, -1), marks, title, ax)
 
 
-def _attempt(settings: Settings, series: Series, waves: Waves) -> FitState | str:
+def _attempt(settings: Settings, panel: Batch, terms: Terms) -> Row | str:
     try:
-        state = estimate_series(settings, series, waves=waves, quiet=True)
+        state = estimate_one(settings, panel, terms)
     except ValueError as error:
         return str(error)
     # Asking now lets the methods compile these side by side.
@@ -174,29 +174,24 @@ def compare(
     methods = [methods] if isinstance(methods, str) else list(dict.fromkeys(methods))
     for method in methods or [""]:
         one_of(method, "methods", tuple(METHODS))
-    waves = read_fourier(fourier)
-    period = reading_period({Spec(order, seasonal).seasonal[3]}, waves)
-    series = read_series(
-        y, exog, time_col=time_col, target_col=target_col, freq=freq, period=period
+    seasons, asked = {Spec(order, seasonal).seasonal[3]}, Terms.read(fourier)
+    panel, parts = read_inputs(
+        y, exog, asked, seasons, True, time_col=time_col, target_col=target_col, freq=freq
     )
-    spec = Spec(order, seasonal, mean, series.exog_names + waves.names, fixed)
+    spec = Spec(order, seasonal, mean, panel.exog_names + parts.names, fixed)
     search = starts, optimizer, max_steps
     common = read_settings(spec, "ml", boxcox, cov_type, *search)
-    power = (
-        estimate_series(common, series, waves=waves, quiet=True).power
-        if common.boxcox == "auto"
-        else boxcox
-    )
-    jobs, outcomes = {}, dict[str, FitState | str]()
+    power = estimate_one(common, panel, parts).power if common.boxcox == "auto" else boxcox
+    jobs, outcomes = {}, dict[str, Row | str]()
     for method in methods:
         kind = cov_type if METHODS[method].minimises else "hessian"
         try:
-            jobs[method] = read_settings(spec, method, power, kind, *search), series, waves
+            jobs[method] = read_settings(spec, method, power, kind, *search), panel, parts
         except ValueError as error:
             outcomes[method] = str(error)
     results = run_jobs(_attempt, jobs.values(), [1] * len(jobs), progress=False)
     outcomes |= {method: result for result, method in zip(results, jobs, strict=True)}
-    states = {method: each for method, each in outcomes.items() if isinstance(each, FitState)}
+    states = {method: each for method, each in outcomes.items() if isinstance(each, Row)}
     refusals = {method: each for method, each in outcomes.items() if isinstance(each, str)}
     if not states:
         raise ValueError(refusals[methods[-1]])

@@ -1,74 +1,184 @@
-"""Make the state of one fit: from a series, or from an earlier state and new observations."""
+"""Make a state: by estimating a panel, or from an earlier state and other observations."""
 
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 
-from jarma._data import Series, read_series
-from jarma._data.tables import Table, is_table
-from jarma._engine.blocks import single_block
+from jarma._data import Batch, Panel, is_table, read_data
+from jarma._data.tables import Table
+from jarma._engine.blocks import Block, map_blocks
 from jarma._engine.boxcox import domain_faults
-from jarma._engine.estimation import transform_and_estimate
-from jarma._engine.settings import Settings
-from jarma._types import Frequency, Regressors, SeriesLike
-from jarma._warnings import warn
+from jarma._engine.estimation import Fitted, transform_and_estimate
+from jarma._engine.settings import Estimates, Point, Settings
+from jarma._runtime.jobs import LastExecutor, check_executor
+from jarma._types import BatchLike, Executor, Regressors, SeriesLike
 from jarma.core import Spec
+from jarma.core._fitting.search import Search, most_starts
+from jarma.core._methods import METHODS
+from jarma.core._recursion.arrays import take
+from jarma.core._recursion.problem import form_of
 from jarma.core._spec import layout
+from jarma.terms._collection import Terms
 
-from . import notes
-from .fourier import NO_WAVES, Waves
+from .notes import require_estimate
 from .options import for_refit, reading_period
-from .state import FitState
+from .state import Model, Row, State, models_of
+
+StateT = TypeVar("StateT", bound=State)
 
 
-def estimate_series(
-    settings: Settings,
-    series: Series,
-    guess: np.ndarray | None = None,
-    *,
-    waves: Waves = NO_WAVES,
-    quiet: bool = False,
-) -> FitState:
-    """Fit a series, raising its fault or warning of a doubtful estimate."""
-    block = single_block(waves.in_series(series), layout(settings.spec).startup)
-    # A useless wave is no mistake of the caller's, so it is dropped. A useless regressor is one.
-    lenient = replace(settings, drop_useless=True) if waves.harmonics else settings
-    estimates, faults, groups = transform_and_estimate(lenient, block, guess)
-    if not settings.drop_useless and estimates.dropped[0, : len(series.exog_names)].any():
-        estimates, faults, groups = transform_and_estimate(settings, block, guess)
-    if faults:
-        # Gaps that reading made are a cause that the caller cannot see in the data.
-        made = [note for note in series.notes if note.kind == "gaps" and "gaps" in faults[0]]
-        raise ValueError(" ".join([faults[0], *made]))
-    state = FitState.of(settings, estimates, series, waves).knowing(block=block, groups=groups)
-    if not quiet and (alarm := notes.alarm(state)):
-        warn(alarm)
-    return state
+def _descents(model: Model, panel: Batch) -> int:
+    """About how many whole descents a series takes: most starts are cut short, or never run."""
+    settings, method = model.settings, METHODS[model.settings.method]
+    search = Search(layout(settings.spec), form_of(settings.spec, method), settings.starts)
+    starts = int(most_starts(search, panel.lengths.max(initial=1))) if method.minimises else 1
+    powers = 16 if settings.boxcox == "auto" else 1
+    return -(-starts // (16 if settings.starts is None else 2)) * powers
 
 
-def _with_series(state: FitState, series: Series, nobs: int) -> FitState:
-    """The same estimates and covariance for other data, whose likelihood is yet to be computed."""
-    power = None if state.settings.boxcox is None else state.power
-    if outside := domain_faults(series.values[None], power):
-        raise ValueError(outside[0])
-    estimates = state.estimates._replace(loglik=np.full(1, np.nan), nobs=np.array([nobs]))
-    return replace(state, series=series, estimates=estimates).knowing(
-        **state.computed("covariance", "stderr")
+def _fit_block(single: bool, model: Model, block: Block, guess: np.ndarray | None) -> Fitted:
+    """Fit a block. Only a single fit keeps its prepared series, for the standard errors to come."""
+    start = None if guess is None else guess[:, model.slots]
+    fitted = transform_and_estimate(
+        model.settings,
+        block,
+        None if start is None else start[:, : layout(model.settings.spec).n_arma],
     )
+    return fitted if single else fitted._replace(groups=[])
 
 
-def update(state: FitState, new_y: SeriesLike | float, exog: Regressors | None) -> FitState:
-    notes.require_estimate(state, "An update")
-    series = state.series.append(new_y, exog)
-    added = int(np.count_nonzero(~np.isnan(series.values[state.length :])))
-    return _with_series(state, series, state.nobs + added)
+def _padded(estimates: Estimates, slots: np.ndarray) -> Estimates:
+    """Estimates with zeros in the slots of a padded model that their own model lacks."""
+
+    def pad(rows: np.ndarray, present: np.ndarray) -> np.ndarray:
+        padded = np.where(np.isnan(rows[..., -1:]), np.nan, np.zeros(len(present)))
+        padded[..., present] = rows
+        return padded
+
+    peaks = pad(estimates.peaks, np.append(slots, True))
+    return estimates._replace(vector=pad(estimates.vector, slots), peaks=peaks)
 
 
-def _with_regressors(series: Series, wanted: tuple[str, ...]) -> Series:
-    """The series with the model's regressors: by name, or in order where either has no names."""
-    given = series.exog_names
+def estimate(
+    settings: Settings,
+    panel: Batch,
+    terms: Terms,
+    orders: np.ndarray | None = None,
+    guess: np.ndarray | None = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+    subset: np.ndarray | None = None,
+) -> State:
+    """Fit every series of a panel, or those at the positions in `subset`.
+
+    `orders` is as in `State`. `guess` has a padded vector for each series to start from, or NaN.
+    """
+    estimates, faults, groups = Estimates.blank(settings, len(panel)), dict[int, str](), []
+    models = models_of(settings, orders, np.arange(len(panel)) if subset is None else subset)
+    work, regressed = partial(_fit_block, panel.single), terms.added_to(panel)
+    jobs = [model.job(work, _descents(model, panel)) for model in models]
+    for i, rows, fitted in map_blocks(jobs, regressed, (guess,), 0, executor, progress):
+        own, refused, groups = fitted
+        estimates.put(rows, own if orders is None else _padded(own, models[i].slots))
+        faults |= {int(rows[j]): text for j, text in refused.items()}
+    faults = dict(sorted((faults | panel.faults).items()))
+    state = State(settings, estimates, panel, terms, faults, panel.lengths, orders)
+    return replace(state, executor=LastExecutor(executor)).with_cached(groups=groups)
+
+
+def estimate_one(
+    settings: Settings, panel: Batch, terms: Terms, guess: np.ndarray | None = None
+) -> Row:
+    """Fit a panel of one series, and raise its fault if it has one."""
+    # A useless column of a term is no mistake of the caller's, so it is dropped. A useless
+    # regressor is one, and the strict settings then say what is wrong with it.
+    lenient = replace(settings, drop_useless=True) if terms.items else settings
+    state = estimate(lenient, panel, terms, guess=guess)
+    if not settings.drop_useless and state.estimates.dropped[0, : len(panel.exog_names)].any():
+        state = estimate(settings, panel, terms, guess=guess)
+    if fault := state.faults.get(0):
+        # Gaps that reading made are a cause that the caller cannot see in the data.
+        made = [note for note in panel.notes.get(0, ()) if note.kind == "gaps" == fault.kind]
+        raise ValueError(" ".join([fault, *made]))
+    return replace(state, settings=settings).row(0, panel).with_cached(**state.cached("groups"))
+
+
+def _take_stock(
+    settings: Settings, block: Block, point: Point, known: np.ndarray
+) -> tuple[np.ndarray, dict[int, str]]:
+    """How many observations follow the `known` ones, and the faults of those outside λ's domain."""
+    new = np.arange(block.values.shape[1]) >= known[:, None]
+    # An estimated λ is a given one by now, and a positive λ takes zeros.
+    faults = {
+        i: text
+        for i in domain_faults(block.values, settings.boxcox)
+        for text in domain_faults(block.values[[i]], float(point.power[i])).values()
+    }
+    return (new & ~np.isnan(block.values)).sum(1), faults
+
+
+def _with_panel(state: StateT, other: StateT, known: np.ndarray) -> StateT:
+    """`other`, which has the estimates of `state` and other data, with those data counted in."""
+    estimates, outside = take(other.estimates, np.arange(len(other))), dict[int, str]()
+    for rows, _, (added, faults) in other.map(_take_stock, (known,)):
+        estimates.nobs[rows] += added
+        estimates.loglik[rows[added > 0]] = np.nan
+        outside |= {int(rows[i]): text for i, text in faults.items()}
+    if not outside:
+        kept = state.cached("covariance", "stderr")
+        return replace(other, estimates=estimates).with_cached(**kept)
+    if state.panel.single:
+        raise ValueError(outside[0])
+    blank = Estimates.blank(state.settings, len(outside))
+    estimates.put(list(outside), blank._replace(peaks=np.array(np.nan)))
+    faults = dict(sorted((state.faults | outside).items()))
+    return replace(other, estimates=estimates, faults=faults)
+
+
+def update(state: StateT, new_data: BatchLike | float, exog: Regressors | None) -> StateT:
+    """The same estimates, with later observations added to the series."""
+    longer = replace(state, panel=state.panel.append(new_data, exog))
+    return _with_panel(state, longer, state.panel.lengths)
+
+
+def refit(
+    state: State,
+    new_data: BatchLike | float | None,
+    exog: Regressors | None,
+    starts: int | None,
+    max_steps: int | None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> Any:
+    """Estimate again from the old estimates, after adding any new observations."""
+    if new_data is None and exog is not None:
+        name = "new_y" if state.panel.single else "new_data"
+        raise ValueError(f"exog belongs to new observations. Pass {name} too, or leave it out.")
+    check_executor(executor)
+    settings, guess = for_refit(state.settings, starts, max_steps), state.estimates.vector
+    panel = state.panel if new_data is None else state.panel.append(new_data, exog)
+    if isinstance(state, Row):
+        # A regressor that was dropped is judged again, since new observations may give it a use.
+        spec, dropped = state.spec, state.dropped(0)
+        fixed = [pair for pair in spec.fixed if pair[0] not in dropped]
+        spec = Spec(spec.order, spec.seasonal, spec.mean, spec.exog, fixed)
+        settings = replace(settings, spec=spec)
+        return estimate_one(settings, panel, state.terms, guess if state.usable[0] else None)
+    # A series that a search could not use has no model to refit, and keeps its fault.
+    kept = state.faults if state.searched else {}
+    subset = np.setdiff1d(np.arange(len(state)), list(kept))
+    executor = state.executor.get() if executor is None else executor
+    new = estimate(settings, panel, state.terms, state.orders, guess, executor, progress, subset)
+    return replace(new, faults=dict(sorted((new.faults | kept).items())), searched=state.searched)
+
+
+def _with_regressors(panel: Panel, wanted: tuple[str, ...]) -> Panel:
+    """The panel with the model's regressors: by name, or in order where either has no names."""
+    given = panel.exog_names
     if set(wanted) <= set(given) and bool(wanted) == bool(given):
         columns = [given.index(name) for name in wanted]
     elif len(given) == len(wanted) and Spec((0, 0, 0), exog=len(given)).exog in (given, wanted):
@@ -78,63 +188,38 @@ def _with_regressors(series: Series, wanted: tuple[str, ...]) -> Series:
             f"The model has the regressors {list(wanted)}, and the other series has {list(given)}. "
             "Pass the same ones as exog."
         )
-    return replace(series, exog=series.exog[:, columns], exog_names=wanted)
+    exog = panel.exog and replace(panel.exog, flat=panel.exog.flat[:, columns])
+    return replace(panel, exog=exog, exog_names=wanted)
 
 
-def read_alike(
-    state: FitState,
-    y: SeriesLike,
-    exog: Regressors | None,
-    time_col: str | None,
-    target_col: str | None,
-    freq: Frequency | None,
-) -> Series:
-    """Another series. A frame with the columns that this one was read from needs no names."""
-    first, columns = state.series, Table(y).names if is_table(y) else ()
-    if exog is None and first.exog_names and set(first.exog_names) <= set(columns):
+def apply(state: Row, y: SeriesLike, exog: Regressors | None, **columns: Any) -> Row:
+    """The same estimates with another series.
+
+    A frame with the columns that the first series was read from needs no names.
+    """
+    first, present = state.series, Table(y).names if is_table(y) else ()
+    if exog is None and first.exog_names and set(first.exog_names) <= set(present):
         exog = list(first.exog_names)
-    if time_col is None and first.timeline.name in columns:
-        time_col = first.timeline.name
-    if target_col is None and first.target in columns:
-        target_col = first.target
-    period = reading_period({state.layout.period}, state.waves)
-    series = read_series(
-        y, exog, time_col=time_col, target_col=target_col, freq=freq, period=period
-    )
-    return _with_regressors(series, first.exog_names)
-
-
-def apply(state: FitState, series: Series) -> FitState:
-    notes.require_estimate(state, "Another series")
-    observed = int(np.count_nonzero(~np.isnan(series.values)))
+    for option, name in (("time_col", first.timeline.name), ("target_col", first.target)):
+        if columns[option] is None and name in present:
+            columns[option] = name
+    period = reading_period({state.layout.period}, state.terms)
+    panel = read_data(y, exog, single=True, period=period, **columns)
+    assert isinstance(panel, Panel)
+    panel = _with_regressors(panel, first.exog_names)
+    require_estimate(state, "Another series")
+    observed = int(np.count_nonzero(~np.isnan(panel.series(0).values)))
     needed = state.layout.startup + state.method.conditional * state.layout.ar_degree + 1
     if observed < needed:
         raise ValueError(
             f"{state.spec} needs at least {needed} observation{'s' * (needed > 1)} to be applied "
             f"to; the series has {observed}. Use a longer series."
         )
-    # Where both series have dates, the waves keep their phase on the calendar.
-    shift = state.series.timeline.offset(series.timeline) if state.waves.harmonics else None
-    waves = state.waves.moved(-state.waves.offset if shift is None else shift)
-    applied = _with_series(state, series, observed - state.layout.startup)
-    return replace(applied, used=0, source=state.source or state, waves=waves).knowing(
-        **state.computed("covariance", "stderr")
-    )
-
-
-def refit(
-    state: FitState,
-    new_y: SeriesLike | float | None,
-    exog: Regressors | None,
-    starts: int | None,
-    max_steps: int | None,
-) -> FitState:
-    if new_y is None and exog is not None:
-        raise ValueError("exog belongs to new observations. Pass new_y too, or leave it out.")
-    # A regressor that was dropped is judged again, since new observations may give it a use.
-    spec, fixed = state.spec, [pair for pair in state.spec.fixed if pair[0] not in state.dropped]
-    spec = Spec(spec.order, spec.seasonal, spec.mean, spec.exog, fixed)
-    settings = for_refit(replace(state.settings, spec=spec), starts, max_steps)
-    series = state.series if new_y is None else state.series.append(new_y, exog)
-    guess = state.estimates.vector[:, : state.layout.n_arma]
-    return estimate_series(settings, series, guess if state.usable[0] else None, waves=state.waves)
+    # Where both series have dates, the terms keep their place on the calendar.
+    shift = first.timeline.offset(panel.timeline(0)) if state.terms.items else None
+    terms = replace(state.terms, offset=0 if shift is None else state.terms.offset + shift)
+    none = np.zeros(1, np.int64)
+    estimates = state.estimates._replace(nobs=none - state.layout.startup)
+    source = state.source or state
+    other = replace(state, estimates=estimates, panel=panel, terms=terms, used=none, source=source)
+    return _with_panel(state, other, none)

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jarma._data import make_frame
 from jarma._identify import Diagnostics
@@ -15,9 +15,9 @@ from jarma._show.report import Report
 from jarma._types import (
     Axes,
     Column,
+    Executor,
     Figure,
     Frame,
-    FrameLike,
     Frequency,
     Levels,
     Regressors,
@@ -25,11 +25,19 @@ from jarma._types import (
 )
 from jarma.core import Params, Status
 
-from . import estimating, notes, residuals, storage, unseen
-from .forecast import Forecast, forecast_one, read_request
-from .inference import Inference
+from . import estimating, notes, residuals
+from .forecasts import unseen
+from .forecasts.forecast import Forecast, read_request
+from .forecasts.predicting import predict
+from .results import Results
 from .roots import Roots
+from .state import Row
 from .summary import coefficient_columns, summarise
+from .uncertainty import derived, model_functions
+from .uncertainty.bootstrap import Bootstrap, run_bootstrap
+from .uncertainty.derived import Derived, ParamsFunction
+from .uncertainty.influence import Influence
+from .uncertainty.profile import Profile
 
 
 class Peak(NamedTuple):
@@ -39,8 +47,8 @@ class Peak(NamedTuple):
     loglik: float
 
 
-class Fit(Inference):
-    """The result of `jarma.fit`."""
+class Fit(Results[Row]):
+    """The result of `jarma.fit`, or one series of a batch."""
 
     @property
     def cov(self) -> np.ndarray:
@@ -92,14 +100,6 @@ class Fit(Inference):
     def fitted(self) -> Column:
         """The one-step predictions, on the scale of the data; NaN where the residuals are."""
         return self._state.series.wrap(self._state.predictions.fitted.copy())
-
-    def augment(self, frame: FrameLike | SeriesLike) -> Frame:
-        """The caller's frame with the columns `fitted` and `residual` added.
-
-        `fitted` itself runs oldest first and includes absent times. Here rows are matched by time,
-        and keep their order and their index. A row that the series does not have gets NaN.
-        """
-        return self._state.series.augment(frame, self._state.predictions.columns)
 
     def summary(self, *, ma_sign: str = "plus", level: float = 0.95) -> Report:
         """The fitted equation, the estimates, the criteria and the notes, as text.
@@ -161,7 +161,8 @@ class Fit(Inference):
                 the model's own interval is widened to Student's t; the forecast's `notes` say so.
         """
         request = read_request(steps, level, bias_adjust, calibrate)
-        return forecast_one(self._state, request, exog, origin)
+        notes.require_estimate(self._state, "A forecast")
+        return Forecast(predict(self._state, request, exog, origin))
 
     def paths(
         self, steps: int, count: int = 1000, exog: Regressors | None = None, seed: int = 0
@@ -204,8 +205,8 @@ class Fit(Inference):
             target_col: Likewise.
             freq: As for `fit`.
         """
-        series = estimating.read_alike(self._state, other_y, exog, time_col, target_col, freq)
-        return Fit(estimating.apply(self._state, series))
+        columns = {"time_col": time_col, "target_col": target_col, "freq": freq}
+        return Fit(estimating.apply(self._state, other_y, exog, **columns))
 
     def update(self, new_y: SeriesLike | float, exog: Regressors | None = None) -> Fit:
         """A new fit with a longer history, and the same estimates and standard errors.
@@ -216,6 +217,7 @@ class Fit(Inference):
             new_y: The observations that follow the series; not the series again.
             exog: Their regressors, if the model has any.
         """
+        notes.require_estimate(self._state, "An update")
         return Fit(estimating.update(self._state, new_y, exog))
 
     def refit(
@@ -234,8 +236,94 @@ class Fit(Inference):
             starts: 1 for the old estimate alone. By default, this fit's starts run beside it.
             max_steps: A new limit on the steps of each start.
         """
-        return Fit(estimating.refit(self._state, new_y, exog, starts, max_steps))
+        state = estimating.refit(self._state, new_y, exog, starts, max_steps)
+        notes.warn_of_fit(state)
+        return Fit(state)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fit and its series to a file, for `jarma.load`. The write is atomic."""
-        storage.write(path, self._state)
+    def delta(self, fn: ParamsFunction) -> Derived:
+        """Any function of the parameters, with its standard error by the delta method.
+
+        Args:
+            fn: A function from `Params` to a number or an array, written with `jax.numpy`.
+
+        Examples:
+            >>> import jarma
+            >>> import jax.numpy as jnp
+            >>> from jarma.datasets import nile
+            >>> sigma = jarma.fit(nile(), (1, 0, 1)).delta(lambda p: jnp.sqrt(p.sigma2))
+            >>> round(sigma.value), round(sigma.stderr)
+            (141, 10)
+        """
+        return derived.delta(self._state, fn)
+
+    def quasi_period(self, pair: int = 0) -> Derived:
+        """The length of the cycle that a pair of complex AR roots implies, in observations.
+
+        Args:
+            pair: Which pair, counted from the one nearest the unit circle.
+        """
+        return model_functions.quasi_period(self._state, pair)
+
+    def impulse_response(self, steps: int = 20) -> Derived:
+        """The effect of a unit error on the series, undifferenced, at lags 0 to `steps`."""
+        return model_functions.impulse_response(self._state, steps)
+
+    def spectral_density(self, frequencies: ArrayLike | None = None) -> Derived:
+        """σ²|θΘ|²/|φΦ|², the spectral density of the differenced series.
+
+        Its integral from -½ to ½ is the variance. The bands are set on the log scale.
+
+        Args:
+            frequencies: In cycles an observation; by default, 257 from 0 to ½.
+        """
+        return model_functions.spectral_density(self._state, frequencies)
+
+    def acf(self, lags: int = 20) -> Derived:
+        """The model's autocorrelations for the differenced series, at lags 0 to `lags`."""
+        return model_functions.acf(self._state, lags)
+
+    def profile(self, name: str) -> Profile:
+        """The likelihood of one parameter, maximised over all the others.
+
+        Its interval holds at the boundary too, where standard errors do not.
+
+        Args:
+            name: One of `names`.
+        """
+        return Profile(self._state.source or self._state, name)
+
+    def influence(self) -> Influence:
+        """The derivative of each estimate with respect to each observation, at a fixed λ."""
+        return Influence(self._state.source or self._state)
+
+    def bootstrap(
+        self,
+        replicates: int = 1000,
+        kind: str = "parametric",
+        conditional: bool = False,
+        seed: int = 0,
+        *,
+        block_length: int | None = None,
+        starts: int | None = 1,
+        executor: Executor | None = None,
+        progress: bool | None = None,
+    ) -> Bootstrap:
+        """Simulate series from the fit, and refit each by the same method.
+
+        Gaps stay where they are, and a Box-Cox λ stays at its value.
+
+        Args:
+            replicates: How many series.
+            kind: "parametric" for normal errors, "residual" for centred residuals resampled,
+                "wild" for residuals times random weights, or "block" for blocks of the
+                differenced series.
+            conditional: Keep the first p + sP differences, instead of a stationary start.
+            seed: It gives the same replicates on any number of threads, devices or workers.
+            block_length: For "block"; by default about 2∛n, and more than the longest lag.
+            starts: For each refit. The first is this fit's estimate; None adds the usual ones.
+            executor: A Dask client or a `concurrent.futures` executor to run on. While it stays
+                open, studentized intervals and the bootstrap's forecasts run on it too.
+            progress: Whether to show a bar; by default, on long work in a terminal or notebook.
+        """
+        scheme = kind, conditional, seed, block_length
+        return run_bootstrap(self._state, replicates, *scheme, starts, executor, progress)

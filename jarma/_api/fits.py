@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
@@ -20,23 +19,22 @@ from jarma._types import (
     Executor,
     Figure,
     Frame,
-    FrameLike,
     Levels,
     Regressors,
 )
 
-from . import storage
-from .batch_estimating import refit_batch, update_batch
-from .batch_forecast import Forecasts, forecast_many
-from .batch_state import BatchState
-from .batch_summary import batch_frame, notes_by_position, summarise_batch, warn_of_batch
+from . import estimating
+from .batch_summary import batch_frame, summarise_batch
 from .fit import Fit
-from .forecast import read_request
+from .forecasts.forecast import Forecasts, read_request
+from .forecasts.predicting import predict
+from .notes import notes_by_position, warn_of_batch
 from .residuals import batch_diagnostics
 from .results import Results
+from .state import State
 
 
-class Fits(Results[BatchState]):
+class Fits(Results[State]):
     """The result of `jarma.fit_many`. Its numbers have a leading axis of series.
 
     `fits[i]` is the `Fit` of one series, by position or by id. Where each series has its own
@@ -80,23 +78,14 @@ class Fits(Results[BatchState]):
         """The errors of `Fit.residuals`, in the same form. In a frame the column is `residual`."""
         return self._state.panel.wrap(self._state.predictions.errors, "residual")
 
-    def augment(self, frame: FrameLike) -> Frame:
-        """The caller's frame with the columns `fitted` and `residual` added.
-
-        Rows are matched by id and time, and keep their order and their index. A row that the batch
-        does not have gets NaN.
-        """
-        return self._state.panel.augment(frame, self._state.predictions.columns)
-
     def __len__(self) -> int:
         return len(self._state.panel)
 
     def __iter__(self) -> Iterator[Fit]:
-        return map(Fit, map(self._state.member, range(len(self)), self._state.panel.each_series()))
+        return map(Fit, map(self._state.row, range(len(self)), self._state.panel.rows()))
 
     def __getitem__(self, key: Hashable) -> Fit:
-        i = self._state.panel.position(key)
-        return Fit(self._state.member(i, self._state.panel.series(i)))
+        return Fit(self._state.row(self._state.panel.position(key)))
 
     def forecast(
         self,
@@ -106,6 +95,7 @@ class Fits(Results[BatchState]):
         *,
         bias_adjust: bool = False,
         calibrate: bool = False,
+        origin: Hashable | None = None,
     ) -> Forecasts:
         """Forecast every series from its own end.
 
@@ -117,8 +107,10 @@ class Fits(Results[BatchState]):
             bias_adjust: After a Box-Cox transformation, give the mean instead of the median.
             calibrate: Set the widths from the errors that the models make when they are refitted
                 at earlier origins, pooled over the series. The point forecasts stay as they are.
+            origin: Forecast from this date or position instead, as for `Fit.forecast`.
         """
-        return forecast_many(self._state, read_request(steps, level, bias_adjust, calibrate), exog)
+        request = read_request(steps, level, bias_adjust, calibrate)
+        return Forecasts(predict(self._state, request, exog, origin))
 
     def update(self, new_data: BatchLike, exog: Regressors | None = None) -> Fits:
         """New fits with longer histories, and the same estimates and standard errors.
@@ -129,7 +121,7 @@ class Fits(Results[BatchState]):
             new_data: The new rows only, in any form that `fit_many` takes.
             exog: Their regressors, if the model has any and they are not columns of `new_data`.
         """
-        state = update_batch(self._state, new_data, exog)
+        state = estimating.update(self._state, new_data, exog)
         warn_of_batch(state, self._state)
         return Fits(state)
 
@@ -153,7 +145,7 @@ class Fits(Results[BatchState]):
             executor: A Dask client or a `concurrent.futures` executor to run on.
             progress: Whether to show a bar; by default, on long work in a terminal or notebook.
         """
-        state = refit_batch(self._state, new_data, exog, starts, max_steps, executor, progress)
+        state = estimating.refit(self._state, new_data, exog, starts, max_steps, executor, progress)
         warn_of_batch(state, self._state)
         return Fits(state)
 
@@ -178,7 +170,7 @@ class Fits(Results[BatchState]):
         """
 
         def draw(i: int, ax: Axes) -> None:
-            state = self._state.member(i, self._state.panel.series(i))
+            state = self._state.row(i)
             plot_fitted(state.series, state.predictions.fitted, ax)
 
         return plot_each(self._state.panel, ids, axes, draw)
@@ -194,7 +186,3 @@ class Fits(Results[BatchState]):
     def summary(self) -> Report:
         """How the fits ended, and the spread of each estimate over the series."""
         return summarise_batch(self._state)
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fits and their series to a file, for `jarma.load`. The write is atomic."""
-        storage.write(path, self._state)

@@ -1,22 +1,22 @@
-"""Fit one series, or many."""
+"""Fit one series or many, or load fits that were saved."""
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping, Sequence
+from typing import Any
 
-from jarma._data import read_batch, read_series
-from jarma._runtime.jobs import check_executor
 from jarma._types import BatchLike, Executor, Frequency, Optimizer, Regressors, SeriesLike
 from jarma.core import Spec
+from jarma.terms._collection import Terms
 
-from .batch_estimating import estimate_batch
-from .batch_summary import warn_of_batch
-from .estimating import estimate_series
+from . import storage
+from .estimating import estimate, estimate_one
 from .fit import Fit
 from .fits import Fits
-from .fourier import read_fourier
-from .options import read_settings, reading_period
-from .orders import Orders, Seasonals, periods_of, read_orders
+from .notes import warn_of_batch, warn_of_fit
+from .options import Orders, Seasonals, periods_of, read_inputs, read_orders, read_settings
+from .state import Row
 
 
 def fit(
@@ -77,14 +77,15 @@ def fit(
         >>> fit.params.ar.round(3), fit.stderr.ar.round(3)
         (array([0.861]), array([0.107]))
     """
-    waves = read_fourier(fourier)
-    period = reading_period({Spec(order, seasonal).seasonal[3]}, waves)
-    series = read_series(
-        y, exog, time_col=time_col, target_col=target_col, freq=freq, period=period
+    seasons, asked = {Spec(order, seasonal).seasonal[3]}, Terms.read(fourier)
+    panel, parts = read_inputs(
+        y, exog, asked, seasons, True, time_col=time_col, target_col=target_col, freq=freq
     )
-    spec = Spec(order, seasonal, mean, series.exog_names + waves.names, fixed)
+    spec = Spec(order, seasonal, mean, panel.exog_names + parts.names, fixed)
     settings = read_settings(spec, method, boxcox, cov_type, starts, optimizer, max_steps)
-    return Fit(estimate_series(settings, series, waves=waves))
+    state = estimate_one(settings, panel, parts)
+    warn_of_fit(state)
+    return Fit(state)
 
 
 def fit_many(
@@ -138,21 +139,24 @@ def fit_many(
         >>> jarma.fit_many([nile(), nile()[:60]], (1, 0, 1)).params.ar.shape
         (2, 1)
     """
-    check_executor(executor)
-    waves = read_fourier(fourier)
-    period = reading_period(periods_of(seasonal), waves)
-    panel = read_batch(
-        data,
-        exog,
-        executor,
-        id_col=id_col,
-        time_col=time_col,
-        target_col=target_col,
-        freq=freq,
-        period=period,
-    )
-    spec, orders = read_orders(panel, order, seasonal, mean, panel.exog_names + waves.names, fixed)
+    seasons, asked = periods_of(seasonal), Terms.read(fourier)
+    columns = {"id_col": id_col, "time_col": time_col, "target_col": target_col, "freq": freq}
+    panel, parts = read_inputs(data, exog, asked, seasons, False, executor, **columns)
+    spec, orders = read_orders(panel, order, seasonal, mean, panel.exog_names + parts.names, fixed)
     settings = read_settings(spec, method, boxcox, cov_type, starts, optimizer, max_steps, True)
-    state = estimate_batch(settings, panel, orders, waves, executor=executor, progress=progress)
+    state = estimate(settings, panel, parts, orders, executor=executor, progress=progress)
     warn_of_batch(state)
     return Fits(state)
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Read what `Fit.save` or `Fits.save` wrote. Nothing in the file is executed.
+
+    Returns:
+        A `Fit` or a `Fits`, whichever was saved.
+
+    Raises:
+        ValueError: If the file is damaged, is not jarma's, or comes from a newer format.
+    """
+    state = storage.read(path)
+    return Fit(state) if isinstance(state, Row) else Fits(state)

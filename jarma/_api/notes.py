@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from jarma._data import Batch, Note, lines_by_kind
 from jarma._engine.boxcox import HIGHEST, LOWEST
 from jarma._engine.roots import cancelling_pairs
 from jarma._show.report import POLYNOMIALS
+from jarma._warnings import warn
 from jarma.core import Status
 from jarma.core._spec import PREFIXES
 from jarma.core._status import Stop
 
 from .roots import is_stationary
-from .state import FitState
+from .state import Row, State
 
 _STOPS = {
     Stop.NOT_RUN: "no search was run",
@@ -32,7 +34,7 @@ _NEAR_CIRCLE, _SHORT = 0.85, 100
 _FAR_ENOUGH = 50
 
 
-def stop_reason(state: FitState) -> str:
+def stop_reason(state: Row) -> str:
     return _STOPS[Stop(state.estimates.stop[0])]
 
 
@@ -40,20 +42,20 @@ def _complex(z: complex) -> str:
     return f"{z.real:.3f}" if abs(z.imag) < 5e-4 else f"{z.real:.3f} +/- {abs(z.imag):.3f}i"
 
 
-def _estimated(state: FitState) -> list[np.ndarray]:
+def _estimated(state: Row) -> list[np.ndarray]:
     """The roots of each polynomial, but none for one that is wholly fixed."""
     pairs = zip(state.roots, state.layout.split(state.layout.free), strict=True)
     return [roots if free.any() else roots[:0] for roots, free in pairs]
 
 
-def on_boundary(state: FitState) -> int:
+def on_boundary(state: Row) -> int:
     """Which polynomial has the root nearest the unit circle."""
     return int(
         np.argmin([np.abs(np.abs(roots) - 1).min(initial=np.inf) for roots in _estimated(state)])
     )
 
 
-def _boundary(state: FitState) -> str:
+def _boundary(state: Row) -> str:
     roots, which = _estimated(state), on_boundary(state)
     name = next(
         (n for n in state.spec.names if n.rstrip("0123456789") == PREFIXES[which]),
@@ -72,7 +74,7 @@ def _boundary(state: FitState) -> str:
     return text
 
 
-def status_note(state: FitState) -> str:
+def status_note(state: Row) -> str:
     """The sentence for any status but `CONVERGED`."""
     status = state.status
     if status == Status.CONVERGED:
@@ -80,7 +82,7 @@ def status_note(state: FitState) -> str:
     if status == Status.BOUNDARY:
         return _boundary(state)
     if status == Status.INVALID_INPUT:
-        return " ".join(["The series could not be used.", *state.series.notes])
+        return " ".join(["The series could not be used.", state.faults.get(0, "")]).strip()
     if status == Status.FAILED:
         advice = "Check the fixed values" if state.spec.fixed else "Difference the series"
         return f"The search failed: {stop_reason(state)}. {advice}, or try a smaller model."
@@ -94,22 +96,22 @@ def status_note(state: FitState) -> str:
     }[status]
 
 
-def require_estimate(state: FitState, wanted: str) -> None:
+def require_estimate(state: Row, wanted: str) -> None:
     if not state.usable[0]:
         raise ValueError(f"{wanted} needs an estimate. {status_note(state)}")
 
 
-def require_variation(state: FitState, wanted: str) -> None:
+def require_variation(state: Row, wanted: str) -> None:
     require_estimate(state, wanted)
     if state.status == Status.DEGENERATE:
         raise ValueError(f"{wanted} needs errors that vary. {status_note(state)}")
 
 
-def is_explosive(state: FitState) -> bool:
+def is_explosive(state: Row) -> bool:
     return state.method.conditional and not is_stationary(state.roots)
 
 
-def _explosive(state: FitState) -> str:
+def _explosive(state: Row) -> str:
     if not is_explosive(state) or state.status == Status.DEGENERATE:
         return ""
     return (
@@ -118,13 +120,14 @@ def _explosive(state: FitState) -> str:
     )
 
 
-def alarm(state: FitState) -> str:
-    """What deserves a warning, if anything."""
-    doubts = [note for note in state.series.notes if note.kind == "doubt"]
-    return " ".join(filter(None, (status_note(state), _explosive(state), *doubts)))
+def warn_of_fit(state: Row) -> None:
+    """Warn of a status other than `CONVERGED`, an explosive model, or a doubt about the dates."""
+    doubts = [note for note in state.panel.notes.get(0, ()) if note.kind == "doubt"]
+    if text := " ".join(filter(None, (status_note(state), _explosive(state), *doubts))):
+        warn(text)
 
 
-def _unit_roots(state: FitState) -> Iterator[str]:
+def _unit_roots(state: Row) -> Iterator[str]:
     """An AR root near 1, by a margin that narrows as a longer series can tell them apart."""
     spec, margin = state.spec, min(0.1, 8 / max(state.nobs, 1))
     pairs = zip(_estimated(state)[::2], POLYNOMIALS[::2], ("d", "D"), strict=True)
@@ -136,7 +139,7 @@ def _unit_roots(state: FitState) -> Iterator[str]:
             )
 
 
-def _cancelling(state: FitState) -> Iterator[str]:
+def _cancelling(state: Row) -> Iterator[str]:
     """AR and MA roots so close that their two factors explain no more than chance would."""
     roots = _estimated(state)
     for which in (0, 2):
@@ -151,7 +154,7 @@ def _cancelling(state: FitState) -> Iterator[str]:
             )
 
 
-def _uncertainty(state: FitState) -> Iterator[str]:
+def _uncertainty(state: Row) -> Iterator[str]:
     undetermined = np.array(state.layout.slots)[np.isinf(state.stderr[0])]
     if len(undetermined):
         matrix = {"opg": "The outer product of gradients", "bartlett": "The information"}
@@ -171,7 +174,7 @@ def _uncertainty(state: FitState) -> Iterator[str]:
         yield f"The Box-Cox lambda is at an end of the range searched, {LOWEST:g} to {HIGHEST:g}."
 
 
-def interval_advice(state: FitState, kind: str) -> str:
+def interval_advice(state: Row, kind: str) -> str:
     """Which interval for a coefficient would cover better than this kind from a bootstrap."""
     largest = 1 / np.abs(np.concatenate(_estimated(state))).min(initial=np.inf)
     if largest > _NEAR_CIRCLE and state.nobs * (1 - largest) < _FAR_ENOUGH:
@@ -198,12 +201,13 @@ def dropped_note(names: list[str]) -> str:
     )
 
 
-def data_notes(state: FitState) -> tuple[str, ...]:
-    """How the series was read, and which regressors were of no use."""
-    return (*[dropped_note(state.dropped)] * bool(state.dropped), *map(str, state.series.notes))
+def data_notes(state: Row) -> tuple[str, ...]:
+    """Which regressors were of no use, and how the series was read."""
+    held = [dropped_note(names)] if (names := state.dropped(0)) else []
+    return (*held, *map(str, state.panel.notes.get(0, ())))
 
 
-def all_notes(state: FitState) -> tuple[str, ...]:
+def all_notes(state: Row) -> tuple[str, ...]:
     notes = [status_note(state), _explosive(state)]
     if state.status == Status.INVALID_INPUT:
         return (notes[0],)
@@ -212,6 +216,67 @@ def all_notes(state: FitState) -> tuple[str, ...]:
         notes += [*_unit_roots(basis), *_cancelling(basis), *_uncertainty(basis)]
     if state.source is not None:
         notes.append("The estimates and their standard errors come from another series.")
-    elif added := state.length - state.used:
+    elif added := state.length - state.used[0]:
         notes.append(f"The estimates do not use the last {added} of the values; refit() would.")
     return (*filter(None, notes), *data_notes(state))
+
+
+def status_counts(state: State) -> dict[Status, str]:
+    counts = np.bincount(state.estimates.status, minlength=len(Status))
+    return {status: f"{counts[status]:,}" for status in Status if counts[status]}
+
+
+def first_faults(state: State, count: int) -> list[str]:
+    return [f"Series {state.panel.ids[i]}: {state.faults[i]}" for i in list(state.faults)[:count]]
+
+
+def faults_of(state: State, wanted: np.ndarray) -> dict[int, str]:
+    """For the series in a mask, the fault of each, or else the status that its fit ended with."""
+    status = state.estimates.status
+    return {
+        i: state.faults.get(i, f"The fit ended with the status {Status(status[i]).name}.")
+        for i in np.flatnonzero(wanted).tolist()
+    }
+
+
+def notes_by_position(state: State) -> dict[int, tuple[Note, ...]]:
+    """How each series was read, which regressors it had no use for, and why it has no estimate."""
+    notes, estimates = dict(state.panel.notes), state.estimates
+    for i in np.flatnonzero(estimates.dropped.any(1)).tolist():
+        notes[i] = (*notes.get(i, ()), Note(dropped_note(state.dropped(i)), "dropped"))
+    for i, text in faults_of(state, ~estimates.converged).items():
+        notes[i] = (*notes.get(i, ()), Note(text, "fault"))
+    return dict(sorted(notes.items()))
+
+
+def note_lines(state: State) -> list[str]:
+    notes = notes_by_position(state).items()
+    return lines_by_kind(
+        state.panel.ids, {i: [note for note in each if note.kind != "fault"] for i, each in notes}
+    )
+
+
+def warn_of_batch(state: State, before: State | None = None, also: tuple[str, ...] = ()) -> None:
+    """Warn once: of the series that did not converge, and of readings that changed the data.
+
+    What was already so in the batch `before` is not repeated.
+    """
+    counts, lines = status_counts(state).items(), []
+    failed = [f"{count} {status.name}" for status, count in counts if status > Status.BOUNDARY]
+    # An update keeps the old statuses, while those of a refit are news.
+    updated = before is not None and state.used is before.used and state.faults == before.faults
+    if failed and not updated:
+        lines.append(f"Of {len(state):,} series, {', '.join(failed)}. See .status and .errors.")
+        lines += first_faults(state, 1)
+    old, notes = {} if before is None else before.panel.notes, state.panel.notes.items()
+    news = {i: [n for n in each if n.warns and n not in old.get(i, ())] for i, each in notes}
+    lines += lines_by_kind(state.panel.ids, news)
+    if lines or also:
+        warn(" ".join([*lines, *also]))
+
+
+def warn_of_reading(panel: Batch, notes: Mapping[int, Sequence[Note]]) -> None:
+    """Warn once of those of a panel's notes that are on readings which changed the data."""
+    alarms = {i: [note for note in each if note.warns] for i, each in notes.items()}
+    if lines := alarms.get(0) if panel.single else lines_by_kind(panel.ids, alarms):
+        warn(" ".join(lines))

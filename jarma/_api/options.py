@@ -1,18 +1,28 @@
-"""Check the options of a fit, before anything is compiled."""
+"""Read the data and check the options of a fit, before anything is compiled."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
+from typing import Any, TypeAlias
+
+import numpy as np
 
 from jarma._checks import one_of
+from jarma._data import Batch, read_data
 from jarma._engine.settings import Settings
-from jarma._types import Optimizer
+from jarma._runtime.jobs import check_executor
+from jarma._types import BatchLike, Executor, Optimizer, Regressors
 from jarma.core import Spec
 from jarma.core._methods import check_options
+from jarma.terms._collection import Terms
 
-from .fourier import Waves
+from .state import ORDER_COLUMNS
+
+Orders: TypeAlias = Sequence[int] | Mapping[Any, Sequence[int]]
+Seasonals: TypeAlias = Sequence[int] | Mapping[Any, Sequence[int] | None] | None
 
 MAX_STEPS_AHEAD = 10**7
 MAX_VALUES = 2 * 10**9  # in one simulation, which is 16 GB
@@ -51,19 +61,106 @@ def for_refit(old: Settings, starts: int | None, max_steps: int | None) -> Setti
     return replace(old, starts=starts, max_steps=max_steps)
 
 
-def reading_period(periods: set[int], waves: Waves) -> int | str | None:
+def reading_period(seasons: set[int] | None, terms: Terms) -> int | str | None:
     """The season that decides which calendar the dates are read on.
 
     Without one whole period to go by, "auto" still makes absent days gaps, to keep the phase.
     """
+    if seasons is None:
+        return "auto"
     # A year of 365.25 steps counts every day, as one of 365 does.
-    whole = {int(s) for s, _ in sorted(waves.harmonics)[:1] if s.is_integer() or int(s) == 365}
-    periods = periods - {0, 1} or whole
+    whole = {int(s) for s, _ in sorted(terms.harmonics)[:1] if s.is_integer() or int(s) == 365}
+    periods = seasons - {0, 1} or whole
     if len(periods) == 1:
         return min(periods)
-    return "auto" if periods or waves.harmonics else None
+    return "auto" if periods or terms.harmonics else None
+
+
+def read_inputs(
+    data: BatchLike,
+    exog: Regressors | None,
+    terms: Terms,
+    seasons: set[int] | None,
+    single: bool | None,
+    executor: Executor | None = None,
+    **columns: Any,
+) -> tuple[Batch, Terms]:
+    """The panel of a call that fits models, and the terms that go with it.
+
+    Args:
+        data: One series or many.
+        exog: Their regressors.
+        terms: The terms that the caller asked for.
+        seasons: The seasonal periods of the models, or None if the dates are to suggest them.
+        single: Whether the call takes one series or many; None if it takes either.
+        executor: Where to read a Dask frame.
+        **columns: The options `id_col`, `time_col`, `target_col` and `freq`.
+    """
+    check_executor(executor)
+    period = reading_period(seasons, terms)
+    return read_data(data, exog, single=single, period=period, executor=executor, **columns), terms
 
 
 def minus_sign(ma_sign: str) -> bool:
     one_of(ma_sign, "ma_sign", ("plus", "minus"))
     return ma_sign == "minus"
+
+
+def periods_of(seasonal: Seasonals) -> set[int]:
+    """The seasonal periods that are asked for."""
+    given = seasonal.values() if isinstance(seasonal, Mapping) else [seasonal]
+    distinct = {repr(each): each for each in given}.values()
+    return {Spec((0, 0, 0), each).seasonal[3] for each in distinct} - {0}
+
+
+def _by_position(given: Orders | Seasonals, name: str, panel: Batch) -> list[Any]:
+    """The entry of each series; None for one that a mapping leaves out."""
+    if not isinstance(given, Mapping):
+        return [given] * len(panel)
+    entries: list[Any] = [None] * len(panel)
+    for key, entry in given.items():
+        try:
+            entries[panel.position(key)] = entry
+        except LookupError as error:
+            raise ValueError(f"{name} has an entry for {key!r}. {error.args[0]}") from None
+    return entries
+
+
+def _row(key: Hashable, order: Any, seasonal: Any, mean: bool | None) -> tuple[int, ...]:
+    """The `ORDER_COLUMNS` of the series with the id `key`."""
+    if order is None:
+        raise ValueError(f"order has no entry for the series {key!r}. Give one for every series.")
+    try:
+        spec = Spec(order, seasonal, mean)
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"Series {key}: {error}") from None
+    return (*spec.order, *spec.seasonal[:3], spec.mean, spec.seasonal[3])
+
+
+def read_orders(
+    panel: Batch,
+    order: Orders,
+    seasonal: Seasonals,
+    mean: bool | None,
+    exog: tuple[str, ...],
+    fixed: Mapping[str, float] | None,
+) -> tuple[Spec, np.ndarray | None]:
+    """The spec of a batch, and the `ORDER_COLUMNS` of each series if they may differ."""
+    if not isinstance(order, Mapping) and not isinstance(seasonal, Mapping):
+        return Spec(order, seasonal, mean, exog, fixed), None
+    if mean is None and isinstance(fixed, Mapping) and "mean" in fixed:
+        mean = True
+    orders, checked = np.zeros((len(panel), len(ORDER_COLUMNS)), np.int64), {}
+    pairs = zip(
+        _by_position(order, "order", panel), _by_position(seasonal, "seasonal", panel), strict=True
+    )
+    for i, pair in enumerate(pairs):
+        if (text := repr(pair)) not in checked:
+            checked[text] = _row(panel.ids[i], *pair, mean)
+        orders[i] = checked[text]
+    if len(periods := periods_of(seasonal)) > 1:
+        panel.require_calendars_for(orders[:, -1])
+    p, _, q, sp, _, sq, any_mean, _ = orders.max(0, initial=0).tolist()
+    # A seasonal difference keeps the period in the spec, even with no seasonal coefficient.
+    period = min(periods, default=0)
+    return Spec((p, 0, q), (sp, int(period > 0), sq, period), bool(any_mean), exog, fixed), orders

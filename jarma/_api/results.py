@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from functools import cached_property
 from typing import Generic, TypeVar
 
@@ -9,10 +10,11 @@ import numpy as np
 
 from jarma._checks import normal_quantile
 from jarma._show.report import Shown
-from jarma._types import PerSeries
+from jarma._types import Frame, FrameLike, PerSeries, SeriesLike
 from jarma.core import Params, Spec
 
-from .state import State
+from . import storage
+from .state import Row, State
 from .summary import shown_slots
 
 StateT = TypeVar("StateT", bound=State)
@@ -25,7 +27,10 @@ class Results(Shown, Generic[StateT]):
         self._state = state
 
     def _out(self, rows: np.ndarray) -> PerSeries:
-        return self._state.shaped(rows)
+        """A copy of an array for the caller. For one fit it loses its first axis."""
+        if not isinstance(self._state, Row):
+            return rows.copy()
+        return rows[0].copy() if rows.ndim > 1 else rows[0].item()
 
     def _unpacked(self, vectors: np.ndarray) -> Params:
         return self._state.layout.unpack(self._out(vectors))
@@ -135,3 +140,16 @@ class Results(Shown, Generic[StateT]):
     def boxcox_stderr(self) -> PerSeries:
         """The standard error of λ, from its profile likelihood: 0 if it was given, or None."""
         return None if self.boxcox is None else self._out(self._state.estimates.boxcox_stderr)
+
+    def augment(self, frame: FrameLike | SeriesLike) -> Frame:
+        """The caller's frame with the columns `fitted` and `residual` added.
+
+        `fitted` itself runs oldest first and includes absent times. Here rows are matched by time,
+        and in a batch by id, and they keep their order and their index. A row that no series has
+        gets NaN.
+        """
+        return self._state.panel.augment(frame, self._state.predictions.columns)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the estimates and the series to a file, for `jarma.load`. The write is atomic."""
+        storage.write(path, self._state)

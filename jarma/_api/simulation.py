@@ -16,10 +16,10 @@ from jarma._types import Regressors
 from jarma.core import Params, Spec
 from jarma.core._spec import layout
 
-from .derived import run_recursion
-from .model_functions import MAX_LAGS, autocorrelations
 from .options import MAX_VALUES, read_power
 from .roots import Roots, is_stationary
+from .uncertainty.derived import run_recursion
+from .uncertainty.model_functions import MAX_LAGS, autocorrelations
 
 
 def _checked(spec: Spec, params: Params, cure: str) -> Params:

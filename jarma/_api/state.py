@@ -1,38 +1,89 @@
-"""The state of a fit: its options, its series and its estimates.
+"""The state of a fit or of a batch: its options, its series and their estimates.
 
-A state never changes. What follows from it and is costly, such as the covariance, is computed on
-first use and kept here and nowhere else. The other modules of this package are functions of a
-state, and `Fit` and `Fits` are fronts for those.
+A state never changes. What follows from it and is costly, such as the standard errors, is computed
+on first use and kept here. The other modules of this package are functions of a state. `Fits` is
+the front of a `State`, and `Fit` that of a `Row`, which is a state with one series in it.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from itertools import compress
-from typing import Any, Self
+from itertools import compress, zip_longest
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from jarma._data import Series
-from jarma._engine.blocks import Block, single_block
-from jarma._engine.inference import covariance_of_groups, groups_at, loglik_block
+from jarma._data import Batch, Series
+from jarma._engine.blocks import Block, Job, map_blocks, single_block
+from jarma._engine.inference import covariance_of_groups, groups_at, loglik_block, stderr_block
+from jarma._engine.one_step import OneStep, mean_log_density, one_step
 from jarma._engine.prepare import Group
 from jarma._engine.settings import Estimates, Point, Settings
+from jarma._runtime.jobs import LastExecutor
 from jarma._types import Regressors
 from jarma.core import Params, Spec, Status
 from jarma.core._criteria import criterion
 from jarma.core._inference import stderr_of
+from jarma.core._layout import Layout, slot_names
 from jarma.core._methods import METHODS, Method
-from jarma.core._spec import Layout, holding, layout
+from jarma.core._recursion.arrays import take
+from jarma.core._spec import holding, layout
+from jarma.terms._collection import Terms
 
-from .fourier import NO_WAVES, Waves
-from .one_step import OneStep, mean_log_density, one_step
 from .roots import Roots
 
+ORDER_COLUMNS = ("p", "d", "q", "seasonal_p", "seasonal_d", "seasonal_q", "mean", "period")
 
-def leading(block: Block, lengths: np.ndarray) -> Block:
+
+class Model(NamedTuple):
+    """One of the models of a batch, and the series that have it.
+
+    Attributes:
+        settings: The batch's settings, with that model.
+        rows: The positions of the series.
+        slots: Which slots of the batch's padded vectors the model has.
+    """
+
+    settings: Settings
+    rows: np.ndarray
+    slots: np.ndarray
+
+    def job(self, work: Callable[..., Any], tasks: int = 1) -> Job:
+        """The job of calling `work(model, block, …)` on the model's series."""
+        portable = self._replace(rows=self.rows[:0])
+        return Job(partial(work, portable), self.rows, layout(self.settings.spec).startup, tasks)
+
+
+def models_of(settings: Settings, orders: np.ndarray | None, rows: np.ndarray) -> list[Model]:
+    """The models of the series at these positions. `orders` is as in `State`.
+
+    Models with and without seasonal coefficients take turns, so that their two families of
+    programs compile side by side.
+    """
+    padded = settings.spec
+    if orders is None:
+        return [Model(settings, rows, np.ones(len(layout(padded).slots), bool))]
+    seasonal, plain = list[Model](), list[Model]()
+    distinct, which = np.unique(orders[rows], axis=0, return_inverse=True)
+    for i, (p, d, q, sp, sd, sq, mean, period) in enumerate(distinct.tolist()):
+        names = slot_names((p, d, q), (sp, sd, sq, period), padded.exog)
+        fixed = [(name, value) for name, value in padded.fixed if name in names]
+        spec = Spec((p, d, q), (sp, sd, sq, period), bool(mean), padded.exog, fixed)
+        own, slots = replace(settings, spec=spec), np.isin(layout(padded).slots, names)
+        (seasonal if sp + sq else plain).append(Model(own, rows[which.ravel() == i], slots))
+    return [model for pair in zip_longest(seasonal, plain) for model in pair if model]
+
+
+def _in_own_slots(
+    work: Callable[..., Any], model: Model, block: Block, point: Point, *rest: np.ndarray
+) -> Any:
+    own = Point(point.vector[:, model.slots], point.power, point.free[:, model.slots])
+    return work(model.settings, block, own, *rest)
+
+
+def _leading(block: Block, lengths: np.ndarray) -> Block:
     """The block with only so many of the first values of each series."""
     kept = np.arange(block.values.shape[1]) < lengths[:, None]
     if (kept | np.isnan(block.values)).all():
@@ -42,42 +93,57 @@ def leading(block: Block, lengths: np.ndarray) -> Block:
     )
 
 
+def _stderr(settings: Settings, block: Block, point: Point, used: np.ndarray) -> np.ndarray:
+    return stderr_block(settings, _leading(block, used), point)
+
+
 @dataclass(frozen=True, eq=False)
 class State:
-    """What the states of one fit and of a batch share. Each array has a row for each series.
+    """Some series and their estimates. Each array has a row for each series.
 
-    The spec's regressors are the caller's, followed by the `waves`.
+    Attributes:
+        settings: The model and the options. Its regressors are the panel's, then those of `terms`.
+        estimates: The estimates.
+        panel: The series.
+        terms: The parts of the mean that know their own values.
+        faults: Why a series could not be fitted, by position.
+        used: How many values of each series the estimates come from. An update adds others.
+        orders: (series, `ORDER_COLUMNS`), if each series has a model of its own. The spec of the
+            settings is then one that has the slots of them all, and the vectors are padded to it
+            with zeros.
+        searched: Whether a search chose the orders. Those of a series with a fault mean nothing.
+        executor: Where later work runs, for as long as that takes work.
+        source: After `apply`, the state of the other series that the estimates come from.
     """
 
     settings: Settings
     estimates: Estimates
-    waves: Waves = field(default=NO_WAVES, kw_only=True)
+    panel: Batch
+    terms: Terms
+    faults: dict[int, str]
+    used: np.ndarray
+    orders: np.ndarray | None = None
+    searched: bool = False
+    executor: LastExecutor = field(default_factory=LastExecutor)
+    source: Row | None = None
 
-    def evaluate(self, work: Callable[..., np.ndarray]) -> np.ndarray:
-        """`work(settings, block, point)`, a number for each series, over all the data."""
-        raise NotImplementedError
+    def __len__(self) -> int:
+        return len(self.panel)
 
-    def shaped(self, rows: np.ndarray) -> Any:
-        """A copy of an array for the caller. For one fit it loses its first axis."""
-        return rows.copy()
+    def __getstate__(self) -> dict[str, object]:
+        # An optax optimiser is made of closures, which do not pickle. And a pickle gathers a
+        # partitioned panel, which is enough to do once.
+        kept = {name: value for name, value in vars(self).items() if name != "regressed"}
+        return kept | {"settings": replace(self.settings, optimizer=None)}
 
-    @cached_property
-    def stderr(self) -> np.ndarray:
-        """(series, slot): the standard errors."""
-        raise NotImplementedError
-
-    def computed(self, *names: str) -> dict[str, Any]:
+    def cached(self, *names: str) -> dict[str, Any]:
         """Those of these cached properties that have been computed."""
         return {name: vars(self)[name] for name in names if name in vars(self)}
 
-    def knowing(self, **computed: object) -> Self:
+    def with_cached(self, **values: object) -> Self:
         """This state, with values of its cached properties that another has computed already."""
-        vars(self).update(computed)
+        vars(self).update(values)
         return self
-
-    def __getstate__(self) -> dict[str, object]:
-        # An optax optimiser is made of closures, which do not pickle.
-        return vars(self) | {"settings": replace(self.settings, optimizer=None)}
 
     @property
     def spec(self) -> Spec:
@@ -98,11 +164,82 @@ class State:
     @property
     def usable(self) -> np.ndarray:
         """Which series have an estimate."""
-        return ~np.isnan(self.estimates.vector[:, -1])
+        return ~np.isnan(self.estimates.vector[:, self.layout.sigma2])
+
+    @property
+    def periods(self) -> np.ndarray:
+        """The seasonal period of each series' model, or 0."""
+        if self.orders is None:
+            return np.full(len(self), self.spec.seasonal[3])
+        return self.orders[:, -1] * self.orders[:, 3:6].any(1)
+
+    @cached_property
+    def regressed(self) -> Batch:
+        """The panel with all the regressors of the model."""
+        return self.terms.added_to(self.panel)
+
+    @cached_property
+    def models(self) -> list[Model]:
+        """The models of the series that have an estimate."""
+        return models_of(self.settings, self.orders, np.flatnonzero(self.usable))
 
     @cached_property
     def point(self) -> Point:
-        return Point.of(self.spec, self.estimates.vector, self.estimates.boxcox)
+        free = np.zeros(self.estimates.vector.shape, bool)
+        free[~self.usable] = self.layout.free
+        for settings, rows, slots in self.models:
+            free[np.ix_(rows, slots)] = layout(settings.spec).free
+        free[:, self.layout.exog] &= ~self.estimates.dropped
+        return Point(self.estimates.vector, self.estimates.boxcox, free)
+
+    def map(
+        self, work: Callable[..., Any], per_series: tuple[np.ndarray, ...] = (), extra: int = 0
+    ) -> Iterator[tuple[np.ndarray, np.ndarray, Any]]:
+        """Yield the positions of each block's series, their model's slots, and the result.
+
+        That is `work(settings, block, point, *their rows of per_series)`, under their own model.
+        Each block has room for `extra` more values. Series without an estimate are left out.
+        """
+        jobs = [model.job(partial(_in_own_slots, work)) for model in self.models]
+        given, executor = (self.point, *per_series), self.executor.get()
+        for i, rows, result in map_blocks(jobs, self.regressed, given, extra, executor):
+            yield rows, self.models[i].slots, result
+
+    def evaluate(
+        self,
+        work: Callable[..., np.ndarray],
+        shape: tuple[int, ...] = (),
+        per_series: tuple[np.ndarray, ...] = (),
+        extra: int = 0,
+    ) -> np.ndarray:
+        """(series, *shape): the results of `map`, with NaN where there is no estimate."""
+        whole = np.full((len(self), *shape), np.nan)
+        for rows, _, result in self.map(work, per_series, extra):
+            whole[rows] = result
+        return whole
+
+    def per_time(self, work: Callable[..., Any], count: int) -> np.ndarray:
+        """(count, time): the `count` (series, time) results of `map`, with the series end to end."""
+        lengths = self.panel.lengths
+        flat, starts = np.full((count, lengths.sum()), np.nan), lengths.cumsum() - lengths
+        for rows, _, padded in self.map(work):
+            times = np.arange(np.shape(padded[0])[1])
+            inside = times < lengths[rows, None]
+            flat[:, (starts[rows, None] + times)[inside]] = np.asarray(padded)[:, inside]
+        return flat
+
+    @cached_property
+    def predictions(self) -> OneStep:
+        """The one-step predictions, as vectors with the series end to end."""
+        return OneStep(*self.per_time(one_step, len(OneStep._fields)))
+
+    @cached_property
+    def stderr(self) -> np.ndarray:
+        """(series, slot): the standard errors."""
+        stderr = np.where(np.isnan(self.estimates.vector), np.nan, 0)
+        for rows, slots, result in self.map(_stderr, (self.used,)):
+            stderr[np.ix_(rows, slots)] = result
+        return stderr
 
     @cached_property
     def exact_loglik(self) -> np.ndarray:
@@ -130,44 +267,50 @@ class State:
         params = self.layout.unpack(self.estimates.vector)
         return params.mean * (1 - params.ar.sum(1)) * (1 - params.seasonal_ar.sum(1))
 
+    def dropped(self, i: int) -> list[str]:
+        """The regressors that are held at 0 in a series, for being zero or collinear there."""
+        return list(compress(self.spec.exog, self.estimates.dropped[i]))
 
-@dataclass(frozen=True, eq=False)
-class FitState(State):
-    """One series and its estimates.
+    def future_exog(self, exog: Regressors | None, steps: int) -> np.ndarray:
+        """(series, step, regressor): the regressors of a forecast, from what the caller gave."""
+        return self.terms.added_ahead(self.panel, self.panel.future_exog(exog, steps))
 
-    Attributes:
-        series: The series.
-        used: How many of its values the estimates come from. An update adds others after them.
-        source: After `apply`, the state of the other series that the estimates come from.
-    """
+    def row(self, i: int, panel: Batch | None = None) -> Row:
+        """The state of the series at position `i`, with all that has been computed for it.
 
-    series: Series
-    used: int
-    source: FitState | None = None
-
-    @classmethod
-    def of(
-        cls, settings: Settings, estimates: Estimates, series: Series, waves: Waves = NO_WAVES
-    ) -> FitState:
-        """The state after an estimation. The regressors that it dropped become fixed at 0."""
-        for name in compress(settings.spec.exog, estimates.dropped[0]):
+        It has the series' own model, in which the regressors that were dropped are fixed at 0.
+        `panel` is that series as a panel of one, if the caller has it already.
+        """
+        ((settings, rows, slots),) = models_of(self.settings, self.orders, np.array([i]))
+        for name in self.dropped(i):
             settings = replace(settings, spec=holding(settings.spec, name, 0.0))
-        return cls(settings, estimates, series, len(series.values), waves=waves)
+        estimates = Estimates._make(column[rows] for column in self.estimates)
+        peaks = estimates.peaks[..., np.append(slots, True)]
+        estimates = estimates._replace(vector=estimates.vector[:, slots], peaks=peaks)
+        known = {
+            name: of_all[rows] for name, of_all in self.cached("loglik", "exact_loglik").items()
+        }
+        if self.cached("stderr"):
+            known["stderr"] = self.stderr[np.ix_(rows, slots)]
+        if self.cached("predictions"):
+            stop = self.panel.lengths[: i + 1].sum()
+            known["predictions"] = take(self.predictions, slice(stop - self.panel.lengths[i], stop))
+        faults = {0: self.faults[i]} if i in self.faults else {}
+        panel = self.panel.row(i) if panel is None else panel
+        row = Row(settings, estimates, panel, self.terms, faults, self.used[rows])
+        return row.with_cached(**known)
 
-    @property
-    def dropped(self) -> list[str]:
-        """The regressors that are held at 0 for being zero or collinear."""
-        return list(compress(self.spec.exog, self.estimates.dropped[0]))
 
-    def evaluate(self, work: Callable[..., np.ndarray]) -> np.ndarray:
-        return work(self.settings, self.block, self.point)
+class Row(State):
+    """A state of one series, with short ways to that series and its numbers."""
 
-    def shaped(self, rows: np.ndarray) -> Any:
-        return rows[0].copy() if rows.ndim > 1 else rows[0].item()
+    @cached_property
+    def series(self) -> Series:
+        return self.panel.series(0)
 
     @property
     def length(self) -> int:
-        return len(self.series.values)
+        return int(self.panel.lengths[0])
 
     @property
     def vector(self) -> np.ndarray:
@@ -199,20 +342,14 @@ class FitState(State):
         """(peak, slot + 1): the other optima, each a vector and its log-likelihood."""
         return self.estimates.peaks[0, ~np.isnan(self.estimates.peaks[0, :, 0])]
 
-    def padded(self, extra: int) -> Block:
+    def block(self, extra: int = 0) -> Block:
         """The series as a block of one, with room for `extra` values after it."""
-        return single_block(self.waves.in_series(self.series), self.layout.startup, extra)
-
-    @cached_property
-    def block(self) -> Block:
-        return self.padded(0)
+        return single_block(self.regressed, self.layout.startup, extra)
 
     @cached_property
     def sample(self) -> Block:
         """The block of the observations that the estimates come from."""
-        if self.source is not None:
-            return self.source.sample
-        return leading(self.block, np.array([self.used]))
+        return _leading(self.block(), self.used) if self.source is None else self.source.sample
 
     @cached_property
     def groups(self) -> list[Group]:
@@ -221,29 +358,9 @@ class FitState(State):
 
     @cached_property
     def covariance(self) -> np.ndarray:
-        """(slot, slot)."""
+        """(slot, slot): the covariance of the estimates."""
         return covariance_of_groups(self.settings, self.groups, self.point)[0]
 
     @cached_property
     def stderr(self) -> np.ndarray:
         return stderr_of(self.covariance)[None]
-
-    @cached_property
-    def predictions(self) -> OneStep:
-        """As vectors as long as the series."""
-        padded = one_step(self.settings, self.block, self.point)
-        return OneStep(*(rows[0, : self.length] for rows in padded))
-
-    def head(self, length: int) -> FitState:
-        """The same estimates with the first values only, to forecast from an earlier origin."""
-        observed = np.count_nonzero(~np.isnan(self.series.values[:length]))
-        if observed < (needed := max(self.layout.startup, 1)):
-            raise ValueError(
-                f"A forecast by {self.spec} needs {needed} observations up to its origin; there "
-                f"are {observed}. Choose a later origin."
-            )
-        return replace(self, series=self.series.head(length), used=min(self.used, length))
-
-    def future_exog(self, exog: Regressors | None, steps: int) -> np.ndarray:
-        """(step, regressor): the regressors of a forecast, from what the caller gave."""
-        return self.waves.beside(self.series.future_exog(exog, steps), self.length)

@@ -3,60 +3,61 @@
 from __future__ import annotations
 
 import os
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
-from jarma._data import Panel, Series
-from jarma._data.state import require_consistent
+from jarma._data import Panel, require_consistent
 from jarma._engine.settings import Estimates, Settings
 from jarma.core import Spec, Status
 from jarma.core._spec import layout
 from jarma.core._status import Stop
+from jarma.terms._collection import Terms
 
 from .archive import Archive, Folder, write_archive
-from .batch_state import ORDER_COLUMNS, BatchState
-from .fourier import read_fourier
 from .options import read_settings
-from .state import FitState
+from .state import ORDER_COLUMNS, Row, State
 
 FORMAT, VERSION = "jarma", 2
+# The keys of the options, and the arrays of the estimates. Renaming a field must not change these.
 _OPTIONS = ("method", "boxcox", "cov_type", "starts", "max_steps", "drop_useless")
-# What version 1 files mean by the keys that they lack.
-_ADDED_IN_2 = {"fourier": {"harmonics": [], "offset": 0}, "source": None}
+_ARRAYS = (
+    "vector", "status", "stop", "steps", "starts", "gradient_norm", "loglik", "nobs", "boxcox",
+    "boxcox_stderr", "peaks", "dropped",
+)  # fmt: skip
 
 
 class NewerVersionError(ValueError):
-    pass
+    """The file is sound, but in a format that came after this release."""
 
 
 def _under(folder: str, arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     return {f"{folder}/{name}": rows for name, rows in arrays.items()}
 
 
-def _packed(state: FitState | BatchState) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-    spec, arrays = state.spec, _under("estimates", state.estimates._asdict())
+def _packed(state: State) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    spec, arrays = state.spec, _under("estimates", dict(zip(_ARRAYS, state.estimates, strict=True)))
     model = {"order": spec.order, "seasonal": spec.seasonal, "mean": spec.mean, "exog": spec.exog}
     meta: dict[str, Any] = {
         "model": model | {"fixed": dict(spec.fixed)},
         "options": {name: getattr(state.settings, name) for name in _OPTIONS},
-        "fourier": {"harmonics": state.waves.harmonics, "offset": state.waves.offset},
+        **state.terms.saved(),
     }
-    if isinstance(state, FitState):
-        meta |= {"kind": "fit", "used": state.used, "source": None}
+    meta["data"], data = state.panel.to_state()
+    if isinstance(state, Row):
+        meta |= {"kind": "fit", "used": int(state.used[0]), "source": None}
+        meta["data"]["notes"] = list(state.faults.values()) or meta["data"]["notes"]
         if state.source is not None:
             meta["source"], of_source = _packed(state.source)
             arrays |= _under("source", of_source)
-        meta["data"], data = state.series.to_state()
     else:
         meta |= {"kind": "fits", "faults": state.faults, "selected": state.orders is not None}
-        meta["searched"], arrays["used"] = state.searched, state.sample_lengths
+        meta["searched"], arrays["used"] = state.searched, state.used
         arrays |= {} if state.orders is None else {"orders": state.orders}
-        meta["data"], data = state.panel.to_state()
     return meta, arrays | _under("data", data)
 
 
-def write(path: str | os.PathLike[str], state: FitState | BatchState) -> None:
+def write(path: str | os.PathLike[str], state: State) -> None:
     meta, arrays = _packed(state)
     write_archive(path, {"format": FORMAT, "version": VERSION} | meta, arrays)
 
@@ -64,7 +65,7 @@ def write(path: str | os.PathLike[str], state: FitState | BatchState) -> None:
 def _estimates(settings: Settings, saved: Folder, version: int) -> Estimates:
     """The saved estimates, if their shapes and types are those of the model."""
     count, fields = len(saved["status"]), []
-    for name, blank in Estimates.blank(settings, 0)._asdict().items():
+    for name, blank in zip(_ARRAYS, Estimates.blank(settings, 0), strict=True):
         shape = (count, *blank.shape[1:])
         rows = np.zeros(shape, bool) if (name, version) == ("dropped", 1) else saved[name]
         if name == "peaks":  # of which there may be any number
@@ -78,51 +79,57 @@ def _estimates(settings: Settings, saved: Folder, version: int) -> Estimates:
     return estimates
 
 
-def _unpacked(
-    meta: dict[str, Any], archive: Archive, version: int, folder: str = ""
-) -> FitState | BatchState:
-    meta, batch = _ADDED_IN_2 | meta, meta["kind"] == "fits"
-    model, options = meta["model"], {"drop_useless": batch} | meta["options"]
-    spec = Spec(**model | {"exog": list(model["exog"])})
-    settings = read_settings(spec, optimizer=None, **options)
+def _unpacked(meta: dict[str, Any], archive: Archive, version: int, folder: str = "") -> State:
+    single = meta["kind"] != "fits"
+    model, options = meta["model"], {"drop_useless": not single} | meta["options"]
+    spec = Spec(
+        model["order"], model["seasonal"], model["mean"], list(model["exog"]), model["fixed"]
+    )
+    settings, terms = read_settings(spec, optimizer=None, **options), Terms.restored(meta)
     estimates = _estimates(settings, Folder(archive, f"{folder}estimates/"), version)
-    waves = read_fourier(dict(meta["fourier"]["harmonics"])).moved(int(meta["fourier"]["offset"]))
-    count, data = len(estimates.vector), Folder(archive, f"{folder}data/")
-    require_consistent((*meta["data"]["exog_names"], *waves.names) == spec.exog)
-    if not batch:
-        series, source = Series.from_state(meta["data"], data), None
-        require_consistent(count == 1 and meta["used"] in range(len(series.values) + 1))
-        if meta["source"] is not None:
-            source = _unpacked(meta["source"], archive, version, f"{folder}source/")
-        if isinstance(source, BatchState):
-            raise ValueError("the source of its estimates is a batch")
-        return FitState(settings, estimates, series, int(meta["used"]), source, waves=waves)
-    panel, orders = Panel.from_state(meta["data"], data), None
-    used = panel.lengths if version == 1 else archive.array("used")
+    require_consistent((*meta["data"]["exog_names"], *terms.names) == spec.exog)
+    panel = Panel.from_state(meta["data"], Folder(archive, f"{folder}data/"), single)
+    count, used = len(estimates.vector), panel.lengths
+    if single or version > 1:
+        used = np.array([meta["used"]]) if single else archive.array("used")
     require_consistent(count == len(panel) and used.shape == (count,) and used.dtype.kind == "i")
     require_consistent(bool(((used >= 0) & (used <= panel.lengths)).all()))
-    if meta["selected"]:
-        orders = archive.array("orders")
+    if single:
+        source = meta.get("source") and _unpacked(
+            meta["source"], archive, version, f"{folder}source/"
+        )
+        if source is not None and not isinstance(source, Row):
+            raise ValueError("the source of its estimates is a batch")
+        return Row(settings, estimates, panel, terms, panel.faults, used, source=source)
+    orders = archive.array("orders") if meta["selected"] else None
+    if orders is not None:
         if version == 1:
             orders = np.column_stack([orders, np.full(count, spec.seasonal[3])])
         require_consistent(orders.shape == (count, len(ORDER_COLUMNS)))
         require_consistent(bool((orders[:, [0, 2, 3, 5]] <= layout(spec).sizes).all()))
     faults = {range(count)[int(i)]: str(text) for i, text in meta["faults"].items()}
     searched = bool(meta.get("searched", meta["selected"]))
-    return BatchState(
-        settings, estimates, panel, faults, orders, used=used, searched=searched, waves=waves
-    )
+    return State(settings, estimates, panel, terms, faults, used, orders, searched)
 
 
-def read(file: BinaryIO) -> FitState | BatchState:
-    """The state that a file holds. Damage may raise any error."""
-    archive = Archive(file)
-    meta = archive.document()
-    if meta["format"] != FORMAT or meta["version"] < 1:
-        raise ValueError("it is in another format")
-    if meta["version"] > VERSION:
-        raise NewerVersionError(
-            f"The file has format version {meta['version']}, which is newer than the version "
-            f"{VERSION} that this jarma reads. Upgrade jarma."
-        )
-    return _unpacked(meta, archive, meta["version"])
+def read(path: str | os.PathLike[str]) -> State:
+    """The state that a file holds, or a `ValueError` that says why it cannot be read."""
+    with open(os.fspath(path), "rb") as file:
+        try:
+            archive = Archive(file)
+            meta = archive.document()
+            if meta["format"] != FORMAT or meta["version"] < 1:
+                raise ValueError("it is in another format")
+            if meta["version"] > VERSION:
+                raise NewerVersionError(
+                    f"The file has format version {meta['version']}, which is newer than the "
+                    f"version {VERSION} that this jarma reads. Upgrade jarma."
+                )
+            return _unpacked(meta, archive, meta["version"])
+        except (NewerVersionError, MemoryError):
+            raise
+        except Exception as error:  # zipfile, json and NumPy each have several kinds for damage
+            raise ValueError(
+                f"{os.fspath(path)} is damaged, or was not saved by jarma ({error}). "
+                "Restore it from a backup, or fit and save again."
+            ) from error

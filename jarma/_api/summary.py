@@ -27,7 +27,7 @@ from jarma.core._status import Stop
 
 from .notes import all_notes, on_boundary
 from .options import minus_sign
-from .state import FitState
+from .state import Row
 
 _COVARIANCES = {
     "hessian": "the Hessian",
@@ -57,7 +57,7 @@ def model_title(spec: Spec, name: str | None = None) -> str:
     return errors + constant * spec.mean + (f" for {name}" if name else "")
 
 
-def coefficient_columns(state: FitState, level: float, minus: bool = False) -> dict[str, Any]:
+def coefficient_columns(state: Row, level: float, minus: bool = False) -> dict[str, Any]:
     spec, slots = state.spec, shown_slots(state.spec)
     estimate = (state.vector * display_signs(spec, minus) + 0.0)[slots]
     stderr = state.stderr[0, slots]
@@ -85,7 +85,7 @@ def _lag(power: int) -> str:
     return "B" if power == 1 else f"B^{power}"
 
 
-def equation(state: FitState) -> str:
+def equation(state: Row) -> str:
     """The model with its estimates filled in, in terms of the backshift B."""
     spec, params, name = state.spec, state.params, state.series.name or "y"
     factors, period = [], state.layout.period
@@ -113,7 +113,7 @@ def equation(state: FitState) -> str:
     return "\n".join(wrapped).replace(_NO_BREAK, " ")
 
 
-def _coefficients(state: FitState, level: float, minus: bool) -> Table:
+def _coefficients(state: Row, level: float, minus: bool) -> Table:
     rows, fixed = [], dict(state.spec.fixed)
     columns, edge = coefficient_columns(state, level, minus).values(), []
     if state.status == Status.BOUNDARY:
@@ -128,7 +128,7 @@ def _coefficients(state: FitState, level: float, minus: bool) -> Table:
     return Table(["", "estimate", "std. error", "z", "P>|z|", *ends], rows)
 
 
-def _facts(state: FitState) -> Table:
+def _facts(state: Row) -> Table:
     label = "Conditional log-likelihood" if state.method.conditional else "Log-likelihood"
     rows = [[label, two_places(state.loglik[0])]]
     rows.append(["AIC, AICc, BIC", ", ".join(two_places(state.criterion(c)[0]) for c in CRITERIA)])
@@ -155,7 +155,7 @@ def _facts(state: FitState) -> Table:
     return Table([], rows, left=2)
 
 
-def summarise(state: FitState, ma_sign: str, level: float) -> Report:
+def summarise(state: Row, ma_sign: str, level: float) -> Report:
     minus = minus_sign(ma_sign)
     normal_quantile(level)
     title = f"{model_title(state.spec, state.series.name)}, by {state.method.title}"

@@ -1,23 +1,25 @@
-"""Cut a batch into blocks whose shapes need few compiled programs."""
+"""The one way to run work on a panel: cut it into blocks, and spread those over the workers.
+
+The shapes of the blocks are chosen so that they need few compiled programs. One series is a block
+of one row, which runs in the caller's own thread.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from operator import call
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from jarma._data import Batch, Panel, PartitionedPanel, Series
+from jarma._data import Batch, Panel, PartitionedPanel
 from jarma._runtime.devices import lanes_for, target_devices
 from jarma._runtime.jobs import run_graph, run_jobs, worker_count
 from jarma._types import Executor
 from jarma.core._recursion.arrays import take
 
 from .families import rounded
-
-Result = TypeVar("Result")
 
 MAX_LENGTH = 10**8
 # Work is *large* if a program of its own size saves about as much time as it takes to compile, on
@@ -46,18 +48,22 @@ class Block(NamedTuple):
         return Block(self.values[rows], self.exog[rows], self.large)
 
 
-class Part(NamedTuple):
-    """The series of a batch that get the same work.
+class Job(NamedTuple):
+    """Some work, and the series of a panel that it is for.
 
     Attributes:
         work: A function of a block, which can be pickled.
+        series: The positions of the series.
         startup: The observations that differencing will use up.
-        subset: The positions of the series.
+        tasks: About how many descents the work takes for each series.
+        fewest_large: With fewer descents than this in all, the work is never large.
     """
 
-    work: Callable
-    startup: int
-    subset: np.ndarray
+    work: Callable[..., Any]
+    series: np.ndarray
+    startup: int = 0
+    tasks: int = 1
+    fewest_large: int = 0
 
 
 def check_length(length: int) -> None:
@@ -100,89 +106,85 @@ def _classes(lengths: np.ndarray, startup: int) -> Iterator[tuple[np.ndarray, in
         rows = rows[~together]
 
 
-def single_block(series: Series, startup: int = 0, extra: int = 0) -> Block:
-    """A block of one series, with room for `extra` values after it."""
-    length = len(series.values)
-    check_length(length)
-    width = padded_length(length + extra, startup)
-    values, exog = np.full((1, width), np.nan), np.zeros((1, width, len(series.exog_names)))
-    values[0, :length], exog[0, :length] = series.values, series.exog
-    return Block(values, exog, False)
+def single_block(panel: Batch, startup: int = 0, extra: int = 0) -> Block:
+    """The block of a panel of one series, with room for `extra` values after it."""
+    assert isinstance(panel, Panel)
+    check_length(length := int(panel.lengths[0]))
+    return Block(*panel.block(np.arange(1), padded_length(length + extra, startup)), False)
 
 
 def _plan(
-    panel: Batch, part: Part, tasks: int, extra: int, executor: Executor | None, others: int
+    panel: Batch, job: Job, extra: int, executor: Executor | None, others: int
 ) -> Iterator[tuple[np.ndarray, int, bool]]:
-    """The blocks of a part. The `others`, series of other parts, also keep the workers busy.
+    """The rows and the width of each block of a job, and whether the work is large.
 
-    Widths are chosen over the whole batch, so that partitions share programs.
+    The `others`, series of other jobs, also keep the workers busy. Widths are chosen over the whole
+    panel, so that partitions share programs.
     """
-    for own, longest in _classes(panel.lengths[part.subset] + extra, part.startup):
-        rows, width = part.subset[own], padded_length(longest, part.startup)
-        large = is_large(len(rows), longest, len(panel.exog_names), tasks)
-        size, runs = block_size(len(rows) + others, width, tasks, large, executor), [rows]
+    check_length(int(panel.lengths.max(initial=0)))
+    for own, longest in _classes(panel.lengths[job.series] + extra, job.startup):
+        rows, width = job.series[own], padded_length(longest, job.startup)
+        large = is_large(len(rows), longest, len(panel.exog_names), job.tasks)
+        size, runs = block_size(len(rows) + others, width, job.tasks, large, executor), [rows]
         if isinstance(panel, PartitionedPanel):
             runs = np.split(rows, np.flatnonzero(np.diff(panel.piece_of(rows))) + 1)
         for run in runs:
             for block in np.array_split(run, -(-len(run) // size)):
-                yield block, width, large
+                yield block, width, large and len(job.series) * job.tasks >= job.fewest_large
 
 
 def _on_block(
-    work: Callable[..., Result],
+    work: Callable[..., Any],
     width: int,
     large: bool,
     rest: tuple,
     rows: np.ndarray,
     panel: Panel,
-) -> Result:
+) -> Any:
     return work(Block(*panel.block(rows, width), large), *rest)
 
 
 def _in_piece(
-    panel: PartitionedPanel, run: Callable[..., Result], rows: np.ndarray
-) -> tuple[Callable[..., Result], object]:
+    panel: PartitionedPanel, run: Callable[..., Any], rows: np.ndarray
+) -> tuple[Callable[..., Any], object]:
     piece = panel.piece_of(rows[0])
     return partial(run, rows - panel.firsts[piece]), panel.pieces[piece]
 
 
-def map_parts(
-    parts: Sequence[Part],
+def map_blocks(
+    jobs: Sequence[Job],
     panel: Batch,
-    *,
     per_series: tuple = (),
-    tasks: int = 1,
     extra: int = 0,
     executor: Executor | None = None,
     progress: bool | None = None,
 ) -> Iterator[tuple[int, np.ndarray, Any]]:
-    """Yield, for each block, which part it is of, the positions of its series, and its result.
+    """Yield, for each block, which job it belongs to, the positions of its series, and its result.
 
-    That is `work(block, *their rows of per_series)`. The blocks of all parts run side by side.
+    That is `work(block, *their rows of per_series)`. The blocks of all jobs run side by side.
 
     Args:
-        parts: The work, and the series that it is for.
+        jobs: The work, and the series that it is for.
         panel: The series.
         per_series: Arrays, or pytrees of them, with a row for each series.
-        tasks: About how many descents a series takes.
         extra: Room to leave after each series.
         executor: Where to run, if not in this process.
         progress: Whether to show a bar; by default, if the work is long and someone is watching.
     """
-    total = sum(len(part.subset) for part in parts)
+    total = sum(len(job.series) for job in jobs)
     plan = [
         (i, *block)
-        for i, part in enumerate(parts)
-        for block in _plan(panel, part, tasks, extra, executor, total - len(part.subset))
+        for i, job in enumerate(jobs)
+        for block in _plan(panel, job, extra, executor, total - len(job.series))
     ]
     sizes = [len(rows) for _, rows, _, _ in plan]
     results: Iterable[Any]
-    jobs = (
-        (partial(_on_block, parts[i].work, width, large, take(per_series, rows)), rows)
+    runs = (
+        (partial(_on_block, jobs[i].work, width, large, take(per_series, rows)), rows)
         for i, rows, width, large in plan
     )
     if isinstance(panel, PartitionedPanel):
-        placed = (_in_piece(panel, *job) for job in jobs)
+        placed = (_in_piece(panel, *run) for run in runs)
         results = run_graph(panel.scheduler, placed, sizes, executor=executor, progress=progress)
     else:
         # Sharing memory, a thread can cut its own block. Elsewhere only its series are sent.
@@ -190,21 +192,8 @@ def map_parts(
             (run, rows, panel)
             if executor is None
             else (run, np.arange(len(rows)), panel.take(rows))
-            for run, rows in jobs
+            for run, rows in runs
         )
         results = run_jobs(call, local, sizes, executor=executor, progress=progress)
     for result, (i, rows, _, _) in zip(results, plan, strict=True):
         yield i, rows, result
-
-
-def map_blocks(
-    work: Callable[..., Result],
-    panel: Batch,
-    startup: int,
-    subset: np.ndarray | None = None,
-    **options: Any,
-) -> Iterator[tuple[np.ndarray, Result]]:
-    """`map_parts` for one part, which is the whole panel unless a `subset` is given."""
-    part = Part(work, startup, np.arange(len(panel)) if subset is None else subset)
-    for _, rows, result in map_parts([part], panel, **options):
-        yield rows, result

@@ -8,12 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
-from jarma._api.accuracy import Scorer
-from jarma._api.forecast import Request, ends_of, shown_history
+from jarma._api.forecasts.accuracy import Scorer
+from jarma._api.forecasts.forecast import Request, ends_of, shown_history
+from jarma._api.forecasts.origins import RawForecasts
 from jarma._api.notes import dropped_note
-from jarma._api.outlook import Outlook
-from jarma._api.windows import Windows
 from jarma._data import Batch, Note, about_the_past, lines_by_kind
+from jarma._engine.windows import Windows
 from jarma._show.plot_batch import plot_each
 from jarma._show.plot_forecast import plot_windows
 from jarma._show.report import Report, Shown, Table, number, report
@@ -32,7 +32,7 @@ class Trials:
     schedule: Schedule
     windows: Windows
     age: np.ndarray
-    outlook: Outlook
+    raw: RawForecasts
 
     @property
     def first(self) -> np.ndarray:
@@ -52,30 +52,30 @@ class Trials:
             f"{self.schedule.held_out} values; it has room for {counts[i]}."
             for i in np.flatnonzero(counts < self.schedule.windows).tolist()
         }
-        for window in np.flatnonzero(np.isnan(self.outlook.stderr).all(1)).tolist():
+        for window in np.flatnonzero(np.isnan(self.raw.stderr).all(1)).tolist():
             if (i := int(self.windows.series[window])) not in faults:
-                ending = f"The estimation ended with {Status(self.outlook.status[window]).name}."
-                faults[i] = self._at_cutoff(window, self.outlook.fault[window] or ending)
+                ending = f"The estimation ended with {Status(self.raw.status[window]).name}."
+                faults[i] = self._at_cutoff(window, self.raw.fault[window] or ending)
         return dict(sorted((faults | self.panel.faults).items()))
 
     @cached_property
     def notes(self) -> dict[int, tuple[Note, ...]]:
         """How each series was read, and the first window that had no use for a regressor."""
         notes = {i: about_the_past(each) for i, each in self.panel.notes.items()}
-        held = np.flatnonzero(self.outlook.dropped.astype(bool))
+        held = np.flatnonzero(self.raw.dropped.astype(bool))
         series, first, counts = np.unique(self.windows.series[held], True, False, True)
         for i, window, count in zip(series.tolist(), held[first], counts, strict=True):
-            text = self._at_cutoff(window, dropped_note(self.outlook.dropped[window]))
+            text = self._at_cutoff(window, dropped_note(self.raw.dropped[window]))
             text += f" Windows that hold a regressor at 0: {count:,}." * (int(count) > 1)
             notes[i] = (*notes.get(i, ()), Note(text, "dropped"))
         return {i: notes[i] for i in sorted(notes) if notes[i]}
 
-    def report_failures(self, lone: bool) -> None:
-        """Raise the fault of a lone series that is bad input, and otherwise warn once."""
-        status, texts = self.outlook.status, []
-        if lone and (status == Status.INVALID_INPUT).any():
+    def report_failures(self) -> None:
+        """Raise the fault of a single series that is bad input, and otherwise warn once."""
+        status, texts = self.raw.status, []
+        if self.panel.single and (status == Status.INVALID_INPUT).any():
             window = int((status == Status.INVALID_INPUT).argmax())
-            raise ValueError(self._at_cutoff(window, self.outlook.fault[window]))
+            raise ValueError(self._at_cutoff(window, self.raw.fault[window]))
         for i in list(self.faults)[:1]:
             texts.append(
                 f"Some windows have no forecast, in {len(self.faults):,} of {len(self.panel):,} "
@@ -118,7 +118,7 @@ class Backtest(Shown):
         self.errors = {trials.panel.ids[i]: text for i, text in trials.faults.items()}
         self.notes = {trials.panel.ids[i]: tuple(map(str, n)) for i, n in trials.notes.items()}
         laid_out = {name: self._by_series(column) for name, column in columns.items()}
-        self.actual, self.mean = self._by_series(trials.outlook.actual), laid_out["mean"]
+        self.actual, self.mean = self._by_series(trials.raw.actual), laid_out["mean"]
         self.lower, self.upper = (ends_of(laid_out, request, side) for side in ("lower", "upper"))
 
     def _by_series(self, column: np.ndarray) -> np.ndarray:
@@ -136,7 +136,7 @@ class Backtest(Shown):
         """
         panel, windows, steps = self._trials.panel, self._trials.windows, self._request.steps
         target = panel.target_name + "_" * (panel.target_name in self._columns)
-        columns = {target: self._trials.outlook.actual} | self._columns
+        columns = {target: self._trials.raw.actual} | self._columns
         return panel.frame_at(
             np.repeat(windows.series, steps),
             (windows.end[:, None] + np.arange(steps)).ravel(),
@@ -155,12 +155,12 @@ class Backtest(Shown):
             period: The lag of the differences that scale MASE and MSIS. By default it is the
                 seasonal period, or 1.
         """
-        return self._scorer.frame(self._trials.outlook.actual, by, period)
+        return self._scorer.frame(self._trials.raw.actual, by, period)
 
     def summary(self) -> Report:
         """The windows, and the accuracy over all of them."""
         schedule, count = self._trials.schedule, len(self._trials.panel)
-        measures = self._scorer.measures(self._trials.outlook.actual, None)
+        measures = self._scorer.measures(self._trials.raw.actual, None)
         data = "all the data" if schedule.history is None else f"{schedule.history:,} values"
         return report(
             f"Backtest of {self._title}: {count:,} series",

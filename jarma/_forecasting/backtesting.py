@@ -6,48 +6,54 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from jarma._api.batch_state import groups_of
-from jarma._api.calibration import CalibratedLaw
-from jarma._api.calibration import calibrate as collect_errors
-from jarma._api.forecast import Request, columns_of, read_request
-from jarma._api.fourier import read_fourier
-from jarma._api.law import Law
-from jarma._api.options import read_settings, reading_period
-from jarma._api.orders import Orders, Seasonals, periods_of, read_orders
-from jarma._api.outlook import Outlook, look_ahead, model_job
+from jarma._api.forecasts.calibration import Calibrated
+from jarma._api.forecasts.calibration import calibrate as collect_errors
+from jarma._api.forecasts.distribution import Distribution
+from jarma._api.forecasts.forecast import Request, columns_of, read_request
+from jarma._api.forecasts.origins import Forecaster, model_job
+from jarma._api.notes import warn_of_reading
+from jarma._api.options import (
+    Orders,
+    Seasonals,
+    periods_of,
+    read_inputs,
+    read_orders,
+    read_settings,
+)
+from jarma._api.state import models_of
 from jarma._api.summary import model_title
-from jarma._api.windows import Runner, Windows
 from jarma._checks import flag, whole_number
 from jarma._data import Batch, about_the_past
+from jarma._engine.windows import Windows
 from jarma._types import BatchLike, Executor, Frequency, Levels, Optimizer, Regressors
 from jarma.core._recursion.arrays import take
+from jarma.terms._collection import Terms
 
 from .backtest_result import Backtest, Trials
 from .combination import combination_jobs
-from .combined import period_note
-from .inputs import read_data
+from .combined import period_note, periods_for
 from .origins import Schedule
 
 
 def _columns(
-    runner: Runner[Outlook], trials: Trials, request: Request, periods: np.ndarray, refit: bool
+    forecaster: Forecaster, trials: Trials, request: Request, periods: np.ndarray, refit: bool
 ) -> dict[str, np.ndarray]:
     """The forecasts and the ends of their intervals, on the scale of the data."""
-    windows, outlook = trials.windows, trials.outlook
-    law = Law(outlook.centre, outlook.stderr)
+    windows, raw = trials.windows, trials.raw
+    distribution = Distribution(raw.centre, raw.stderr)
     if request.calibrate:
         # Windows that keep the estimates of their series' first keep its calibration too.
         source = np.arange(len(trials.age)) if refit else trials.first
         fitted, source = np.unique(source, return_inverse=True)
         sample: Windows = take(windows, fitted)
-        panel = runner.panel
+        panel = forecaster.panel
         cutoffs = panel.axes.at(sample.series, sample.end - 1, panel.lengths).ticks
         groups = trials.age[fitted] * (periods.max(initial=0) + 1) + periods[sample.series]
-        calibration = collect_errors(runner, sample, request.steps, groups, cutoffs)
-        law = CalibratedLaw(outlook, calibration.take(source))
-    columns = columns_of(law, outlook.power[:, None], request)
+        calibration = collect_errors(forecaster, sample, request.steps, groups, cutoffs)
+        distribution = Calibrated(raw, calibration.take(source))
+    columns = columns_of(distribution, raw.power[:, None], request)
     # A gap has no regressors on record, and so no forecast.
-    unknown = np.isnan(outlook.actual) & bool(trials.panel.exog_names)
+    unknown = np.isnan(raw.actual) & bool(trials.panel.exog_names)
     return {name: np.where(unknown, np.nan, c) for name, c in columns.items() if name != "stderr"}
 
 
@@ -127,14 +133,15 @@ def backtest(
         (1, 4, 5)
     """
     calibrate = order is None if calibrate is None else calibrate
-    request, waves = read_request(steps, level, bias_adjust, calibrate), read_fourier(fourier)
+    request, asked = read_request(steps, level, bias_adjust, calibrate), Terms.read(fourier)
     schedule = Schedule.read(request.steps, windows, stride, history, flag(refit, "refit"))
     season = None if period is None else whole_number(period, "period", 1)
-    seasons = {season or 1} if order is None else periods_of(seasonal)
-    calendar = "auto" if order is None and season is None else reading_period(seasons, waves)
-    given = read_data(data, exog, calendar, executor, id_col, time_col, target_col, freq)
-    given.warn_of({i: about_the_past(notes) for i, notes in given.panel.notes.items()})
-    panel = waves.added_to(given.panel)
+    seasons = periods_of(seasonal) if order is not None else {season} if season else None
+    columns = {"id_col": id_col, "time_col": time_col, "target_col": target_col, "freq": freq}
+    panel, parts = read_inputs(data, exog, asked, seasons, None, executor, **columns)
+    warn_of_reading(panel, {i: about_the_past(notes) for i, notes in panel.notes.items()})
+    regressed = parts.added_to(panel)
+
     notes: tuple[str, ...] = ()
 
     if order is None:
@@ -150,22 +157,24 @@ def backtest(
         )
         if not request.calibrate:
             raise ValueError("jarma.forecast always calibrates. Leave calibrate out.")
-        title, periods = "jarma.forecast", given.periods(season)
-        jobs, pooled_by = combination_jobs(periods, panel.exog_names), periods
+        title, periods = "jarma.forecast", periods_for(panel, season)
+        jobs, pooled_by = combination_jobs(periods, regressed.exog_names), periods
         for each in np.unique(periods[panel.lengths > 0]).tolist():
             notes += period_note(each, season is None)
     else:
-        spec, orders = read_orders(panel, order, seasonal, mean, panel.exog_names, fixed)
+        spec, orders = read_orders(panel, order, seasonal, mean, regressed.exog_names, fixed)
         settings = read_settings(spec, method, boxcox, cov_type, starts, optimizer, max_steps)
-        models = groups_of(settings, orders, np.arange(len(panel)))
+        models = models_of(settings, orders, np.arange(len(panel)))
         jobs = [model_job(model.settings, model.rows) for model in models]
         title = model_title(spec) if orders is None else "a model for each series"
-        periods = given.periods(season) if season else _seasons_of(panel, orders, spec.seasonal[3])
+        periods = (
+            periods_for(panel, season) if season else _seasons_of(panel, orders, spec.seasonal[3])
+        )
         pooled_by = np.zeros(len(panel), np.int64)
 
-    runner = Runner(panel, jobs, executor, progress)
-    cut, age = schedule.windows_of(given)
-    trials = Trials(given.panel, schedule, cut, age, look_ahead(runner, cut, request.steps))
-    trials.report_failures(lone=given.lone is not None)
-    columns = _columns(runner, trials, request, pooled_by, schedule.refit)
-    return Backtest(trials, columns, request, periods, title, notes)
+    forecaster = Forecaster(regressed, jobs, executor, progress)
+    cut, age = schedule.windows_of(panel)
+    trials = Trials(panel, schedule, cut, age, forecaster.run(cut, request.steps))
+    trials.report_failures()
+    forecasts = _columns(forecaster, trials, request, pooled_by, schedule.refit)
+    return Backtest(trials, forecasts, request, periods, title, notes)

@@ -11,8 +11,9 @@ from functools import partial
 
 import numpy as np
 
-from jarma._api.outlook import Outlook, names_where
-from jarma._api.windows import Cuts, Job
+from jarma._api.forecasts.origins import RawForecasts, names_where
+from jarma._engine.blocks import Job
+from jarma._engine.windows import WindowBlock
 from jarma.core import Status
 
 from .members import FAMILIES, FAMILY_OF, NAIVE, Members, forecast_members, last_values
@@ -78,17 +79,17 @@ def _naive(values: np.ndarray, steps: int) -> tuple[np.ndarray, np.ndarray]:
     return last[:, None], step_size[:, None] * np.sqrt(np.arange(1, steps + 1))
 
 
-def _forecast_cuts(period: int, exog: tuple[str, ...], cuts: Cuts) -> Outlook:
-    values = cuts.history.values
+def _forecast_windows(period: int, exog: tuple[str, ...], block: WindowBlock) -> RawForecasts:
+    values = block.history.values
     rounding = _ROUNDING * np.fmax.reduce(np.abs(values), 1) + np.finfo(float).tiny
-    members = forecast_members(period, exog, cuts)
+    members = forecast_members(period, exog, block)
     mean, stderr, weights = combine(members, rounding)
     empty, naive = np.isnan(values).all(1), np.isnan(weights).all(0)
-    mean[naive], stderr[naive] = _naive(values[naive], cuts.steps)
-    return Outlook.blank(len(values), cuts.steps)._replace(
+    mean[naive], stderr[naive] = _naive(values[naive], block.steps)
+    return RawForecasts.blank(len(values), block.steps)._replace(
         centre=mean,
         stderr=stderr,
-        actual=cuts.future.values,
+        actual=block.future.values,
         bounded=~(np.fmin.reduce(values, 1) < 0),
         status=np.where(empty, Status.INVALID_INPUT, Status.CONVERGED),
         fault=np.where(empty, NO_OBSERVATIONS, np.array(None)),
@@ -98,11 +99,11 @@ def _forecast_cuts(period: int, exog: tuple[str, ...], cuts: Cuts) -> Outlook:
     )
 
 
-def combination_jobs(periods: np.ndarray, exog: tuple[str, ...]) -> list[Job[Outlook]]:
+def combination_jobs(periods: np.ndarray, exog: tuple[str, ...]) -> list[Job]:
     """A job for each seasonal period among the series, where 1 stands for none."""
     return [
         Job(
-            partial(_forecast_cuts, period, exog),
+            partial(_forecast_windows, period, exog),
             np.flatnonzero(periods == period),
             fewest_large=_FEWEST_LARGE,
         )

@@ -2,22 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from jarma._api.batch_forecast import Forecasts
-from jarma._api.forecast import Forecast, Request
-from jarma._api.law import Law
+from jarma._api.forecasts.forecast import Forecast, Forecasts, Prediction
+from jarma._api.forecasts.origins import RawForecasts
 from jarma._api.notes import dropped_note
-from jarma._api.outlook import Outlook
-from jarma._data import Batch, Series, make_frame
-from jarma._types import Frame
+from jarma._checks import whole_number
+from jarma._data import Batch, make_frame
+from jarma._types import Frame, PerSeries
 
 from .members import FAMILY_OF, MODELS, NAIVE
 
 _TRANSFORMATIONS = {0.0: "log", 0.5: "sqrt"}
+
+
+def periods_for(panel: Batch, period: int | None) -> np.ndarray:
+    """The seasonal period of each series: as given, or else from its dates. 1 means none."""
+    if period is None:
+        return np.maximum(panel.seasons, 1)
+    return np.full(len(panel), whole_number(period, "period", 1))
 
 
 def period_note(period: int, from_dates: bool) -> tuple[str, ...]:
@@ -30,29 +35,29 @@ def period_note(period: int, from_dates: bool) -> tuple[str, ...]:
 
 
 @dataclass(frozen=True, eq=False)
-class Makeup:
+class Combination:
     """What went into the forecast of each series.
 
     Attributes:
         panel: The series.
         periods: The seasonal period of each, or 1.
         from_dates: Whether those were taken from the dates.
-        outlook: The forecasts, with the weights of their members.
+        raw: The forecasts, with the weights of their members.
     """
 
     panel: Batch
     periods: np.ndarray
     from_dates: bool
-    outlook: Outlook
+    raw: RawForecasts
 
     def table(self) -> tuple[np.ndarray, dict[str, object]]:
         """The position of the series on each line of the table of members, and its columns."""
-        rows, members = np.nonzero(~np.isnan(self.outlook.weights))
+        rows, members = np.nonzero(~np.isnan(self.raw.weights))
         titles = {
             period: [model.title(max(period, 2)) for model in MODELS] + ["naive"]
             for period in np.unique(self.periods).tolist()
         }
-        power = self.outlook.member_power
+        power = self.raw.member_power
         lines = list(zip(rows.tolist(), members.tolist(), strict=True))
         return rows, {
             "model": [titles[self.periods[i]][member // 2] for i, member in lines],
@@ -60,18 +65,18 @@ class Makeup:
                 _TRANSFORMATIONS[power[i]] if member % 2 else "none" for i, member in lines
             ],
             "family": np.append(FAMILY_OF, "naive")[members].tolist(),
-            "weight": self.outlook.weights[rows, members],
+            "weight": self.raw.weights[rows, members],
         }
 
     def notes(self) -> dict[int, tuple[str, ...]]:
         """What reading and combining have to say about each series that was forecast."""
-        used = ~np.isnan(self.outlook.weights)
+        used = ~np.isnan(self.raw.weights)
         seasonal = used[:, :NAIVE][:, FAMILY_OF == "season"].any(1)
         notes = {}
         for i in np.flatnonzero(used.any(1)).tolist():
             period = int(self.periods[i])
             texts = (*self.panel.notes.get(i, ()), *period_note(period, self.from_dates))
-            if dropped := self.outlook.dropped[i]:
+            if dropped := self.raw.dropped[i]:
                 texts += (dropped_note(dropped),)
             if used[i, NAIVE]:
                 texts += (
@@ -84,62 +89,47 @@ class Makeup:
         return notes
 
 
-class CombinedForecast(Forecast):
-    """The automatic forecast of one series.
+class _Combined:
+    """What an automatic forecast has besides the attributes of any forecast."""
 
-    Attributes:
-        period: The seasonal period that was used, or 1 for none.
-    """
+    def __init__(self, prediction: Prediction, combination: Combination) -> None:
+        super().__init__(prediction)  # type: ignore[call-arg]
+        periods, self._combination = combination.periods, combination
+        self._distinct = np.unique(periods[combination.panel.lengths > 0]).tolist()
 
-    def __init__(
-        self, series: Series, law: Law, request: Request, makeup: Makeup, notes: tuple[str, ...]
-    ) -> None:
-        self._makeup, self.period = makeup, int(makeup.periods[0])
-        super().__init__(series, law, np.nan, request, self.period, makeup.notes()[0] + notes)
+    @property
+    def period(self) -> PerSeries:
+        """The seasonal period that was used, or 1 for none.
+
+        If the series of a batch differ in it, this is an array with one for each.
+        """
+        periods = self._combination.periods
+        return periods.copy() if len(self._distinct) > 1 else max(self._distinct, default=1)
 
     @property
     def members(self) -> Frame:
         """A row for each model that took part: model, transformation, family and weight.
 
-        The weight is its share of the forecast, averaged over the steps. It is 0 for a member that
-        is the highest or the lowest of its family at every step.
+        In a batch the rows are led by the id of their series. The weight is the model's share of
+        the forecast, averaged over the steps. It is 0 for a member that is the highest or the
+        lowest of its family at every step.
         """
-        return make_frame(self._makeup.table()[1], self._makeup.panel.backend)
+        (rows, columns), panel = self._combination.table(), self._combination.panel
+        return (
+            make_frame(columns, panel.backend)
+            if panel.single
+            else panel.frame_at(rows, None, columns)
+        )
 
 
-class CombinedForecasts(Forecasts):
-    """The automatic forecasts of a batch.
+class CombinedForecast(_Combined, Forecast):
+    """The automatic forecast of one series."""
 
-    Attributes:
-        period: The seasonal period that was used, or 1 for none. If the series differ in it, an
-            array with one for each.
-        errors: Why a series has no forecast, by id.
-    """
 
-    def __init__(
-        self,
-        law: Law,
-        request: Request,
-        makeup: Makeup,
-        shortfalls: Mapping[int, tuple[str, ...]],
-        faults: Mapping[int, str],
-    ) -> None:
-        panel, periods = makeup.panel, makeup.periods
-        notes = {i: texts + shortfalls.get(i, ()) for i, texts in makeup.notes().items()}
-        notes = {i: texts for i, texts in notes.items() if texts}
-        super().__init__(panel, law, np.full(len(panel), np.nan), request, periods, notes)
-        self._makeup, self._distinct = makeup, np.unique(periods[panel.lengths > 0]).tolist()
-        self.period = periods.copy() if len(self._distinct) > 1 else max(self._distinct, default=1)
-        self.errors = {panel.ids[i]: faults[i] for i in sorted(faults)}
+class CombinedForecasts(_Combined, Forecasts):
+    """The automatic forecasts of a batch."""
 
     def __repr__(self) -> str:
-        said = [
-            text for each in self._distinct for text in period_note(each, self._makeup.from_dates)
-        ]
+        from_dates = self._combination.from_dates
+        said = [text for each in self._distinct for text in period_note(each, from_dates)]
         return "\n".join([super().__repr__(), *said])
-
-    @property
-    def members(self) -> Frame:
-        """A row for each series and each model that took part, as for one series, led by the id."""
-        rows, columns = self._makeup.table()
-        return self._makeup.panel.frame_at(rows, None, columns)

@@ -8,20 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from jarma._api.calibration import CalibratedLaw, calibrate
-from jarma._api.forecast import read_request
-from jarma._api.fourier import read_fourier
-from jarma._api.options import reading_period
-from jarma._api.outlook import look_ahead
-from jarma._api.windows import Runner, Windows
+from jarma._api.forecasts.calibration import Calibrated, calibrate
+from jarma._api.forecasts.forecast import Prediction, read_request
+from jarma._api.forecasts.origins import Forecaster
+from jarma._api.notes import warn_of_reading
+from jarma._api.options import read_inputs
 from jarma._checks import whole_number
+from jarma._data import Batch
 from jarma._data.regressors import column_names
+from jarma._engine.windows import Windows
 from jarma._types import BatchLike, Executor, Frequency, Levels, Regressors
 from jarma._warnings import warn
+from jarma.terms._collection import Terms
 
 from .combination import NO_OBSERVATIONS, combination_jobs
-from .combined import CombinedForecast, CombinedForecasts, Makeup
-from .inputs import Data, read_data
+from .combined import Combination, CombinedForecast, CombinedForecasts, periods_for
 from .members import NAIVE
 
 
@@ -34,7 +35,7 @@ def _without_last(exog: Any, steps: int) -> Any:
     return exog[:, :-steps] if getattr(exog, "ndim", 0) == 3 else exog[:-steps]
 
 
-def _read_past(read: Callable[[Any], Data], exog: Regressors | None, steps: int) -> Data:
+def _read_past(read: Callable[[Any], tuple], exog: Regressors | None, steps: int) -> tuple:
     """Read regressors that may go on for `steps` rows, with no times to say that they do."""
     try:
         return read(exog)
@@ -45,16 +46,16 @@ def _read_past(read: Callable[[Any], Data], exog: Regressors | None, steps: int)
         raise
 
 
-def _future_regressors(given: Data, exog: Any, future_exog: Any, steps: int) -> np.ndarray:
-    names, source = given.panel.exog_names, given.panel if given.lone is None else given.lone
+def _future_regressors(panel: Batch, exog: Any, future_exog: Any, steps: int) -> np.ndarray:
+    names = panel.exog_names
     if future_exog is not None and not names:
         raise ValueError("future_exog needs the regressors' past values too. Pass those as exog.")
     if future_exog is not None or not names:
-        return source.future_exog(future_exog, steps)
+        return panel.future_exog(future_exog, steps)
     cause = ""
     if column_names(exog) is None:
         try:
-            return source.future_exog(exog, steps)
+            return panel.future_exog(exog, steps)
         except ValueError as error:
             cause = f" {error}"
     raise ValueError(
@@ -110,37 +111,35 @@ def forecast(
         >>> ahead.upper.shape
         (2, 24)
     """
-    request, waves = read_request(steps, level, False, True), read_fourier(fourier)
-    season = (
-        "auto" if period is None else reading_period({whole_number(period, "period", 1)}, waves)
-    )
+    request, asked = read_request(steps, level, False, True), Terms.read(fourier)
+    seasons = None if period is None else {whole_number(period, "period", 1)}
+    columns = {"id_col": id_col, "time_col": time_col, "target_col": target_col, "freq": freq}
 
-    def read(past: Regressors | None) -> Data:
-        return read_data(data, past, season, executor, id_col, time_col, target_col, freq)
+    def read(past: Regressors | None) -> tuple[Batch, Terms]:
+        return read_inputs(data, past, asked, seasons, None, executor, **columns)
 
-    given = _read_past(read, exog, request.steps) if future_exog is None else read(exog)
-    given.warn_of(given.panel.notes)
-    panel, periods = waves.added_to(given.panel), given.periods(period)
-    future = _future_regressors(given, exog, future_exog, request.steps)
-    future = waves.beside(future if given.lone is None else future[None], panel.lengths)
+    panel, parts = _read_past(read, exog, request.steps) if future_exog is None else read(exog)
+    warn_of_reading(panel, panel.notes)
+    regressed, periods = parts.added_to(panel), periods_for(panel, period)
+    future = parts.added_ahead(panel, _future_regressors(panel, exog, future_exog, request.steps))
 
-    runner = Runner(panel, combination_jobs(periods, panel.exog_names), executor, progress)
-    windows = Windows.whole(panel)
-    outlook = look_ahead(runner, windows, request.steps, future, NAIVE + 1)
-    empty = np.flatnonzero(np.isnan(outlook.weights).all(1)).tolist()
-    faults = dict.fromkeys(empty, NO_OBSERVATIONS) | panel.faults
-    if given.lone is not None and empty:
+    jobs, windows = combination_jobs(periods, regressed.exog_names), Windows.whole(panel)
+    forecaster = Forecaster(regressed, jobs, executor, progress)
+    raw = forecaster.run(windows, request.steps, future, NAIVE + 1)
+    empty = np.isnan(raw.weights).all(1)
+    faults = dict.fromkeys(np.flatnonzero(empty).tolist(), NO_OBSERVATIONS) | panel.faults
+    if panel.single and faults:
         raise ValueError("y has no observations. Pass a series with at least one number in it.")
-    calibration = calibrate(runner, windows, request.steps, groups=periods)
-
-    law = CalibratedLaw(outlook, calibration, lone=given.lone is not None)
-    makeup = Makeup(given.panel, periods, period is None, outlook)
-    if given.lone is not None:
-        return CombinedForecast(given.lone, law, request, makeup, calibration.lone_notes())
     for i in sorted(faults)[:1]:
         warn(
             f"Of {len(panel):,} series, {len(faults):,} could not be forecast. See .errors. "
             f"Series {panel.ids[i]}: {faults[i]}"
         )
-    shortfalls = calibration.shortfalls(~np.isnan(outlook.centre[:, 0]))
-    return CombinedForecasts(law, request, makeup, shortfalls, faults)
+
+    calibration = calibrate(forecaster, windows, request.steps, groups=periods)
+    combination = Combination(panel, periods, period is None, raw)
+    added = calibration.notes(~empty, panel.single)
+    notes = {i: texts + added[i] for i, texts in combination.notes().items()}
+    distribution, power = Calibrated(raw, calibration), raw.power[:, None]
+    prediction = Prediction(panel, distribution, power, request, periods, notes, faults)
+    return (CombinedForecast if panel.single else CombinedForecasts)(prediction, combination)

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jarma._api.outlook import allowance_for, spare_observations
-from jarma._api.windows import Cuts
+from jarma._api.forecasts.origins import allowance_for, spare_observations
 from jarma._engine.blocks import Block
 from jarma._engine.boxcox import invert, transform
 from jarma._engine.estimation import fit_block
 from jarma._engine.prediction import forecast_block
 from jarma._engine.settings import Point, Settings
+from jarma._engine.windows import WindowBlock
 from jarma.core import Spec
 from jarma.core._spec import layout
 
@@ -118,9 +118,9 @@ def _forecast_stack(
     return moments, ~estimates.dropped[source] & ~np.isnan(moments[:, 0, :1])
 
 
-def forecast_members(period: int, exog: tuple[str, ...], cuts: Cuts) -> Members:
+def forecast_members(period: int, exog: tuple[str, ...], block: WindowBlock) -> Members:
     """Fit each model to the windows, as they are and transformed, in one batch for both."""
-    (samples, source), values = cuts.samples(), cuts.history.values
+    (samples, source), values = block.samples(), block.history.values
     count, sample_power = len(values), steadying_power(samples.values)
     # Kept estimates lose their transformed members if later values rule the transformation out.
     power = np.where(steadying_power(values) <= sample_power[source], sample_power[source], np.nan)
@@ -129,13 +129,13 @@ def forecast_members(period: int, exog: tuple[str, ...], cuts: Cuts) -> Members:
     stack = (
         _stacked(samples, sample_rows, sample_power),
         np.append(source, len(sample_power) + np.searchsorted(sample_rows, source[rows])),
-        _stacked(cuts.history, rows, power),
-        (cuts.lengths[both], cuts.future.exog[both]),
+        _stacked(block.history, rows, power),
+        (block.lengths[both], block.future.exog[both]),
     )
-    moments = np.full((NAIVE, count, 2, cuts.steps), np.nan)
+    moments = np.full((NAIVE, count, 2, block.steps), np.nan)
     dropped = np.ones((count, len(exog)), bool)
     for i, model in enumerate(MODELS):
-        if model.family != "season" or 1 < period < cuts.lengths.max() - _FEWEST_SPARE:
+        if model.family != "season" or 1 < period < block.lengths.max() - _FEWEST_SPARE:
             stacked, used = _forecast_stack(model, model.spec(period, exog), *stack)
             dropped &= ~used[:count]
             moments[2 * i], moments[2 * i + 1, rows] = stacked[:count], stacked[count:]

@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jarma._api.windows import Windows
 from jarma._checks import whole_number
+from jarma._data import Batch
 from jarma._engine.blocks import MAX_LENGTH
-
-from .inputs import Data
+from jarma._engine.windows import Windows
 
 
 class Schedule(NamedTuple):
@@ -39,12 +38,12 @@ class Schedule(NamedTuple):
         """How many values follow the first cutoff."""
         return self.steps + (self.windows - 1) * self.stride
 
-    def windows_of(self, given: Data) -> tuple[Windows, np.ndarray]:
+    def windows_of(self, panel: Batch) -> tuple[Windows, np.ndarray]:
         """The windows that lie inside their series, oldest first, and how many follow each."""
-        lengths = given.panel.lengths.copy()
-        for i, blanks in given.panel.blanks.items():
+        lengths = panel.lengths.copy()
+        for i, blanks in panel.blanks.items():
             lengths[i] -= blanks
-        if given.lone is not None and lengths[0] <= self.held_out:
+        if panel.single and lengths[0] <= self.held_out:
             raise ValueError(
                 f"{self.windows} windows of {self.steps} steps, {self.stride} apart, hold out "
                 f"{self.held_out} values, but the series has only {lengths[0]}. Ask for fewer "

@@ -6,9 +6,9 @@ import numpy as np
 
 from jarma._api.fit import Fit
 from jarma._api.notes import data_notes
-from jarma._api.state import FitState
+from jarma._api.state import Row, State
 from jarma._checks import whole_number
-from jarma._data import Series, read_series
+from jarma._data import Batch, read_data
 from jarma._engine.blocks import single_block
 from jarma._engine.boxcox import domain_faults, transformed
 from jarma._engine.prepare import Group, prepare
@@ -19,6 +19,7 @@ from jarma._warnings import warn
 from jarma.core import Spec, Status
 from jarma.core._recursion.arrays import take
 from jarma.core._spec import layout
+from jarma.terms._collection import Terms
 
 from .lags import Refits, search_subsets
 from .options import read_search_power
@@ -64,12 +65,12 @@ class Subsets(Ranking):
         return plot_lags(names, held, columns["bic"][shown], ax)
 
 
-def _posed(spec: Spec, series: Series, boxcox: float | None) -> Group:
-    block, (p, d, q) = single_block(series, layout(spec).startup), spec.order
+def _posed(spec: Spec, panel: Batch, boxcox: float | None) -> Group:
+    block, (p, d, q) = single_block(panel, layout(spec).startup), spec.order
     if outside := domain_faults(block.values, boxcox):
         raise ValueError(outside[0])
     needed = d + max(p, q) + _SPARE_POINTS + len(spec.exog)
-    if (observed := np.count_nonzero(~np.isnan(series.values))) < needed:
+    if (observed := np.count_nonzero(~np.isnan(block.values))) < needed:
         raise ValueError(
             f"A search to lag {max(p, q)} needs at least {needed} observations; the series has "
             f"{observed}. Lower max_p and max_q, or use a longer series."
@@ -81,7 +82,7 @@ def _posed(spec: Spec, series: Series, boxcox: float | None) -> Group:
     return groups[0]
 
 
-def _best(full: Spec, refits: Refits, series: Series, boxcox: float | None) -> FitState:
+def _best(full: Spec, refits: Refits, panel: Batch, boxcox: float | None) -> Row:
     """The leader, with orders that end at its last lags."""
     ar, ma = (np.trim_zeros(part, "b") for part in layout(full).split(refits.free[0])[:2])
     fixed = {
@@ -94,7 +95,7 @@ def _best(full: Spec, refits: Refits, series: Series, boxcox: float | None) -> F
     estimates = take(refits.estimates, [0]).narrowed(full, spec)
     if boxcox is not None:
         estimates.boxcox[:], estimates.boxcox_stderr[:] = boxcox, 0
-    return FitState.of(settings, estimates, series)
+    return State(settings, estimates, panel, Terms(), {}, panel.lengths).row(0, panel)
 
 
 def subsets(
@@ -143,13 +144,13 @@ def subsets(
     if not p + q:
         raise ValueError("max_p and max_q are both 0, which leaves no lags to choose. Raise one.")
     max_terms, boxcox = whole_number(max_terms, "max_terms", 1), read_search_power(boxcox)
-    series = read_series(y, exog, time_col=time_col, target_col=target_col, freq=freq)
-    spec = Spec((p, whole_number(d, "d"), q), None, mean, series.exog_names)
-    refits = search_subsets(_posed(spec, series, boxcox), max_terms)
+    panel = read_data(y, exog, single=True, time_col=time_col, target_col=target_col, freq=freq)
+    spec = Spec((p, whole_number(d, "d"), q), None, mean, panel.exog_names)
+    refits = search_subsets(_posed(spec, panel, boxcox), max_terms)
     notes = (EXACT,) if refits.estimates.status[0] == Status.DEGENERATE else ()
     for note in notes:
         warn(note)
     columns = dict(zip(layout(spec).slots[: p + q], refits.free.T, strict=False))
     columns |= measures(refits.estimates, refits.free.sum(1), refits.reasons)
-    state = _best(spec, refits, series, boxcox)
-    return Subsets(Fit(state), "bic", notes + data_notes(state), columns, series.backend)
+    state = _best(spec, refits, panel, boxcox)
+    return Subsets(Fit(state), "bic", notes + data_notes(state), columns, panel.backend)

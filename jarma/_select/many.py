@@ -7,19 +7,19 @@ from functools import partial
 
 import numpy as np
 
-from jarma._api.batch_state import ORDER_COLUMNS, BatchState
-from jarma._api.batch_summary import note_lines, order_columns, status_column, warn_of_batch
+from jarma._api.batch_summary import order_columns, status_column
 from jarma._api.fits import Fits
-from jarma._api.fourier import NO_WAVES, Waves, read_fourier
-from jarma._api.options import reading_period
+from jarma._api.notes import note_lines, warn_of_batch
+from jarma._api.options import read_inputs
+from jarma._api.state import ORDER_COLUMNS, State
 from jarma._checks import whole_number
-from jarma._data import Batch, read_batch
-from jarma._engine.blocks import check_length, map_blocks
+from jarma._data import Batch
+from jarma._engine.blocks import Job, map_blocks
 from jarma._engine.settings import Estimates, Settings
-from jarma._runtime.jobs import check_executor
-from jarma._runtime.schedulers import LastClient
+from jarma._runtime.jobs import LastExecutor
 from jarma._show.report import Report, Shown, Table, report
 from jarma._types import BatchLike, Executor, Frame, Frequency, Regressors
+from jarma.terms._collection import Terms
 
 from .grid import Grid
 from .options import read_grid, season_hint
@@ -38,7 +38,7 @@ class Selections(Shown):
         notes: What to know about the search. Notes on single series are in `best.notes`.
     """
 
-    def __init__(self, state: BatchState, criterion: str, notes: tuple[str, ...]) -> None:
+    def __init__(self, state: State, criterion: str, notes: tuple[str, ...]) -> None:
         self.notes = notes
         self.best, self.criterion, self._state = Fits(state), criterion, state
 
@@ -49,22 +49,22 @@ class Selections(Shown):
         """A row for each series: its id, the chosen orders, the likelihood and the criteria."""
         state = self._state
         columns = order_columns(state) | {
-            "mean": state.point.free[:, state.layout.n_arma] & state.usable
+            "mean": state.point.free[:, state.layout.mean] & state.usable
         }
         columns |= {name: getattr(self.best, name) for name in ("loglik", *TITLES)}
         return state.panel.frame(columns | status_column(state))
 
     def summary(self) -> Report:
         """The models that were chosen most often."""
-        usable, groups = self._state.usable, self._state.groups
+        usable, models = self._state.usable, self._state.models
         rows = [
             [str(settings.spec), "yes" if settings.spec.mean else "no", f"{len(members):,}"]
-            for settings, members, _ in sorted(groups, key=lambda g: -len(g.rows))[:_COMMONEST]
+            for settings, members, _ in sorted(models, key=lambda g: -len(g.rows))[:_COMMONEST]
         ]
         return report(
             f"Models for {len(self):,} series, chosen by {TITLES[self.criterion]}",
             Table(["model", "mean", "series"], rows, left=2),
-            f"{len(groups) - _COMMONEST} rarer ones are in to_frame()." * (len(groups) > len(rows)),
+            f"{len(models) - _COMMONEST} rarer ones are in to_frame()." * (len(models) > len(rows)),
             f"{(~usable).sum():,} could not be searched; see best.errors." * (not usable.all()),
             *self.notes,
             *note_lines(self._state),
@@ -72,25 +72,16 @@ class Selections(Shown):
 
 
 def search_panel(
-    grid: Grid,
-    panel: Batch,
-    executor: Executor | None,
-    progress: bool | None,
-    waves: Waves = NO_WAVES,
-) -> BatchState:
+    grid: Grid, panel: Batch, terms: Terms, executor: Executor | None, progress: bool | None
+) -> State:
     """The state of the winners of every series."""
-    check_length(int(panel.lengths.max(initial=0)))
     # A seasonal difference keeps the period in the spec, even with no seasonal coefficient.
     settings = Settings(grid.padded(0, int(grid.period > 1)), boxcox=grid.boxcox, drop_useless=True)
     estimates = Estimates.blank(Settings(settings.spec, starts=1), len(panel))
     orders, faults = np.zeros((len(panel), len(ORDER_COLUMNS)), np.int64), dict[int, str]()
-    for rows, (chosen, refused) in map_blocks(
-        partial(choose_block, grid),
-        waves.added_to(panel),
-        0,
-        tasks=16,
-        executor=executor,
-        progress=progress,
+    jobs = [Job(partial(choose_block, grid), np.arange(len(panel)), tasks=16)]
+    for _, rows, (chosen, refused) in map_blocks(
+        jobs, terms.added_to(panel), (), 0, executor, progress
     ):
         estimates.put(rows, chosen.estimates)
         orders[rows[:, None], [0, 2, 3, 5, 6]] = grid.cells[chosen.cell]
@@ -98,9 +89,8 @@ def search_panel(
         faults |= {int(rows[i]): text for i, text in refused.items()}
     faults = dict(sorted((faults | panel.faults).items()))
     orders[:, -1] = settings.spec.seasonal[3]
-    return BatchState(
-        settings, estimates, panel, faults, orders, LastClient(executor), searched=True, waves=waves
-    )
+    last = LastExecutor(executor)
+    return State(settings, estimates, panel, terms, faults, panel.lengths, orders, True, last)
 
 
 def select_many(
@@ -133,31 +123,24 @@ def select_many(
     Returns:
         The chosen orders, with the fits as `best`.
     """
-    check_executor(executor)
-    waves = read_fourier(fourier)
-    season = reading_period({1 if period is None else whole_number(period, "period", 1)}, waves)
-    panel = read_batch(
-        data,
-        exog,
-        executor,
-        id_col=id_col,
-        time_col=time_col,
-        target_col=target_col,
-        freq=freq,
-        period=season,
+    seasons, asked = (
+        {1 if period is None else whole_number(period, "period", 1)},
+        Terms.read(fourier),
     )
+    columns = {"id_col": id_col, "time_col": time_col, "target_col": target_col, "freq": freq}
+    panel, parts = read_inputs(data, exog, asked, seasons, False, executor, **columns)
     grid = read_grid(
         (max_p, max_q, max_seasonal_p, max_seasonal_q),
         period=period,
         d=d,
         seasonal_d=seasonal_d,
         mean=mean,
-        exog=panel.exog_names + waves.names,
+        exog=panel.exog_names + parts.names,
         boxcox=boxcox,
         criterion=criterion,
     )
-    state = search_panel(grid, panel, executor, progress, waves)
+    state = search_panel(grid, panel, parts, executor, progress)
     commonest = int(np.bincount(panel.seasons[panel.seasons > 0], minlength=1).argmax())
-    notes = tuple(season_hint(commonest, period, waves))
+    notes = tuple(season_hint(commonest, period, parts))
     warn_of_batch(state, also=notes)
     return Selections(state, criterion, notes)

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from jarma._api.fourier import Waves
 from jarma._api.options import read_power
 from jarma._checks import one_of, whole_number
 from jarma.core._criteria import CRITERIA
 from jarma.core._spec import MAX_DIFFERENCES
+from jarma.terms._collection import Terms
 
 from .grid import Grid
 
@@ -58,9 +58,9 @@ def read_grid(
     return grid
 
 
-def season_hint(season: int | None, period: int | None, waves: Waves) -> list[str]:
+def season_hint(season: int | None, period: int | None, terms: Terms) -> list[str]:
     """A note if the dates suggest a season that the search was not told of."""
-    if not season or period is not None or waves.harmonics:
+    if not season or period is not None or terms.harmonics:
         return []
     return [
         f"The dates suggest a season of {season}, but no period was given, so no seasonal model "

@@ -7,14 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jarma._api.batch_state import ORDER_COLUMNS
 from jarma._api.fit import Fit
-from jarma._api.fourier import Waves, read_fourier
 from jarma._api.notes import data_notes
-from jarma._api.options import reading_period
-from jarma._api.state import FitState
+from jarma._api.options import read_inputs
+from jarma._api.state import ORDER_COLUMNS, Row, State
 from jarma._checks import whole_number
-from jarma._data import Series, read_series
+from jarma._data import Batch, Series
 from jarma._engine.blocks import single_block
 from jarma._engine.boxcox import transform
 from jarma._engine.settings import Settings
@@ -24,9 +22,10 @@ from jarma._types import Axes, Frequency, Regressors, SeriesLike
 from jarma._warnings import warn
 from jarma.core import Spec, Status
 from jarma.core._recursion.arrays import take
+from jarma.terms._collection import Terms
 
-from .board import Board
 from .grid import Grid
+from .leaderboard import Leaderboard
 from .options import read_grid, season_hint
 from .problems import without_regressors
 from .ranking import TITLES, Ranking, measures
@@ -77,16 +76,15 @@ class Selection(Ranking):
         return plot_criteria(p, q, scores, aside, TITLES[self.criterion], self._title(), ax)
 
 
-def _winner(grid: Grid, chosen: Winners, series: Series, waves: Waves) -> FitState:
+def _winner(grid: Grid, chosen: Winners, panel: Batch, terms: Terms) -> Row:
     """The state of the chosen model, under its own order."""
     spec = grid.spec(grid.cells[chosen.cell[0]], *chosen.differences[0])
     estimates = chosen.estimates.narrowed(grid.padded(), spec)
-    return FitState.of(
-        Settings(spec, boxcox=grid.boxcox, drop_useless=True), estimates, series, waves
-    )
+    settings = Settings(spec, boxcox=grid.boxcox, drop_useless=True)
+    return State(settings, estimates, panel, terms, {}, panel.lengths).row(0, panel)
 
 
-def _columns(board: Board, best: int) -> dict[str, np.ndarray]:
+def _columns(board: Leaderboard, best: int) -> dict[str, np.ndarray]:
     grid, reasons, cell = board.grid, board.reasons()[0], np.flatnonzero(board.listed[0])
     keys = board.parameters[0], board.scores()[0], reasons > 0, np.arange(len(reasons)) != best
     cell = cell[np.lexsort([key[cell] for key in keys])]
@@ -98,7 +96,7 @@ def _columns(board: Board, best: int) -> dict[str, np.ndarray]:
     return named | measures(estimates, board.parameters[0, cell], reasons[cell])
 
 
-def _cautions(board: Board, best: int, series: Series) -> list[str]:
+def _cautions(board: Leaderboard, best: int, series: Series) -> list[str]:
     if board.found.status[0, best] == Status.DEGENERATE:
         return [EXACT]
     grid, (d, seasonal_d) = board.grid, board.problems.differences[0].tolist()
@@ -179,12 +177,14 @@ def select(
         >>> selection.best.names
         ('ar1', 'ma1', 'mean', 'sigma2')
     """
-    waves = read_fourier(fourier)
-    season = reading_period({1 if period is None else whole_number(period, "period", 1)}, waves)
-    series = read_series(
-        y, exog, time_col=time_col, target_col=target_col, freq=freq, period=season
+    seasons, asked = (
+        {1 if period is None else whole_number(period, "period", 1)},
+        Terms.read(fourier),
     )
-    regressed = waves.in_series(series)
+    panel, parts = read_inputs(
+        y, exog, asked, seasons, True, time_col=time_col, target_col=target_col, freq=freq
+    )
+    regressed = parts.added_to(panel)
     grid = read_grid(
         (max_p, max_q, max_seasonal_p, max_seasonal_q),
         period=period,
@@ -199,11 +199,14 @@ def select(
     if faults:
         raise ValueError(faults[0])
     chosen = winners(board)
-    state, cell = _winner(grid, chosen, series, waves), int(chosen.cell[0])
-    notes = (*_cautions(board, cell, regressed), *season_hint(series.season, period, waves))
+    state, cell = _winner(grid, chosen, panel, parts), int(chosen.cell[0])
+    notes = (
+        *_cautions(board, cell, regressed.series(0)),
+        *season_hint(panel.seasons[0], period, parts),
+    )
     for note in notes:
         warn(note)
     notes += data_notes(state)
     return Selection(
-        Fit(state), criterion, notes, _columns(board, cell), series.backend, grid.period
+        Fit(state), criterion, notes, _columns(board, cell), panel.backend, grid.period
     )

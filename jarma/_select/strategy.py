@@ -16,8 +16,8 @@ from jarma.core._recursion.arrays import take
 from jarma.core._recursion.problem import styles_of
 from jarma.core._spec import layout
 
-from .board import Board
 from .grid import Grid
+from .leaderboard import Leaderboard
 from .problems import pose
 from .screening import Reason
 
@@ -44,7 +44,7 @@ class Winners(NamedTuple):
 
 
 class _Search:
-    def __init__(self, board: Board) -> None:
+    def __init__(self, board: Leaderboard) -> None:
         self.board, self.cells = board, board.grid.cells
         self.informed, self.spread = np.zeros((2, *board.tried.shape), bool)
 
@@ -127,7 +127,7 @@ class _Search:
         board.unfinished[:] = False
 
 
-def search_block(grid: Grid, block: Block, complete: bool) -> tuple[Board, dict[int, str]]:
+def search_block(grid: Grid, block: Block, complete: bool) -> tuple[Leaderboard, dict[int, str]]:
     """The finished board, and the faults of the series that could not be searched.
 
     With `complete`, candidates with no hope of winning are fitted to the end as well.
@@ -136,12 +136,12 @@ def search_block(grid: Grid, block: Block, complete: bool) -> tuple[Board, dict[
     if grid.boxcox is not None:
         block.values[list(outside)] = np.nan
         block = transformed(block, np.full(len(block.values), grid.boxcox))
-    board = Board(grid, pose(grid, block))
+    board = Leaderboard(grid, pose(grid, block))
     _Search(board).run(complete)
     return board, board.problems.faults | outside
 
 
-def winners(board: Board) -> Winners:
+def winners(board: Leaderboard) -> Winners:
     grid, cell = board.grid, board.leaders()
     found = take(board.found, (np.arange(len(cell)), cell))
     unusable = ~board.tried.any(1)

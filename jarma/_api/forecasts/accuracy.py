@@ -9,9 +9,9 @@ import numpy as np
 
 from jarma._checks import whole_number
 from jarma._data import Batch, make_frame
+from jarma._engine.blocks import Job
+from jarma._engine.windows import WindowBlock, Windows, map_windows
 from jarma._types import Frame
-
-from .windows import Cuts, Job, Runner, Windows
 
 
 def _ratio(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
@@ -20,8 +20,8 @@ def _ratio(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
         return numerator / np.where(denominator == 0, np.nan, denominator)
 
 
-def _mean_change(lag: int, cuts: Cuts) -> np.ndarray:
-    values = cuts.history.values
+def _mean_change(lag: int, block: WindowBlock) -> np.ndarray:
+    values = block.history.values
     changes = np.abs(values[:, lag:] - values[:, :-lag])
     return _ratio(np.nansum(changes, 1), (~np.isnan(changes)).sum(1))
 
@@ -33,12 +33,12 @@ def _naive_errors(panel: Batch, windows: Windows, lags: np.ndarray) -> np.ndarra
         for lag in np.unique(lags).tolist()
     ]
     scales = np.full(len(windows.series), np.nan)
-    for rows, part in Runner(panel, jobs, progress=False).map(windows, 0):
+    for rows, part in map_windows(jobs, panel, windows, 0, progress=False):
         scales[rows] = part
     return scales
 
 
-def _terms(
+def _losses(
     columns: Mapping[str, np.ndarray],
     levels: Mapping[str, float],
     actual: np.ndarray,
@@ -46,7 +46,7 @@ def _terms(
 ) -> dict[str, np.ndarray]:
     """(window, step): what each measure is the mean of. For "rmse" that is the squared error."""
     miss = np.abs(actual - columns["mean"])
-    terms = {
+    losses = {
         "mae": miss,
         "rmse": miss**2,
         "mape": 100 * _ratio(miss, np.abs(actual)),
@@ -56,9 +56,9 @@ def _terms(
     for suffix, level in levels.items():
         lower, upper = columns[f"lower{suffix}"], columns[f"upper{suffix}"]
         outside = np.maximum(lower - actual, 0) + np.maximum(actual - upper, 0)
-        terms[f"coverage{suffix}"] = (outside == 0).astype(float)
-        terms[f"msis{suffix}"] = _ratio(upper - lower + 2 * outside / (1 - level), scale)
-    return terms
+        losses[f"coverage{suffix}"] = (outside == 0).astype(float)
+        losses[f"msis{suffix}"] = _ratio(upper - lower + 2 * outside / (1 - level), scale)
+    return losses
 
 
 def _means(totals: np.ndarray, counts: np.ndarray, by: str | None) -> np.ndarray:
@@ -104,15 +104,15 @@ class Scorer:
         scale = _naive_errors(panel, self._windows, lags)[:, None]
         scored = ~np.isnan(actual) & ~np.isnan(self._columns["mean"])
 
-        def summed(terms: np.ndarray) -> np.ndarray:
+        def summed(losses: np.ndarray) -> np.ndarray:
             totals = np.zeros((len(panel), actual.shape[1]))
-            np.add.at(totals, series, np.where(scored, terms, 0))
+            np.add.at(totals, series, np.where(scored, losses, 0))
             return totals
 
         counts = summed(scored)
         with np.errstate(invalid="ignore", over="ignore"):
-            terms = _terms(self._columns, self._levels, actual, scale)
-        means = {name: _means(summed(term), counts, by) for name, term in terms.items()}
+            losses = _losses(self._columns, self._levels, actual, scale)
+        means = {name: _means(summed(loss), counts, by) for name, loss in losses.items()}
         return means | {"rmse": np.sqrt(means["rmse"])}
 
     def frame(self, actual: np.ndarray, by: str | None, period: int | None) -> Frame:

@@ -10,17 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jarma._data import Batch
+from jarma._engine.blocks import Job
 from jarma._engine.boxcox import domain_faults
 from jarma._engine.estimation import fit_block
 from jarma._engine.prediction import forecast_block
 from jarma._engine.settings import Point, Settings
+from jarma._engine.windows import WindowBlock, Windows, map_windows
+from jarma._types import Executor
 from jarma.core import Spec, Status
 from jarma.core._spec import layout
 
-from .windows import Cuts, Job, Runner, Windows
 
-
-class Outlook(NamedTuple):
+class RawForecasts(NamedTuple):
     """The forecasts from some origins, a row for each window; NaN where there is none.
 
     Attributes:
@@ -50,7 +52,7 @@ class Outlook(NamedTuple):
     member_power: np.ndarray
 
     @classmethod
-    def blank(cls, count: int, steps: int, members: int = 0) -> Outlook:
+    def blank(cls, count: int, steps: int, members: int = 0) -> RawForecasts:
         return cls(
             centre=np.full((count, steps), np.nan),
             stderr=np.full((count, steps), np.nan),
@@ -92,21 +94,21 @@ def names_where(names: Sequence[str], mask: np.ndarray) -> np.ndarray:
     return picked
 
 
-def _forecast_cuts(settings: Settings, cuts: Cuts) -> Outlook:
-    samples, rows = cuts.samples()
+def _forecast_windows(settings: Settings, block: WindowBlock) -> RawForecasts:
+    samples, rows = block.samples()
     estimates, faults = fit_block(settings, samples)
     vector, status = estimates.vector[rows], estimates.status[rows]
     fault = np.array([faults.get(row) for row in rows.tolist()], object)
     # Estimates that are kept from an earlier window may meet values that their λ cannot take.
-    for i, text in domain_faults(cuts.history.values, settings.boxcox).items():
+    for i, text in domain_faults(block.history.values, settings.boxcox).items():
         vector[i], status[i], fault[i] = np.nan, Status.INVALID_INPUT, text
     point = Point.of(settings.spec, vector, estimates.boxcox[rows])
-    moments = forecast_block(settings, cuts.history, point, cuts.lengths, cuts.future.exog)
-    return Outlook.blank(len(rows), cuts.steps)._replace(
+    moments = forecast_block(settings, block.history, point, block.lengths, block.future.exog)
+    return RawForecasts.blank(len(rows), block.steps)._replace(
         centre=moments[:, 0],
         stderr=moments[:, 1],
-        allowance=allowance_for(settings.spec, estimates.nobs[rows], cuts.steps),
-        actual=cuts.future.values,
+        allowance=allowance_for(settings.spec, estimates.nobs[rows], block.steps),
+        actual=block.future.values,
         power=point.power,
         status=status,
         fault=fault,
@@ -114,26 +116,32 @@ def _forecast_cuts(settings: Settings, cuts: Cuts) -> Outlook:
     )
 
 
-def model_job(settings: Settings, series: np.ndarray) -> Job[Outlook]:
+def model_job(settings: Settings, series: np.ndarray) -> Job:
     """The job that forecasts these series by one model.
 
     A regressor that is still zero throughout an early window is held at 0 there.
     """
-    work = partial(_forecast_cuts, replace(settings, drop_useless=True))
+    work = partial(_forecast_windows, replace(settings, drop_useless=True))
     return Job(work, series, layout(settings.spec).startup)
 
 
-def look_ahead(
-    runner: Runner[Outlook],
-    windows: Windows,
-    steps: int,
-    future_exog: np.ndarray | None = None,
-    members: int = 0,
-) -> Outlook:
-    """Forecast from every window. The weights of the first `members` members are kept."""
-    whole = Outlook.blank(len(windows.series), steps, members)
-    for rows, part in runner.map(windows, steps, future_exog):
-        kept = part._replace(weights=part.weights[:, :members])
-        for array, values in zip(whole, kept, strict=True):
-            array[rows] = values
-    return whole
+class Forecaster(NamedTuple):
+    """A panel, the jobs that forecast windows of its series, and where those run."""
+
+    panel: Batch
+    jobs: Sequence[Job]
+    executor: Executor | None = None
+    progress: bool | None = None
+
+    def run(
+        self, windows: Windows, steps: int, future_exog: np.ndarray | None = None, members: int = 0
+    ) -> RawForecasts:
+        """Forecast from every window. The weights of the first `members` members are kept."""
+        whole = RawForecasts.blank(len(windows.series), steps, members)
+        for rows, part in map_windows(
+            self.jobs, self.panel, windows, steps, future_exog, self.executor, self.progress
+        ):
+            kept = part._replace(weights=part.weights[:, :members])
+            for array, values in zip(whole, kept, strict=True):
+                array[rows] = values
+        return whole

@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jarma._engine.blocks import Block
-from jarma._engine.boxcox import invert
-from jarma._engine.prediction import predict_block
-from jarma._engine.settings import Point, Settings
 from jarma.core._methods import METHODS
 from jarma.core._spec import layout
+
+from .blocks import Block
+from .boxcox import invert
+from .prediction import predict_block
+from .settings import Point, Settings
 
 
 class OneStep(NamedTuple):

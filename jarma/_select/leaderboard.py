@@ -25,7 +25,7 @@ from .screening import Reason, root_reasons, size_reasons
 _SAME = 1e-6
 
 
-class Board:
+class Leaderboard:
     """Arrays over (series, candidate).
 
     Attributes:

@@ -6,6 +6,8 @@ import math
 
 import numpy as np
 
+from jarma._api.notes import require_variation
+from jarma._api.state import Row
 from jarma._checks import normal_quantile, one_of, whole_number
 from jarma._data import make_frame
 from jarma._engine.profile import profile_values
@@ -16,9 +18,6 @@ from jarma._show.report import Report, Shown, number, report
 from jarma._types import Axes, Frame
 from jarma.core._methods import cannot_take
 from jarma.core._recursion.polynomials import SIGNS
-
-from .notes import require_variation
-from .state import FitState
 
 # In standard errors. The interval's ends are then refined between these points.
 _GRID = np.linspace(-4, 4, 25)
@@ -40,7 +39,7 @@ class Profile(Shown):
         loglik: The profile at each of them.
     """
 
-    def __init__(self, state: FitState, name: str) -> None:
+    def __init__(self, state: Row, name: str) -> None:
         if not state.method.minimises:
             raise ValueError(
                 cannot_take(state.settings.method, "a profile, since it maximises nothing")

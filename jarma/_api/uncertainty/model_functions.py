@@ -7,6 +7,8 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jarma._api.notes import is_explosive, require_estimate
+from jarma._api.state import Row
 from jarma._checks import whole_number
 from jarma.core import Params, Spec
 from jarma.core._recursion import polynomials
@@ -14,13 +16,11 @@ from jarma.core._recursion.arrays import Values, integrate, monic, resize
 from jarma.core._spec import layout
 
 from .derived import Curve, Derived, analytic_delta
-from .notes import is_explosive, require_estimate
-from .state import FitState
 
 MAX_LAGS = 10**6
 
 
-def quasi_period(state: FitState, pair: int) -> Derived:
+def quasi_period(state: Row, pair: int) -> Derived:
     pair = whole_number(pair, "pair")
     require_estimate(state, "A quasi-period")
     roots = state.roots.ar[state.roots.ar.imag > 0]
@@ -42,7 +42,7 @@ def _expanded(spec: Spec, params: Params) -> tuple[np.ndarray, np.ndarray]:
     return polynomials.expand(params[:4], model.period, max(model.ar_degree, model.ma_degree))
 
 
-def impulse_response(state: FitState, steps: int) -> Derived:
+def impulse_response(state: Row, steps: int) -> Derived:
     spec, count = state.spec, whole_number(steps, "steps", 0, MAX_LAGS) + 1
 
     def response(params: Params) -> Values:
@@ -53,12 +53,12 @@ def impulse_response(state: FitState, steps: int) -> Derived:
     return analytic_delta(state, response, Curve("response", "lag", np.arange(count)), count)
 
 
-def _require_stationary(state: FitState, wanted: str) -> None:
+def _require_stationary(state: Row, wanted: str) -> None:
     if is_explosive(state):
         raise ValueError(f'An explosive model has no {wanted}. Fit with method="ml".')
 
 
-def spectral_density(state: FitState, frequencies: ArrayLike | None) -> Derived:
+def spectral_density(state: Row, frequencies: ArrayLike | None) -> Derived:
     at = np.linspace(0, 0.5, 257) if frequencies is None else np.array(frequencies, float)
     if at.ndim > 1 or not (np.abs(at) <= 0.5).all():
         raise ValueError(
@@ -84,7 +84,7 @@ def autocorrelations(spec: Spec, count: int, params: Params) -> Values:
     return monic(gamma[1:] / gamma[0])
 
 
-def acf(state: FitState, lags: int) -> Derived:
+def acf(state: Row, lags: int) -> Derived:
     count = whole_number(lags, "lags", 0, MAX_LAGS) + 1
     _require_stationary(state, "autocorrelations")
     curve = Curve("autocorrelation", "lag", np.arange(count))

@@ -2,7 +2,7 @@
 
 In the bootstrap's world the fit is the truth, and each replicate is an estimate of it. The error of
 a replicate's forecast from the observed history, over that forecast's own standard error, has a
-law that hardly depends on the truth. Its quantiles take the place of the normal ones.
+distribution that hardly depends on the truth. Its quantiles take the place of the normal ones.
 """
 
 from __future__ import annotations
@@ -11,6 +11,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from jarma._api.forecasts.distribution import Distribution
+from jarma._api.forecasts.predicting import at_estimates
+from jarma._api.state import Row
 from jarma._checks import normal_quantile, tails
 from jarma._engine.blocks import Block, is_large
 from jarma._engine.prediction import forecast_block
@@ -19,9 +22,7 @@ from jarma._engine.settings import Point, Settings
 from jarma._runtime.jobs import run_jobs
 from jarma._types import Executor
 
-from .forecast import Law, plug_in_law
 from .model_functions import impulse_response
-from .state import FitState
 
 _MOST_REPLICATES = 10_000
 _PATHS = 20_000
@@ -29,7 +30,7 @@ _MOST_VALUES = 2**23
 _HALVINGS = 30
 
 
-class _Predictive(Law):
+class _Predictive(Distribution):
     """A replicate's studentised error is (z - shift)/ratio, where z has unit variance.
 
     `shocks` are sorted draws of z, a column for each step, or None if it is normal. `spread` is
@@ -37,7 +38,7 @@ class _Predictive(Law):
     """
 
     def __init__(
-        self, plain: Law, others: np.ndarray, shocks: np.ndarray | None, spread: float
+        self, plain: Distribution, others: np.ndarray, shocks: np.ndarray | None, spread: float
     ) -> None:
         self._scale, self._shocks = plain.stderr, shocks
         with np.errstate(all="ignore"):
@@ -63,10 +64,10 @@ class _Predictive(Law):
             for _ in range(_HALVINGS):
                 t, step = np.where(self._probability(t) < tail, t + step, t - step), step / 2
             ends.append(self.centre + t * self._scale)
-        return np.where(np.isinf(self._scale), np.array([[-np.inf], [np.inf]]), ends)
+        return np.where(np.isinf(self._scale), np.array([[[-np.inf]], [[np.inf]]]), ends)
 
 
-def _shocks(state: FitState, plan: Plan, steps: int) -> np.ndarray:
+def _shocks(state: Row, plan: Plan, steps: int) -> np.ndarray:
     """Forecast errors at unit variance, from resampled residuals."""
     from scipy.signal import fftconvolve
 
@@ -92,22 +93,20 @@ def _forecasts(
 
     repeated = block._replace(values=copies(block.values), exog=copies(block.exog))
     point = Point.of(settings.spec, vector, np.full(len(vector), power))
-    return forecast_block(
-        settings, repeated, point, np.full(len(vector), length), copies(future[None])
-    )
+    return forecast_block(settings, repeated, point, np.full(len(vector), length), copies(future))
 
 
-def predictive_law(
-    state: FitState,
+def predictive(
+    state: Row,
     plan: Plan,
     replicates: np.ndarray,
     future: np.ndarray,
     executor: Executor | None,
-) -> Law:
+) -> Distribution:
     if not len(replicates):
         raise ValueError("Every replicate failed, so there is no forecast. Use fit.forecast.")
-    steps, replicates = len(future), replicates[:_MOST_REPLICATES]
-    block = state.padded(steps)._replace(large=is_large(len(replicates), state.length))
+    steps, replicates = future.shape[1], replicates[:_MOST_REPLICATES]
+    block = state.block(steps)._replace(large=is_large(len(replicates), state.length))
     shared = replace(state.settings, optimizer=None), block, state.power, state.length, future
     size = min(max(_MOST_VALUES // 8 // block.values.size, 1), 1024)
     jobs = [(*shared, replicates[i : i + size]) for i in range(0, len(replicates), size)]
@@ -117,4 +116,4 @@ def predictive_law(
     others = np.concatenate(list(parts))
     shocks = None if plan.kind == "parametric" else _shocks(state, plan, steps)
     spread = plan.residuals.std() / np.sqrt(plan.vector[-1]) if plan.kind == "residual" else 1.0
-    return _Predictive(plug_in_law(state, steps, future), others, shocks, spread)
+    return _Predictive(at_estimates(state, future), others, shocks, spread)

@@ -6,42 +6,21 @@ of a block where the block is, so a Dask frame stays in its partitions.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Generic, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from jarma._data import Batch, Panel, Series
-from jarma._data.axes import Axes
-from jarma._data.ids import Ids
-from jarma._data.ragged import Ragged
-from jarma._data.values import blank_end
-from jarma._engine.blocks import Block, map_blocks, padded_length
+from jarma._data import Batch
 from jarma._types import Executor
 from jarma.core._recursion.arrays import take
 
+from .blocks import Block, Job, map_blocks, padded_length
+
 # The most values that are cut out at once, 32 MB of them. It bounds the memory of long series.
 _MOST_CELLS = 2**22
-
-Result = TypeVar("Result")
-
-
-def panel_of(series: Series) -> Panel:
-    """One series as a batch, with its name as its id."""
-    lengths = np.array([len(series.values)])
-    return Panel(
-        lengths=lengths,
-        labels=Ids(range(1) if series.name is None else (series.name,)),
-        axes=Axes((series.timeline,), np.array([0])),
-        backend=series.backend,
-        exog_names=series.exog_names,
-        skipped={0: series.skipped},
-        blanks={0: blank_end(series.values)},
-        values=Ragged.packed(series.values.copy(), lengths),
-        exog=Ragged.packed(series.exog.copy(), lengths) if series.exog_names else None,
-    )
 
 
 class Windows(NamedTuple):
@@ -72,7 +51,7 @@ class Windows(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Cuts:
+class WindowBlock:
     """Some windows of a block as rows of their own, each with room for `steps` more values.
 
     `windows.series` counts the rows of `block`.
@@ -114,34 +93,14 @@ class Cuts:
         return self._cut(distinct[:, 0], distinct[:, 1], distinct[:, 2], self.width), rows.ravel()
 
 
-class Job(NamedTuple, Generic[Result]):
-    """What to do with the windows of some series.
-
-    Attributes:
-        work: A function of `Cuts` that can be pickled.
-        series: The positions of the series.
-        startup: The observations that differencing will use up.
-        fewest_large: Fewer windows than this never get programs of their own.
-    """
-
-    work: Callable[[Cuts], Result]
-    series: np.ndarray
-    startup: int = 0
-    fewest_large: int = 0
-
-
 def _on_block(
-    work: Callable[[Cuts], Result],
-    startup: int,
-    may_be_large: bool,
-    block: Block,
-    tables: np.ndarray,
-    lengths: np.ndarray,
-    future_exog: np.ndarray,
-) -> list[tuple[np.ndarray, Result]]:
-    """`tables` holds an array for each series, of the number and the bounds of each window."""
+    job: Job, block: Block, tables: np.ndarray, lengths: np.ndarray, future_exog: np.ndarray
+) -> list[tuple[np.ndarray, Any]]:
+    """Cut the windows out of a block, and give their numbers with the result of the job's work.
+
+    `tables` holds an array for each series, of the number and the bounds of each window.
+    """
     steps, rows = future_exog.shape[1], np.arange(len(lengths))
-    block = block._replace(large=block.large and may_be_large)
     block.exog[rows[:, None], lengths[:, None] + np.arange(steps)] = future_exog
     numbers, *bounds = np.concatenate(list(tables)).T
     windows = Windows(np.repeat(rows, [len(table) for table in tables]), *bounds)
@@ -149,49 +108,39 @@ def _on_block(
     # much shorter than their series.
     width, needed = block.values.shape[1], int((windows.end - windows.start).max()) + steps
     if 4 * needed < width:
-        width = min(width, padded_length(needed, startup))
+        width = min(width, padded_length(needed, job.startup))
     chunks = min(-(-len(numbers) * width // _MOST_CELLS), len(numbers))
     return [
-        (numbers[chunk], work(Cuts(block, take(windows, chunk), steps, width)))
+        (numbers[chunk], job.work(WindowBlock(block, take(windows, chunk), steps, width)))
         for chunk in np.array_split(np.arange(len(numbers)), chunks)
     ]
 
 
-@dataclass(frozen=True)
-class Runner(Generic[Result]):
-    """A batch, the jobs for its series, and where to run them."""
+def map_windows(
+    jobs: Sequence[Job],
+    panel: Batch,
+    windows: Windows,
+    steps: int,
+    future_exog: np.ndarray | None = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> Iterator[tuple[np.ndarray, Any]]:
+    """`map_blocks` for jobs whose work takes a `WindowBlock`. It yields the windows' positions.
 
-    panel: Batch
-    jobs: Sequence[Job[Result]]
-    executor: Executor | None = None
-    progress: bool | None = None
+    Windows of series that no job has are left out. `future_exog` is (series, step, regressor), for
+    windows that look past the end of their series.
+    """
+    counts = np.bincount(windows.series, minlength=len(panel))
+    table = np.stack([np.arange(len(windows.series)), *windows[1:]], 1)
+    tables = np.fromiter(np.split(table, np.cumsum(counts)[:-1]), object, len(panel))
+    if future_exog is None:
+        future_exog = np.zeros((len(panel), steps, len(panel.exog_names)))
 
-    def map(
-        self, windows: Windows, steps: int, future_exog: np.ndarray | None = None
-    ) -> Iterator[tuple[np.ndarray, Result]]:
-        """Yield the positions of some windows with the result of the work on them.
+    def on_blocks(job: Job) -> Job:
+        series = job.series[(counts[job.series] > 0) & (panel.lengths[job.series] > 0)]
+        tasks = int(counts[series].sum()) // max(len(series), 1)
+        return job._replace(work=partial(_on_block, job), series=series, tasks=tasks)
 
-        Windows of series that no job has are left out. `future_exog` is (series, step, regressor),
-        for windows that look past the end of their series.
-        """
-        panel = self.panel
-        counts = np.bincount(windows.series, minlength=len(panel))
-        table = np.stack([np.arange(len(windows.series)), *windows[1:]], 1)
-        tables = np.fromiter(np.split(table, np.cumsum(counts)[:-1]), object, len(panel))
-        if future_exog is None:
-            future_exog = np.zeros((len(panel), steps, len(panel.exog_names)))
-        for work, series, startup, fewest_large in self.jobs:
-            series = series[(counts[series] > 0) & (panel.lengths[series] > 0)]
-            total = int(counts[series].sum())
-            for _, results in map_blocks(
-                partial(_on_block, work, startup, total >= fewest_large),
-                panel,
-                startup,
-                per_series=(tables, panel.lengths, future_exog),
-                subset=series,
-                tasks=total // max(len(series), 1),
-                extra=steps,
-                executor=self.executor,
-                progress=self.progress,
-            ):
-                yield from results
+    per_series, jobs = (tables, panel.lengths, future_exog), list(map(on_blocks, jobs))
+    for _, _, results in map_blocks(jobs, panel, per_series, steps, executor, progress):
+        yield from results

@@ -7,7 +7,7 @@ time. If they are worth m independent errors, the multiple of the standard error
     w · (that quantile of z) + (1 - w) · s · (that quantile of Student's |t|, 5 + m degrees),
 
 where w = m / (m + 50), and s is the scale of z, shrunk towards 1 by five errors' worth. Many
-errors so speak for themselves, heavy tails included, and few only rescale a cautious law. Both
+errors so speak for themselves, heavy tails included, and few only rescale a cautious distribution. Both
 quantiles rise with the level, so the intervals are nested.
 """
 
@@ -23,10 +23,10 @@ import numpy as np
 from jarma._checks import tails
 from jarma._data.ragged import spans
 from jarma._engine.boxcox import inverted_moments, transform
+from jarma._engine.windows import Windows
 
-from .law import Law, symmetric_ends
-from .outlook import Outlook, look_ahead
-from .windows import Runner, Windows
+from .distribution import Distribution, symmetric_ends
+from .origins import Forecaster, RawForecasts
 
 # With a thousand errors, 50 lie beyond a 95% limit, which fixes its coverage to about a point.
 _WANTED_ERRORS = 1000
@@ -45,23 +45,23 @@ _LARGEST_ERROR = 20.0
 _MEAN_NORMAL_SIZE = math.sqrt(2 / math.pi)
 
 
-def _symmetric_form(outlook: Outlook) -> tuple[np.ndarray, np.ndarray]:
+def _symmetric_form(raw: RawForecasts) -> tuple[np.ndarray, np.ndarray]:
     """The centre and the spread, on the scale where the intervals are symmetric.
 
     That is the scale of the model, or its square root where the forecast is bounded at zero.
     """
-    centre, spread = outlook.centre.copy(), outlook.stderr * outlook.allowance
-    bounded = outlook.bounded
+    centre, spread = raw.centre.copy(), raw.stderr * raw.allowance
+    bounded = raw.bounded
     root = np.sqrt(centre[bounded])
     spread[bounded], centre[bounded] = np.sqrt(centre[bounded] + spread[bounded]) - root, root
     return centre, spread
 
 
-def _error_sizes(outlook: Outlook) -> np.ndarray:
+def _error_sizes(raw: RawForecasts) -> np.ndarray:
     """(window, step): the sizes of the standardised errors; NaN where there is none."""
-    centre, spread = _symmetric_form(outlook)
-    actual = transform(outlook.actual, outlook.power)
-    actual = np.where(outlook.bounded[:, None], np.sqrt(np.maximum(actual, 0)), actual)
+    centre, spread = _symmetric_form(raw)
+    actual = transform(raw.actual, raw.power)
+    actual = np.where(raw.bounded[:, None], np.sqrt(np.maximum(actual, 0)), actual)
     with np.errstate(all="ignore"):
         sizes = np.minimum(np.abs(actual - centre) / spread, _LARGEST_ERROR)
     # No multiple changes an interval of no width or of infinite width, so those teach nothing.
@@ -138,18 +138,19 @@ class Calibration:
         shared = f"Earlier errors reach only step {reach}, so later steps are widened as that one."
         return (shared,) if reach < self.steps else ()
 
-    def shortfalls(self, wanted: np.ndarray) -> dict[int, tuple[str, ...]]:
-        """Those notes by position, for the forecasts in the mask `wanted` that have one."""
-        by_pool = [self._shortfall(pool) for pool in range(len(self.pools))]
-        rows = np.flatnonzero(wanted).tolist()
-        return {i: by_pool[self.pool_of[i]] for i in rows if by_pool[self.pool_of[i]]}
+    def notes(self, wanted: np.ndarray, single: bool) -> dict[int, tuple[str, ...]]:
+        """Those notes by position, for the forecasts in the mask `wanted`.
 
-    def lone_notes(self) -> tuple[str, ...]:
-        """What the intervals of the only series rest on."""
-        origins = int((~np.isnan(self.sizes)).any(1).sum())
-        plural = "s" if origins > 1 else ""
-        basis = f"The intervals are calibrated on the errors from {origins} earlier origin{plural}."
-        return (basis,) * bool(origins) + self._shortfall(0)
+        The forecast of a `single` series is also told what its intervals rest on.
+        """
+        by_pool = [self._shortfall(pool) for pool in range(len(self.pools))]
+        if single and (origins := int((~np.isnan(self.sizes)).any(1).sum())):
+            counted = f"{origins} earlier origin{'s' * (origins > 1)}"
+            by_pool[0] = (
+                f"The intervals are calibrated on the errors from {counted}.",
+                *by_pool[0],
+            )
+        return {i: by_pool[self.pool_of[i]] for i in np.flatnonzero(wanted).tolist()}
 
 
 def _earlier_origins(
@@ -182,7 +183,7 @@ def _pools(groups: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
 
 def calibrate(
-    runner: Runner[Outlook],
+    forecaster: Forecaster,
     windows: Windows,
     steps: int,
     groups: np.ndarray | None = None,
@@ -191,7 +192,7 @@ def calibrate(
     """Collect the earlier errors for forecasts from these windows, using no value outside them.
 
     Args:
-        runner: The series and the method that forecasts them.
+        forecaster: The series and the method that forecasts them.
         windows: The windows that the forecasts are made from.
         steps: How far the forecasts go.
         groups: A number from 0 for each window. Only windows with the same one share their errors.
@@ -199,7 +200,7 @@ def calibrate(
     """
     alike, lengths = np.zeros(len(windows.series), np.int64), windows.end - windows.start
     # Windows that will not be forecast get a group apart, lest they make a pool look larger.
-    served = np.isin(windows.series, np.concatenate([[], *(job.series for job in runner.jobs)]))
+    served = np.isin(windows.series, np.concatenate([[], *(job.series for job in forecaster.jobs)]))
     groups = np.where(served & (lengths > 0), alike if groups is None else groups, -1)
     order, pools, pool_of = _pools(groups, alike if times is None else times)
     counts, reach = _earlier_origins(lengths, (pools[:, 1] - pools[:, 0])[pool_of], steps)
@@ -209,7 +210,7 @@ def calibrate(
         windows.series[owner], windows.start[owner], windows.end[owner] - back
     )
     ahead = np.arange(1, min(steps, reach.max(initial=1)) + 1)
-    sizes = _error_sizes(look_ahead(runner, earlier, len(ahead)))
+    sizes = _error_sizes(forecaster.run(earlier, len(ahead)))
     sizes[ahead > back[:, None]] = np.nan
 
     # Errors at step h from origins g apart share all but g of their h shocks, so each after the
@@ -225,25 +226,22 @@ def calibrate(
     return Calibration(sizes[rows], bounds, pooled_worth, pool_of, steps)
 
 
-class CalibratedLaw(Law):
-    """The law of the forecasts in `outlook`; of the only one, without its first axis, if `lone`."""
+class Calibrated(Distribution):
+    """The distribution of some forecasts, with the widths that a calibration gives them."""
 
-    def __init__(self, outlook: Outlook, calibration: Calibration, lone: bool = False) -> None:
-        self._outlook, self._calibration = outlook, calibration
-        self._rows = 0 if lone else slice(None)
-        stderr = outlook.stderr * outlook.allowance * calibration.scale
-        super().__init__(outlook.centre[self._rows], stderr[self._rows])
+    def __init__(self, raw: RawForecasts, calibration: Calibration) -> None:
+        self._raw, self._calibration = raw, calibration
+        super().__init__(raw.centre, raw.stderr * raw.allowance * calibration.scale)
 
     def interval(self, level: float) -> np.ndarray:
-        centre, spread = _symmetric_form(self._outlook)
+        centre, spread = _symmetric_form(self._raw)
         ends = symmetric_ends(centre, self._calibration.multiple(level) * spread)
-        bounded, forecast = self._outlook.bounded, self._outlook.centre
+        bounded, forecast = self._raw.bounded, self._raw.centre
         ends[:, bounded] = np.maximum(ends[:, bounded], 0) ** 2
         # Squaring a root rounds, which must not push a forecast out of an interval of no width.
-        ends = np.stack([np.fmin(ends[0], forecast), np.fmax(ends[1], forecast)])
-        return ends[:, self._rows]
+        return np.stack([np.fmin(ends[0], forecast), np.fmax(ends[1], forecast)])
 
     def inverted_moments(self, power: float | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The mean is the model's own, so that calibrating never moves a point forecast."""
-        mean, _ = inverted_moments(self.centre, self._outlook.stderr[self._rows], power)
+        mean, _ = inverted_moments(self.centre, self._raw.stderr, power)
         return mean, super().inverted_moments(power)[1]

@@ -9,11 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from jarma._api.forecasts.forecast import Forecast, Prediction, read_request
+from jarma._api.notes import interval_advice, is_explosive, require_variation
+from jarma._api.state import Row
 from jarma._checks import flag, normal_quantile, one_of, whole_number
 from jarma._data import make_frame
 from jarma._engine import resampling
 from jarma._engine.resampling import Plan
-from jarma._runtime.jobs import check_executor
+from jarma._runtime.jobs import LastExecutor, check_executor
 from jarma._show.plot_inference import plot_distributions
 from jarma._show.report import Report, Shown, Table, number, report
 from jarma._types import Axes, Executor, Figure, Frame, Levels, Regressors
@@ -23,13 +26,9 @@ from jarma.core._methods import check_options
 from jarma.core._simulation import KINDS
 from jarma.core._spec import layout
 
-from .bootstrap_forecast import predictive_law
+from .bootstrap_forecast import predictive
 from .derived import ParamsFunction
-from .executors import LastExecutor
-from .forecast import Forecast, read_request
-from .notes import interval_advice, is_explosive, require_variation
-from .replicates import Distribution, Replicated, apply
-from .state import FitState
+from .replicates import Replicated, Replicates, apply
 
 MAX_REPLICATES = 10**8
 _MAX_PANELS = 12
@@ -49,7 +48,7 @@ class Bootstrap(Shown):
 
     def __init__(
         self,
-        state: FitState,
+        state: Row,
         plan: Plan,
         conditional: bool,
         vector: np.ndarray,
@@ -58,7 +57,7 @@ class Bootstrap(Shown):
     ) -> None:
         self._executor = LastExecutor(executor)
         self._state, self._plan, self._vector = state, plan, vector
-        self._distribution, self._unpack = Distribution(state.vector, vector), state.layout.unpack
+        self._distribution, self._unpack = Replicates(state.vector, vector), state.layout.unpack
         self.replicates, self.status, self.names = self._unpack(vector), status, state.spec.names
         self.failed = int(np.count_nonzero(status > Status.BOUNDARY))
         self.kind, self.conditional = plan.kind, conditional
@@ -130,11 +129,9 @@ class Bootstrap(Shown):
         The point forecasts are the fit's own. The first 10,000 replicates that succeeded are used.
         """
         state, request = self._state, read_request(steps, level, bias_adjust)
-        future = state.future_exog(exog, request.steps)
-        law = predictive_law(
-            state, self._plan, self._distribution.good, future, self._executor.get()
-        )
-        return Forecast(state.series, law, state.power, request, state.spec.seasonal[3])
+        future, good = state.future_exog(exog, request.steps), self._distribution.good
+        distribution = predictive(state, self._plan, good, future, self._executor.get())
+        return Forecast(Prediction.of(state, distribution, request))
 
     def _columns(self, level: float, kind: str) -> dict[str, Any]:
         spread, headers = self._distribution, ("estimate", "bias", "stderr", "lower", "upper")
@@ -182,8 +179,8 @@ class Bootstrap(Shown):
         return drawn[0] if isinstance(name, str) else drawn[0].figure
 
 
-def _block_length(state: FitState, kind: str, given: int | None) -> int:
-    spec, n = state.spec, state.used - state.layout.startup
+def _block_length(state: Row, kind: str, given: int | None) -> int:
+    spec, n = state.spec, int(state.used[0]) - state.layout.startup
     if given is None:
         longest = max(layout(spec).ar_degree, layout(spec).ma_degree)
         return max(min(max(round(2 * n ** (1 / 3)), 4 * longest), n // 3), 1)
@@ -193,7 +190,7 @@ def _block_length(state: FitState, kind: str, given: int | None) -> int:
 
 
 def run_bootstrap(
-    state: FitState,
+    state: Row,
     count: int,
     kind: str,
     conditional: bool,
@@ -219,7 +216,7 @@ def run_bootstrap(
         replace(state.settings, starts=starts),
         state.sample,
         state.point,
-        None if kind == "parametric" else basis.predictions.whitened[: basis.used],
+        None if kind == "parametric" else basis.predictions.whitened[: basis.used[0]],
         kind=kind,
         start=start,
         seed=seed,

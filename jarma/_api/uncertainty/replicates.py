@@ -28,7 +28,7 @@ def _quantiles(values: np.ndarray, level: float) -> np.ndarray:
     return np.quantile(values, tails(level), axis=0, method="weibull")
 
 
-class Distribution:
+class Replicates:
     """An estimate and its replicates. `good` holds those with no NaN in them."""
 
     def __init__(self, estimate: np.ndarray, replicates: np.ndarray) -> None:
@@ -67,7 +67,7 @@ class Replicated(ShownArray):
         corrected: `value` less `bias`.
     """
 
-    def __init__(self, distribution: Distribution) -> None:
+    def __init__(self, distribution: Replicates) -> None:
         self._distribution, self.value = distribution, plain(distribution.estimate)
         self.replicates = self.values = distribution.replicates
         self.failed = len(self.replicates) - len(distribution.good)
@@ -102,7 +102,7 @@ class Replicated(ShownArray):
         return plot_distributions(["value"], values, np.ravel(self.value), ends, ax)[0]
 
 
-def apply(spec: Spec, distribution: Distribution, fn: ParamsFunction) -> Replicated:
+def apply(spec: Spec, distribution: Replicates, fn: ParamsFunction) -> Replicated:
     def on_jax(vector: jax.Array) -> jax.Array:
         return evaluated(fn, layout(spec).unpack(vector))
 
@@ -127,4 +127,4 @@ def apply(spec: Spec, distribution: Distribution, fn: ParamsFunction) -> Replica
         )
     replicates = np.full((len(distribution.replicates), *estimate.shape), np.nan)
     replicates[distribution.kept] = np.concatenate([replicates[:0], *parts])
-    return Replicated(Distribution(estimate, replicates))
+    return Replicated(Replicates(estimate, replicates))

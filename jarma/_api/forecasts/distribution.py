@@ -13,8 +13,11 @@ def symmetric_ends(centre: np.ndarray, margin: np.ndarray) -> np.ndarray:
     return np.where(np.isinf(margin), 0, centre) + np.stack([-margin, margin])
 
 
-class Law:
-    """The distribution of the future values, on the scale of the model: here, a normal one."""
+class Distribution:
+    """The distribution of (series, step) future values, on the scale of the model.
+
+    This one is normal. Calibration and the bootstrap each have a subclass.
+    """
 
     def __init__(self, centre: np.ndarray, stderr: np.ndarray) -> None:
         self.centre, self.stderr = centre, stderr

@@ -4,6 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from jarma._api.notes import require_estimate
+from jarma._api.options import MAX_STEPS_AHEAD, MAX_VALUES
+from jarma._api.state import Row
+from jarma._api.uncertainty.derived import SHOWN_ROWS
 from jarma._checks import whole_number
 from jarma._data import Series
 from jarma._engine import prediction
@@ -11,11 +15,6 @@ from jarma._engine.boxcox import invert, inverted_moments
 from jarma._show.report import Report, Shown, Table, number, report
 from jarma._types import Frame, Regressors
 from jarma._warnings import warn
-
-from .derived import SHOWN_ROWS
-from .notes import require_estimate
-from .options import MAX_STEPS_AHEAD, MAX_VALUES
-from .state import FitState
 
 
 class Filled(Shown):
@@ -55,12 +54,12 @@ class Filled(Shown):
         )
 
 
-def fill_gaps(state: FitState) -> Filled:
+def fill_gaps(state: Row) -> Filled:
     require_estimate(state, "Filling the gaps")
     series, gaps = state.series, np.isnan(state.series.values)
     mean, stderr = series.values.copy(), np.zeros(state.length)
     if gaps.any():
-        smoothed = prediction.smooth_block(state.spec, state.block, state.point)
+        smoothed = prediction.smooth_block(state.spec, state.block(), state.point)
         centre, variance = (rows[0, : state.length][gaps] for rows in smoothed)
         with np.errstate(invalid="ignore"):
             spread = np.sqrt(np.maximum(variance, 0) * state.params.sigma2)
@@ -79,13 +78,11 @@ def fill_gaps(state: FitState) -> Filled:
     return Filled(series, mean, stderr)
 
 
-def paths(
-    state: FitState, steps: int, count: int, exog: Regressors | None, seed: int
-) -> np.ndarray:
+def paths(state: Row, steps: int, count: int, exog: Regressors | None, seed: int) -> np.ndarray:
     steps, seed = whole_number(steps, "steps", 1, MAX_STEPS_AHEAD), whole_number(seed, "seed")
     count = whole_number(count, "count", 1, MAX_VALUES // steps)
     require_estimate(state, "A path")
-    future, block = state.future_exog(exog, steps), state.padded(steps)
+    future, block = state.future_exog(exog, steps)[0], state.block(steps)
     drawn = prediction.paths_of(
         state.settings, block, state.point, state.length, future, count, seed
     )

@@ -11,6 +11,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jarma._api.notes import require_estimate
+from jarma._api.state import Row
 from jarma._checks import normal_quantile
 from jarma._data import make_frame
 from jarma._runtime.programs import precise
@@ -19,9 +21,6 @@ from jarma._show.report import Report, Shown, Table, number, report
 from jarma._types import Axes, Frame
 from jarma.core import Params
 from jarma.core._recursion.arrays import Values
-
-from .notes import require_estimate
-from .state import FitState
 
 ParamsFunction: TypeAlias = Callable[[Params], Any]
 SHOWN_ROWS = 25
@@ -65,9 +64,7 @@ class Derived(Shown):
         stderr: Its standard error, in the same shape.
     """
 
-    def __init__(
-        self, state: FitState, value: np.ndarray, jacobian: np.ndarray, curve: Curve
-    ) -> None:
+    def __init__(self, state: Row, value: np.ndarray, jacobian: np.ndarray, curve: Curve) -> None:
         free = state.layout.free
         covariance = state.covariance[np.ix_(free, free)]
         undetermined = np.isinf(np.diag(covariance))
@@ -120,7 +117,7 @@ class Derived(Shown):
         return report("", Table(headers, rows, 0), f"{more} more are in to_frame()." * (more > 0))
 
 
-def delta(state: FitState, fn: ParamsFunction) -> Derived:
+def delta(state: Row, fn: ParamsFunction) -> Derived:
     """For a caller's function, written with `jax.numpy`."""
     require_estimate(state, "The delta method")
 
@@ -150,7 +147,7 @@ def run_recursion(fn: Callable[[Params], Values], params: Params, turns: int) ->
 
 
 def analytic_delta(
-    state: FitState, fn: Callable[[Params], Values], curve: Curve, turns: int = 0
+    state: Row, fn: Callable[[Params], Values], curve: Curve, turns: int = 0
 ) -> Derived:
     """`delta` for such a function, which must be analytic in the parameters.
 

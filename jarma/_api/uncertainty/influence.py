@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from jarma._api.notes import require_variation
+from jarma._api.state import Row
 from jarma._checks import one_of
 from jarma._engine.inference import influence_of
 from jarma._show.plot_inference import plot_influence
 from jarma._show.report import Report, ShownArray, Table, number, report
 from jarma._types import Axes, Frame
-
-from .notes import require_variation
-from .state import FitState
 
 
 class Influence(ShownArray):
@@ -25,14 +24,14 @@ class Influence(ShownArray):
         names: The free parameters, one for each column.
     """
 
-    def __init__(self, state: FitState) -> None:
+    def __init__(self, state: Row) -> None:
         require_variation(state, "Influence")
         slopes = influence_of(
             state.settings, state.sample, state.groups, state.point, state.covariance
-        )[: state.used]
+        )[: state.used[0]]
         self._series, self.names = state.series, state.spec.names
         # The observations that `update` added have moved nothing.
-        later = 0 * self._series.values[state.used :, None] * np.ones(len(self.names))
+        later = 0 * self._series.values[state.used[0] :, None] * np.ones(len(self.names))
         self.values = np.concatenate([slopes[:, state.layout.free], later])
 
     def __getitem__(self, key: Any) -> Any:

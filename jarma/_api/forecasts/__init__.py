@@ -1,0 +1,1 @@
+"""Forecasts from a model: their distribution, calibration, labels and accuracy."""

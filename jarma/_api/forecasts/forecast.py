@@ -1,0 +1,270 @@
+"""Forecasts, carried back to the scale of the data and labelled with their dates."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jarma._api.notes import faults_of
+from jarma._api.options import MAX_STEPS_AHEAD
+from jarma._api.state import State
+from jarma._checks import flag, normal_quantile, whole_number
+from jarma._data import Batch
+from jarma._engine.boxcox import invert
+from jarma._engine.windows import Windows
+from jarma._show.plot_batch import plot_each
+from jarma._show.plot_forecast import plot_fan
+from jarma._show.report import Report, Shown, Table, number, report
+from jarma._types import Axes, BatchLike, Figure, Frame, Levels
+
+from .accuracy import Scorer
+from .distribution import Distribution
+
+_ROWS = 24
+_FAN = (0.5, 0.8)
+
+
+class Request(NamedTuple):
+    """The checked options of a forecast. `level` is a tuple if the caller gave a list."""
+
+    steps: int
+    level: float | tuple[float, ...]
+    bias_adjust: bool = False
+    calibrate: bool = False
+
+    @property
+    def levels(self) -> dict[str, float]:
+        """Each level, under the suffix of its columns: "_80" in a list, and none otherwise."""
+        if isinstance(self.level, tuple):
+            return {f"_{100 * level:.10g}": level for level in self.level}
+        return {"": self.level}
+
+
+def read_request(steps: int, level: Levels, bias_adjust: bool, calibrate: bool = False) -> Request:
+    several = np.iterable(level) and not isinstance(level, str)
+    levels: tuple[Any, ...] = tuple(level) if several else (level,)  # type: ignore[arg-type]
+    for each in levels:
+        normal_quantile(each)
+    request = Request(
+        whole_number(steps, "steps", 1, MAX_STEPS_AHEAD),
+        tuple(map(float, levels)) if several else levels[0],
+        flag(bias_adjust, "bias_adjust"),
+        flag(calibrate, "calibrate"),
+    )
+    if not levels or len(request.levels) < len(levels):
+        raise ValueError(f"level must list different levels, such as [0.8, 0.95]; got {level!r}.")
+    return request
+
+
+def columns_of(
+    distribution: Distribution, power: float | np.ndarray, request: Request
+) -> dict[str, np.ndarray]:
+    """The mean, the standard error and the ends of each interval, on the scale of the data.
+
+    `power` is λ, or NaN.
+    """
+    mean, stderr = distribution.centre, distribution.stderr
+    if not np.isnan(power).all():
+        mean, stderr = distribution.inverted_moments(power)
+        mean = mean if request.bias_adjust else invert(distribution.centre, power)
+    columns = {"mean": mean, "stderr": stderr}
+    for suffix, level in request.levels.items():
+        columns[f"lower{suffix}"], columns[f"upper{suffix}"] = invert(
+            distribution.interval(level), power
+        )
+    return columns
+
+
+def ends_of(columns: dict[str, np.ndarray], request: Request, side: str) -> np.ndarray:
+    """The "lower" or the "upper" ends. For a list of levels they gain a first axis."""
+    if side in columns:
+        return columns[side]
+    return np.stack([columns[side + suffix] for suffix in request.levels])
+
+
+def shown_history(history: int | None, steps: int) -> int:
+    return max(6 * steps, 60) if history is None else whole_number(history, "history")
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """The forecasts of a panel. `Forecast` and `Forecasts` are its fronts.
+
+    Attributes:
+        panel: The series, up to the origin.
+        distribution: That of their future values, on the scale of the model.
+        power: (series, 1): the Box-Cox λ, or NaN.
+        request: What the caller asked for.
+        periods: The seasonal period of each series, which scales MASE and MSIS.
+        notes: What to know about how a series was forecast, by position.
+        faults: Why a series has no forecast, by position.
+    """
+
+    panel: Batch
+    distribution: Distribution
+    power: np.ndarray
+    request: Request
+    periods: np.ndarray
+    notes: Mapping[int, tuple[str, ...]]
+    faults: Mapping[int, str]
+
+    @classmethod
+    def of(cls, state: State, distribution: Distribution, request: Request) -> Prediction:
+        """The forecasts of fitted models, as yet without notes."""
+        power, faults = state.estimates.boxcox[:, None], faults_of(state, ~state.usable)
+        return cls(state.panel, distribution, power, request, state.periods, {}, faults)
+
+    @cached_property
+    def columns(self) -> dict[str, np.ndarray]:
+        return columns_of(self.distribution, self.power, self.request)
+
+    @cached_property
+    def fan(self) -> dict[float, np.ndarray]:
+        """The bands to draw, the narrowest first. A single level is joined by narrower ones."""
+        levels = sorted(self.request.levels.values())
+        if not isinstance(self.request.level, tuple):
+            levels = [level for level in _FAN if level < self.request.level] + levels
+        return {level: invert(self.distribution.interval(level), self.power) for level in levels}
+
+    def draw(self, history: int | None, i: int, ax: Axes | None) -> Axes:
+        bands = {level: ends[:, i] for level, ends in self.fan.items()}
+        past = shown_history(history, self.request.steps)
+        return plot_fan(self.panel.series(i), past, self.columns["mean"][i], bands, ax)
+
+
+class ForecastResults:
+    """What the forecasts of one series and of a batch both report."""
+
+    def __init__(self, prediction: Prediction) -> None:
+        panel, columns, request = prediction.panel, prediction.columns, prediction.request
+        self._prediction, self.level = prediction, request.level
+        self.mean, self.stderr, self.lower, self.upper = (
+            panel.wrap_future(columns[name].copy(), name)
+            if name in columns
+            else ends_of(columns, request, name)[:, 0 if panel.single else slice(None)]
+            for name in ("mean", "stderr", "lower", "upper")
+        )
+
+    def __len__(self) -> int:
+        return len(self.mean)
+
+    def to_frame(self) -> Frame:
+        """A row for each step, with its time and in a batch its id: mean, stderr, lower and upper.
+
+        For a list of levels the ends are named lower_80, upper_80, lower_95 and so on.
+        """
+        return self._prediction.panel.future_frame(self._prediction.columns)
+
+    def accuracy(
+        self, actual: BatchLike, by: str | None = "series", *, period: int | None = None
+    ) -> Frame:
+        """Score the forecasts: mae, rmse, mape, smape, mase, coverage and msis.
+
+        A measure with a zero in its denominator is NaN for that series, and leaves the series out
+        of a mean over several.
+
+        Args:
+            actual: What happened, in any form that the data could take. Dated values are matched
+                by date, and others from the first step on. Steps without a value are left out.
+            by: "series" or "step" for a row for each, or None for one row.
+            period: The lag of the differences that scale MASE and MSIS. By default it is the
+                seasonal period of each series' model, or 1.
+        """
+        own, panel = self._prediction, self._prediction.panel
+        scorer = Scorer(panel, Windows.whole(panel), own.columns, own.request.levels, own.periods)
+        by = None if panel.single and isinstance(by, str) and by == "series" else by
+        return scorer.frame(panel.actual(actual, own.request.steps), by, period)
+
+
+class Forecast(ForecastResults, Shown):
+    """The forecast of one series. For pandas or polars input, the columns are of that kind.
+
+    Attributes:
+        mean: The point forecasts. After a Box-Cox transformation they are medians, unless
+            `bias_adjust` was set.
+        stderr: Their standard errors, on the scale of the data.
+        lower: The lower ends of the intervals. For a list of levels, an array (level, step).
+        upper: The upper ends.
+        level: The coverage of each interval; a tuple for a list of levels.
+    """
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What to know about how the forecast and its intervals were made."""
+        return self._prediction.notes.get(0, ())
+
+    def summary(self) -> Report:
+        """The result as text."""
+        series, columns = self._prediction.panel.series(0), self._prediction.columns
+        rows = [
+            [
+                series.timeline.label(len(series.values) + h),
+                *(number(c[0, h], 5) for c in columns.values()),
+            ]
+            for h in range(min(len(self), _ROWS))
+        ]
+        rest = f"{len(self) - _ROWS} more steps are in to_frame()." * (len(self) > _ROWS)
+        title = f"Forecast{f' of {series.name}' * bool(series.name)}"
+        levels = " and ".join(
+            f"{100 * each:g}%" for each in self._prediction.request.levels.values()
+        )
+        table = Table(["", *columns], rows)
+        return report(f"{title}, with {levels} intervals", table, rest, *self.notes)
+
+    def plot(self, ax: Axes | None = None, *, history: int | None = None) -> Axes:
+        """Draw the end of the series and a fan of intervals.
+
+        Args:
+            ax: The axes to draw on; by default, those of a new figure.
+            history: How many past values to show; by default, six for each step and at least 60.
+        """
+        return self._prediction.draw(history, 0, ax)
+
+
+class Forecasts(ForecastResults):
+    """The forecasts of a batch, as (series, step) arrays; NaN for a series with no estimate.
+
+    Attributes:
+        mean: The point forecasts. After a Box-Cox transformation they are medians, unless
+            `bias_adjust` was set.
+        stderr: Their standard errors, on the scale of the data.
+        lower: The lower ends of the intervals. For a list of levels, (level, series, step).
+        upper: The upper ends.
+        level: The coverage of each interval; a tuple for a list of levels.
+    """
+
+    @property
+    def notes(self) -> dict[Any, tuple[str, ...]]:
+        """What to know about how a series was forecast, by id, for those that have any notes."""
+        ids, notes = self._prediction.panel.ids, self._prediction.notes
+        return {ids[i]: texts for i, texts in sorted(notes.items()) if texts}
+
+    @property
+    def errors(self) -> dict[Any, str]:
+        """Why a series has no forecast, by id."""
+        ids, faults = self._prediction.panel.ids, self._prediction.faults
+        return {ids[i]: text for i, text in sorted(faults.items())}
+
+    def __repr__(self) -> str:
+        count, steps = self.mean.shape
+        return f"<Forecasts of {count:,} series, {steps:,} steps ahead; see .mean and .to_frame()>"
+
+    def plot(
+        self,
+        ids: Hashable | Iterable[Hashable] | None = None,
+        axes: Axes | Sequence[Axes] | None = None,
+        *,
+        history: int | None = None,
+    ) -> Figure:
+        """Draw the end of each chosen series and its fan of intervals.
+
+        Args:
+            ids: One id or position, or a list of them; by default, the first six series.
+            axes: One axes for each; by default, those of a new figure.
+            history: How many past values to show; by default, six for each step and at least 60.
+        """
+        return plot_each(self._prediction.panel, ids, axes, partial(self._prediction.draw, history))

@@ -1,0 +1,1 @@
+"""The uncertainty of estimates: the delta method, profiles, influence and the bootstrap."""
