@@ -20,7 +20,7 @@ from jarma.core import Spec
 from jarma.core._fitting.search import Search, most_starts
 from jarma.core._methods import METHODS
 from jarma.core._recursion.arrays import take
-from jarma.core._recursion.problem import form_of
+from jarma.core._recursion.problem import config_of
 from jarma.core._spec import layout
 from jarma.terms._collection import Terms
 
@@ -34,7 +34,7 @@ StateT = TypeVar("StateT", bound=State)
 def _descents(model: Model, panel: Batch) -> int:
     """About how many whole descents a series takes: most starts are cut short, or never run."""
     settings, method = model.settings, METHODS[model.settings.method]
-    search = Search(layout(settings.spec), form_of(settings.spec, method), settings.starts)
+    search = Search(layout(settings.spec), config_of(settings.spec, method), settings.starts)
     starts = int(most_starts(search, panel.lengths.max(initial=1))) if method.minimises else 1
     powers = 16 if settings.boxcox == "auto" else 1
     return -(-starts // (16 if settings.starts is None else 2)) * powers

@@ -26,10 +26,9 @@ from jarma._types import Regressors
 from jarma.core import Params, Spec, Status
 from jarma.core._criteria import criterion
 from jarma.core._inference import stderr_of
-from jarma.core._layout import Layout, slot_names
 from jarma.core._methods import METHODS, Method
 from jarma.core._recursion.arrays import take
-from jarma.core._spec import holding, layout
+from jarma.core._spec import Layout, holding, layout, slot_names
 from jarma.terms._collection import Terms
 
 from .roots import Roots
