@@ -6,7 +6,7 @@ from jarma._api.fit import Fit
 from jarma._api.fits import Fits
 from jarma._api.fitting import fit, fit_many, load
 from jarma._api.forecasts.forecast import Forecast, Forecasts
-from jarma._api.forecasts.unseen import Filled
+from jarma._api.forecasts.predicting import Filled
 from jarma._api.roots import Roots
 from jarma._api.simulation import arma_acf, simulate
 from jarma._api.uncertainty.bootstrap import Bootstrap
@@ -18,13 +18,11 @@ from jarma._forecasting.backtest_result import Backtest
 from jarma._forecasting.backtesting import backtest
 from jarma._forecasting.combined import CombinedForecast, CombinedForecasts
 from jarma._forecasting.forecasting import forecast
-from jarma._identify import acf, adf, differences, eacf, kpss, pacf
-from jarma._identify.batch_diagnostics import BatchDiagnostics
-from jarma._identify.correlation import Correlogram
-from jarma._identify.diagnostics import Diagnostics
-from jarma._identify.differencing import Differences
-from jarma._identify.extended import ExtendedCorrelogram
-from jarma._identify.unit_root import UnitRootTest
+from jarma._identify.correlation import Correlogram, acf, pacf
+from jarma._identify.diagnostics import BatchDiagnostics, Diagnostics
+from jarma._identify.differencing import Differences, differences
+from jarma._identify.extended import ExtendedCorrelogram, eacf
+from jarma._identify.unit_root import UnitRootTest, adf, kpss
 from jarma._runtime.disk_cache import enable_disk_cache
 from jarma._select.best_subsets import Subsets, subsets
 from jarma._select.many import Selections, select_many

@@ -8,8 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from jarma._data import Batch, Panel, is_table, read_data
-from jarma._data.tables import Table
+from jarma._data import Batch, Panel, columns_of, read_data
 from jarma._engine.blocks import Block, map_blocks
 from jarma._engine.boxcox import domain_faults
 from jarma._engine.estimation import Fitted, transform_and_estimate
@@ -42,12 +41,12 @@ def _descents(model: Model, panel: Batch) -> int:
 
 def _fit_block(single: bool, model: Model, block: Block, guess: np.ndarray | None) -> Fitted:
     """Fit a block. Only a single fit keeps its prepared series, for the standard errors to come."""
-    start = None if guess is None else guess[:, model.slots]
-    fitted = transform_and_estimate(
-        model.settings,
-        block,
-        None if start is None else start[:, : layout(model.settings.spec).n_arma],
+    start = (
+        None
+        if guess is None
+        else guess[:, model.slots][:, layout(model.settings.spec).coefficients]
     )
+    fitted = transform_and_estimate(model.settings, block, start)
     return fitted if single else fitted._replace(groups=[])
 
 
@@ -100,9 +99,13 @@ def estimate_one(
     state = estimate(lenient, panel, terms, guess=guess)
     if not settings.drop_useless and state.estimates.dropped[0, : len(panel.exog_names)].any():
         state = estimate(settings, panel, terms, guess=guess)
-    if fault := state.faults.get(0):
+    if (fault := state.faults.get(0)) is not None:
         # Gaps that reading made are a cause that the caller cannot see in the data.
-        made = [note for note in panel.notes.get(0, ()) if note.kind == "gaps" == fault.kind]
+        made = [
+            note
+            for note in panel.notes.get(0, ())
+            if note.kind == "gaps" == getattr(fault, "kind", "")
+        ]
         raise ValueError(" ".join([fault, *made]))
     return replace(state, settings=settings).row(0, panel).with_cached(**state.cached("groups"))
 
@@ -197,10 +200,13 @@ def apply(state: Row, y: SeriesLike, exog: Regressors | None, **columns: Any) ->
 
     A frame with the columns that the first series was read from needs no names.
     """
-    first, present = state.series, Table(y).names if is_table(y) else ()
+    first, present = state.series, columns_of(y)
     if exog is None and first.exog_names and set(first.exog_names) <= set(present):
         exog = list(first.exog_names)
-    for option, name in (("time_col", first.timeline.name), ("target_col", first.target)):
+    for option, name in (
+        ("time_col", first.timeline.name),
+        ("target_col", state.panel.source_column),
+    ):
         if columns[option] is None and name in present:
             columns[option] = name
     period = reading_period({state.layout.period}, state.terms)

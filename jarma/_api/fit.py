@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jarma._data import make_frame
-from jarma._identify import Diagnostics
+from jarma._identify.diagnostics import Diagnostics
 from jarma._show.plot_fit import plot_fitted
 from jarma._show.report import Report
 from jarma._types import (
@@ -26,14 +26,13 @@ from jarma._types import (
 from jarma.core import Params, Status
 
 from . import estimating, notes, residuals
-from .forecasts import unseen
 from .forecasts.forecast import Forecast, read_request
-from .forecasts.predicting import predict
+from .forecasts.predicting import Filled, fill_gaps, paths, predict
 from .results import Results
 from .roots import Roots
 from .state import Row
 from .summary import coefficient_columns, summarise
-from .uncertainty import derived, model_functions
+from .uncertainty import derived
 from .uncertainty.bootstrap import Bootstrap, run_bootstrap
 from .uncertainty.derived import Derived, ParamsFunction
 from .uncertainty.influence import Influence
@@ -95,6 +94,14 @@ class Fit(Results[Row]):
     def standardized_residuals(self) -> Column:
         """The residuals, each divided by its own standard deviation."""
         return self._state.series.wrap(residuals.standardized(self._state))
+
+    @property
+    def residual_stderr(self) -> Column:
+        """The standard deviation of each residual. It is σ, but for the start and after gaps."""
+        errors, variances = self._state.predictions[1:]
+        return self._state.series.wrap(
+            np.sqrt((variances + 0 * errors) * self._state.params.sigma2)
+        )
 
     @property
     def fitted(self) -> Column:
@@ -178,11 +185,11 @@ class Fit(Results[Row]):
             exog: The regressors over those periods, if the model has any.
             seed: The same seed gives the same paths.
         """
-        return unseen.paths(self._state, steps, count, exog, seed)
+        return paths(self._state, steps, count, exog, seed)
 
-    def fill_gaps(self) -> unseen.Filled:
+    def fill_gaps(self) -> Filled:
         """The series with each gap estimated from both sides, with standard errors."""
-        return unseen.fill_gaps(self._state)
+        return fill_gaps(self._state)
 
     def apply(
         self,
@@ -262,11 +269,11 @@ class Fit(Results[Row]):
         Args:
             pair: Which pair, counted from the one nearest the unit circle.
         """
-        return model_functions.quasi_period(self._state, pair)
+        return derived.quasi_period(self._state, pair)
 
     def impulse_response(self, steps: int = 20) -> Derived:
         """The effect of a unit error on the series, undifferenced, at lags 0 to `steps`."""
-        return model_functions.impulse_response(self._state, steps)
+        return derived.impulse_response(self._state, steps)
 
     def spectral_density(self, frequencies: ArrayLike | None = None) -> Derived:
         """σ²|θΘ|²/|φΦ|², the spectral density of the differenced series.
@@ -276,11 +283,11 @@ class Fit(Results[Row]):
         Args:
             frequencies: In cycles an observation; by default, 257 from 0 to ½.
         """
-        return model_functions.spectral_density(self._state, frequencies)
+        return derived.spectral_density(self._state, frequencies)
 
     def acf(self, lags: int = 20) -> Derived:
         """The model's autocorrelations for the differenced series, at lags 0 to `lags`."""
-        return model_functions.acf(self._state, lags)
+        return derived.acf(self._state, lags)
 
     def profile(self, name: str) -> Profile:
         """The likelihood of one parameter, maximised over all the others.

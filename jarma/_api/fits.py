@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from jarma._identify.batch_diagnostics import BatchDiagnostics
-from jarma._show.plot_batch import plot_each
+from jarma._identify.diagnostics import BatchDiagnostics
+from jarma._show.canvas import plot_each
 from jarma._show.plot_fit import plot_fitted
 from jarma._show.report import Report
 from jarma._types import (
@@ -24,7 +24,6 @@ from jarma._types import (
 )
 
 from . import estimating
-from .batch_summary import batch_frame, summarise_batch
 from .fit import Fit
 from .forecasts.forecast import Forecasts, read_request
 from .forecasts.predicting import predict
@@ -32,6 +31,7 @@ from .notes import notes_by_position, warn_of_batch
 from .residuals import batch_diagnostics
 from .results import Results
 from .state import State
+from .summary import batch_frame, summarise_batch
 
 
 class Fits(Results[State]):

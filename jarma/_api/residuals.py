@@ -11,9 +11,7 @@ from jarma._checks import whole_number
 from jarma._engine.blocks import Block
 from jarma._engine.one_step import one_step
 from jarma._engine.settings import Point, Settings
-from jarma._identify import Diagnostics, diagnose
-from jarma._identify.batch_diagnostics import BatchDiagnostics
-from jarma._identify.diagnostics import plot_checks
+from jarma._identify.diagnostics import BatchDiagnostics, Diagnostics, diagnose, plot_checks
 from jarma._identify.residual_tests import Checks, run_checks, standardised
 from jarma._types import Axes, Figure
 from jarma.core import Spec

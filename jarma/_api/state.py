@@ -218,7 +218,7 @@ class State:
         return whole
 
     def per_time(self, work: Callable[..., Any], count: int) -> np.ndarray:
-        """(count, time): the `count` (series, time) results of `map`, with the series end to end."""
+        """(count, time): the `count` (series, time) results of `map`, the series end to end."""
         lengths = self.panel.lengths
         flat, starts = np.full((count, lengths.sum()), np.nan), lengths.cumsum() - lengths
         for rows, _, padded in self.map(work):
@@ -296,6 +296,7 @@ class State:
             known["predictions"] = take(self.predictions, slice(stop - self.panel.lengths[i], stop))
         faults = {0: self.faults[i]} if i in self.faults else {}
         panel = self.panel.row(i) if panel is None else panel
+        panel = replace(panel, faults=faults) if faults else panel
         row = Row(settings, estimates, panel, self.terms, faults, self.used[rows])
         return row.with_cached(**known)
 

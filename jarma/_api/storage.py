@@ -46,7 +46,6 @@ def _packed(state: State) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     meta["data"], data = state.panel.to_state()
     if isinstance(state, Row):
         meta |= {"kind": "fit", "used": int(state.used[0]), "source": None}
-        meta["data"]["notes"] = list(state.faults.values()) or meta["data"]["notes"]
         if state.source is not None:
             meta["source"], of_source = _packed(state.source)
             arrays |= _under("source", of_source)

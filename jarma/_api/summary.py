@@ -1,4 +1,4 @@
-"""The summary of a fit. It is plain ASCII, so that it prints in any console."""
+"""The summaries and tables of a fit and of a batch. They are plain ASCII, for any console."""
 
 from __future__ import annotations
 
@@ -19,15 +19,16 @@ from jarma._show.report import (
     report,
     two_places,
 )
+from jarma._types import Frame
 from jarma.core import Spec, Status
 from jarma.core._criteria import CRITERIA
 from jarma.core._recursion.polynomials import SIGNS
 from jarma.core._spec import layout
 from jarma.core._status import Stop
 
-from .notes import all_notes, on_boundary
+from .notes import all_notes, first_faults, note_lines, on_boundary, status_counts
 from .options import minus_sign
-from .state import Row
+from .state import ORDER_COLUMNS, Row, State
 
 _COVARIANCES = {
     "hessian": "the Hessian",
@@ -37,6 +38,7 @@ _COVARIANCES = {
 }
 MINUS_NOTE = "MA coefficients carry a minus sign, as in textbooks: 1 - ma1 B - ..."
 _NO_BREAK = "\0"
+_FAULTS_LISTED = 5
 
 
 def shown_slots(spec: Spec) -> np.ndarray:
@@ -164,3 +166,51 @@ def summarise(state: Row, ma_sign: str, level: float) -> Report:
     sign = MINUS_NOTE if minus and state.layout.ma_degree else ""
     blocks = Code(equation(state)), _coefficients(state, level, minus), sign, _facts(state)
     return report(title, *blocks, *(f"Note: {note}" for note in all_notes(state)))
+
+
+def status_column(state: State) -> dict[str, np.ndarray]:
+    return {"status": np.array([status.name for status in Status])[state.estimates.status]}
+
+
+def order_columns(state: State) -> dict[str, np.ndarray]:
+    """The orders of each series, if they differ; the seasonal ones only if there is a season."""
+    if state.orders is None:
+        return {}
+    names = ORDER_COLUMNS[: 6 if state.spec.seasonal[3] else 3]
+    periods = state.orders[:, -1]
+    differing = {"period": periods} if len(np.unique(periods[periods > 0])) > 1 else {}
+    return dict(zip(names, state.orders.T, strict=False)) | differing
+
+
+def batch_frame(state: State, stderr: bool) -> Frame:
+    columns = status_column(state) | order_columns(state)
+    measures = {"loglik": state.loglik} | {name: state.criterion(name) for name in CRITERIA}
+    measures["nobs"] = state.estimates.nobs
+    if state.settings.boxcox is not None:
+        measures["boxcox"] = state.estimates.boxcox
+    for slot in shown_slots(state.spec):
+        name = state.layout.slots[slot]
+        while name in columns or name in measures:
+            name += "_"
+        columns[name] = state.estimates.vector[:, slot]
+        if stderr:
+            columns[f"{name}_stderr"] = state.stderr[:, slot]
+    return state.panel.frame(columns | measures)
+
+
+def summarise_batch(state: State) -> Report:
+    several = "Selected models" if state.searched else "A model for each series"
+    model = model_title(state.spec) if state.orders is None else several
+    statuses = [[status.name, count] for status, count in status_counts(state).items()]
+    vector, rows = state.estimates.vector[state.estimates.converged], []
+    for slot in np.flatnonzero(state.layout.free) if len(vector) else ():
+        spread = np.quantile(vector[:, slot], [0, 0.25, 0.5, 0.75, 1])
+        rows.append([state.layout.slots[slot], *map(number, spread)])
+    return report(
+        f"{model}, by {state.method.title}: {len(state):,} series",
+        Table(["status", "series"], statuses),
+        Table(["", "min", "25%", "median", "75%", "max"], rows) if rows else "",
+        *first_faults(state, _FAULTS_LISTED),
+        "The other faults are in .errors." * (len(state.faults) > _FAULTS_LISTED),
+        *note_lines(state),
+    )

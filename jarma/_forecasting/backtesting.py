@@ -29,10 +29,9 @@ from jarma._types import BatchLike, Executor, Frequency, Levels, Optimizer, Regr
 from jarma.core._recursion.arrays import take
 from jarma.terms._collection import Terms
 
-from .backtest_result import Backtest, Trials
+from .backtest_result import Backtest, Schedule, Trials
 from .combination import combination_jobs
 from .combined import period_note, periods_for
-from .origins import Schedule
 
 
 def _columns(
@@ -47,7 +46,7 @@ def _columns(
         fitted, source = np.unique(source, return_inverse=True)
         sample: Windows = take(windows, fitted)
         panel = forecaster.panel
-        cutoffs = panel.axes.at(sample.series, sample.end - 1, panel.lengths).ticks
+        cutoffs = panel.times_at(sample.series, sample.end - 1).ticks
         groups = trials.age[fitted] * (periods.max(initial=0) + 1) + periods[sample.series]
         calibration = collect_errors(forecaster, sample, request.steps, groups, cutoffs)
         distribution = Calibrated(raw, calibration.take(source))

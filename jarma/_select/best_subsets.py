@@ -13,7 +13,7 @@ from jarma._engine.blocks import single_block
 from jarma._engine.boxcox import domain_faults, transformed
 from jarma._engine.prepare import Group, prepare
 from jarma._engine.settings import Settings
-from jarma._show.plot_select import plot_lags
+from jarma._show.plot_identify import plot_lags
 from jarma._types import Axes, Frequency, Regressors, SeriesLike
 from jarma._warnings import warn
 from jarma.core import Spec, Status
@@ -21,8 +21,8 @@ from jarma.core._recursion.arrays import take
 from jarma.core._spec import layout
 from jarma.terms._collection import Terms
 
+from .grid import read_search_power
 from .lags import Refits, search_subsets
-from .options import read_search_power
 from .ranking import Ranking, measures
 from .selection import EXACT
 

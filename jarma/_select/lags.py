@@ -17,9 +17,8 @@ from jarma.core._criteria import criterion
 from jarma.core._recursion.arrays import take
 from jarma.core._recursion.problem import Style
 
-from .outcomes import masked, read_descents
-from .problems import without_regressors
-from .screening import Reason
+from .problems import masked, read_descents, without_regressors
+from .ranking import Reason
 
 _BEAM, _LEADERS, _ROUNDS = 64, 12, 6
 # Evaluations for a refit, over the three stages of its barrier.

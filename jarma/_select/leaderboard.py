@@ -17,9 +17,8 @@ from jarma.core._spec import layout
 from jarma.core._status import Stop
 
 from .grid import Grid
-from .outcomes import masked, read_descents
-from .problems import Problems
-from .screening import Reason, root_reasons, size_reasons
+from .problems import Problems, masked, read_descents
+from .ranking import Reason, root_reasons, size_reasons
 
 # Log-likelihoods closer than this belong to the same peak.
 _SAME = 1e-6

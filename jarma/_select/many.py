@@ -7,11 +7,11 @@ from functools import partial
 
 import numpy as np
 
-from jarma._api.batch_summary import order_columns, status_column
 from jarma._api.fits import Fits
 from jarma._api.notes import note_lines, warn_of_batch
 from jarma._api.options import read_inputs
 from jarma._api.state import ORDER_COLUMNS, State
+from jarma._api.summary import order_columns, status_column
 from jarma._checks import whole_number
 from jarma._data import Batch
 from jarma._engine.blocks import Job, map_blocks
@@ -21,8 +21,7 @@ from jarma._show.report import Report, Shown, Table, report
 from jarma._types import BatchLike, Executor, Frame, Frequency, Regressors
 from jarma.terms._collection import Terms
 
-from .grid import Grid
-from .options import read_grid, season_hint
+from .grid import Grid, read_grid, season_hint
 from .ranking import TITLES
 from .strategy import choose_block
 

@@ -8,13 +8,19 @@ import jax
 import numpy as np
 
 from jarma._engine.blocks import Block
+from jarma._engine.estimation import record_descents
 from jarma._engine.prepare import Group, prepare
-from jarma._identify import choose_d, choose_seasonal_d, sample
+from jarma._engine.settings import Estimates, Settings
+from jarma._identify import sample
+from jarma._identify.differencing import choose_d, choose_seasonal_d
 from jarma._identify.unit_root import kpss_statistic
 from jarma._identify.unit_root_tables import KPSS_CRITICAL
 from jarma._runtime.programs import concatenate
+from jarma.core._fitting.descent import Descent
+from jarma.core._fitting.finishing import finish_descent
 from jarma.core._recursion.arrays import pad, resize
 from jarma.core._recursion.innovations import Gaps
+from jarma.core._spec import layout
 
 from .grid import Grid
 
@@ -141,3 +147,21 @@ def pose(grid: Grid, block: Block) -> Problems:
     # A trend among the regressors only rules out the drift, which it stands in for.
     which[(which[:, 0] >= 0) & differences.any(1) & (dropped[:, 1] > dropped[:, 0]), 1] = -1
     return Problems(groups, which, row, differences, nobs, dropped, faults)
+
+
+def masked(group: Group, rows: np.ndarray, free: np.ndarray) -> Group:
+    """Some problems of a group, each estimating the slots in its own row of `free`."""
+    group = group.take(rows)
+    free = free & ~np.pad(group.dropped, ((0, 0), (group.config.n_arma + 1, 0)))
+    return group._replace(problem=group.problem._replace(free=free))
+
+
+@np.errstate(all="ignore")
+def read_descents(group: Group, descents: Descent) -> Estimates:
+    """The estimates from one descent on each problem. A failure has a `loglik` of -inf."""
+    count = len(descents.x)
+    estimates = Estimates.blank(Settings(group.spec, starts=1), count)
+    outcome = finish_descent(layout(group.spec), group.config, group.problem, group.units, descents)
+    record_descents(estimates, np.arange(count), outcome, descents)
+    estimates.loglik[np.isnan(estimates.loglik)], estimates.starts[:] = -np.inf, 1
+    return estimates._replace(nobs=group.nobs, dropped=group.dropped)

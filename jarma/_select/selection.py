@@ -16,20 +16,18 @@ from jarma._data import Batch, Series
 from jarma._engine.blocks import single_block
 from jarma._engine.boxcox import transform
 from jarma._engine.settings import Settings
-from jarma._identify import overdifferenced
-from jarma._show.plot_select import plot_criteria
+from jarma._identify.differencing import overdifferenced
+from jarma._show.plot_identify import plot_criteria
 from jarma._types import Axes, Frequency, Regressors, SeriesLike
 from jarma._warnings import warn
 from jarma.core import Spec, Status
 from jarma.core._recursion.arrays import take
 from jarma.terms._collection import Terms
 
-from .grid import Grid
+from .grid import Grid, read_grid, season_hint
 from .leaderboard import Leaderboard
-from .options import read_grid, season_hint
 from .problems import without_regressors
-from .ranking import TITLES, Ranking, measures
-from .screening import Reason
+from .ranking import TITLES, Ranking, Reason, measures
 from .strategy import Winners, search_block, winners
 
 EXACT = "The chosen model reproduces the series exactly, so σ² is 0 and the search stopped there."

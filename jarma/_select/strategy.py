@@ -19,7 +19,7 @@ from jarma.core._spec import layout
 from .grid import Grid
 from .leaderboard import Leaderboard
 from .problems import pose
-from .screening import Reason
+from .ranking import Reason
 
 # Evaluations of the likelihood: for a first trial, for a round of refinement, and in all.
 _TRIAL, _ROUND, _MOST = 7, 25, 400

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from typing import Any, cast
 
 import numpy as np
 
-from jarma._data import Timeline
-from jarma._types import Axes
+from jarma._data import Batch, Timeline
+from jarma._types import Axes, Figure
 
 # From the Okabe-Ito palette, whose colours stay distinct under colour blindness.
 BLUE = "#0072B2"
@@ -18,6 +19,7 @@ PURPLE = "#CC79A7"
 GREY = "#666666"
 PALETTE = (BLUE, RED, GREEN, ORANGE, PURPLE)
 BAND_ALPHA = 0.18
+_BY_DEFAULT, _MOST = 6, 48  # beyond that many, the panels are too small to read
 
 
 def pyplot() -> Any:
@@ -113,3 +115,30 @@ def grid_of_orders(ax: Axes, rows: int, columns: int) -> None:
 def unframe(ax: Axes) -> None:
     ax.tick_params(which="both", length=0)
     ax.spines[:].set_visible(False)
+
+
+def plot_each(
+    panel: Batch,
+    ids: Hashable | Iterable[Hashable] | None,
+    axes: Axes | Sequence[Axes] | None,
+    draw: Callable[[int, Axes], object],
+) -> Figure:
+    """Call `draw(position, ax)` for one id, for several, or by default for the first few."""
+    if ids is None:
+        rows = list(range(min(len(panel), _BY_DEFAULT)))
+    elif isinstance(ids, Iterable) and not isinstance(ids, str) and not _is_id(panel, ids):
+        rows = [panel.position(key) for key in ids]
+    else:
+        rows = [panel.position(ids)]
+    if not 0 < len(rows) <= _MOST:
+        raise ValueError(f"A plot shows from 1 to {_MOST} series; got {len(rows)}. Choose the ids.")
+    drawn = panels(len(rows), min(len(rows), 2), axes)
+    for row, ax in zip(rows, drawn, strict=True):
+        draw(row, ax)
+        label(ax, ylabel=panel.ids[row])
+    return cast(Figure, drawn[0].figure)
+
+
+def _is_id(panel: Batch, key: object) -> bool:
+    """A tuple is one id where the series are keyed by several columns."""
+    return isinstance(key, tuple) and key in panel.ids

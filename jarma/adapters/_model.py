@@ -66,27 +66,14 @@ def ahead(
     return np.vstack([forecast.mean, forecast.stderr, *(ends[level] for level in levels)])
 
 
-def _one_step_stderr(model: jarma.Fit, y: np.ndarray, exog: Regressors) -> np.ndarray:
-    """The standard deviation of each one-step error, on the scale of the model.
-
-    It is a residual over its standardised value, which is 0/0 where a prediction is exact. It
-    depends on where the gaps are and not on the values, so random ones take their place.
-    """
-    noise = np.random.default_rng(0).uniform(1, 2, len(y))  # positive, for Box-Cox
-    probe = model.apply(np.where(np.isnan(y), np.nan, noise), exog)
-    return probe.residuals / probe.standardized_residuals
-
-
 @fork_safe
-def in_sample(
-    model: jarma.Fit, y: np.ndarray, exog: Regressors, levels: Sequence[float]
-) -> np.ndarray:
+def in_sample(model: jarma.Fit, y: np.ndarray, levels: Sequence[float]) -> np.ndarray:
     """The prediction of each value of the model's series y from those before it.
 
     It is NaN where `Fit.fitted` is. After a Box-Cox transformation the standard error is that of
     the delta method.
     """
-    fitted, stderr, power = model.fitted, _one_step_stderr(model, y, exog), model.boxcox
+    fitted, stderr, power = model.fitted, model.residual_stderr, model.boxcox
     quantiles = np.outer(ndtri(0.5 + np.array(levels, float) / 2), [-1, 1])
     margins = quantiles.reshape(-1, 1) * stderr
     if power is None:

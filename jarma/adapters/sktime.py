@@ -68,7 +68,7 @@ class _Adapter(BaseForecaster):
     def _in_sample(self, positions: np.ndarray, levels: Sequence[float]) -> np.ndarray:
         """The one-step predictions. That of a gap is a forecast from the last value before it."""
         y, exog = self._history.sample()
-        predictions = _model.in_sample(self.model_, y, exog, levels)
+        predictions = _model.in_sample(self.model_, y, levels)
         last_observed = np.maximum.accumulate(np.where(np.isnan(y), -1, np.arange(len(y))))
         gaps = positions[np.isnan(y[positions]) & (last_observed[positions] >= 0)]
         if exog is not None:

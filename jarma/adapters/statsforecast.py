@@ -101,7 +101,7 @@ class _Adapter(_TS):
     def predict_in_sample(self, level: Percentages = None) -> Columns:
         """The one-step predictions: "fitted", "fitted-lo-95", "fitted-hi-95", …"""
         model, levels = self._fitted_model(), _levels(level)
-        predictions = _model.in_sample(model, self._y, self._X, [each / 100 for each in levels])
+        predictions = _model.in_sample(model, self._y, [each / 100 for each in levels])
         return _columns(predictions, levels, "fitted", "fitted-")
 
     def _results(

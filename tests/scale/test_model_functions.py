@@ -6,7 +6,7 @@ import pytest
 from scale_support import Tally, assert_close
 
 import jarma
-from jarma._api import derived, model_functions
+from jarma._api.uncertainty import derived
 
 
 @pytest.fixture(scope="module")

@@ -7,8 +7,8 @@ time. If they are worth m independent errors, the multiple of the standard error
     w · (that quantile of z) + (1 - w) · s · (that quantile of Student's |t|, 5 + m degrees),
 
 where w = m / (m + 50), and s is the scale of z, shrunk towards 1 by five errors' worth. Many
-errors so speak for themselves, heavy tails included, and few only rescale a cautious distribution. Both
-quantiles rise with the level, so the intervals are nested.
+errors so speak for themselves, heavy tails included, and few only rescale a cautious distribution.
+Both quantiles rise with the level, so the intervals are nested.
 """
 
 from __future__ import annotations

@@ -16,10 +16,10 @@ from jarma._checks import flag, normal_quantile, whole_number
 from jarma._data import Batch
 from jarma._engine.boxcox import invert
 from jarma._engine.windows import Windows
-from jarma._show.plot_batch import plot_each
+from jarma._show.canvas import plot_each
 from jarma._show.plot_forecast import plot_fan
 from jarma._show.report import Report, Shown, Table, number, report
-from jarma._types import Axes, BatchLike, Figure, Frame, Levels
+from jarma._types import Axes, BatchLike, Column, Figure, Frame, Levels
 
 from .accuracy import Scorer
 from .distribution import Distribution
@@ -140,14 +140,19 @@ class ForecastResults:
     """What the forecasts of one series and of a batch both report."""
 
     def __init__(self, prediction: Prediction) -> None:
-        panel, columns, request = prediction.panel, prediction.columns, prediction.request
-        self._prediction, self.level = prediction, request.level
-        self.mean, self.stderr, self.lower, self.upper = (
-            panel.wrap_future(columns[name].copy(), name)
-            if name in columns
-            else ends_of(columns, request, name)[:, 0 if panel.single else slice(None)]
-            for name in ("mean", "stderr", "lower", "upper")
+        panel, columns = prediction.panel, prediction.columns
+        self._prediction, self.level = prediction, prediction.request.level
+        self.mean, self.stderr = (
+            panel.wrap_future(columns[n].copy(), n) for n in ("mean", "stderr")
         )
+        self.lower, self.upper = map(self._ends, ("lower", "upper"))
+
+    def _ends(self, side: str) -> Column:
+        own = self._prediction
+        ends = ends_of(own.columns, own.request, side)
+        if side in own.columns:
+            return own.panel.wrap_future(ends.copy(), side)
+        return ends[:, 0] if own.panel.single else ends
 
     def __len__(self) -> int:
         return len(self.mean)

@@ -22,7 +22,7 @@ from jarma._engine.settings import Point, Settings
 from jarma._runtime.jobs import run_jobs
 from jarma._types import Executor
 
-from .model_functions import impulse_response
+from .derived import impulse_response
 
 _MOST_REPLICATES = 10_000
 _PATHS = 20_000
