@@ -66,12 +66,7 @@ class Panel(Outline):
             exog_names=self.exog_names,
             exog_unknown=unknown.any(axis=1) & np.isnan(values),
             notes=(Note(self.faults[i], "fault"),) if i in self.faults else notes,
-            target=self.source_column if self.single else self.target_name,
-            skipped=self.skipped.get(i, 0),
         )
-
-    def each_series(self) -> Iterator[Series]:
-        return map(self.series, range(len(self)))
 
     def row(self, i: int) -> Panel:
         """The series at a position as a single panel, which keeps its fault."""

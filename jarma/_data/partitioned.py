@@ -65,9 +65,6 @@ class PartitionedPanel(Outline):
     def series(self, i: int) -> Series:
         return self.row(i).series(0)
 
-    def each_series(self) -> Iterator[Series]:
-        return (row.series(0) for row in self.rows())
-
     def gathered(self) -> Panel:
         return Panel.concat(self.scheduler.run(self.pieces))
 

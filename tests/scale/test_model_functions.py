@@ -21,7 +21,7 @@ def test_the_complex_step_agrees_with_automatic_differentiation(fit, name, monke
     found = getattr(fit, name)()
     assert 0 < found.stderr.max() < np.inf
     monkeypatch.setattr(
-        model_functions, "analytic_delta", lambda state, fn, *_: derived.delta(state, jax.jit(fn))
+        derived, "analytic_delta", lambda state, fn, *_: derived.delta(state, jax.jit(fn))
     )
     expected = getattr(fit, name)()
     assert_close((found.value, found.stderr), (expected.value, expected.stderr))
