@@ -18,8 +18,7 @@ from jarma.core._spec import layout
 
 from .options import MAX_VALUES, read_power
 from .roots import Roots, is_stationary
-from .uncertainty.derived import run_recursion
-from .uncertainty.model_functions import MAX_LAGS, autocorrelations
+from .uncertainty.derived import MAX_LAGS, autocorrelations, run_recursion
 
 
 def _checked(spec: Spec, params: Params, cure: str) -> Params:

@@ -10,7 +10,6 @@ import numpy as np
 from jarma._api.notes import require_estimate
 from jarma._api.options import MAX_STEPS_AHEAD, MAX_VALUES
 from jarma._api.state import Row, State
-from jarma._api.uncertainty.derived import SHOWN_ROWS
 from jarma._checks import whole_number
 from jarma._data import Series
 from jarma._engine.blocks import Block
@@ -18,7 +17,7 @@ from jarma._engine.boxcox import invert, inverted_moments
 from jarma._engine.prediction import forecast_block, paths_of, smooth_block
 from jarma._engine.settings import Point, Settings
 from jarma._engine.windows import Windows
-from jarma._show.report import Report, Shown, Table, number, report
+from jarma._show.report import SHOWN_ROWS, Report, Shown, Table, number, report
 from jarma._types import Frame, Regressors
 from jarma._warnings import warn
 

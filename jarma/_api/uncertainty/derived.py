@@ -18,7 +18,7 @@ from jarma._checks import normal_quantile, whole_number
 from jarma._data import make_frame
 from jarma._runtime.programs import precise
 from jarma._show.plot_inference import plot_band
-from jarma._show.report import Report, Shown, Table, number, report
+from jarma._show.report import SHOWN_ROWS, Report, Shown, Table, number, report
 from jarma._types import Axes, Frame
 from jarma.core import Params, Spec
 from jarma.core._recursion import polynomials
@@ -26,7 +26,6 @@ from jarma.core._recursion.arrays import Values, integrate, monic, resize
 from jarma.core._spec import layout
 
 ParamsFunction: TypeAlias = Callable[[Params], Any]
-SHOWN_ROWS = 25
 # A recursion of more turns than this, over all the parameters, is worth compiling.
 _MOST_PLAIN_TURNS = 20_000
 # An imaginary step whose square is lost in rounding, so the derivative that it gives is exact.

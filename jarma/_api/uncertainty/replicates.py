@@ -11,12 +11,12 @@ import numpy as np
 from jarma._checks import one_of, tails
 from jarma._runtime.programs import precise
 from jarma._show.plot_inference import plot_distributions
-from jarma._show.report import Report, ShownArray, Table, number, report
+from jarma._show.report import SHOWN_ROWS, Report, ShownArray, Table, number, report
 from jarma._types import Axes
 from jarma.core import Spec
 from jarma.core._spec import layout
 
-from .derived import SHOWN_ROWS, ParamsFunction, evaluated, plain
+from .derived import ParamsFunction, evaluated, plain
 
 _CHUNK = 2**16  # replicates that a function is vmapped over at once, which bounds the memory
 
