@@ -10,6 +10,7 @@ theme:
 nav:
   - Overview: index.md
   - Tutorial: tutorial.md
+  - The method: method.md
   - Guide:
       - Models: models.md
       - Data, dates and regressors: data.md

@@ -46,6 +46,15 @@ def test_inside_jit_fits_and_bootstraps():
     np.testing.assert_allclose(boot, stderr, rtol=0.2)
 
 
+def test_the_method_from_scratch_agrees_with_fit():
+    estimate, fitted, stderr, reported, boot = numbers_in(run_example("method.py")).reshape(4, 5).T
+    np.testing.assert_allclose([estimate, stderr], [fitted, reported], atol=2e-4)
+    # The large-sample errors of an ARMA(1,1). 200 replicates estimate one to about 5%.
+    phi, theta = estimate[:2]
+    expected = np.sqrt((1 - estimate[:2] ** 2) / 300) * (1 + phi * theta) / (phi + theta)
+    np.testing.assert_allclose(boot[:2], expected, rtol=0.15)
+
+
 def test_textbook_tables_are_complete():
     files = shared_path("data/hare.csv"), shared_path("data/oil.price.csv")
     hare, oil = run_example("textbook_tables.py", *files).split("IMA(1,1) for")

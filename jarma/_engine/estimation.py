@@ -12,8 +12,9 @@ import jax
 import numpy as np
 
 from jarma.core._fitting import search as rules
-from jarma.core._fitting.descent import SAME_PEAK, Descent, not_run
+from jarma.core._fitting.descent import not_run
 from jarma.core._fitting.finishing import Solution, finish, finish_descent
+from jarma.core._fitting.minimiser import SAME_PEAK, Descent
 from jarma.core._recursion.arrays import take
 from jarma.core._spec import layout
 from jarma.core._status import Status, Stop

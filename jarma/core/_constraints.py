@@ -10,8 +10,6 @@ first polynomial on that ray with a root on the unit circle.
 
 from __future__ import annotations
 
-from functools import partial
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -86,6 +84,7 @@ def _along_ray(centre: Array, move: Array, outward: bool) -> Array:
     return jnp.where(still, move, safe * scaled / length)
 
 
+@jax.jit(static_argnums=(0, 1))
 def _convert(model: Layout, outward: bool, vector: Array) -> Array:
     """The coefficients from their unbounded values, or `outward` from them to those."""
     columns = (model.split(a) for a in (model.free, model.held, styles_of(model, METHODS["uls"])))
@@ -100,11 +99,8 @@ def _convert(model: Layout, outward: bool, vector: Array) -> Array:
         else:
             own = sign * from_reflections(jnp.where(free, sign * _squash(own), 0))
         parts.append(own)
-    sigma2 = (jnp.log if outward else jnp.exp)(vector[-1:])
-    return jnp.concatenate([*parts, vector[model.n_arma : -1], sigma2])
-
-
-_converted = partial(jax.jit, static_argnums=(0, 1))(_convert)
+    sigma2 = (jnp.log if outward else jnp.exp)(vector[model.sigma2, None])
+    return jnp.concatenate([*parts, vector[model.effects], sigma2])
 
 
 def constrain(spec: Spec, free: Floats) -> Params:
@@ -123,7 +119,7 @@ def constrain(spec: Spec, free: Floats) -> Params:
     if given.shape != (len(spec.names),):
         raise ValueError(f"free must have an entry for each of {spec.names}; got {given.shape}.")
     vector = jnp.zeros(len(model.slots), given.dtype).at[np.flatnonzero(model.free)].set(given)
-    vector = _converted(model, False, vector)
+    vector = _convert(model, False, vector)
     return model.unpack(jnp.where(model.free, vector, model.held.astype(given.dtype)))
 
 
@@ -131,4 +127,4 @@ def unconstrain(spec: Spec, params: Params) -> Array:
     """The vector that `constrain` maps to `params`. A root on the circle gives a large entry."""
     model = layout(spec)
     vector = model.pack(params, jnp, jnp.result_type(params.sigma2, float))
-    return _converted(model, True, vector)[np.flatnonzero(model.free)]
+    return _convert(model, True, vector)[np.flatnonzero(model.free)]

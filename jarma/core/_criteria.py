@@ -19,7 +19,7 @@ def _penalty(name: str, parameters: Any, nobs: Any) -> np.ndarray:
 
 
 def criterion(name: str, loglik: Any, parameters: Any, nobs: Any) -> np.ndarray:
-    """`parameters` counts σ². An infinite penalty prevails over an infinite likelihood."""
+    """AIC, AICc or BIC. `parameters` counts σ². An infinite penalty beats an infinite loglik."""
     added = _penalty(name, parameters, nobs)
     endless = np.isinf(added) & ~np.isnan(loglik)
     return np.where(endless, np.inf, np.where(endless, 0, added) - 2 * loglik)

@@ -1,7 +1,8 @@
-"""Estimation as one pure function, differentiable in the data.
+"""Estimation as one pure function, differentiable in the data, and its vmapped bootstrap.
 
-A series is filled (`_filling`), standardised and checked (`_standardising`), searched (`_search`)
-and finished (`_finishing`). The batch engine takes the same steps with the same functions.
+A series is filled, standardised and checked (`_fitting/standardising.py`), searched
+(`_fitting/search.py`) and finished (`_fitting/finishing.py`). The batch engine takes the same steps
+with the same functions.
 """
 
 from __future__ import annotations
@@ -13,34 +14,27 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ._arguments import Floats, read_arguments
+from jarma._checks import whole_number
+
+from ._arguments import Floats, read_data, read_regressors, read_vector
+from ._fitting import search as rules
 from ._fitting.coordinates import BARRIERS, to_coefficients
 from ._fitting.descent import Descent, Optimizer, descend, launch, not_run, penalised
 from ._fitting.finishing import finish, finish_descent
-from ._fitting.search import (
-    TRIAL_ROUNDS,
-    Search,
-    best_of,
-    closing_round,
-    known_peak,
-    most_starts,
-    open_round,
-    starts_of,
-    survivor_round,
-    tolerance,
-    trial_round,
-)
+from ._fitting.search import Search
 from ._fitting.standardising import fault_of, fill, points_needed, standardise
 from ._fitting.starts import Correlations, correlations
 from ._methods import check_options
-from ._recursion.arrays import choose, solve
+from ._recursion.arrays import Values, choose, solve
 from ._recursion.problem import KernelConfig, Method, Problem, config_of
+from ._simulation import simulate
 from ._spec import Params, Spec, layout
 from ._status import Status, Stop
 
 # Derivatives are checked against differences of estimates, so the best descent goes on toward this
 # share of the usual tolerance, if it has so many evaluations to spare.
 _FINER, _SPARE_STEPS = 1e-3, 100
+MAX_REPLICATES = 10**8
 
 
 class Estimate(NamedTuple):
@@ -89,30 +83,57 @@ def estimate(
         >>> estimate(Spec((1, 0, 0)), nile()).params.ar.round(2)
         Array([0.51], dtype=float32)
     """
-    spec, series, rows, gaps = read_arguments(spec, y, exog, gaps)
+    spec, gaps, series, rows = read_data(spec, y, exog, gaps)
     row = check_options(spec, method, starts, optimizer, max_steps, gaps)
-    check_length(spec, row, series.size)
-    return estimate_checked(spec, row, gaps, starts, optimizer, max_steps, series, rows, None)
+    return _estimate(spec, row, gaps, (starts, optimizer, max_steps), series, rows, None)
 
 
-def check_length(spec: Spec, method: Method, length: int) -> None:
-    if length < (needed := points_needed(spec, method)):
-        raise ValueError(f"{spec} needs at least {needed} observations; y has {length}.")
-
-
-@jax.jit(static_argnums=range(6))
-def estimate_checked(
+def bootstrap(
     spec: Spec,
-    method: Method,
-    gaps: bool,
-    starts: int | None,
-    optimizer: Optimizer | None,
-    max_steps: int | None,
-    y: Array,
-    exog: Array,
-    guess: Array | None,
+    params: Params,
+    key: Array,
+    n: int,
+    replicates: int,
+    method: str = "ml",
+    exog: Floats | None = None,
 ) -> Estimate:
-    """`estimate` after its checks. A `guess` at the coefficients is the first start."""
+    """The parametric bootstrap: `simulate` series from the model, and refit each from `params`.
+
+    Args:
+        spec: The model.
+        params: The parameters to draw from. The dtype is that of their `sigma2`.
+        key: A JAX random key. Replicate i is drawn from `jax.random.fold_in(key, i)`.
+        n: The length of each series. Under `jit` it must be static.
+        replicates: How many series, vmapped together; also static.
+        method: The estimator.
+        exog: The regressors, with `n` rows.
+
+    Returns:
+        The estimates, with a leading axis. A replicate that did not converge has NaN `params`.
+    """
+    n, count = whole_number(n, "n", 1), whole_number(replicates, "replicates", 1, MAX_REPLICATES)
+    like = jnp.zeros(n, jnp.result_type(params.sigma2, float))
+    spec, rows = read_regressors(spec, exog, like)
+    row = check_options(spec, method)
+    guess = read_vector(spec, params, like)[layout(spec).coefficients]
+
+    def refit(number: Array) -> Estimate:
+        y = simulate(spec, params, jax.random.fold_in(key, number), n, rows.T)
+        result = _estimate(spec, row, False, (1, None, None), y, rows, guess)
+        converged = result.status <= Status.BOUNDARY.value
+        kept = jax.tree.map(lambda leaf: jnp.where(converged, leaf, jnp.nan), result.params)
+        return result._replace(params=kept)
+
+    return jax.vmap(refit)(jnp.arange(count, dtype=jnp.uint32))
+
+
+@jax.jit(static_argnums=range(4))
+def _estimate(
+    spec: Spec, method: Method, gaps: bool, options: tuple, y: Array, exog: Array, guess: Values
+) -> Estimate:
+    """`estimate`, with the `options` of its `Search`, and any `guess` at the coefficients."""
+    if y.size < (needed := points_needed(spec, method)):
+        raise ValueError(f"{spec} needs at least {needed} observations; y has {y.size}.")
     model, config = layout(spec), config_of(spec, method, gaps)
     filled = fill(model, y, exog, gaps)
     sample = standardise(spec, method, filled, gaps)
@@ -121,14 +142,13 @@ def estimate_checked(
         standard, status = method.formula(config, problem)
         solution = finish(model, sample.units, standard, status, jnp.nan * standard[-1])
     else:
-        search = Search(model, config, starts, optimizer, max_steps, guess is not None)
+        search = Search(model, config, *options)._replace(guessed=guess is not None)
         known = correlations(model, sample, filled.observed if gaps else None)
         best = _search(search, *lax.stop_gradient((problem, known, guess)))
-        solution = finish_descent(
-            model, config, problem, sample.units, _implicit(config, problem, best)
-        )
+        best = _implicit(config, problem, best)
+        solution = finish_descent(model, config, problem, sample.units, best)
         steps = jnp.where(sample.units.constant, 0, best.steps)
-    valid = fault_of(method, filled, sample, points_needed(spec, method)) == 0
+    valid = fault_of(method, filled, sample, needed) == 0
     status = jnp.where(valid, solution.status, Status.INVALID_INPUT.value)
     return Estimate(model.unpack(jnp.where(valid, solution.vector, jnp.nan)), status, steps)
 
@@ -137,19 +157,20 @@ def _search(search: Search, problem: Problem, known: Correlations, guess: Array 
     """The best descent. The rounds are the turns of one scan, so the minimiser is traced once."""
     config, dtype = search.config, problem.held.dtype
     # A series that gaps leave short may want more starts than its padded length would.
-    count = int(most_starts(search, len(problem.columns) if problem.gaps is None else 1))
+    count = int(rules.most_starts(search, len(problem.columns) if problem.gaps is None else 1))
 
-    def refining_round(search: Search, problem: Problem, known: object, descents: Descent) -> Array:
+    def refining_round(search: Search, problem: Problem, known: Values, descents: Descent) -> Array:
         stalled = jnp.full_like(descents.stop, Stop.STALLED.value)
         stop = jnp.where(descents.stop == Stop.GRADIENT.value, stalled, 0 * stalled)
-        budget = closing_round(search, problem, known, descents._replace(stop=stop))  # type: ignore[arg-type]
+        budget = rules.closing_round(search, problem, known, descents._replace(stop=stop))
         return jnp.where(budget > _SPARE_STEPS, budget, 0)
 
-    widening = [*[trial_round] * TRIAL_ROUNDS, survivor_round]
-    rounds = [open_round, *widening * (count > search.opening), closing_round, refining_round]
-    limits = [tolerance(dtype)] * len(rounds)
+    widening = [*[rules.trial_round] * rules.TRIAL_ROUNDS, rules.survivor_round]
+    widening *= count > search.opening
+    rounds = [rules.open_round, *widening, rules.closing_round, refining_round]
+    limits = [rules.tolerance(dtype)] * len(rounds)
     limits[-1] = max(_FINER * limits[-1], 100 * float(jnp.finfo(dtype).eps))
-    rules = [partial(rule, search, problem, known) for rule in dict.fromkeys(rounds)]
+    branches = [partial(rule, search, problem, known) for rule in dict.fromkeys(rounds)]
     which = jnp.array([list(dict.fromkeys(rounds)).index(rule) for rule in rounds], jnp.int32)
 
     def play(before: Descent, turn: tuple[Array, Array]) -> tuple[Descent, None]:
@@ -157,14 +178,13 @@ def _search(search: Search, problem: Problem, known: Correlations, guess: Array 
             run = partial(descend, config, search.optimizer, problem)
             return launch(config, problem, x, budget, turn[1], peak, run)
 
-        budget = lax.switch(turn[0], rules, before)
-        after = jax.vmap(one)(before.x, budget, known_peak(before, budget))
+        budget = lax.switch(turn[0], branches, before)
+        after = jax.vmap(one)(before.x, budget, rules.known_peak(before, budget))
         return choose(budget > 0, after._replace(steps=before.steps + after.steps), before), None
 
-    first = not_run(
-        starts_of(search, problem, known, guess, count), problem.free.size - config.n_arma
-    )
-    return best_of(lax.scan(play, first, (which, jnp.array(limits, dtype)))[0])
+    x = rules.starts_of(search, problem, known, guess, count)
+    first = not_run(x, problem.free.size - config.n_arma)
+    return rules.best_of(lax.scan(play, first, (which, jnp.array(limits, dtype)))[0])
 
 
 def _implicit(config: KernelConfig, problem: Problem, best: Descent) -> Descent:
@@ -193,8 +213,7 @@ def _at_optimum_jvp(config: KernelConfig, primals: tuple, tangents: tuple) -> tu
         return penalised(config, posed, point[:k], BARRIERS[-1], point[k:-1])[0]
 
     free, identity = jnp.append(problem.free, True), jnp.eye(point.size, dtype=point.dtype)
-    curvature = jnp.where(
-        free[:, None] & free[None], jax.jacfwd(gradient)(point, problem.columns), identity
-    )
+    curvature = jax.jacfwd(gradient)(point, problem.columns)
+    curvature = jnp.where(free[:, None] & free[None], curvature, identity)
     push = jax.jvp(partial(gradient, point), (problem.columns,), (tangents[0].columns,))[1]
     return point, -solve(curvature, jnp.where(free, push, 0))

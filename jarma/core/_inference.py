@@ -1,4 +1,4 @@
-"""The covariance of the estimates, and their derivatives in the data.
+"""Standard errors from `jax.hessian`, and the derivatives of the estimates in the data.
 
 All derivatives are with respect to the parameters as they are reported, σ² included, and not the
 minimiser's coordinates. The kernels, which take a config, a problem and a vector, are JAX functions
@@ -15,20 +15,23 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ._fitting.standardising import Units
+from ._arguments import Floats, read_arguments
+from ._fitting.standardising import Units, fill, standardise
+from ._methods import check_options
 from ._prediction import filter_series
-from ._recursion.arrays import Values, batch_first, batch_last, constant, namespace, sweep, take
+from ._recursion.arrays import Values, constant, namespace, sweep_each, take
 from ._recursion.likelihood import Sums
 from ._recursion.problem import (
     KernelConfig,
     Method,
     Problem,
+    config_of,
     deviations,
     objective,
     objective_of_sums,
     recursion,
 )
-from ._spec import Layout
+from ._spec import Layout, Params, Spec, layout
 
 Kernel = Callable[[KernelConfig, Problem, Array], Array]
 
@@ -80,9 +83,7 @@ def data_derivatives(config: KernelConfig, problem: Problem, vector: Array) -> A
     series, formula = problem.columns[:, -1], config.methods[0].formula
 
     def posed(series: Array) -> Problem:
-        return problem._replace(
-            columns=jnp.concatenate([problem.columns[:, :-1], series[:, None]], 1)
-        )
+        return problem._replace(columns=jnp.column_stack([problem.columns[:, :-1], series]))
 
     if formula is not None:
         return jax.jacrev(lambda series: formula(config, posed(series))[0])(series)
@@ -91,6 +92,7 @@ def data_derivatives(config: KernelConfig, problem: Problem, vector: Array) -> A
 
 
 def _both(mask: Values) -> Values:
+    """A mask of the slots as a mask of the matrix: true where row and column both are."""
     return mask[..., :, None] & mask[..., None, :]
 
 
@@ -111,8 +113,8 @@ def invert(matrix: Values, free: Values) -> tuple[Values, Values]:
     floor = np.full(size, least, matrix.dtype)
 
     def swept(kept: Values) -> tuple[Values, Values]:
-        result, pivots = sweep(batch_last(xp.where(_both(kept), scaled, 0)), 0, size, floor)
-        return batch_first(result), kept & (xp.moveaxis(pivots, 0, -1) == 0)
+        result, pivots = sweep_each(xp.where(_both(kept), scaled, 0), size, floor)
+        return result, kept & (pivots == 0)
 
     result, flat = swept(kept)
     if xp is jnp or flat.any():
@@ -157,6 +159,78 @@ def covariance_of(
 
 
 def stderr_of(covariance: Values) -> Values:
+    """The square roots of the diagonal of a covariance matrix."""
     xp, variances = namespace(covariance), abs(covariance.diagonal(0, -2, -1))
     plain = (variances > 0) & xp.isfinite(variances)  # elsewhere a root has no derivative
     return xp.where(plain, xp.sqrt(xp.where(plain, variances, 1)), variances)
+
+
+@jax.jit(static_argnums=range(4))
+def _covariance(
+    spec: Spec, method: Method, cov_type: str, gaps: bool, y: Array, exog: Array, vector: Array
+) -> Array:
+    model, config = layout(spec), config_of(spec, method, gaps)
+    problem, units, *_ = standardise(spec, method, fill(model, y, exog, gaps), gaps)
+    standard, free = units.standardise(model, vector), jnp.asarray(model.free)
+
+    def run(kernel: Kernel) -> Array:
+        return kernel(config, problem, standard)
+
+    matrix = covariance_of(model, method, cov_type, problem, units, free, run)
+    usable = jnp.isfinite(standard).all() & jnp.isfinite(problem.columns).all()
+    return jnp.where(vector[model.sigma2] == 0, 0, jnp.where(usable, matrix, jnp.nan))
+
+
+def covariance(
+    spec: Spec,
+    params: Params,
+    y: Floats,
+    exog: Floats | None = None,
+    method: str = "ml",
+    cov_type: str = "hessian",
+    *,
+    gaps: bool | None = None,
+) -> Array:
+    """The covariance of the free parameters, in the order of `spec.names`.
+
+    A parameter that the data do not determine has an infinite variance.
+
+    Args:
+        spec: The model.
+        params: The estimates.
+        y: The series, before differencing.
+        exog: The regressors, with a row for each value of `y`.
+        method: The estimator that gave `params`. The moments use Bartlett's formula.
+        cov_type: "hessian" for the inverse of `jax.hessian` of the objective, "opg" for that of
+            the outer product of gradients, or "sandwich".
+        gaps: Whether NaN in `y` marks a gap. By default `y` is inspected, which is impossible
+            while it is being traced: pass `gaps=True` there.
+    """
+    spec, gaps, *arrays = read_arguments(spec, params, y, exog, gaps)
+    row = check_options(spec, method, gaps=gaps, cov_type=cov_type)
+    matrix = _covariance(spec, row, cov_type, gaps, *arrays)
+    return matrix[np.ix_(layout(spec).free, layout(spec).free)]
+
+
+def stderr(
+    spec: Spec,
+    params: Params,
+    y: Floats,
+    exog: Floats | None = None,
+    method: str = "ml",
+    cov_type: str = "hessian",
+    *,
+    gaps: bool | None = None,
+) -> Params:
+    """The standard errors; 0 for a fixed parameter. The arguments are those of `covariance`.
+
+    Examples:
+        >>> from jarma.datasets import nile
+        >>> params = Params(ar=[0.506], mean=919.6, sigma2=21125.0)
+        >>> stderr(Spec((1, 0, 0)), params, nile()).ar.round(2)
+        Array([0.09], dtype=float32)
+    """
+    spec, gaps, *arrays = read_arguments(spec, params, y, exog, gaps)
+    row = check_options(spec, method, gaps=gaps, cov_type=cov_type)
+    matrix = _covariance(spec, row, cov_type, gaps, *arrays)
+    return layout(spec).unpack(stderr_of(matrix))

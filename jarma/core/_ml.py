@@ -5,22 +5,32 @@ S = z'Γ⁻¹z, the estimates maximise
 
     log L = -(n log 2πσ² + log det Γ + S/σ²)/2,        so that σ² = S/n.
 
-The error recursion gives S and det Γ when it starts from the stationary law. The AR part stays
-stationary, and the MA roots stay on or outside the unit circle.
+Γ is never formed. The error recursion of `_recursion/innovations.py`, started from the stationary
+distribution, gives errors e[t] and variances F[t], with S = Σ e[t]²/F[t] and det Γ = Π F[t]. The AR
+part stays stationary, and the MA roots stay on or outside the unit circle.
 """
 
 from __future__ import annotations
 
-from jax import Array
+from collections.abc import Callable
 
-from ._arguments import Floats, read_arguments, score
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.tree_util import Partial
+
+from ._arguments import Floats, read_arguments
+from ._fitting.standardising import fill, pose
+from ._recursion.arrays import difference
 from ._recursion.innovations import stationary_start
 from ._recursion.likelihood import Sums, gaussian
-from ._recursion.problem import Method
-from ._spec import Params, Spec
+from ._recursion.polynomials import is_stable
+from ._recursion.problem import Method, config_of, score_sums
+from ._spec import Params, Spec, layout
 
 
 def log_density(sigma2: Array, sums: Sums) -> Array:
+    """log L, from the sums of the error recursion."""
     return gaussian(sums.count, sums.squares, sums.log_determinant, sigma2)
 
 
@@ -30,6 +40,20 @@ def objective(sums: Sums, skipped: Array, sigma2: Array) -> Array:
 
 
 ML = Method("exact maximum likelihood", stationary_start, objective, exact=True, gaps=True)
+
+
+@jax.jit(static_argnums=(0, 1, 2))
+def of_exact_sums(
+    function: Callable, spec: Spec, gaps: bool, y: Array, exog: Array, vector: Array
+) -> Array:
+    """`function(σ², sums)` of the exact recursion, or NaN if the AR part is not stationary."""
+    model, filled = layout(spec), fill(layout(spec), y, exog, gaps)
+    problem = pose(spec, ML, filled, difference(filled.levels, model.difference_lags), gaps)
+    config, score = config_of(spec, ML, gaps), Partial(function, vector[model.sigma2])
+    coefficients, effects = vector[model.coefficients], vector[model.effects]
+    value = score_sums(config, problem, coefficients, effects, lambda _: score)[0]
+    ar, _, seasonal_ar, _ = model.split(vector)
+    return jnp.where(is_stable(-ar) & is_stable(-seasonal_ar), value, jnp.nan)
 
 
 def loglik(
@@ -51,4 +75,4 @@ def loglik(
         >>> round(float(loglik(Spec((1, 0, 0)), Params(ar=[0.5]), [2.0, 2.0, 3.0])), 3)
         -6.901
     """
-    return score(ML, log_density, read_arguments(spec, y, exog, gaps), params)
+    return of_exact_sums(log_density, *read_arguments(spec, params, y, exog, gaps))

@@ -9,7 +9,7 @@ those:
 3. σ² is its variance over 1 + Σθ².
 
 If there is no such model, the status is `NO_SOLUTION`. The orders p and q are the numbers of free
-slots, so one program serves all orders within a config.
+slots, so one program serves all orders that a `KernelConfig` has room for.
 """
 
 from __future__ import annotations
@@ -91,9 +91,8 @@ def formula(config: KernelConfig, problem: Problem) -> tuple[Array, Array]:
     z = jnp.where(counted, series - mean, 0)
     matched, status = _match(config, problem.free, lagged_products(z, n_arma + 1) / (n - 1))
     effects = pad(mean[None], config.n_arma - n_arma, problem.free.size - config.n_arma - 1)
-    vector = jnp.concatenate(
-        [matched[:-1], jnp.where(problem.free[n_arma:], effects, 0), matched[-1:]]
-    )
+    effects = jnp.where(problem.free[n_arma:], effects, 0)
+    vector = jnp.concatenate([matched[:-1], effects, matched[-1:]])
     # Without a mean, a constant series is not centred away, but it has no autocorrelations.
     flat = jnp.abs(z).max() < 64 * jnp.finfo(z.dtype).eps
     vector = jnp.where(flat, 0, jnp.where(status == Status.NO_SOLUTION.value, jnp.nan, vector))
@@ -101,7 +100,7 @@ def formula(config: KernelConfig, problem: Problem) -> tuple[Array, Array]:
 
 
 def covariance(config: KernelConfig, problem: Problem, vector: Array) -> Array:
-    """That of the vector: the covariance of the sample moments, carried through `_match`."""
+    """The covariance of the estimates: that of the sample moments, carried through `_match`."""
     p, k = config.sizes[0], sum(config.sizes[:2])
     ar, ma, sigma2 = -vector[:p], vector[p:k], vector[-1]
     # Bartlett's sums Σ γ(j) γ(j + lag) are the autocovariances of the model with both

@@ -15,8 +15,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jarma._checks import whole_number
+
+from ._arguments import Floats, read_arguments, read_regressors
 from ._css import start as conditional_start
 from ._fitting.standardising import FilledSeries, fill, gaps_of
+from ._methods import check_options
 from ._recursion.arrays import Values, constant, delay, difference, namespace, pad, resize
 from ._recursion.innovations import (
     FilterModel,
@@ -30,7 +34,7 @@ from ._recursion.innovations import (
 )
 from ._recursion.loops import compiled, scan, whole
 from ._recursion.polynomials import expand, to_reflections
-from ._spec import Layout
+from ._spec import Layout, Params, Spec, layout
 
 # Beyond this variance of the AR part, rounding would leave too little of the noise in the filter.
 _LARGEST_VARIANCE = {"float64": 1e11, "float32": 1e5}
@@ -59,12 +63,12 @@ class PredictionTask(NamedTuple):
 
 
 class Predictions(NamedTuple):
-    """For each time, from the observations before it; NaN where undefined.
+    """The prediction of each time from the observations before it; NaN where undefined.
 
     Attributes:
         values: The prediction of the series less the effect of its regressors.
         errors: The value less its prediction.
-        variances: Those of the errors, at unit noise; infinite where nothing determines the value.
+        variances: The errors' variances at unit noise; infinite where nothing determines a value.
     """
 
     values: Values
@@ -100,6 +104,7 @@ def filter_series(
 
 
 def _steps(lanes: int, task: PredictionTask, gains: bool) -> Innovation:
+    """Filter the series of a task, from a conditional or a stationary start as it asks."""
     ar = jnp.where(task.conditional, 0, task.ar)
     rules = conditional_start, stationary_start
     starts = (rule(ar, task.ma, task.ar_degree) for rule in rules)
@@ -116,7 +121,7 @@ def predict(lanes: int, task: PredictionTask) -> tuple[Array, Array]:
 
 
 def smooth(lanes: int, task: PredictionTask) -> tuple[Array, Array]:
-    """As `predict` at the gaps, but from all the observations: the fixed-interval smoother.
+    """The fixed-interval smoother: what `predict` gives at the gaps, from all the observations.
 
     Going backwards, r sums the later errors that bear on the state, and N is its variance. With c
     the covariance of a gap's error with the next state, the value moves by c'r from its prediction
@@ -135,10 +140,8 @@ def smooth(lanes: int, task: PredictionTask) -> tuple[Array, Array]:
         return (r, delay(delay(n, 1, 0), 1, 1) + edges + edges.T), smoothed
 
     def run(steps: Innovation, observed: Array, size: Array) -> tuple[Array, Array]:
-        last = (
-            jnp.zeros_like(steps.gains[0]),
-            jnp.zeros(steps.gains.shape[1:] * 2, steps.gains.dtype),
-        )
+        r = jnp.zeros_like(steps.gains[0])
+        last = r, jnp.zeros(r.shape * 2, r.dtype)
         return scan(back, last, (steps, observed), size, reverse=True)[1]
 
     steps = _steps(lanes, task, True)
@@ -164,19 +167,18 @@ def prediction_task(
 ) -> tuple[PredictionTask, FilledSeries]:
     """The task of filtering `x`, the series less the effect of its regressors.
 
-    A model with no stationary law starts conditionally, whatever `conditional` says.
+    A model that is not stationary starts conditionally, whatever `conditional` says.
     """
     xp, filled = namespace(vector, x), fill(model, x, x[..., None, :][..., :0, :])
     degree = max(model.ar_degree + model.startup, model.ma_degree, 1)
     ar, ma = expand(model.split(vector), model.period, degree)
-    mean = vector[..., model.n_arma, None]
+    mean = vector[..., model.mean, None]
     series = difference(filled.levels[..., 0, :], model.difference_lags) - mean
     size = xp.maximum(series.shape[-1] - filled.first, 0)
     conditional = ~is_stationary(model, vector) | conditional
     gaps, ar_degree = gaps_of(model, filled, degree), xp.full_like(size, model.ar_degree)
-    return PredictionTask(
-        resize(ar, degree), ma, series, gaps, size, ar_degree, conditional
-    ), filled
+    task = PredictionTask(resize(ar, degree), ma, series, gaps, size, ar_degree, conditional)
+    return task, filled
 
 
 def predictions(
@@ -190,9 +192,8 @@ def predictions(
     xp, (task, filled) = namespace(vector, x), prediction_task(model, vector, x, conditional)
     errors, variances = (pad(rows, model.startup, 0) for rows in run(task))
     times = constant(np.arange(x.shape[-1]), filled.first[..., None])
-    defined = (times >= model.startup + conditional * model.ar_degree) & (
-        filled.span[..., None] > 0
-    )
+    unpredicted = model.startup + conditional * model.ar_degree
+    defined = (times >= unpredicted) & (filled.span[..., None] > 0)
     finite = defined & xp.isfinite(variances)
     rows = [
         xp.where(finite, filled.levels[..., 0, :] - errors, np.nan),
@@ -204,3 +205,60 @@ def predictions(
     source = times - filled.first[..., None]
     moved = (xp.take_along_axis(row, xp.maximum(source, 0), -1) for row in rows)
     return Predictions(*(xp.where(source >= 0, row, np.nan) for row in moved))
+
+
+@jax.jit(static_argnums=(0, 1, 2))
+def _predictions(
+    spec: Spec, conditional: bool, steps: int, y: Array, exog: Array, vector: Array
+) -> Predictions:
+    """The predictions of `y` less the effect of its regressors, and of `steps` values after it."""
+    # A regressor need not be known at a gap, and must not bring NaN into a derivative there.
+    x = y - vector[layout(spec).exog] @ jnp.where(jnp.isnan(y)[None], 0, exog)
+    x = jnp.pad(x, (0, steps), constant_values=np.nan)
+    return predictions(layout(spec), vector, x, conditional, partial(predict, 0))
+
+
+def residuals(
+    spec: Spec, params: Params, y: Floats, exog: Floats | None = None, *, method: str = "ml"
+) -> Array:
+    """The one-step prediction errors, aligned with `y`.
+
+    They are NaN at gaps, which NaN in `y` marks, and at the values that differencing uses up. With
+    `method="css"` they are those of its recursion, and NaN at the values that it conditions on.
+    """
+    spec, _, *arrays = read_arguments(spec, params, y, exog, True)
+    return _predictions(spec, check_options(spec, method).conditional, 0, *arrays).errors
+
+
+def forecast(
+    spec: Spec,
+    params: Params,
+    y: Floats,
+    steps: int,
+    exog: Floats | None = None,
+    future_exog: Floats | None = None,
+) -> tuple[Array, Array]:
+    """The means of the next values and their exact standard errors, at the given parameters.
+
+    Args:
+        spec: The model.
+        params: The parameters.
+        y: The series, before differencing. NaN marks a gap.
+        steps: How many periods ahead. Under `jit` it must be static.
+        exog: The regressors, with a row for each value of `y`.
+        future_exog: The regressors, with a row for each step.
+
+    Examples:
+        >>> forecast(Spec((1, 0, 0)), Params(ar=[0.5]), [1.0, 3.0, 4.0], 2)[0]
+        Array([2., 1.], dtype=float32)
+    """
+    spec, _, series, rows, vector = read_arguments(spec, params, y, exog, True)
+    params, steps = layout(spec).unpack(vector), whole_number(steps, "steps", 1)
+    if (future_exog is None) != (not spec.exog):
+        raise ValueError(
+            f"The model has {len(spec.exog)} regressors. Pass future_exog, with a row for each "
+            "step, if and only if it has any."
+        )
+    effect = params.exog @ read_regressors(spec, future_exog, jnp.zeros(steps, series.dtype))[1]
+    values, _, variances = _predictions(spec, False, steps, series, rows, vector)
+    return values[-steps:] + effect, jnp.sqrt(params.sigma2 * variances[-steps:])

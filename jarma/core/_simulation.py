@@ -42,6 +42,7 @@ def presample(model: Layout) -> int:
 
 
 def filter_of(model: Layout, vector: Values, degree: int, stationary: bool = True) -> LinearFilter:
+    """The filter of a model's vector, with room for `degree` lags."""
     xp, p = namespace(vector), model.ar_degree
     ar, ma = expand(model.split(vector), model.period, degree)
     opening = np.diag(np.arange(degree) >= p * stationary).astype(vector.dtype)
@@ -91,9 +92,9 @@ def simulate(spec: Spec, params: Params, key: Array, n: int, exog: Floats | None
     spec, rows = read_regressors(spec, exog, like)
     model, vector = layout(spec), read_vector(spec, params, like)
     before, degree = presample(model), max(model.ar_degree, model.ma_degree, 1)
-    errors = jnp.sqrt(vector[-1]) * jax.random.normal(key, (n + before,), like.dtype)
-    differences = path(0, filter_of(model, vector, degree), errors)[before:] + vector[model.n_arma]
-    return integrate(differences, model.difference_lags) + vector[model.n_arma + 1 : -1] @ rows
+    errors = jnp.sqrt(vector[model.sigma2]) * jax.random.normal(key, (n + before,), like.dtype)
+    differences = path(0, filter_of(model, vector, degree), errors)[before:] + vector[model.mean]
+    return integrate(differences, model.difference_lags) + vector[model.exog] @ rows
 
 
 KINDS = ("parametric", "residual", "wild", "block")
@@ -128,6 +129,7 @@ def _positions(key: Array, source: BootstrapSource) -> Array:
 
 
 def _errors(kind: str, source: BootstrapSource, key: Array) -> Array:
+    """The errors of one replicate, before they are scaled."""
     if kind == "parametric":
         return jax.random.normal(key, source.scales.shape, source.scales.dtype)
     key, other = jax.random.split(key)
@@ -141,7 +143,10 @@ def _errors(kind: str, source: BootstrapSource, key: Array) -> Array:
 
 
 def replicate(lanes: int, kind: str, source: BootstrapSource, number: Array) -> Array:
-    """The differences less their mean and regressors, after the presample if the kind has one."""
+    """One replicate's differences less their mean and regressors, drawn from its number alone.
+
+    They follow the presample, if the kind has one.
+    """
     key = jax.random.fold_in(jax.random.wrap_key_data(source.seed, impl="threefry2x32"), number)
     if kind != "block":
         return path(lanes, source.model, source.scales * _errors(kind, source, key))

@@ -61,6 +61,7 @@ class Params(NamedTuple):
 def slot_names(
     order: Sequence[int], seasonal: Sequence[int], exog: Sequence[str]
 ) -> tuple[str, ...]:
+    """The name of each slot of a model's vector, fixed ones included."""
     pairs = zip(PREFIXES, (order[0], order[2], seasonal[0], seasonal[2]), strict=True)
     lags = [f"{prefix}{j + 1}" for prefix, size in pairs for j in range(size)]
     return (*lags, "mean", *exog, "sigma2")
@@ -71,7 +72,6 @@ def split(sizes: Sequence[int], vector: Numbers) -> tuple[Numbers, ...]:
     return tuple(vector[..., a:b] for a, b in pairwise([0, *accumulate(sizes)]))
 
 
-@dataclass(frozen=True, eq=False)
 class Layout:
     """The slots of a model's vector, and the sizes that follow from its orders.
 
@@ -86,85 +86,46 @@ class Layout:
         slots: The name of each slot.
         free: Which slots are estimated.
         held: The vector of fixed values, with 0 in the free slots.
+        coefficients: The slots of the AR and MA coefficients, seasonal ones included.
+        mean: The slot of the mean.
+        exog: The slots of the regressors' effects.
+        effects: The slots of the mean and the regressors' effects.
+        sigma2: The slot of σ².
     """
 
-    sizes: tuple[int, int, int, int]
-    n_arma: int
-    period: int
-    ar_degree: int
-    ma_degree: int
-    difference_lags: tuple[int, ...]
-    startup: int
-    slots: tuple[str, ...]
-    free: np.ndarray
-    held: np.ndarray
-
-    @classmethod
-    def of(
-        cls,
-        order: Sequence[int],
-        seasonal: Sequence[int],
-        mean: bool,
-        exog: Sequence[str],
-        fixed: Mapping[str, float],
-    ) -> Layout:
-        (p, d, q), (sp, sd, sq), s = order, seasonal[:3], max(seasonal[3], 1)
-        slots, lags = slot_names(order, seasonal, exog), (1,) * d + (s,) * sd
-        return cls(
-            sizes=(p, q, sp, sq),
-            n_arma=p + q + sp + sq,
-            period=s,
-            ar_degree=p + s * sp,
-            ma_degree=q + s * sq,
-            difference_lags=lags,
-            startup=sum(lags),
-            slots=slots,
-            free=np.array([name not in fixed and (mean or name != "mean") for name in slots]),
-            held=np.array([fixed.get(name, 0.0) for name in slots]),
-        )
+    def __init__(self, spec: Spec) -> None:
+        (p, d, q), (sp, sd, sq, s), fixed = spec.order, spec.seasonal, dict(spec.fixed)
+        self.sizes, self.n_arma, self.period = (p, q, sp, sq), p + q + sp + sq, max(s, 1)
+        self.ar_degree, self.ma_degree = p + s * sp, q + s * sq
+        self.difference_lags, self.startup = (1,) * d + (s,) * sd, d + s * sd
+        self.slots = slot_names(spec.order, spec.seasonal, spec.exog)
+        self.mean, self.sigma2 = self.n_arma, len(self.slots) - 1
+        self.coefficients = slice(self.n_arma)
+        self.effects, self.exog = slice(self.mean, self.sigma2), slice(self.mean + 1, self.sigma2)
+        self.held = np.array([fixed.get(name, 0.0) for name in self.slots])
+        self.free = np.array([name not in fixed for name in self.slots])
+        self.free[self.mean] &= spec.mean
 
     @property
-    def coefficients(self) -> slice:
-        """The slots of the AR and MA coefficients, seasonal ones included."""
-        return slice(self.n_arma)
-
-    @property
-    def mean(self) -> int:
-        """The slot of the mean."""
-        return self.n_arma
-
-    @property
-    def exog(self) -> slice:
-        """The slots of the regressors' effects."""
-        return slice(self.n_arma + 1, len(self.slots) - 1)
-
-    @property
-    def effects(self) -> slice:
-        """The slots of the mean and the regressors' effects."""
-        return slice(self.n_arma, len(self.slots) - 1)
-
-    @property
-    def sigma2(self) -> int:
-        """The slot of σ²."""
-        return len(self.slots) - 1
+    def free_sizes(self) -> list[int]:
+        """How many coefficients of each of the four polynomials are estimated."""
+        return [int(part.sum()) for part in self.split(self.free)]
 
     def split(self, vector: Numbers) -> tuple[Numbers, ...]:
         """The four polynomials' coefficients, from the front of the last axis."""
         return split(self.sizes, vector)
 
-    def unpack(self, vector: np.ndarray | Array) -> Params:
+    def unpack(self, vector: Any) -> Params:
         """The `Params` of vectors that run along the last axis."""
-        ar, ma, seasonal_ar, seasonal_ma = split(self.sizes, vector)  # type: ignore[type-var]
-        k = self.n_arma
-        mean, exog, sigma2 = vector[..., k][()], vector[..., k + 1 : -1], vector[..., -1][()]
-        return Params(ar, ma, seasonal_ar, seasonal_ma, mean, exog, sigma2)
+        rest = (vector[..., slots][()] for slots in (self.mean, self.exog, self.sigma2))
+        return Params(*self.split(vector), *rest)
 
     def pack(self, params: Params, xp: ModuleType = np, dtype: DTypeLike = np.float64) -> Any:
         """The vector of one `Params`, as an array of `xp`: NumPy or `jax.numpy`."""
         if not isinstance(params, Params):
             raise TypeError(f"params must be a jarma.Params; got {type(params).__name__}.")
         parts = [xp.asarray(part, dtype).reshape(-1) for part in params]
-        sizes = (*self.sizes, 1, len(self.slots) - self.n_arma - 2, 1)
+        sizes = (*self.sizes, 1, len(self.slots[self.exog]), 1)
         for field, part, size in zip(Params._fields, parts, sizes, strict=True):
             if part.size != size:
                 raise ValueError(f"params.{field} has {part.size} values; the model needs {size}.")
@@ -237,7 +198,7 @@ class Spec:
 
     @cached_property
     def _layout(self) -> Layout:
-        return Layout.of(self.order, self.seasonal, self.mean, self.exog, dict(self.fixed))
+        return Layout(self)
 
 
 def layout(spec: Spec) -> Layout:
@@ -246,7 +207,7 @@ def layout(spec: Spec) -> Layout:
 
 
 def holding(spec: Spec, name: str, value: float) -> Spec:
-    """The same model with one more parameter fixed."""
+    """The spec with one more parameter held at a value."""
     return Spec(spec.order, spec.seasonal, spec.mean, spec.exog, [*spec.fixed, (name, value)])
 
 
@@ -276,14 +237,11 @@ def _orders(order: Any, seasonal: Any) -> tuple[Any, Any]:
         seasonal = (0, 0, 0, 0)
     elif s < 2:
         raise ValueError(f"The period s in seasonal=(P, D, Q, s) must be 2 or more; got {s}.")
+    longest = max(p + d + s * (sp + sd), q + s * sq)
     for what, value, limit in (
         ("an AR or MA order", max(p, q, sp, sq), MAX_ORDER),
         ("d + D", d + sd, MAX_DIFFERENCES),
-        (
-            "the longest lag, p + d + s(P + D) or q + sQ,",
-            max(p + d + s * (sp + sd), q + s * sq),
-            MAX_LAG,
-        ),
+        ("the longest lag, p + d + s(P + D) or q + sQ,", longest, MAX_LAG),
     ):
         if value > limit:
             raise ValueError(

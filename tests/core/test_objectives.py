@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from jax.flatten_util import ravel_pytree
 
+import jarma
 from jarma import core
 from jarma.core import Params, Spec
 
@@ -51,11 +52,27 @@ def test_gaps_anywhere_are_exact(spec):
         assert core.loglik(spec, params, y, exog) == pytest.approx(exact, rel=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore::jarma.FitWarning")
+@pytest.mark.parametrize("spec", [SPECS[1], SPECS[4], SPECS[5]], ids=str)
+def test_the_general_recursion_of_a_fit_matches_the_plain_scan(spec):
+    _, y, exog = case(spec, 0)
+    fit = jarma.fit(y, spec.order, seasonal=spec.seasonal, mean=spec.mean, exog=exog, method="css")
+    errors = fit.residuals[~np.isnan(fit.residuals)]
+    plain, slope = jax.value_and_grad(core.css, 1)(spec, fit.params, y, exog)
+    assert plain == pytest.approx(fit.params.sigma2 * len(errors), rel=1e-10)
+    assert plain == pytest.approx(errors @ errors, rel=1e-10)
+    scaled = core.conditional_loglik(spec, fit.params, y, exog) * fit.nobs / len(errors)
+    assert scaled == pytest.approx(fit.loglik, rel=1e-10)
+    if fit.status == jarma.Status.CONVERGED:
+        np.testing.assert_allclose(np.hstack(slope) / plain, 0, atol=1e-5)
+
+
 def test_constant_polynomials_compile_inside_jit():
     """An AR model has an MA polynomial of zeros, which the compiler sees as a constant."""
     y, spec = np.random.default_rng(0).normal(size=30), Spec((1, 0, 0), mean=False)
-    slope = jax.jit(jax.grad(lambda ar: core.css(spec, Params(ar=ar), y)))(jnp.array([0.5]))
-    assert slope[0] == pytest.approx(-2 * (y[1:] - 0.5 * y[:-1]) @ y[:-1], rel=1e-9)
+    slope = jax.jit(jax.grad(lambda ar: core.uss(spec, Params(ar=ar), y)))(jnp.array([0.5]))
+    expected = -2 * (y[1:] - 0.5 * y[:-1]) @ y[:-1] - y[0] ** 2
+    assert slope[0] == pytest.approx(expected, rel=1e-9)
 
 
 def test_series_shorter_than_the_ar_polynomial():

@@ -24,16 +24,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._recursion.arrays import (
-    Values,
-    batch_first,
-    batch_last,
-    constant,
-    join,
-    namespace,
-    resize,
-    sweep,
-)
+from .._recursion.arrays import Values, constant, join, namespace, resize, sweep_each
 from .._recursion.polynomials import SIGNS, from_reflections, to_reflections
 from .._recursion.problem import KernelConfig, Problem, Style
 from .._spec import split
@@ -46,6 +37,12 @@ CREST, FOLD = math.pi / 2, 1.3
 _START_LIMITS = (0.9999, 0.97)
 # Added to the information, so that roots that cancel do not ask for an endless first step.
 _RIDGE = 0.01
+
+
+def for_each_start(problem: Problem) -> Problem:
+    """The problem with one more axis in its description of the model, to broadcast over starts."""
+    styles, free, held = (a[..., None, :] for a in (problem.styles, problem.free, problem.held))
+    return problem._replace(styles=styles, free=free, held=held)
 
 
 def _signs(config: KernelConfig, like: Values) -> Values:
@@ -66,23 +63,24 @@ def _each_polynomial(
 
 
 def _wave(angle: Values | float) -> Values:
+    """The cubic that rises like a sine from 0 at 0 to 1 at `CREST`."""
     u = angle / CREST
     return u * (1.5 - 0.5 * u * u)  # type: ignore[return-value]
 
 
-def angle_range(config: KernelConfig, problem: Problem) -> Values:
+def angle_range(problem: Problem) -> Values:
     """For each coordinate, the angle at which the boundary is reached."""
     folded = problem.styles == Style.FOLDED.value
     return namespace(folded).where(folded, FOLD, CREST).astype(problem.held.dtype)
 
 
-def is_angular(config: KernelConfig, problem: Problem) -> Values:
+def is_angular(problem: Problem) -> Values:
     return problem.styles <= Style.FOLDED.value
 
 
-def folded_angles(config: KernelConfig, problem: Problem, x: Values) -> Values:
-    """The same point, with each angle reflected into its range."""
-    xp, edge = namespace(x), angle_range(config, problem)
+def folded_angles(problem: Problem, x: Values) -> Values:
+    """The point `x`, with each angle reflected into its range."""
+    xp, edge = namespace(x), angle_range(problem)
     turns = xp.round(x / (2 * edge))
     return (x - 2 * edge * turns) * (1 - 2 * turns + 4 * xp.floor(turns / 2))
 
@@ -92,35 +90,35 @@ def _reflections(config: KernelConfig, problem: Problem, x: Values) -> Values:
     xp = namespace(x)
     # An AR root stops just short of the circle, where the variance still fits in a float.
     height = xp.where(_signs(config, x) < 0, 1 - float(np.finfo(x.dtype).eps) ** 0.625, 1)
-    k = _wave(folded_angles(config, problem, x)) / _wave(angle_range(config, problem))
-    moving = is_angular(config, problem) & problem.free[..., : config.n_arma]
+    k = _wave(folded_angles(problem, x)) / _wave(angle_range(problem))
+    moving = is_angular(problem) & problem.free[..., : config.n_arma]
     return xp.where(moving, k * height.astype(x.dtype), 0)
 
 
 def to_coefficients(config: KernelConfig, problem: Problem, x: Values) -> Values:
+    """The AR and MA coefficients that the coordinates `x` stand for, fixed ones included."""
     xp = namespace(x)
     angular = _each_polynomial(config, from_reflections, _reflections(config, problem, x))
     direct = xp.where(problem.free[..., : config.n_arma], x, problem.held)
-    return xp.where(is_angular(config, problem), _signs(config, x) * angular, direct)
+    return xp.where(is_angular(problem), _signs(config, x) * angular, direct)
 
 
 def to_coordinates(
     config: KernelConfig, problem: Problem, coefficients: Values, near_edge: bool = False
 ) -> Values:
-    """A start at the given coefficients, or at admissible ones near them.
+    """The coordinates of a start at the given coefficients, or at admissible ones near them.
 
     It keeps its distance from the boundary, unless it is meant to be `near_edge`.
     """
-    largest = (
-        (1 - float(np.finfo(coefficients.dtype).eps) ** 0.6,) * 2 if near_edge else _START_LIMITS
-    )
+    edge = 1 - float(np.finfo(coefficients.dtype).eps) ** 0.6
+    largest = (edge, edge) if near_edge else _START_LIMITS
     xp, signs = namespace(coefficients), _signs(config, coefficients)
     limits = np.where(signs < 0, *largest).astype(coefficients.dtype)
     rows = [largest[i % 2] for i, size in enumerate(config.sizes) if size > 1]
     row_limits = constant(rows, coefficients)[..., None]
     k = _each_polynomial(config, lambda c: to_reflections(c, row_limits), signs * coefficients)
-    wave = xp.clip(k, -limits, limits) * _wave(angle_range(config, problem))
-    x = xp.where(is_angular(config, problem), 2 * CREST * xp.sin(xp.arcsin(wave) / 3), coefficients)
+    wave = xp.clip(k, -limits, limits) * _wave(angle_range(problem))
+    x = xp.where(is_angular(problem), 2 * CREST * xp.sin(xp.arcsin(wave) / 3), coefficients)
     return xp.where(xp.isfinite(x) & problem.free[..., : config.n_arma], x, 0)
 
 
@@ -154,14 +152,11 @@ def nearness(config: KernelConfig, problem: Problem, x: Values) -> tuple[Values,
     its polynomial ten times as far away.
     """
     xp, eps = namespace(x), float(np.finfo(x.dtype).eps)
-    k, close = (
-        _reflections(config, problem, x),
-        np.where(_signs(config, x) < 0, eps**0.5, eps**0.32),
-    )
-    close = 2 * close.astype(x.dtype)
+    k = _reflections(config, problem, x)
+    close = 2 * np.where(_signs(config, x) < 0, eps**0.5, eps**0.32).astype(x.dtype)
     if config.walled:
         k = k + xp.clip(_walled_reflections(config, problem, x), -1, 1)
-        close = xp.where(is_angular(config, problem), close, 10 * close)
+        close = xp.where(is_angular(problem), close, 10 * close)
     room = (1 - k) * (1 + k)
     products = xp.stack([part.prod(-1) for part in split(config.sizes, room)], -1)
     return (room < close).any(-1), (products < eps**0.3).any(-1)
@@ -188,16 +183,12 @@ def inverse_information(config: KernelConfig, problem: Problem, x: Values) -> Va
     # The map to the coefficients is so smooth that a difference is as good as its derivative.
     h, lead = float(np.finfo(x.dtype).eps) ** 0.4, [1] * len(batch)
     moved = x[..., None, :] + h * np.eye(k + 1, k, -1, x.dtype).reshape(*lead, k + 1, k)
-    repeated = problem._replace(
-        **{name: getattr(problem, name)[..., None, :] for name in ("styles", "free", "held")}
-    )
-    coefficients = to_coefficients(config, repeated, moved)
+    coefficients = to_coefficients(config, for_each_start(problem), moved)
     slopes = (coefficients[..., 1:, :] - coefficients[..., :1, :]) / h
     scores: list[Values] = []
     waves = _fourier_basis(max(config.sizes)).astype(x.dtype)
-    for sign, own, slope in zip(
-        SIGNS, *(split(config.sizes, a) for a in (coefficients[..., 0, :], slopes)), strict=True
-    ):
+    parts = (split(config.sizes, a) for a in (coefficients[..., 0, :], slopes))
+    for sign, own, slope in zip(SIGNS, *parts, strict=True):
         if size := own.shape[-1]:
             cos, sin = waves[:, :size]
             real, imaginary = 1 + sign * own @ cos, sign * own @ sin
@@ -205,13 +196,12 @@ def inverse_information(config: KernelConfig, problem: Problem, x: Values) -> Va
             first = sum(config.sizes[: len(scores)])
             rows = slope[..., first : first + size, :].reshape(-1, size)
             cos, sin = ((rows @ wave).reshape(*batch, size, -1) for wave in (cos, sin))
-            scores.append(
-                cos * (real / gain)[..., None, :] + sin * (imaginary / gain)[..., None, :]
-            )
+            real, imaginary = (real / gain)[..., None, :], (imaginary / gain)[..., None, :]
+            scores.append(cos * real + sin * imaginary)
         else:
             scores.append(xp.zeros((*batch, 0, waves.shape[-1]), x.dtype))
     score, seasonal = xp.concatenate(scores, -2), np.arange(k) >= sum(config.sizes[:2])
     weights = (2 / waves.shape[-1] * (seasonal == seasonal[:, None])).astype(x.dtype)
     ridge = _RIDGE * np.eye(k, dtype=x.dtype)
     information = score @ score.mT * weights.reshape(*lead, k, k) + ridge.reshape(*lead, k, k)
-    return -batch_first(sweep(batch_last(information), 0, k)[0])
+    return -sweep_each(information, k)[0]

@@ -23,8 +23,8 @@ class Solution(NamedTuple):
     """An estimate in the caller's units.
 
     Attributes:
-        vector: NaN if there is none.
-        loglik: The exact one, or a conditional method's own. NaN if it was not computed.
+        vector: The estimates; NaN if there are none.
+        loglik: The log-likelihood: exact, or conditional under CSS. NaN if it was not computed.
         status: A `Status`.
     """
 
@@ -71,18 +71,17 @@ def finish(
     vector = units.restore(model, standard)
     exact = (status == Status.DEGENERATE.value) | (xp.sqrt(vector[..., -1]) <= units.rounding / 8)
     exact = (exact & ~xp.isnan(standard[..., -1])) | unvarying
-    is_variance = constant(np.arange(len(model.slots)), status[..., None]) == len(model.slots) - 1
+    is_variance = constant(np.arange(len(model.slots)), status[..., None]) == model.sigma2
     vector = xp.where(exact[..., None] & is_variance, 0, vector)
-    return Solution(
-        xp.where(xp.isnan(standard[..., -1:]), np.nan, vector),
-        xp.where(exact, np.inf, loglik),
-        xp.where(exact, Status.DEGENERATE.value, status),
-    )
+    vector = xp.where(xp.isnan(standard[..., -1:]), np.nan, vector)
+    status = xp.where(exact, Status.DEGENERATE.value, status)
+    return Solution(vector, xp.where(exact, np.inf, loglik), status)
 
 
 def finish_descent(
     model: Layout, config: KernelConfig, problem: Problem, units: Units, descent: Descent
 ) -> Solution:
+    """The estimates, log-likelihood and status at the end of a descent."""
     sums, standard = descent.sums, standard_vector(descent)
     # A conditional method reports its density scaled up to all n terms, as its objective is.
     n = sums.count + problem.ar_degree.astype(standard.dtype) * int(config.methods[0].conditional)

@@ -16,17 +16,11 @@ import jax
 import numpy as np
 
 from .._recursion.arrays import Values, choose, constant, namespace
-from .._recursion.problem import KernelConfig, Problem, styles_of
+from .._recursion.problem import KernelConfig, Problem
 from .._spec import Layout
 from .._status import Stop
-from .coordinates import (
-    angle_range,
-    folded_angles,
-    inverse_information,
-    is_angular,
-    to_coordinates,
-)
-from .descent import SAME_PEAK, Descent, Optimizer
+from .coordinates import angle_range, folded_angles, inverse_information, is_angular, to_coordinates
+from .minimiser import SAME_PEAK, Descent, Optimizer
 from .starts import Correlations, further_starts, informed_start
 
 # Starts times length, for the smallest models, beyond which the number of starts is cut.
@@ -38,7 +32,7 @@ _SURVIVORS = 6
 # A series in doubt has a round of trials for each degree of it: slight, a rival, and grave. Then
 # the survivors go on. Every search ends with the closing round.
 TRIAL_ROUNDS = 3
-# The limits on `Evidence`. Among 4,000 real and simulated series, the first start missed the
+# The limits on `evidence`. Among 4,000 real and simulated series, the first start missed the
 # highest peak of one that was inside all three, and of a third of those that were blunt.
 _SHARP, _BLUNT, _CLEAR_OF_EDGE, _MISFIT = 36, 16, 4, 3
 # The starts added in slight doubt, and once they find a rival: enough to take in every notch.
@@ -55,7 +49,7 @@ class Search(NamedTuple):
 
     Attributes:
         model: The layout of the model.
-        config: Its config.
+        config: What is compiled in for it.
         starts: How many starts to run, or None for as many as the series needs.
         optimizer: The caller's optimiser, or None.
         max_steps: The caller's limit on the evaluations of one descent, or None.
@@ -82,11 +76,12 @@ class Search(NamedTuple):
 
     @property
     def movable(self) -> bool:
-        return bool(self.model.free[: self.model.n_arma].any())
+        """Whether any AR or MA coefficient is free."""
+        return any(self.model.free_sizes)
 
 
 def tolerance(dtype: np.typing.DTypeLike) -> float:
-    """On the gradient for one observation. It leaves an error far below any standard error."""
+    """The limit on the gradient for one observation, far below any standard error."""
     return max(1e-7, 100 * float(np.finfo(dtype).eps))
 
 
@@ -95,7 +90,7 @@ def most_starts(search: Search, length: Values | int) -> Values:
     xp, model = namespace(length), search.model
     if search.starts is not None or not search.movable:
         return xp.full_like(length, (search.starts or 1) if search.movable else 1)
-    p, q, sp, sq = (int(part.sum()) for part in model.split(model.free))
+    p, q, sp, sq = model.free_sizes
     wanted = min(4 * (p + q + sp + sq), 24) if q + sq else 4
     if (p and q) or (sp and sq):
         wanted = min(16 * 2 ** (p + q + sp + sq - 2), 128)
@@ -115,21 +110,19 @@ def starts_of(
         parts.insert(0, choose(xp.isnan(guess).any(-1), parts[0], near))
     parts = [part[..., None, :] for part in parts[:count]]
     if count > len(parts):
-        styles = styles_of(model, config.methods[0])
-        parts.append(further_starts(model, config, problem, known, styles, count - len(parts)))
+        parts.append(further_starts(model, config, problem, known, count - len(parts)))
     return xp.concatenate(parts, -2)
 
 
 def _slots(descents: Descent) -> Values:
+    """The position of each start in its row."""
     return constant(np.arange(descents.steps.shape[-1]), descents.steps)
 
 
 def merit(descents: Descent) -> Values:
     """What descents are ranked by, the lowest first. A tie within rounding goes to the first."""
     slack = max(1e-11, 100 * float(np.finfo(descents.value.dtype).eps))
-    return descents.value - constant(
-        slack * (np.arange(descents.value.shape[-1]) == 0), descents.value
-    )
+    return descents.value - constant(slack * np.eye(1, descents.value.shape[-1])[0], descents.value)
 
 
 def pick(descents: Descent, which: Values) -> Descent:
@@ -143,40 +136,32 @@ def pick(descents: Descent, which: Values) -> Descent:
 
 
 def best_of(descents: Descent) -> Descent:
+    """The best descent of each row."""
     axes = descents.value.ndim - 1
     if descents.value.shape[-1] > 1:
         descents = pick(descents, merit(descents).argmin(-1)[..., None])
     return jax.tree.map(lambda leaf: leaf[(slice(None),) * axes + (0,)], descents)
 
 
-class Evidence(NamedTuple):
+def evidence(config: KernelConfig, problem: Problem, known: Correlations, best: Descent) -> tuple:
     """What one optimum says about the chance of a higher one.
 
-    Attributes:
+    Returns:
         sharpness: One over the largest variance of a coordinate. Roots that cancel make it small.
         edge: How many standard errors the nearest coordinate is from the boundary.
         misfit: How much better a long autoregression fits: its likelihood ratio against the model,
             in standard deviations of that ratio. What the model misses, another peak may fit.
     """
-
-    sharpness: Values
-    edge: Values
-    misfit: Values
-
-
-def evidence(
-    config: KernelConfig, problem: Problem, known: Correlations, best: Descent
-) -> Evidence:
     xp, n, free = namespace(best.x), best.sums.count, problem.free[..., : config.n_arma]
     variances = xp.where(free, inverse_information(config, problem, best.x).diagonal(0, -2, -1), 0)
     variances = variances / n[..., None]
-    room = angle_range(config, problem) - abs(folded_angles(config, problem, best.x))
-    edge = xp.where(free & is_angular(config, problem), room / xp.sqrt(variances), np.inf)
+    room = angle_range(problem) - abs(folded_angles(problem, best.x))
+    edge = xp.where(free & is_angular(problem), room / xp.sqrt(variances), np.inf)
     unexplained = xp.maximum(known.with_errors[..., 0], 1e-9)
     ratio = n * xp.log(best.sums.squares / n / (known.variance * unexplained))
     spare = xp.maximum(known.order.astype(n.dtype) - free.sum(-1).astype(n.dtype), 1)
     noise = 2 * spare + _GAP_NOISE * n * known.lost / unexplained**2
-    return Evidence(1 / variances.max(-1), edge.min(-1), (ratio - spare) / xp.sqrt(noise))
+    return 1 / variances.max(-1), edge.min(-1), (ratio - spare) / xp.sqrt(noise)
 
 
 def starts_wanted(
@@ -192,7 +177,7 @@ def starts_wanted(
     if search.starts is not None or not search.movable:
         return most
     best, model = best_of(descents), search.model
-    p, q, sp, sq = (int(part.sum()) for part in model.split(model.free))
+    p, q, sp, sq = model.free_sizes
     grave = best.stop != Stop.GRADIENT.value
     if not q + sq:
         # A plain autoregression has one peak. Gaps, two factors or regressors can give it more.
@@ -244,16 +229,14 @@ def closing_round(
     xp, stop = namespace(descents.x), descents.stop
     best = _slots(descents) == merit(descents).argmin(-1)[..., None].astype(np.int32)
     stalled = (stop == Stop.STALLED.value) & (search.optimizer is None)
-    return xp.where(
-        best & (stalled | (stop == Stop.BUDGET.value)), search.budget - descents.steps, 0
-    )
+    unfinished = stalled | (stop == Stop.BUDGET.value)
+    return xp.where(best & unfinished, search.budget - descents.steps, 0)
 
 
 def known_peak(descents: Descent, budget: Values) -> Values:
     """`DescentTask.known` of each descent: the best peak of its row, once that has settled."""
     xp, best = namespace(descents.x), best_of(descents)
     peak = xp.concatenate([best.coefficients, best.value[..., None]], -1)[..., None, :]
-    settled = (best.stop == Stop.GRADIENT.value)[..., None] & (
-        descents.value > best.value[..., None]
-    )
-    return xp.where((settled & (budget > 0))[..., None], peak, np.nan)
+    settled = (best.stop == Stop.GRADIENT.value)[..., None]
+    behind = (descents.value > best.value[..., None]) & (budget > 0)
+    return xp.where((settled & behind)[..., None], peak, np.nan)

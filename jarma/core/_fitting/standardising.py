@@ -20,14 +20,12 @@ from jax import lax
 
 from .._recursion.arrays import (
     Values,
-    batch_first,
-    batch_last,
     constant,
     difference,
     integrate,
     namespace,
     resize,
-    sweep,
+    sweep_each,
 )
 from .._recursion.innovations import Gaps
 from .._recursion.polynomials import times_differences
@@ -61,15 +59,15 @@ def _at(levels: Values, times: Values) -> Values:
 
 
 def _interpolated(levels: Values, observed: Values) -> Values:
+    """The levels with a straight line across each gap, and the nearest value at the ends."""
     xp, last = namespace(levels, observed), observed.shape[-1] - 1
     times = constant(np.arange(last + 1), observed.astype(np.int32))
     before = _running_maximum(xp.where(observed, times, -1))
     after = last - _running_maximum(xp.where(observed[..., ::-1], times, -1))[..., ::-1]
     before = xp.minimum(xp.where(before < 0, after, before), last)
     after = xp.where(after > last, before, after)
-    share = (times - before).astype(levels.dtype) / xp.maximum(after - before, 1).astype(
-        levels.dtype
-    )
+    width = xp.maximum(after - before, 1).astype(levels.dtype)
+    share = (times - before).astype(levels.dtype) / width
     low = _at(levels, before)
     return low + share[..., None, :] * (_at(levels, after) - low)
 
@@ -86,7 +84,7 @@ def _seasonal_part(model: Layout, rows: Values, observed: Values) -> Values:
     basis = xp.broadcast_to(basis, (*rows.shape[:-2], *basis.shape[-2:]))
     both = xp.where(observed[..., None, :], xp.concatenate([basis, rows], -2), 0)
     floor = np.full(count, np.finfo(rows.dtype).eps ** 0.6, rows.dtype)
-    swept = batch_first(sweep(batch_last(both @ both.mT), 0, count, floor)[0])
+    swept = sweep_each(both @ both.mT, count, floor)[0]
     return swept[..., :count, count:].mT @ basis
 
 
@@ -121,11 +119,9 @@ def gaps_of(model: Layout, filled: FilledSeries, degree: int) -> Gaps:
     xp, batch = namespace(filled.observed), filled.span.shape
     delta = times_differences(np.zeros(degree, filled.levels.dtype), model.difference_lags)
     early = ~filled.observed[..., : model.startup] & (filled.span[..., None] > 0)
-    return Gaps(
-        filled.observed[..., model.startup :],
-        xp.broadcast_to(delta, (*batch, degree)),
-        resize(early[..., ::-1], degree) if model.startup else None,
-    )
+    early = resize(early[..., ::-1], degree) if model.startup else None
+    delta = xp.broadcast_to(delta, (*batch, degree))
+    return Gaps(filled.observed[..., model.startup :], delta, early)
 
 
 # The variance of σ² is a fourth power of the scale, and must fit in a float64. In float32, σ²
@@ -152,8 +148,8 @@ class Units(NamedTuple):
     """The affine map between standardised and reported parameters.
 
     Attributes:
-        centres: Of the differenced regressors, then of the differenced series.
-        scales: Likewise.
+        centres: The centre of each differenced regressor, then of the differenced series.
+        scales: The scale of each of those.
         rounding: The size of the rounding error in the differenced series.
         log_determinant: A constant to take off log det Γ, where gaps are posed as columns.
     """
@@ -184,9 +180,8 @@ class Units(NamedTuple):
 
     def restore(self, model: Layout, standard: Values) -> Values:
         """The reported vector from a standardised one."""
-        vector = self._moved_mean(
-            model.n_arma, self.change(model.n_arma, standard), self.centres[..., -1]
-        )
+        vector = self.change(model.n_arma, standard)
+        vector = self._moved_mean(model.mean, vector, self.centres[..., -1])
         free = constant(model.free, vector) > 0
         return namespace(vector).where(free, vector, constant(model.held, vector))
 
@@ -194,7 +189,7 @@ class Units(NamedTuple):
         """Undo `restore`. Fixed effects are 0, since they are already out of the series."""
         k = model.n_arma
         vector = vector * constant(model.free | (np.arange(len(model.free)) < k), vector)
-        offset = (vector[..., k + 1 : -1] * self.centres[..., :-1]).sum(-1)
+        offset = (vector[..., model.exog] * self.centres[..., :-1]).sum(-1)
         return self._moved_mean(k, vector, offset - self.centres[..., -1]) / self._factors(k)
 
 
@@ -228,8 +223,8 @@ def pose(spec: Spec, method: Method, filled: FilledSeries, rows: Values, gaps: b
     return Problem(
         columns=xp.concatenate([ones, rows], -2).mT,
         size=xp.maximum(filled.span - model.startup, 0),
-        free=each(model.free[:-1], bool),
-        held=each(model.held[: model.n_arma], rows.dtype),
+        free=each(model.free[: model.sigma2], bool),
+        held=each(model.held[model.coefficients], rows.dtype),
         styles=each(styles_of(model, method)),
         period=each(model.period),
         ar_degree=each(model.ar_degree),
@@ -240,7 +235,7 @@ def pose(spec: Spec, method: Method, filled: FilledSeries, rows: Values, gaps: b
 
 
 def _still(x: Values) -> Values:
-    """The estimates are equivariant, so the centres and scales need no derivative."""
+    """`x` without a derivative. The estimates are equivariant, so the units need none."""
     return x if namespace(x) is np else lax.stop_gradient(x)
 
 
@@ -271,30 +266,30 @@ def _regress(free: Values, rows: Values, floor: Values) -> tuple[Values, Values]
     used = xp.concatenate([free, xp.ones((*free.shape[:-1], 1), bool)], -1)
     gram = xp.where(used[..., None] & used[..., None, :], rows @ rows.mT, 0)
     relative = _INDEPENDENT * float(np.finfo(rows.dtype).eps) * gram.diagonal(0, -2, -1)
-    swept, pivots = sweep(batch_last(gram), 0, count, xp.moveaxis(relative + floor, -1, 0))
-    fit = batch_first(swept)[..., None, :-1, -1] @ rows[..., :-1, :]
-    return rows[..., -1, :] - fit[..., 0, :], free & (xp.moveaxis(pivots, 0, -1) == 0)
+    swept, pivots = sweep_each(gram, count, relative + floor)
+    fit = swept[..., None, :-1, -1] @ rows[..., :-1, :]
+    return rows[..., -1, :] - fit[..., 0, :], free & (pivots == 0)
 
 
 def noise_of(problem: Problem) -> Values:
-    """`StandardSeries.noise` again, from the problem alone."""
+    """The standardised differences less their least-squares fit on the regressors."""
     count, rows = problem.free.shape[-1] - problem.held.shape[-1] - 1, problem.columns.mT
     rows = rows[..., -count - 1 :, :]
     return _regress(problem.free[..., problem.held.shape[-1] + 1 :], rows, 0 * rows[..., 0])[0]
 
 
 def standardise(spec: Spec, method: Method, filled: FilledSeries, gaps: bool) -> StandardSeries:
-    """With `gaps`, the problem is posed for the Kalman filter."""
+    """Difference, centre and scale a series. With `gaps`, pose it for the Kalman filter."""
     model, levels = layout(spec), filled.levels
-    xp, k = namespace(levels), model.n_arma
-    if model.held[k + 1 :].any():
-        effects = constant(np.append(model.held[k + 1 : -1], 0), levels[..., 0])[..., None, :]
+    xp = namespace(levels)
+    if model.held[model.exog].any():
+        effects = constant(np.append(model.held[model.exog], 0), levels[..., 0])[..., None, :]
         levels = levels - constant(np.eye(levels.shape[-2])[:, -1:], levels) * (effects @ levels)
     rounding = _still(_rounding(model, levels, filled.span))
     rows, size = difference(levels, model.difference_lags), filled.span[..., None] - model.startup
     counted = (constant(np.arange(rows.shape[-1]), size) < size)[..., None, :]
     length = xp.maximum(size, 1).astype(rows.dtype)
-    if model.free[k]:
+    if model.free[model.mean]:
         # Taking off the first value is exact, so a large level costs the mean no precision.
         first = _still(rows[..., 0])
         rows = xp.where(counted, rows - first[..., None], 0)
@@ -302,7 +297,7 @@ def standardise(spec: Spec, method: Method, filled: FilledSeries, gaps: bool) ->
         centres, rows = first + mean, rows - mean[..., None]
     else:
         centres = xp.zeros(rows.shape[:-1], rows.dtype)
-        rows = rows - constant(np.eye(rows.shape[-2])[:, -1:] * model.held[k], rows)
+        rows = rows - constant(np.eye(rows.shape[-2])[:, -1:] * model.held[model.mean], rows)
     rows = xp.where(counted, rows, 0)
     scales = _still(_largest(rows))
     flat = scales <= rounding
@@ -310,9 +305,9 @@ def standardise(spec: Spec, method: Method, filled: FilledSeries, gaps: bool) ->
     scales = xp.where(flat, xp.where(is_series, rounding, 1), scales)
     rows = rows * xp.where(flat, 0, 1 / scales)[..., None]
     problem = pose(spec, method, filled, rows, gaps)
-    effects = problem.free[..., k + 1 :]
+    effects = problem.free[..., model.exog]
     noise, useless = _regress(effects, _still(rows), length * (rounding / scales) ** 2 / 4)
-    free = xp.concatenate([problem.free[..., : k + 1], effects & ~useless], -1)
+    free = xp.concatenate([problem.free[..., : model.exog.start], effects & ~useless], -1)
     units = Units(centres, scales, rounding[..., -1], 0 * rounding[..., -1])
     observed = filled.observed.sum(-1, dtype=np.int32)
     return StandardSeries(problem._replace(free=free), units, noise, useless, observed)

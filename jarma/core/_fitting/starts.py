@@ -27,8 +27,6 @@ import numpy as np
 
 from .._recursion.arrays import (
     Values,
-    batch_first,
-    batch_last,
     constant,
     delay,
     fold,
@@ -37,12 +35,12 @@ from .._recursion.arrays import (
     namespace,
     pad,
     resize,
-    sweep,
+    sweep_each,
 )
 from .._recursion.polynomials import SIGNS, from_reflections
-from .._recursion.problem import KernelConfig, Problem, Style
+from .._recursion.problem import KernelConfig, Problem, Style, styles_of
 from .._spec import Layout, split
-from .coordinates import CREST, FOLD, to_coefficients, to_coordinates
+from .coordinates import CREST, FOLD, for_each_start, to_coefficients, to_coordinates
 from .standardising import StandardSeries, noise_of
 
 # The least order of the long autoregression that stands in for the errors. It reaches past lag 12,
@@ -80,7 +78,7 @@ def _lags(model: Layout) -> tuple[np.ndarray, np.ndarray]:
 
 
 def correlations(model: Layout, sample: StandardSeries, observed: Values | None) -> Correlations:
-    """`observed` says which values of the series are not gaps, if any is."""
+    """The correlations of a series. `observed` marks the values that are not gaps, if any is."""
     xp, z, (lags, is_ma) = namespace(sample.noise), sample.noise, _lags(model)
     size, longest = sample.problem.size[..., None], int(lags.max(initial=0))
     order = longest + max(_LONG_AR - longest, longest // 2, 4) if is_ma.any() else 0
@@ -98,7 +96,7 @@ def correlations(model: Layout, sample: StandardSeries, observed: Values | None)
     used = xp.minimum(xp.maximum(size // 3, longest), order)
 
     def extend(pair: tuple[Values, Values], lag: Values) -> tuple[tuple[Values, Values], None]:
-        """A step of Schur's algorithm, as in `_innovations`."""
+        """A step of Schur's algorithm, as in `_recursion/innovations.py`."""
         covariances, excess = pair
         k = xp.where(lag < used, xp.clip(excess[..., :1] / covariances[..., :1], -0.999, 0.999), 0)
         return (covariances - k * excess, delay(excess - k * covariances, -1)), None
@@ -150,9 +148,7 @@ def informed_start(
     system = xp.concatenate([system[..., :-1], target[..., None]], -1)
     used = ~pad(~free, 0, 1)
     system = xp.where(used[..., :, None] & used[..., None, :], system, 0)
-    solved = batch_first(
-        sweep(batch_last(system + constant(1e-9 * np.eye(k + 1), system)), 0, k)[0]
-    )
+    solved = sweep_each(system + constant(1e-9 * np.eye(k + 1), system), k)[0]
     return to_coordinates(config, problem, solved[..., :-1, -1] + problem.held)
 
 
@@ -174,14 +170,13 @@ def _with_burg(model: Layout, config: KernelConfig, problem: Problem, x: Values)
         return (ahead + k * behind, behind + k * ahead), k[..., 0]
 
     k = xp.moveaxis(fold(extend, (z, z), np.arange(p, dtype=np.int32))[1], 0, -1)
-    burg = to_coordinates(
-        config, problem, resize(-from_reflections(k), model.n_arma), near_edge=True
-    )
+    coefficients = resize(-from_reflections(k), model.n_arma)
+    burg = to_coordinates(config, problem, coefficients, near_edge=True)
     return xp.concatenate([burg[..., :p], x[..., p:]], -1)
 
 
 def _submodels(model: Layout) -> list[tuple[np.ndarray, bool]]:
-    """`kept` and `moments` of the informed starts after the first."""
+    """The arguments `kept` and `moments` of each informed start after the first."""
     is_ma = _lags(model)[1]
     smaller = np.ones(model.n_arma, bool)
     smaller[(np.cumsum(model.sizes) - 1)[np.array(model.sizes) > 0]] = False
@@ -234,23 +229,15 @@ def _notched_starts(
     kept = np.ones(model.n_arma, bool)
     kept[p - ar : p] = kept[p + q - ma : p + q] = False
     rest = to_coefficients(config, problem, informed_start(model, config, problem, known, kept))
-    rest, (ar_factor, ma_factor) = rest[..., None, :], notch_factors(model, problem, ar, ma)
-    parts = [
-        -times_factor(-rest[..., :p], ar_factor),
-        times_factor(rest[..., p : p + q], ma_factor),
-        rest[..., p + q :] + 0 * ar_factor[..., :1],
-    ]
-    each = problem._replace(styles=problem.styles[..., None, :], free=problem.free[..., None, :])
-    return to_coordinates(config, each, xp.concatenate(parts, -1), near_edge=True)
+    rest, (ar_factor, ma_factor) = rest[..., None, :], _notch_factors(model, problem, ar, ma)
+    phi = -_times_factor(-rest[..., :p], ar_factor)
+    theta = _times_factor(rest[..., p : p + q], ma_factor)
+    coefficients = xp.concatenate([phi, theta, rest[..., p + q :] + 0 * ar_factor[..., :1]], -1)
+    return to_coordinates(config, for_each_start(problem), coefficients, near_edge=True)
 
 
 def further_starts(
-    model: Layout,
-    config: KernelConfig,
-    problem: Problem,
-    known: Correlations,
-    styles: np.ndarray,
-    count: int,
+    model: Layout, config: KernelConfig, problem: Problem, known: Correlations, count: int
 ) -> Values:
     """(count, coefficient): the starts after the first. A larger count only adds to them.
 
@@ -258,7 +245,7 @@ def further_starts(
     """
     xp, held = namespace(known.own), problem.held
     notched, room = [], count - _BEFORE_NOTCHES
-    for ar, ma, number in notch_kinds(model):
+    for ar, ma, number in _notch_kinds(model):
         if room > 0:
             notched.append(_notched_starts(model, config, problem, known, ar, ma)[..., :room, :])
             count, room = count - min(number, room), room - number
@@ -266,7 +253,8 @@ def further_starts(
     informed = [informed_start(model, config, problem, known, *own) for own in submodels]
     if informed and model.sizes[0] > 1:
         informed[0] = _with_burg(model, config, problem, informed[0])
-    spread = spread_starts(model.sizes, tuple(styles.tolist()), count - len(informed))
+    styles = tuple(styles_of(model, config.methods[0]).tolist())
+    spread = spread_starts(model.sizes, styles, count - len(informed))
     spread = xp.broadcast_to(spread.astype(held.dtype), (*held.shape[:-1], *spread.shape))
     places = [*range(2, 3 * len(informed), 3)]
     order = np.argsort([*places, *np.setdiff1d(np.arange(count), places)])
@@ -345,18 +333,18 @@ def _pair(radius: Values, frequency: Values) -> Values:
 
 
 def _single(root: Values) -> Values:
+    """The quadratic that has only this one inverse root."""
     return namespace(root).stack([-root, 0 * root], -1)
 
 
-def notch_kinds(model: Layout) -> list[tuple[int, int, int]]:
+def _notch_kinds(model: Layout) -> list[tuple[int, int, int]]:
     """The kinds of notch that a model has room for: their AR and MA degrees, and how many."""
     p, q = (int(part.size * part.all()) for part in model.split(model.free)[:2])
-    return [
-        kind for kind in ((1, 1, 2), (2, 1, 1), (2, 2, _HIGHEST)) if kind[0] <= p and kind[1] <= q
-    ]
+    kinds = (1, 1, 2), (2, 1, 1), (2, 2, _HIGHEST)
+    return [kind for kind in kinds if kind[0] <= p and kind[1] <= q]
 
 
-def notch_factors(model: Layout, problem: Problem, ar: int, ma: int) -> tuple[Values, Values]:
+def _notch_factors(model: Layout, problem: Problem, ar: int, ma: int) -> tuple[Values, Values]:
     """(notch, 2): the AR and the MA factor of each notch of a kind, with the degrees given."""
     xp = namespace(problem.columns)
     n = xp.maximum(problem.size, 4).astype(problem.held.dtype)[..., None]
@@ -380,7 +368,7 @@ def _squares(z: Values) -> Values:
     return (z * z).sum(-1, keepdims=True) + float(np.finfo(z.dtype).tiny) ** 0.5
 
 
-def times_factor(c: Values, factor: Values) -> Values:
+def _times_factor(c: Values, factor: Values) -> Values:
     """The polynomial times a quadratic, cut to the length that it had."""
     full = monic(c)
     return (full + factor[..., :1] * delay(full, 1) + factor[..., 1:] * delay(full, 2))[..., 1:]

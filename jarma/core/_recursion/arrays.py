@@ -21,7 +21,6 @@ from jax import Array, lax
 
 # A NumPy or a JAX array. The two behave alike here, which a union of their types cannot express.
 Values: TypeAlias = Any
-State = TypeVar("State")
 Tree = TypeVar("Tree")
 
 # Up to this many turns, a loop compiles sooner written out than as a scan.
@@ -72,14 +71,13 @@ def join(parts: Sequence[Values]) -> Values:
     if namespace(*parts) is np:
         return np.concatenate(parts, -1)
     ends = np.cumsum([0, *(part.shape[-1] for part in parts)]).tolist()
-    padded = [
-        pad(a, i, ends[-1] - j) for a, i, j in zip(parts, ends, ends[1:], strict=False) if j > i
-    ]
+    places = zip(parts, ends, ends[1:], strict=False)
+    padded = [pad(part, i, ends[-1] - j) for part, i, j in places if j > i]
     return reduce(operator.add, padded) if padded else parts[0]
 
 
 def monic(c: Values) -> Values:
-    """1, c₁, c₂, …."""
+    """The polynomial c with its leading 1: 1, c₁, c₂, …."""
     return pad(c, 1, 0) + constant(np.eye(1, c.shape[-1] + 1)[0], c)
 
 
@@ -113,12 +111,7 @@ def integrate(w: Values, lags: tuple[int, ...]) -> Values:
     return w
 
 
-def fold(
-    step: Callable[[State, Tree], tuple[State, Values]],
-    state: State,
-    inputs: Tree,
-    reverse: bool = False,
-) -> tuple[State, Values]:
+def fold(step: Callable, state: Tree, inputs: Any, reverse: bool = False) -> tuple[Tree, Any]:
     """`lax.scan` over the first axis of `inputs`, or the same as a plain loop for NumPy arrays."""
     leaves, tree = jax.tree.flatten(inputs)
     xp, count = namespace(*leaves, *jax.tree.leaves(state)), len(leaves[0])
@@ -153,9 +146,7 @@ _FEW_LAGS = 40
 _SMALL_SYSTEM = 40
 
 
-def sweep(
-    matrix: Values, start: int, stop: int, floor: Values | None = None
-) -> tuple[Values, Values]:
+def sweep(matrix: Values, start: int, stop: int, floor: Values = None) -> tuple[Values, Values]:
     """Apply the sweep operator to the pivots start … stop - 1, and return those pivots too.
 
     The matrix takes the first two axes, and any further ones are a batch. In a swept Gram matrix,
@@ -181,15 +172,13 @@ def sweep(
     return fold(eliminate, matrix, np.arange(start, stop, dtype=np.uint32))
 
 
-def batch_last(matrices: Values) -> Values:
-    """Matrices on the last two axes, arranged for `sweep`."""
-    moved = namespace(matrices).moveaxis(matrices, (-2, -1), (0, 1))
-    return moved.copy() if isinstance(moved, np.ndarray) else moved
-
-
-def batch_first(matrices: Values) -> Values:
-    """Undo `batch_last`."""
-    return namespace(matrices).moveaxis(matrices, (0, 1), (-2, -1))
+def sweep_each(matrices: Values, count: int, floor: Values = None) -> tuple[Values, Values]:
+    """`sweep` the first `count` pivots of each matrix, with any batch in front."""
+    xp = namespace(matrices)
+    moved = xp.moveaxis(matrices, (-2, -1), (0, 1))
+    floor = None if floor is None else xp.moveaxis(floor, -1, 0)
+    swept, pivots = sweep(moved.copy() if xp is np else moved, 0, count, floor)
+    return xp.moveaxis(swept, (0, 1), (-2, -1)), xp.moveaxis(pivots, 0, -1)
 
 
 def solve(matrix: Values, b: Values, pivot: bool = True) -> Values:

@@ -1,4 +1,9 @@
-"""The error recursion behind CSS, ULS, the exact likelihood, residuals and forecasts.
+"""The general error recursion, behind every fit, residual and forecast.
+
+It generalises the textbook recursion of `_css.conditional_errors`, and is tested against it. The
+weights of the past errors, which are θ there, may change with time, and so may the errors'
+variance. It also filters several columns at once, and carries one vector of what the past adds to
+each coming error in place of the last values and errors.
 
 Write the AR polynomial as 1 + a₁B + … + a_r B^r, with r large enough for the MA one too. The
 one-step prediction error of a series z is
@@ -8,7 +13,7 @@ one-step prediction error of a series z is
 with nothing before t = 0. Its variance at unit noise is F[t]. The *gains* g[t] and F[t] depend on
 the coefficients and on where the gaps are, but not on the values. There are three cases.
 
-- With g[t] = θ and F[t] = 1, this is the recursion of conditional least squares.
+- With g[t] = θ and F[t] = 1, this is the textbook recursion of conditional least squares.
 - The exact errors have gains that tend to θ. Write the covariance matrix of φ(B)z as LDL'. Then
   F[t] is D[t, t], and g[t] is column t of L, below its unit diagonal. Schur's algorithm gives each
   column from the last in O(r) (`_schur`).
@@ -73,7 +78,10 @@ class Gaps(NamedTuple):
 
 
 class FilterModel(NamedTuple):
-    """The polynomials, each (r). Only the Kalman filter needs the last three; `noise` is θθ'."""
+    """The model's polynomials, each (r). Only the Kalman filter needs more than `ar`.
+
+    `noise` is θθ', and `gap_gains` is the AR polynomial times the differencing one.
+    """
 
     ar: Array
     ma: Values = None
@@ -82,7 +90,7 @@ class FilterModel(NamedTuple):
 
 
 class FilterState(NamedTuple):
-    """What the recursion carries.
+    """The state that the recursion carries from one time to the next.
 
     A step is linear in the matrices, and in `past` but for its first row. So its derivative needs
     only the vectors and that row.
@@ -101,7 +109,7 @@ class FilterState(NamedTuple):
 
 
 class Innovation(NamedTuple):
-    """One time's results.
+    """One time's prediction errors, with their variance and their gains.
 
     Attributes:
         errors: e[t] for each column.
@@ -119,7 +127,7 @@ class Innovation(NamedTuple):
 
 
 def stationary_start(ar: Array, ma: Array, ar_degree: Array) -> FilterStart:
-    """The start from the stationary law, which conditions on nothing. NaN if there is none.
+    """The start from the stationary distribution; NaN if the AR part has none.
 
     The first error is z[0] itself. So F[0] is its variance, and F[0] g[0, j] is its covariance
     with φ(B)z at time j, where φ(B) takes nothing from before t = 0.
@@ -172,10 +180,8 @@ def with_columns(model: FilterModel, state: FilterState, count: int) -> FilterSt
     return state._replace(past=past)
 
 
-def _schur(
-    state: FilterState, inside: Array
-) -> tuple[FilterState, tuple[Array, bool, Array, Array]]:
-    """One step of Schur's algorithm. It gives the next state, and this time's part of `Innovation`.
+def _schur(state: FilterState, inside: Array) -> tuple[FilterState, tuple]:
+    """One step of Schur's algorithm. It gives the next state, and `Innovation` less its errors.
 
     With k = excess[0] / F, take k times each vector from the other. That makes the leading term
     of the excess 0, and the excess is shifted to drop it. The next F is F (1 - k²).
@@ -187,9 +193,7 @@ def _schur(
     return after, (covariances[0], True, covariances[1:], covariances[1:] * precision)
 
 
-def _kalman(
-    model: FilterModel, state: FilterState, observed: Array
-) -> tuple[FilterState, tuple[Array, Array | bool, Array, Array]]:
+def _kalman(model: FilterModel, state: FilterState, observed: Array) -> tuple[FilterState, tuple]:
     """As `_schur`, by one step of the Kalman filter on P, the covariance of `past`.
 
     The error is past[0] plus new noise, so F = P[0, 0] + 1, and its covariances with the next

@@ -1,6 +1,6 @@
 """The sums of the Gaussian likelihood, and the gradient of any function of them.
 
-With the errors e[t] and variances F[t] of `_innovations`, over the n times that count,
+With the errors e[t] and variances F[t] of `innovations.py`, over the n times that count,
 
     S = Σ e[t]² / F[t] = z'Γ⁻¹z,        log det Γ = Σ log F[t].
 
@@ -43,14 +43,14 @@ class Sums(NamedTuple):
         effects: The coefficients of the regression columns at which S is taken.
     """
 
-    squares: Array
-    log_determinant: Array
-    count: Array  # type: ignore[assignment]  # it hides a method of tuples
-    effects: Array
+    squares: Values
+    log_determinant: Values
+    count: Values  # type: ignore[assignment]  # it hides a method of tuples
+    effects: Values
 
 
 class FilterInput(NamedTuple):
-    """What is filtered.
+    """The columns to filter, and which of their rows count.
 
     Attributes:
         columns: (time, columns): the gaps' imprints, the regression columns, then the series.
@@ -68,7 +68,7 @@ class FilterInput(NamedTuple):
 
 
 class ScanConfig(NamedTuple):
-    """What is compiled in.
+    """The static options of a pass over the data.
 
     Attributes:
         gap_columns: How many leading columns are gaps.
@@ -126,7 +126,7 @@ def _over_time(
 def _forward(
     config: ScanConfig, model: FilterModel, state: FilterState, data: FilterInput
 ) -> tuple[Sums, tuple]:
-    """The sums, and what the backward pass needs."""
+    """Scan the error recursion over the data: the sums, and what the backward pass needs."""
     width, gaps, dtype = data.columns.shape[1], config.gap_columns, model.ar.dtype
     zero, rescale = jnp.zeros(data.size.shape, dtype), _RESCALE[dtype.name]
 
@@ -178,9 +178,7 @@ def _with_gradient(
         unused = jax.tree.map(jnp.zeros_like, by_state.matrices)
         state = FilterState(vectors, unused, resize(mixed(row)[None], degree, 0))
 
-        def contribution(
-            model: FilterModel, state: FilterState, values: Array
-        ) -> tuple[tuple, Array]:
+        def contribution(model: FilterModel, state: FilterState, values: Array) -> tuple:
             after, (errors, weight, variance) = _take_in(model, state, data, t, values, observed)
             square, determinant = weight * errors[0] ** 2, jnp.log(variance)
             if gaps:
@@ -188,7 +186,7 @@ def _with_gradient(
                 determinant += weight * (gap_inverse * products).sum((0, 1))
             return (after, by_squares * square + by_determinant * determinant), square
 
-        _, back, square = jax.vjp(contribution, model, state, mixed(values), has_aux=True)
+        _, back, square = jax.vjp(contribution, model, state, mixed(values), has_aux=True)  # type: ignore[var-annotated]
         more, by_state, by_values = back((by_state, ones))
         carried = jax.tree.map(jnp.add, by_model, more), by_state, squares + square
         return carried, by_values[0] if config.by_series else None

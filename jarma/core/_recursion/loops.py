@@ -13,14 +13,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from .arrays import Tree, Values
+
 try:
     from jax.experimental.xla_metadata import set_xla_metadata
 except ImportError:  # without it the loops go unmarked, which only costs time
     set_xla_metadata = None  # type: ignore[assignment, misc]
 
-State = TypeVar("State")
-Item = TypeVar("Item")
-Output = TypeVar("Output")
 Result = TypeVar("Result")
 
 # From JAX 0.12 on, XLA compiles loops whole unasked.
@@ -62,16 +61,14 @@ def _kernel(function: Callable[..., Sequence], *groups: object) -> list:
     leaves, tree = jax.tree.flatten(groups)
 
     def never(group: object) -> Array:
-        firsts = [
-            lax.slice(x, [0] * x.ndim, [1] * x.ndim) for x in jax.tree.leaves(group) if x.size
-        ]
+        arrays = (x for x in jax.tree.leaves(group) if x.size)
+        firsts = [lax.slice(x, [0] * x.ndim, [1] * x.ndim) for x in arrays]
         return reduce(lax.add, [x.reshape(()).astype(np.float32) for x in firsts]) == _NEVER
 
     def kernel(*given: Array) -> list:
         rest = iter(given)
-        inner = jax.tree.unflatten(
-            tree, [next(rest) if x.size else np.zeros(x.shape, x.dtype) for x in leaves]
-        )
+        arrays = [next(rest) if x.size else np.zeros(x.shape, x.dtype) for x in leaves]
+        inner = jax.tree.unflatten(tree, arrays)
         return list(zip(map(never, inner), function(*inner), strict=True))
 
     before, _tracing.marked = getattr(_tracing, "marked", False), True
@@ -102,12 +99,8 @@ def _jvp(function: Callable[..., Result], primals: tuple, real: list[Array]) -> 
 
 
 def scan(
-    step: Callable[[State, Item], tuple[State, Output]],
-    state: State,
-    inputs: Item,
-    stop: Array | None = None,
-    reverse: bool = False,
-) -> tuple[State, Output]:
+    step: Callable, state: Tree, inputs: object, stop: Array | None = None, reverse: bool = False
+) -> tuple[Tree, Values]:
     """`lax.scan`. With a traced `stop`, it scans short stretches until it has passed that input.
 
     The outputs after the last stretch are 0. Stopping lets one program serve every length. It
@@ -120,7 +113,7 @@ def scan(
     stretch = math.gcd(length, _STRETCH)
     count = lax.div(stop + (stretch - 1), jnp.full_like(stop, stretch))
 
-    def at(t: Array) -> Item:
+    def at(t: Array) -> object:
         pick = partial(lax.dynamic_index_in_dim, keepdims=False, allow_negative_indices=False)
         return jax.tree.map(lambda leaf: pick(leaf, t), inputs)
 

@@ -25,7 +25,7 @@ from .polynomials import SIGNS, expand
 
 
 class Method(NamedTuple):
-    """An estimator: a row of the table in `_methods`.
+    """An estimator: a row of the table in `_methods.py`.
 
     Attributes:
         title: Its name in a sentence.
@@ -60,7 +60,7 @@ class Method(NamedTuple):
 
 
 class Style(IntEnum):
-    """How the minimiser moves one polynomial. `_coordinates` explains each."""
+    """How the minimiser moves one polynomial. `_fitting/coordinates.py` explains each."""
 
     ANGULAR = 0
     FOLDED = 1
@@ -69,7 +69,7 @@ class Style(IntEnum):
 
 
 class KernelConfig(NamedTuple):
-    """What is compiled in.
+    """The static description of a compiled program: what it has room for.
 
     Attributes:
         sizes: The room for p, q, P and Q.
@@ -164,9 +164,8 @@ def recursion(
     rules = [method.start for method in config.methods]
     start = None
     for rule in dict.fromkeys(rules):
-        chosen = reduce(
-            jnp.logical_or, [problem.method == i for i, r in enumerate(rules) if r is rule]
-        )
+        users = [problem.method == i for i, other in enumerate(rules) if other is rule]
+        chosen = reduce(jnp.logical_or, users)
         # A rule that is not chosen gets no AR part, for which it might have no answer.
         own = rule(jnp.where(chosen, ar, 0), ma, problem.ar_degree)  # type: ignore[misc]
         start = own if start is None else jax.tree.map(partial(jnp.where, chosen), own, start)
@@ -202,6 +201,7 @@ def score_sums(
 def objective_of_sums(
     methods: tuple[Method, ...], method: Array, sigma2: Array, skipped: Array, sums: Sums
 ) -> Array:
+    """The objective of the estimator at position `method`, from the sums of its recursion."""
     skipped = skipped.astype(sigma2.dtype)
     values = [row.objective(sums, skipped, sigma2) for row in methods]  # type: ignore[misc]
     return lax.select_n(method, *values) if len(values) > 1 else values[0]
@@ -210,9 +210,8 @@ def objective_of_sums(
 def objective(config: KernelConfig, problem: Problem, vector: Array) -> Array:
     """The estimator's objective at a vector: minus the log-likelihood, or what stands in for it."""
     score = partial(Partial, partial(objective_of_sums, config.methods), problem.method, vector[-1])
-    return score_sums(config, problem, vector[: config.n_arma], vector[config.n_arma : -1], score)[
-        0
-    ]
+    coefficients, effects = vector[: config.n_arma], vector[config.n_arma : -1]
+    return score_sums(config, problem, coefficients, effects, score)[0]
 
 
 def _mean_objective(
@@ -228,7 +227,6 @@ def mean_objective(
     config: KernelConfig, problem: Problem, coefficients: Array, effects: Array | None = None
 ) -> tuple[Array, Sums]:
     """The objective for one observation, at the best effects and σ² unless they are given."""
-    score = partial(
-        Partial, partial(_mean_objective, config.methods), problem.method, problem.sigma2
-    )
+    function = partial(_mean_objective, config.methods)
+    score = partial(Partial, function, problem.method, problem.sigma2)
     return score_sums(config, problem, coefficients, effects, score)
