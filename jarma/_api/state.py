@@ -19,7 +19,7 @@ from jarma._data import Batch, Series
 from jarma._engine.blocks import Block, Job, map_blocks, single_block
 from jarma._engine.inference import covariance_of_groups, groups_at, loglik_block, stderr_block
 from jarma._engine.one_step import OneStep, mean_log_density, one_step
-from jarma._engine.prepare import Group
+from jarma._engine.prepare import Prepared
 from jarma._engine.settings import Estimates, Point, Settings
 from jarma._runtime.jobs import LastExecutor
 from jarma._types import Regressors
@@ -352,7 +352,7 @@ class Row(State):
         return _leading(self.block(), self.used) if self.source is None else self.source.sample
 
     @cached_property
-    def groups(self) -> list[Group]:
+    def groups(self) -> list[Prepared]:
         """That block as the engine prepares it."""
         return groups_at(self.settings, self.sample, self.point)
 

@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jarma._data import Batch, Panel, PartitionedPanel
-from jarma._runtime.devices import lanes_for, target_devices
 from jarma._runtime.jobs import run_graph, run_jobs, worker_count
+from jarma._runtime.programs import lanes_for, target_devices
 from jarma._types import Executor
 from jarma.core._recursion.arrays import take
 

@@ -1,7 +1,5 @@
 """The Box-Cox transformation, its inverse, and the estimation of λ."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 

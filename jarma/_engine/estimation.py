@@ -3,8 +3,6 @@
 The search plays the rounds of the core's, and queues only the descents that have a budget.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import NamedTuple
 

@@ -8,8 +8,6 @@ on the size of the work alone, never on what was compiled before. `padding` make
 fits, predictions and simulations alike.
 """
 
-from __future__ import annotations
-
 import math
 from functools import lru_cache
 from typing import NamedTuple

@@ -4,8 +4,6 @@ With r lags in the recursion, a step costs about 7r² operations in the filter, 
 4rm + 3m² for m columns. So columns pay while there are fewer of them than lags.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from jarma.core._recursion.innovations import Gaps

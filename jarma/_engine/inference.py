@@ -1,7 +1,5 @@
 """Covariances, likelihoods and influence at given estimates."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial

@@ -1,7 +1,5 @@
 """One-step errors, forecasts, future paths and the values in gaps, on the scale of the model."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import partial
 

@@ -59,9 +59,6 @@ class Prepared(NamedTuple):
         return self._replace(config=config_of(self.spec, self.config.methods[0], gaps))
 
 
-Group = Prepared
-
-
 def _useless(spec: Spec, sample: StandardSeries) -> str:
     model, j = layout(spec), int(sample.useless.argmax())
     after = " after differencing" if model.startup else ""

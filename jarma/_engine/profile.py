@@ -1,7 +1,5 @@
 """The objective of one series away from its optimum: profiles and surfaces."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Run descents and other kernels of the core on a group, in the program that serves it."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from functools import partial
 

@@ -1,7 +1,5 @@
 """Draw series from a model and refit them a block at a time: the bootstrap, and simulated tests."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial

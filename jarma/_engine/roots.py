@@ -1,7 +1,5 @@
 """The roots of lag polynomials."""
 
-from __future__ import annotations
-
 import numpy as np
 
 

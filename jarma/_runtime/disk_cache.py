@@ -6,8 +6,6 @@ down to the features of the CPU. It begins with a hash of its contents, so a dam
 Entries are renamed into place, so any number of processes can fill one folder.
 """
 
-from __future__ import annotations
-
 import contextlib
 import hashlib
 import os

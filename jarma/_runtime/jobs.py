@@ -3,8 +3,6 @@
 Each way has a progress bar and a prompt Ctrl-C. Dask is imported only once a graph exists.
 """
 
-from __future__ import annotations
-
 import contextlib
 import os
 import pickle

@@ -1,7 +1,5 @@
 """Compile a kernel once for each shape, keep the program, and run it on the devices."""
 
-from __future__ import annotations
-
 import contextlib
 import ctypes
 import gc

@@ -11,7 +11,7 @@ from jarma._checks import whole_number
 from jarma._data import Batch, read_data
 from jarma._engine.blocks import single_block
 from jarma._engine.boxcox import domain_faults, transformed
-from jarma._engine.prepare import Group, prepare
+from jarma._engine.prepare import Prepared, prepare
 from jarma._engine.settings import Settings
 from jarma._show.plot_identify import plot_lags
 from jarma._types import Axes, Frequency, Regressors, SeriesLike
@@ -65,7 +65,7 @@ class Subsets(Ranking):
         return plot_lags(names, held, columns["bic"][shown], ax)
 
 
-def _posed(spec: Spec, panel: Batch, boxcox: float | None) -> Group:
+def _posed(spec: Spec, panel: Batch, boxcox: float | None) -> Prepared:
     block, (p, d, q) = single_block(panel, layout(spec).startup), spec.order
     if outside := domain_faults(block.values, boxcox):
         raise ValueError(outside[0])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jarma._engine.prepare import Group
+from jarma._engine.prepare import Prepared
 from jarma._engine.queue import descend
 from jarma._engine.roots import inverse_roots
 from jarma._engine.settings import Estimates
@@ -97,7 +97,7 @@ def _starts(gram: np.ndarray, subsets: list[Subset], p: int) -> np.ndarray:
     return x
 
 
-def _refit(group: Group, subsets: list[Subset], x: np.ndarray) -> Refits:
+def _refit(group: Prepared, subsets: list[Subset], x: np.ndarray) -> Refits:
     free = np.tile(np.append(group.problem.free[0], True), (len(subsets), 1))
     free[:, : x.shape[1]] = [[j in subset for j in range(x.shape[1])] for subset in subsets]
     group, owner = masked(group, np.zeros(len(x), int), free[:, :-1]), np.arange(len(x))
@@ -117,7 +117,7 @@ def _ranked(refits: Refits) -> Refits:
     return take(refits, np.lexsort((parameters, bic, refits.reasons > 0)))
 
 
-def search_subsets(group: Group, max_terms: int) -> Refits:
+def search_subsets(group: Prepared, max_terms: int) -> Refits:
     """Screen and refit, then again with the leader's own errors, until no new subset turns up.
 
     `group` holds one series, posed to the model with every lag.

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jarma._engine.prepare import Group
+from jarma._engine.prepare import Prepared
 from jarma._engine.queue import descend
 from jarma._engine.settings import Estimates, Settings
 from jarma.core import Status
@@ -56,7 +56,7 @@ class Leaderboard:
         self.rooted = np.zeros(shape, np.int64)
         self.tried, self.unfinished = np.zeros((2, *shape), bool)
 
-    def _tasks(self, series: np.ndarray, cell: np.ndarray) -> Iterator[tuple[np.ndarray, Group]]:
+    def _tasks(self, series: np.ndarray, cell: np.ndarray) -> Iterator[tuple[np.ndarray, Prepared]]:
         """The positions of the tasks that each program serves, with their problems."""
         at = series, self.grid.cells[cell, 4]
         for i, group in enumerate(self.problems.groups):

@@ -9,7 +9,7 @@ import numpy as np
 
 from jarma._engine.blocks import Block
 from jarma._engine.estimation import record_descents
-from jarma._engine.prepare import Group, prepare
+from jarma._engine.prepare import Prepared, prepare
 from jarma._engine.settings import Estimates, Settings
 from jarma._identify import sample
 from jarma._identify.differencing import choose_d, choose_seasonal_d
@@ -40,7 +40,7 @@ class Problems(NamedTuple):
         faults: The fault of each series that has no problem.
     """
 
-    groups: list[Group]
+    groups: list[Prepared]
     group: np.ndarray
     row: np.ndarray
     differences: np.ndarray
@@ -85,7 +85,7 @@ def _differences(grid: Grid, values: np.ndarray, exog: np.ndarray) -> tuple[int,
     return d, seasonal_d
 
 
-def _widened(grid: Grid, group: Group, width: int) -> Group:
+def _widened(grid: Grid, group: Prepared, width: int) -> Prepared:
     """The group with a column for the mean and a width that is free of d and D."""
     problem, gaps = group.problem, group.problem.gaps
     columns = resize(pad(problem.columns, 1 - group.config.mean, 0), width, 1)
@@ -96,7 +96,7 @@ def _widened(grid: Grid, group: Group, width: int) -> Group:
 
 def _prepared(
     grid: Grid, block: Block, d: int, seasonal_d: int
-) -> tuple[list[Group], dict[int, str]]:
+) -> tuple[list[Prepared], dict[int, str]]:
     """The groups of series that share their differences, and the faults of the unusable ones."""
     means, startup = grid.means(d + seasonal_d), d + seasonal_d * grid.period
     needed = startup + len(grid.exog) + max(means) + 3
@@ -108,7 +108,7 @@ def _prepared(
         f"{observed[i]}. Use a longer series, or give jarma.fit the order."
         for i in np.flatnonzero(observed < needed).tolist()
     }
-    groups: list[Group] = []
+    groups: list[Prepared] = []
     for mean in means if len(faults) < len(observed) else ():
         own, lacking = prepare(grid.padded(d, seasonal_d, mean), "ml", block, needed)
         groups, faults = groups + own, lacking | faults
@@ -121,7 +121,7 @@ def pose(grid: Grid, block: Block) -> Problems:
     count, width = block.values.shape
     pairs = zip(block.values, block.exog, strict=True)
     differences = np.array([_differences(grid, *pair) for pair in pairs])
-    alike: dict[object, list[Group]] = {}
+    alike: dict[object, list[Prepared]] = {}
     faults: dict[int, str] = {}
     for d, seasonal_d in np.unique(differences, axis=0).tolist():
         rows = np.flatnonzero((differences == (d, seasonal_d)).all(1))
@@ -135,7 +135,7 @@ def pose(grid: Grid, block: Block) -> Problems:
     (which, row), nobs = np.full((2, count, 2), -1), np.zeros(count, np.int64)
     groups, dropped = [], np.zeros((count, 2), np.int64)
     for parts in alike.values():
-        group = Group(*concatenate([part[:6] for part in parts]), *parts[0][6:])  # type: ignore[call-arg]
+        group = Prepared(*concatenate([part[:6] for part in parts]), *parts[0][6:])  # type: ignore[call-arg]
         at = group.rows, group.problem.free[:, group.config.n_arma].astype(int)
         which[at], row[at], dropped[at] = (
             len(groups),
@@ -149,7 +149,7 @@ def pose(grid: Grid, block: Block) -> Problems:
     return Problems(groups, which, row, differences, nobs, dropped, faults)
 
 
-def masked(group: Group, rows: np.ndarray, free: np.ndarray) -> Group:
+def masked(group: Prepared, rows: np.ndarray, free: np.ndarray) -> Prepared:
     """Some problems of a group, each estimating the slots in its own row of `free`."""
     group = group.take(rows)
     free = free & ~np.pad(group.dropped, ((0, 0), (group.config.n_arma + 1, 0)))
@@ -157,7 +157,7 @@ def masked(group: Group, rows: np.ndarray, free: np.ndarray) -> Group:
 
 
 @np.errstate(all="ignore")
-def read_descents(group: Group, descents: Descent) -> Estimates:
+def read_descents(group: Prepared, descents: Descent) -> Estimates:
     """The estimates from one descent on each problem. A failure has a `loglik` of -inf."""
     count = len(descents.x)
     estimates = Estimates.blank(Settings(group.spec, starts=1), count)
