@@ -1,37 +1,14 @@
-"""The input layer: from the caller's arrays and frames to float64, and back. NumPy only."""
+"""From the caller's arrays and frames to panels of float64, and back. NumPy only."""
 
-from .entries import is_many
-from .notes import Note, about_the_past, lines_by_kind
+# ruff: noqa: F401
+from jarma._time.notes import Note, about_the_past, lines_by_kind
+from jarma._time.parsing import read_time, whole_span
+from jarma._time.timeline import Timeline
+
+from .frames import TARGET_COL, TIME_COL, column_names, columns_of
 from .output import make_frame
 from .panel import Panel, Series
-from .panel_reader import read_panel
-from .partitioned import Batch, PartitionedPanel, read_batch, read_data, read_series
-from .ragged import spans
-from .regressors import column_names
-from .state import require_consistent
-from .tables import ID_COL, TARGET_COL, TIME_COL, columns_of
-from .timeline import Timeline
-
-__all__ = [
-    "ID_COL",
-    "TARGET_COL",
-    "TIME_COL",
-    "Batch",
-    "Note",
-    "Panel",
-    "PartitionedPanel",
-    "Series",
-    "Timeline",
-    "about_the_past",
-    "column_names",
-    "columns_of",
-    "is_many",
-    "lines_by_kind",
-    "make_frame",
-    "read_batch",
-    "read_data",
-    "read_panel",
-    "read_series",
-    "require_consistent",
-    "spans",
-]
+from .partitioned import Batch, PartitionedPanel
+from .reader import read_data, read_series
+from .saving import decode_key, encode_key, require_consistent
+from .values import spans

@@ -1,45 +1,58 @@
-"""Line up regressors, or what actually happened, with the periods after the end of a series."""
+"""Read what follows the end of each series: future regressors, actual values and new rows."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from .clock import sort_order
-from .regressors import Regressors, look_up_rows, misaligned, missing_value
-from .repeats import Past, partial_repeat, whole_repeat
-from .stamps import read_index
-from .timeline import Timeline
-from .values import listing
+from jarma._time.clock import sort_order
+from jarma._time.timeline import Timeline
+
+from . import frames, regressors
+from .batch_input import ColumnNames, read_raw_batch
+from .frames import TIME_COL, FrameColumns
+from .index import PanelIndex
+from .long_frames import long_table
+from .regressors import ExogBySeries, RawRegressors
+from .repeats import History, partial_repeat, whole_repeat
+from .series_input import RawPanel, read_raw_series
+
+# The past of the series at a position. It is asked for in ascending order, and only if needed.
+HistoryOf = Callable[[int], History]
 
 
-def rows_by_time(given: Regressors, timeline: Timeline, steps: int, what: str) -> np.ndarray | None:
+def _rows_by_time(
+    given: RawRegressors, timeline: Timeline, steps: int, what: str
+) -> np.ndarray | None:
     """The row for each future period, or -1; None if no times or labels say."""
     if timeline.goes_by(given.stamps):
         if timeline.calendar.regular:
-            return look_up_rows(given.stamps, timeline.future_ticks(steps), timeline, what)
+            return timeline.rows_at(timeline.future_ticks(steps), given.stamps, what)
         # Future dates are only a guess here, so any later ones will do.
         ticks = given.stamps.on(timeline.clock, what)
         rows = sort_order(ticks, timeline.clock, what)
         return _padded(rows[ticks[rows] > timeline.origin], steps)
     if given.index is not None and timeline.clock.kind == "index" and given.index.is_unique:
-        labels = read_index(given.index, f"The index of {what}")
+        labels = frames.read_index(given.index, f"The index of {what}")
         if labels is not None and not labels.clock.dated:
-            rows = look_up_rows(labels, timeline.future_ticks(steps), timeline, what)
+            rows = timeline.rows_at(timeline.future_ticks(steps), labels, what)
             # An index that counts from 0 may be pandas' default, so it must cover every step.
             if (rows >= 0).all() or (rows[0] >= 0 and labels.ticks[0] != 0):
                 return rows
     return None
 
 
-def rows_in_order(
-    given: np.ndarray, timeline: Timeline, steps: int, past_of: Callable[[], Past]
+def _rows_in_order(
+    given: np.ndarray, timeline: Timeline, steps: int, history_of: Callable[[], History]
 ) -> tuple[np.ndarray, int]:
     """The row for each future period, or -1, and the number of past rows that were skipped."""
     repeated = 0
     if len(given) > steps or len(given) >= len(timeline) - timeline.absent:
-        past = past_of()
+        past = history_of()
         repeated = whole_repeat(past, given, timeline)
         if len(given) != steps:
             repeated = repeated or partial_repeat(past, given)
@@ -54,43 +67,162 @@ def _padded(rows: np.ndarray, steps: int) -> np.ndarray:
     return np.concatenate([rows[:steps], np.full(max(steps - len(rows), 0), -1)])
 
 
-def too_short(names: tuple[str, ...], rows: int, steps: int, repeated: int = 0) -> ValueError:
+def _too_short(names: tuple[str, ...], rows: int, steps: int, repeated: int = 0) -> ValueError:
     after = f" after its first {repeated}, which repeat the past" if repeated else ""
     return ValueError(
-        f"exog ({listing(names)}) has {rows} future rows{after}, but the forecast has {steps} "
+        f"exog ({frames.listing(names)}) has {rows} future rows{after}, but the forecast has {steps} "
         "steps. Give one row for each step."
     )
 
 
-def require_every_step(
-    rows: np.ndarray, names: tuple[str, ...], timeline: Timeline, repeated: int | None
-) -> None:
-    """`repeated` is None if the rows were found by time."""
-    if (rows >= 0).all():
-        return
-    if repeated is None and timeline.calendar.regular:
-        raise misaligned(names, timeline.label(len(timeline) + int(rows.argmin())))
-    raise too_short(names, int((rows >= 0).sum()), len(rows), repeated or 0)
+def _matcher(batch: PanelIndex, steps: int, history_of: HistoryOf, what: str) -> Callable:
+    """A function from a position and its given rows to the row for each future period, or -1.
+
+    It also returns how many past rows were skipped, or None if the rows were found by time. Series
+    with the same times are matched just once.
+    """
+    by_time: dict[Any, np.ndarray | None] = {}
+
+    def match(i: int, given: RawRegressors) -> tuple[np.ndarray, int | None]:
+        key = batch.timelines.which[i], given.stamps and given.stamps.key, id(given.index)
+        if key not in by_time:
+            by_time[key] = _rows_by_time(given, batch.timeline(i), steps, what)
+        if (rows := by_time[key]) is None:
+            return _rows_in_order(given.values, batch.timeline(i), steps, partial(history_of, i))
+        return rows, None
+
+    return match
 
 
-def future_rows(
-    given: Regressors, timeline: Timeline, steps: int, past_of: Callable[[], Past], what: str
-) -> tuple[np.ndarray, int | None]:
-    """The rows by time if they have times, with None; otherwise as `rows_in_order` gives them."""
-    rows = rows_by_time(given, timeline, steps, what)
-    return rows_in_order(given.values, timeline, steps, past_of) if rows is None else (rows, None)
+def read_future(batch: PanelIndex, exog: Any, steps: int, history_of: HistoryOf) -> np.ndarray:
+    """The finite (n, steps, k) regressors for the periods after the end of each series."""
+    names, n, exog = batch.exog_names, len(batch), frames.in_memory(exog)
+    regressors.require_match(exog, names, f"the {steps} steps of the forecast")
+    future, used = np.zeros((n, steps, len(names))), np.flatnonzero(batch.lengths)
+    if exog is None:
+        return future
+    shares: ExogBySeries = ()
+    if batch.single:
+        shares = [regressors.read_regressors(exog, batch.timeline(0).name, names)]
+    elif isinstance(exog, np.ndarray) or getattr(exog, "ndim", None) == 3:
+        table = (
+            regressors.as_cube(exog, n, names) or regressors.read_regressors(exog, None, names)
+        )[0]
+        if table.shape[-2] < steps:
+            raise _too_short(names, table.shape[-2], steps)
+        if table.shape[-2] == steps and (batch.lengths[used] > steps).all():
+            # There are too few rows to hold a past, so all are taken at once.
+            future[used], used = table[used] if table.ndim == 3 else table, used[:0]
+    if len(used) and not shares:
+        shares, _ = regressors.share_out(exog, batch.id_index, batch.time_name, names)
+    match = _matcher(batch, steps, history_of, "exog")
+    for i in used.tolist():
+        try:
+            if isinstance(given := shares[i], str):
+                raise ValueError(given)
+            rows, repeated = match(i, given)
+            if rows.min() < 0 and repeated is None and batch.timeline(i).calendar.regular:
+                raise regressors.misaligned(
+                    names, batch.timeline(i).label(batch.lengths[i] + rows.argmin())
+                )
+            if rows.min() < 0:
+                raise _too_short(names, int((rows >= 0).sum()), steps, repeated or 0)
+            future[i] = given.values[rows]
+        except ValueError as error:
+            raise batch.error(i, error) from None
+    for i, step, column in np.argwhere(~np.isfinite(future))[:1].tolist():
+        raise batch.error(i, regressors.missing_value(names[column], f"forecast step {step + 1}"))
+    return future
 
 
-def missing_step(future: np.ndarray, names: tuple[str, ...]) -> str | None:
-    """What is wrong with (steps, k) regressors that are not all finite."""
-    if np.isfinite(future).all():
-        return None
-    step, column = np.argwhere(~np.isfinite(future))[0].tolist()
-    return missing_value(names[column], f"forecast step {step + 1}")
+def _later_rows(batch: PanelIndex, data: Any, exog: Any) -> tuple[np.ndarray, RawPanel]:
+    """More rows for a batch, and the position in it of each of their series, or -1."""
+    if batch.single:
+        timeline, target = batch.timeline(0), batch.source_column
+        data = frames.as_frame_if_row(data, [target])
+        rows = read_raw_series(data, exog, timeline.name, target, timeline.is_calendar, True)
+        return np.zeros(1, np.int64), RawPanel.of_one(rows, batch.exog_names, timeline.name)
+    columns = ColumnNames(batch.id_index.columns, batch.time_name, batch.target_name)
+    if frames.is_table(data):
+        table = long_table(data, columns.ids, columns.time)
+        if batch.form == "long" and not batch.timelines.distinct:
+            columns = columns._replace(time=None)
+        elif batch.time_name not in table:
+            # A frame is free not to have the default column.
+            others = [name for name in table.names if name not in columns.ids]
+            columns = columns._replace(time=frames.date_column(table, others) or TIME_COL)
+    elif isinstance(data, Mapping):
+        data = {key: [rows] if np.isscalar(rows) else rows for key, rows in data.items()}
+    raw = read_raw_batch(data, exog, columns)
+    if raw.ids.given:
+        return batch.id_index.positions(raw.ids.keys), raw
+    if len(raw.ids) != len(batch):
+        raise ValueError(
+            f"The data has {len(raw.ids)} series, but the batch has {len(batch)}. Give one "
+            "for each, in the same order, or name them in a dict or a long frame."
+        )
+    return np.arange(len(batch)), replace(raw, ids=batch.id_index)
 
 
-def nothing_actual(timeline: Timeline) -> ValueError:
-    return ValueError(
-        "The actual data has no value for any period of the forecast, which starts at "
-        f"{timeline.where(len(timeline))}. Pass the observations that follow the series."
-    )
+def _usable(batch: PanelIndex, positions: np.ndarray, raw: RawPanel) -> tuple[np.ndarray, RawPanel]:
+    """The rows that are given for a sound series, in the batch's order. A fault is an error."""
+    sound = (positions >= 0) & (batch.single | ~np.isin(positions, list(batch.faults)))
+    for j, fault in raw.faults.items():
+        if sound[j]:
+            raise batch.error(positions[j], fault)
+    kept = np.flatnonzero(sound & (raw.values.lengths > 0))
+    kept = kept[np.argsort(positions[kept])]
+    return positions[kept], raw.take(kept)
+
+
+def read_actual(batch: PanelIndex, data: Any, steps: int, history_of: HistoryOf) -> np.ndarray:
+    """The (n, steps) values that `data` has for the periods after the end of each series."""
+    positions, raw = _usable(batch, *_later_rows(batch, frames.in_memory(data), None))
+    actual = np.full((len(batch), steps), np.nan)
+    match = _matcher(batch, steps, history_of, "the actual data")
+    for j, i in enumerate(positions.tolist()):
+        values = raw.values.row(j)
+        given = RawRegressors(values[:, None], (), raw.stamps.get(j), raw.indexes.get(j))
+        try:
+            rows, _ = match(i, given)
+        except ValueError as error:
+            raise batch.error(i, error) from None
+        actual[i] = np.where(rows >= 0, values[rows], np.nan)
+    if len(batch) and np.isnan(actual).all():
+        timeline = batch.timeline(int(batch.lengths.argmax()))
+        raise ValueError(
+            "The actual data has no value for any period of the forecast, which starts at "
+            f"{timeline.where(len(timeline))}. Pass the observations that follow the series."
+        )
+    return actual
+
+
+def _has_columns(data: Any, names: Sequence[str]) -> bool:
+    items = data.values() if isinstance(data, Mapping) else data
+    first = next(iter(items), None) if isinstance(data, Mapping | list | tuple) else data
+    return frames.is_table(first) and set(names) <= set(FrameColumns(first).names)
+
+
+def read_new_rows(batch: PanelIndex, data: Any, exog: Any) -> tuple[np.ndarray, RawPanel]:
+    """The ascending positions of the series that have new rows, and those rows."""
+    keys = [batch.source_column] if batch.single else [*batch.id_index.columns, batch.target_name]
+    data = frames.as_frame_if_row(frames.in_memory(data), keys)
+    exog, names = frames.in_memory(exog), batch.exog_names
+    if (picked := frames.column_names(exog)) is not None and set(picked) >= set(names):
+        exog = list(names) or picked or None
+    elif picked is not None and not batch.single:
+        raise ValueError(
+            f"exog must name the model's regressors, which are {frames.listing(names)}."
+        )
+    elif exog is None and names and _has_columns(data, names):
+        exog = list(names)
+    regressors.require_match(exog, names, "the new observations")
+    positions, raw = _later_rows(batch, data, exog)
+    if len(unknown := np.flatnonzero(positions < 0)):
+        raise ValueError(
+            f"The new data has the id {frames.listing(raw.ids.keys[j] for j in unknown[:9])}, which "
+            "no fitted series has. Drop its rows, or fit it with fit_many."
+        )
+    if exog is not None and frames.column_names(exog) is None and not batch.single:
+        raw = raw.with_regressors(exog, names)
+    return _usable(batch, positions, raw)

@@ -1,49 +1,127 @@
-"""Sort the rows of a long frame by id and time, and read its columns in that order."""
+"""The ids of a batch, and long frames, whose rows are sorted by id and time and then read."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 
-from .clock import NO_TIME, Stamps
-from .ids import Ids
-from .ragged import Ragged, starts_of
-from .regressors import require_columns
-from .stamps import date_column, holds_dates, read_times, require_oldest_first, unreadable
-from .tables import TIME_COL, Table, column_array, factorize
-from .values import complaint, culprit, to_floats
+from jarma._time.clock import NO_TIME, Stamps
+from jarma._time.periods import likely_form
+from jarma._warnings import warn
+
+from . import frames
+from .frames import ID_COL, TIME_COL, FrameColumns
+from .output import repeated_column
+from .values import Ragged, complaint, culprit, starts_of, to_floats
 
 
-def long_table(frame: Any, id_names: Sequence[str], time_col: str | None) -> Table:
+def _is_integer(key: Any) -> bool:
+    return isinstance(key, int | np.integer) and not isinstance(key, bool)
+
+
+@dataclass(frozen=True, eq=False)
+class Ids:
+    """`keys` is a range if the caller gave no ids.
+
+    `columns` names the caller's id columns, and `dtypes` holds their types if those are known.
+    With several columns, each key is a tuple.
+    """
+
+    keys: tuple[Any, ...] | range
+    columns: tuple[str, ...] = (ID_COL,)
+    dtypes: tuple[Any, ...] = ()
+
+    @classmethod
+    def concat(cls, parts: Sequence[Ids]) -> Ids:
+        """The ids of the parts of one frame, which have none in common."""
+        first, keys = parts[0], tuple(key for part in parts for key in part.keys)
+        # Categories may differ from one part to the next.
+        alike = all(part.dtypes == first.dtypes for part in parts)
+        return cls(keys, first.columns, first.dtypes if alike else ())
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    @property
+    def given(self) -> bool:
+        return not isinstance(self.keys, range)
+
+    @cached_property
+    def _positions(self) -> dict[Any, int]:
+        return {key: i for i, key in enumerate(self.keys)}
+
+    @cached_property
+    def _integers(self) -> bool:
+        return self.given and any(map(_is_integer, self.keys))
+
+    def position(self, key: Any) -> int:
+        n = len(self)
+        if _is_integer(key) and not self._integers:
+            if not -n <= key < n:
+                raise IndexError(f"There is no position {key} among {n} series.")
+            return int(key) % n
+        if not self.given:
+            raise KeyError(f"The series have no ids, so {key!r} is not one. Use a position.")
+        try:
+            return self._positions[key]
+        except (KeyError, TypeError):
+            raise KeyError(
+                f"No series has the id {key!r}; the ids are {frames.listing(self.keys[:9])}."
+            ) from None
+
+    def positions(self, keys: Sequence[Any]) -> np.ndarray:
+        """The position of the series with each of these ids, or -1."""
+        return np.array([self._positions.get(key, -1) for key in keys], dtype=np.int64)
+
+    def take(self, rows: np.ndarray) -> Ids:
+        if not self.given:
+            return replace(self, keys=range(len(rows)))
+        return replace(self, keys=tuple(self.keys[i] for i in rows.tolist()))
+
+    def frame_columns(self, rows: np.ndarray, backend: str) -> list[tuple[str, Any]]:
+        """The named id columns of a frame whose line j is about series `rows[j]`."""
+        parts: list[Any] = [self.keys]
+        if len(self.columns) > 1:
+            parts = [[key[j] for key in parts[0]] for j in range(len(self.columns))]
+        return [
+            (name, repeated_column(part, rows, backend, dtype))
+            for name, part, dtype in zip_longest(self.columns, parts, self.dtypes)
+        ]
+
+
+def long_table(frame: Any, id_names: Sequence[str], time_col: str | None) -> FrameColumns:
     """The columns of a frame, with any pandas index levels that hold its ids or times."""
-    table = Table(frame)
+    table = FrameColumns(frame)
     levels = () if table.index is None else table.index.names
     keys = [name for name in (*id_names, time_col) if name and name in levels and name not in table]
-    return Table(frame.reset_index(keys)) if keys else table
+    return FrameColumns(frame.reset_index(keys)) if keys else table
 
 
-def time_column(table: Table, time_col: str | None) -> Any:
+def time_column(table: FrameColumns, time_col: str | None) -> Any:
     """The column or the index that holds the times, or None."""
     if time_col is None or time_col in table:
         return time_col and table[time_col]
     index = table.index
-    return index if index is not None and index.nlevels == 1 and holds_dates(index) else None
+    return index if index is not None and index.nlevels == 1 and frames.holds_dates(index) else None
 
 
-def read_time_column(table: Table, time_col: str | None, what: str) -> Stamps | None:
+def read_time_column(table: FrameColumns, time_col: str | None, what: str) -> Stamps | None:
     if (column := time_column(table, time_col)) is None:
         return None
     place = f"The column {time_col!r}" if time_col in table else "The index"
-    return read_times(column, f"{place} of {what}", lenient=True)
+    return frames.read_times(column, f"{place} of {what}", lenient=True)
 
 
-def read_ids(table: Table, names: Sequence[str]) -> tuple[np.ndarray, Ids]:
+def read_ids(table: FrameColumns, names: Sequence[str]) -> tuple[np.ndarray, Ids]:
     """The number of each row's id, or -1, and the ids in order of first appearance."""
     columns = [table[name] for name in names]
     dtypes = tuple(c.type if table.backend == "pyarrow" else c.dtype for c in columns)
-    factors = [factorize(column) for column in columns]
+    factors = [frames.factorize(column) for column in columns]
     codes, keys = factors[0]
     if len(names) > 1:
         named = np.all([part >= 0 for part, _ in factors], axis=0)
@@ -59,12 +137,14 @@ def read_ids(table: Table, names: Sequence[str]) -> tuple[np.ndarray, Ids]:
     return codes, Ids(tuple(keys), tuple(names), dtypes)
 
 
-def require_no_times(table: Table, ids: Sequence[str], time_col: str, used: Sequence[str]) -> None:
+def require_no_times(
+    table: FrameColumns, ids: Sequence[str], time_col: str, used: Sequence[str]
+) -> None:
     """Rows are taken in the order given only if nothing suggests that they have times."""
     if time_col != TIME_COL:
-        require_columns([time_col], table.names, "The frame")
+        frames.require_columns([time_col], table.names, "The frame")
     others = [name for name in table.names if name not in (*ids, *used)]
-    if found := date_column(table, others):
+    if found := frames.date_column(table, others):
         raise ValueError(
             f"The frame has no column {time_col!r}, but {found!r} holds dates. Pass "
             f"time_col={found!r}, or time_col=None to take the rows in the order given."
@@ -85,7 +165,7 @@ class LongFrame:
 
     def __init__(
         self,
-        table: Table,
+        table: FrameColumns,
         id_names: Sequence[str],
         stamps: Stamps | None,
         *,
@@ -99,10 +179,10 @@ class LongFrame:
         unplaced = codes < 0 if stamps is None else (codes < 0) | (stamps.ticks == NO_TIME)
         left_out = codes < 0 if skip_unnamed else np.zeros(table.rows, bool)
         if target is not None and unplaced.any():
-            left_out = unplaced & np.isnan(to_floats(column_array(table[target])))
+            left_out = unplaced & np.isnan(to_floats(frames.column_array(table[target])))
         if (unnamed := (codes < 0) & ~left_out).any():
             row = int(unnamed.argmax())
-            name = next(name for name in id_names if factorize(table[name])[0][row] < 0)
+            name = next(name for name in id_names if frames.factorize(table[name])[0][row] < 0)
             where = "a row with no id" if row_numbers is False else f"no id at row {row}"
             raise ValueError(f"The column {name!r} has {where}. Fill it in or drop the row.")
         self.order = np.argsort(codes, kind="stable")
@@ -148,15 +228,16 @@ class LongFrame:
         """A complaint for each series with a time that is missing or cannot be read."""
         if self.stamps is None or not len(bad := np.flatnonzero(self.stamps.ticks == NO_TIME)):
             return {}
-        cells = column_array(time_column(self.table, time_col))
+        cells = frames.column_array(time_column(self.table, time_col))
         rows = {i: self.order[at] for i, at in self._first_hits(bad)}
         return {
-            i: unreadable("The series", cells[row], self._where(row)) for i, row in rows.items()
+            i: frames.unreadable("The series", cells[row], self._where(row))
+            for i, row in rows.items()
         }
 
     def numbers(self, name: str, what: str) -> tuple[np.ndarray, dict[int, str]]:
         """A column as sorted floats, and a complaint for each series with a bad entry in it."""
-        raw = column_array(self.table[name])
+        raw = frames.column_array(self.table[name])
         floats = to_floats(raw)[self.order]
         bad = np.flatnonzero(np.isinf(floats))
         if len(bad) and raw.dtype.kind != "f" and not np.isfinite(floats).any():
@@ -177,3 +258,39 @@ class LongFrame:
             values[:, j], its_faults = self.numbers(name, f"The regressor {name!r}")
             faults = its_faults | faults
         return values, faults
+
+
+def _with_part_of_year(years: np.ndarray, table: FrameColumns, names: Sequence[str]) -> np.ndarray:
+    """Years as a count of months or quarters, if one of these columns numbers those."""
+    for part, count in (("month", 12), ("quarter", 4)):
+        for name in (name for name in names if name.lower() == part):
+            numbers = frames.whole_numbers(table[name])
+            if numbers is not None and ((numbers >= 1) & (numbers <= count)).all():
+                return count * years + numbers
+    return years
+
+
+def require_oldest_first(
+    table: FrameColumns, names: Sequence[str], ids: np.ndarray | None = None
+) -> None:
+    """Rows that are taken as given must not go back in a column of years or of periods.
+
+    If they skip some of the years, or of their months or quarters, that gets a warning.
+    """
+    ids = np.zeros(table.rows) if ids is None else ids
+    for name in names:
+        own, is_year = frames.whole_numbers(table[name]), name.lower() == "year"
+        if own is None or not (is_year or likely_form(own)):
+            continue
+        numbers = _with_part_of_year(own, table, names) if is_year else own
+        order = np.argsort(ids, kind="stable")
+        steps = np.diff(numbers[order])[np.diff(ids[order]) == 0]
+        cure = "Name one column of times, such as 100 * year + month, with time_col="
+        if (steps < 0).any():
+            raise ValueError(
+                f"The rows would be taken in the order given, but the column {name!r} goes back in "
+                f"time{', with its months or quarters' * (numbers is not own)}. {cure}, or sort "
+                "the rows oldest first."
+            )
+        if is_year and len(steps) and 0 < steps.min() < steps.max():
+            warn(f"The rows were taken in the order given, but they skip some periods. {cure}.")

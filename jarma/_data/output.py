@@ -1,4 +1,4 @@
-"""Build columns and frames in the caller's library."""
+"""Build columns and frames in the caller's library, and add columns to the caller's own frames."""
 
 from __future__ import annotations
 
@@ -9,11 +9,20 @@ from typing import Any
 
 import numpy as np
 
+from jarma._time.clock import NO_TIME, Stamps
+from jarma._time.timeline import Timeline
 from jarma._warnings import warn
 
-from .clock import NO_TIME, Stamps
-from .tables import TIME_COL, Table, backend_of
-from .timeline import Timeline
+from .frames import (
+    TIME_COL,
+    FrameColumns,
+    backend_of,
+    date_column,
+    is_column,
+    is_table,
+    read_index,
+    read_times,
+)
 
 
 def installed(backend: str | None) -> str | None:
@@ -130,7 +139,7 @@ def with_columns(frame: Any, columns: Mapping[str, np.ndarray], positions: np.nd
     added = {name: np.append(column, np.nan)[positions] for name, column in columns.items()}
     if len(positions) and positions.max() < 0:
         warn("No row of the frame has the id and the time of a fitted value, so all get NaN.")
-    table = Table(frame)
+    table = FrameColumns(frame)
     frame = table.frame
     if table.backend == "pandas":
         return frame.assign(**added)
@@ -223,3 +232,63 @@ class SeriesIndex:
             return frame
         times = (self.timeline.name or TIME_COL, _times(self.timeline, steps))
         return make_frame(with_keys([times], columns), self.backend)
+
+
+def require_same_rows(timeline: Timeline, count: int, what: str) -> np.ndarray:
+    """The positions of rows that have no times, which must then be the series' own."""
+    if timeline.rearranged:
+        raise ValueError(
+            f"{what} was sorted or filled by its times, but the frame has none to match its rows "
+            f"by. Keep the column or index {timeline.name or TIME_COL!r} in it."
+        )
+    if count != len(timeline):
+        raise ValueError(
+            f"{what} has {len(timeline):,} values, but the frame has {count:,} rows for it and no "
+            "times to match them by. Pass the rows that were fitted."
+        )
+    return np.arange(count)
+
+
+def _times_of_rows(timeline: Timeline, table: FrameColumns) -> Stamps | None:
+    """The times in the column that the series was read from, in the index, or in another column."""
+    name = timeline.name
+    if name not in table:
+        if timeline.goes_by(stamps := read_index(table.index, "The frame's index", name)):
+            return stamps
+        name = TIME_COL if TIME_COL in table else date_column(table, table.names)
+    return None if name is None else read_times(table[name], "The frame's time column")
+
+
+def _positions_of_rows(timeline: Timeline, table: FrameColumns) -> np.ndarray:
+    """The position of each row of a frame, or -1: by time, else by index, else as they come."""
+    if timeline.is_calendar and (stamps := _times_of_rows(timeline, table)) is not None:
+        positions = timeline.locate(stamps, "the frame")
+        if len(repeated := np.flatnonzero(np.bincount(positions + 1)[1:] > 1)):
+            raise ValueError(
+                f"The frame has several rows for {timeline.label(repeated[0])}, but the fit is of "
+                "one series. Pass that series' rows, or use the augment of a batch."
+            )
+        return positions
+    labelled = timeline.labels is not None or timeline.clock.kind == "index"
+    if table.index is not None and labelled:
+        import pandas as pd
+
+        known = pd.Index(timeline.ticks if timeline.labels is None else list(timeline.labels))
+        if known.is_unique and known.nlevels == table.index.nlevels:
+            positions = known.get_indexer(table.index)
+            # An index that was reset shares some labels by chance, so one must hold the other.
+            if (positions >= 0).sum() >= min(len(known), table.rows):
+                return positions
+    return require_same_rows(timeline, table.rows, "The series")
+
+
+def augment_series(timeline: Timeline, frame: Any, columns: Mapping[str, np.ndarray]) -> Any:
+    """The rows of one series as the caller has them, with arrays along its timeline added."""
+    if is_column(frame) and hasattr(frame, "to_frame"):
+        frame = frame.to_frame()
+    if not is_table(frame):
+        raise TypeError(
+            f"augment takes a frame or a Series, not {type(frame).__name__}. For an array, use "
+            ".fitted and .residuals."
+        )
+    return with_columns(frame, columns, _positions_of_rows(timeline, FrameColumns(frame)))

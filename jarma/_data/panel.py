@@ -1,29 +1,33 @@
-"""Many series in memory, ready for estimation."""
+"""A `Panel` holds one series or many in memory. `place` makes one from the caller's rows."""
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .axes import NO_AXIS, Axes
-from .entries import Entries
-from .ids import Ids, id_columns
-from .notes import Note
-from .outline import BY_POSITION, Outline
-from .output import SeriesIndex, installed
-from .panel_future import lay_out_new_rows, read_actual, read_future, read_new_rows
-from .placement import place
-from .ragged import Ragged, spans, starts_of, taken
-from .repeats import Past
-from .state import decode_key, encode_key, pack_timelines, require_consistent, unpack_timelines
-from .tables import TARGET_COL
+from jarma._time.notes import Note
+from jarma._time.reader import TimeReader, lengthened
+from jarma._time.timeline import Timeline
+
+from .frames import TIME_COL
+from .future import read_actual, read_future, read_new_rows
+from .index import NO_TIMELINE, PanelIndex, Timelines
+from .long_frames import Ids
+from .output import SeriesIndex
+from .regressors import align, missing_value
+from .repeats import FEWEST_REPEATED, History, require_new
+from .saving import pack_panel, unpack_panel
+from .series_input import RawPanel
+from .values import Ragged, spans, starts_of
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Panel(Outline):
+class Panel(PanelIndex):
     """One series or many, in memory: float64 values, oldest first, with NaN for a gap.
 
     `exog` is None without regressors. It is NaN at a gap for which a regressor was not given.
@@ -37,7 +41,7 @@ class Panel(Outline):
         """The panels of the parts of one frame, one after another."""
         exog = [panel.exog for panel in panels if panel.exog is not None]
         return cls(
-            **Outline.joined(panels).fields(),
+            **PanelIndex.joined(panels).fields(),
             values=Ragged.concat([panel.values for panel in panels]),
             exog=Ragged.concat(exog) if exog else None,
         )
@@ -57,7 +61,6 @@ class Panel(Outline):
         i = range(len(self))[i]
         values, index = self.values.row(i).copy(), self.index_of(i)
         exog = np.zeros((len(values), 0)) if self.exog is None else self.exog.row(i)
-        notes = index.timeline.notes_with(self.skipped.get(i, 0), self.blanks.get(i, 0))
         unknown = np.isnan(exog)
         return Series(
             **vars(index),
@@ -65,7 +68,7 @@ class Panel(Outline):
             exog=np.where(unknown, 0.0, exog),
             exog_names=self.exog_names,
             exog_unknown=unknown.any(axis=1) & np.isnan(values),
-            notes=(Note(self.faults[i], "fault"),) if i in self.faults else notes,
+            notes=self.notes_of(i),
         )
 
     def row(self, i: int) -> Panel:
@@ -73,14 +76,17 @@ class Panel(Outline):
         i = range(len(self))[i]
         if self.single:
             return self
-        return single_panel(
-            self.index_of(i),
-            self.values.row(i).copy(),
-            None if self.exog is None else self.exog.row(i).copy(),
-            exog_names=self.exog_names,
+        index, values = self.index_of(i), Ragged.of_one(self.values.row(i).copy())
+        return replace(
+            self,
+            form="single",
+            id_index=Ids(range(1) if index.name is None else (index.name,)),
+            timelines=Timelines((index.timeline,), np.zeros(1, np.int64)),
+            lengths=values.lengths,
+            values=values,
+            exog=self.exog and Ragged.of_one(self.exog.row(i).copy()),
             source_column=self.target_name,
-            skipped={0: self.skipped[i]} if i in self.skipped else {},
-            faults={0: self.faults[i]} if i in self.faults else {},
+            **self._by_position(np.array([i])),
         )
 
     def rows(self) -> Iterator[Panel]:
@@ -99,24 +105,24 @@ class Panel(Outline):
             self,
             lengths=self.lengths[rows],
             values=self.values.take(rows),
-            labels=self.labels.take(rows),
-            axes=self.axes.take(rows),
-            exog=None if self.exog is None else self.exog.take(rows),
-            **{name: taken(getattr(self, name), rows) for name in BY_POSITION},  # type: ignore[arg-type]
+            id_index=self.id_index.take(rows),
+            timelines=self.timelines.take(rows),
+            exog=self.exog and self.exog.take(rows),
+            **self._by_position(rows),
         )
 
     def flagged(self, faults: Mapping[int, str]) -> Panel:
         """The panel with these series emptied. A series keeps the first fault found in it."""
         if not faults:
             return self
-        lengths, which = self.lengths.copy(), self.axes.which.copy()
-        lengths[list(faults)], which[list(faults)] = 0, NO_AXIS
+        lengths, which = self.lengths.copy(), self.timelines.which.copy()
+        lengths[list(faults)], which[list(faults)] = 0, NO_TIMELINE
         return replace(
             self,
             lengths=lengths,
             values=replace(self.values, lengths=lengths),
-            axes=replace(self.axes, which=which),
-            exog=None if self.exog is None else replace(self.exog, lengths=lengths),
+            timelines=replace(self.timelines, which=which),
+            exog=self.exog and replace(self.exog, lengths=lengths),
             faults=dict(sorted({**faults, **self.faults}.items())),
         )
 
@@ -134,36 +140,37 @@ class Panel(Outline):
             added = Ragged.packed(np.hstack(parts), self.lengths)
         return replace(self, exog=added, exog_names=(*self.exog_names, *names))
 
-    def past_values(self, i: int) -> Past:
-        return Past.of_values(self.values.row(i))
-
-    def past_regressors(self, i: int) -> Past:
-        assert self.exog is not None
-        return Past(np.nan_to_num(self.exog.row(i)), ~np.isnan(self.values.row(i)))
+    def history(self, of_exog: bool, i: int) -> History:
+        """The values or the regressors that series i has had."""
+        past = History.of_values(self.values.row(i))
+        return (
+            past._replace(rows=np.nan_to_num(self.exog.row(i))) if self.exog and of_exog else past
+        )
 
     def future_exog(self, exog: Any, steps: int) -> np.ndarray:
         """The (n, steps, k) regressors of a forecast. An empty series needs none."""
-        return read_future(self, exog, steps, self.past_regressors)
+        return read_future(self, exog, steps, partial(self.history, True))
 
     def actual(self, data: Any, steps: int) -> np.ndarray:
         """What `data` has for the `steps` periods after each series; NaN where it has nothing."""
-        return read_actual(self, data, steps, self.past_values)
+        return read_actual(self, data, steps, partial(self.history, False))
 
     def append(self, data: Any, exog: Any = None) -> Panel:
         """The panel with later observations. A series with none, or with a fault, is unchanged."""
         return self.extended(*read_new_rows(self, data, exog))
 
-    def extended(self, positions: np.ndarray, entries: Entries) -> Panel:
-        """The panel in which the series at `positions` go on with these entries."""
+    def extended(self, positions: np.ndarray, raw: RawPanel) -> Panel:
+        """The panel in which the series at `positions` go on with these rows."""
         if not len(positions):
             return self
-        entries = replace(entries, ids=Ids(tuple(self.ids[i] for i in positions.tolist())))
-        layout, timelines = lay_out_new_rows(self, self.values, positions, entries)
-        tails = place(entries, layout, may_begin_late=False)
+        raw = replace(raw, ids=Ids(tuple(self.ids[i] for i in positions.tolist())))
+        placement, timelines = _lay_out_new_rows(self, positions, raw)
+        tails = place(raw, placement, may_begin_late=False)
         for j, fault in tails.faults.items():
             raise self.error(positions[j], fault)
-        which, timed = self.axes.which.copy(), layout.which != NO_AXIS
-        which[positions[timed]] = len(self.axes.timelines) + layout.which[timed]
+        which, timed = self.timelines.which.copy(), placement.which != NO_TIMELINE
+        which[positions[timed]] = len(self.timelines.distinct) + placement.which[timed]
+        distinct = (*self.timelines.distinct, *timelines)
         values, exog = self.values.lengthened(positions, tails.values), self.exog
         if exog is not None and tails.exog is not None:
             exog = exog.lengthened(positions, tails.exog)
@@ -172,137 +179,25 @@ class Panel(Outline):
             values=values,
             exog=exog,
             lengths=values.lengths,
-            axes=Axes((*self.axes.timelines, *timelines), which).take(np.arange(len(self))),
+            timelines=Timelines(distinct, which).take(np.arange(len(self))),
             blanks=values.blank_ends(),
             faults={} if self.single else self.faults,
         )
 
     def to_state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         """A JSON-able dict and numeric arrays, from which `from_state` rebuilds the panel."""
-        meta, arrays = pack_timelines([self.timeline(0)] if self.single else self.axes.timelines)
-        meta |= {"exog_names": list(self.exog_names), "backend": self.backend}
-        meta["indexed"] = self.indexed
-        if self.single:
-            series = self.series(0)
-            meta |= {"name": series.name, "notes": list(map(str, series.notes))}
-            meta |= {"target_name": self.source_column, "skipped": self.skipped.get(0, 0)}
-            exog = series.exog if self.exog is None else _saved_exog(self.exog.row(0))
-            return meta, arrays | {"values": series.values, "exog": exog}
-        id_names = self.labels.columns
-        meta |= {
-            "ids": [encode_key(key) for key in self.ids] if self.labels.given else None,
-            "id_name": id_names[0] if len(id_names) == 1 else list(id_names),
-            "target_name": self.target_name,
-            "form": self.form,
-            "skipped": {str(i): count for i, count in self.skipped.items()},
-            "time_name": self.time_name,
-            "problems": {str(i): text for i, text in self.faults.items()},
-            "names": {str(i): text for i, text in self.names.items()},
-        }
-        arrays |= {"values": self.values.flat, "starts": self.values.starts}
-        arrays |= {"lengths": self.lengths, "axis": self.axes.which.copy()}
-        if self.exog is not None:
-            arrays |= {"exog": _saved_exog(self.exog.flat), "exog_starts": self.exog.starts}
-        return meta, arrays
+        return pack_panel(self, self.values, self.exog)
 
     @classmethod
-    def from_state(
-        cls, meta: Mapping[str, Any], arrays: Mapping[str, np.ndarray], single: bool = False
-    ) -> Panel:
-        """Rebuild a panel. The dtype of its id column is inferred from the ids."""
-        if single:
-            return _single_from_state(meta, arrays)
-        lengths, names = np.array(arrays["lengths"], np.int64), tuple(meta["exog_names"])
-
-        def ragged(flat: str, starts: str, shape: tuple[int, ...]) -> Ragged:
-            rows = Ragged(
-                (_loaded_exog if shape else np.array)(np.asarray(arrays[flat], float)),
-                np.array(arrays[starts], np.int64),
-                lengths,
-            )
-            require_consistent(rows.in_bounds and rows.flat.shape[1:] == shape)
-            return rows
-
-        keys = range(len(lengths)) if meta["ids"] is None else tuple(map(decode_key, meta["ids"]))
-        axes = Axes(tuple(unpack_timelines(meta, arrays)), np.array(arrays["axis"], np.int64))
-        sizes, which = np.array([*map(len, axes.timelines), 0]), axes.which
-        require_consistent(which.shape == lengths.shape == (len(keys),))
-        require_consistent(bool(((which >= NO_AXIS) & (which < len(axes.timelines))).all()))
-        require_consistent(bool(((which == NO_AXIS) | (sizes[which] == lengths)).all()))
-        values = ragged("values", "starts", ())
-        return cls(
-            lengths=lengths,
-            values=values,
-            blanks=values.blank_ends(),
-            skipped={int(i): int(count) for i, count in meta.get("skipped", {}).items()},
-            form=meta.get("form") or _likely_form(meta, lengths),
-            target_name=meta.get("target_name", TARGET_COL),
-            labels=Ids(keys, id_columns(meta["id_name"])),
-            axes=axes,
-            backend=installed(meta["backend"]),
-            time_name=meta["time_name"],
-            indexed=meta["indexed"],
-            exog=ragged("exog", "exog_starts", (len(names),)) if names else None,
-            exog_names=names,
-            faults={int(i): text for i, text in meta["problems"].items()},
-            names={int(i): text for i, text in meta["names"].items()},
-        )
-
-
-def _likely_form(meta: Mapping[str, Any], lengths: np.ndarray) -> str:
-    """How a batch came, which the first format did not record."""
-    if meta["ids"] is not None:
-        return "long" if meta["backend"] and not meta["indexed"] else "dict"
-    return "list" if meta["backend"] or len(set(lengths[lengths > 0].tolist())) > 1 else "array"
-
-
-def single_panel(
-    index: SeriesIndex, values: np.ndarray, exog: np.ndarray | None, **fields: Any
-) -> Panel:
-    """A panel of one series by itself, with its name as its id. It takes the arrays over."""
-    rows = Ragged.of_one(values)
-    return Panel(
-        form="single",
-        labels=Ids(range(1) if index.name is None else (index.name,)),
-        axes=Axes((index.timeline,), np.zeros(1, np.int64)),
-        backend=index.backend,
-        indexed=index.indexed,
-        values=rows,
-        lengths=rows.lengths,
-        blanks=rows.blank_ends(),
-        exog=Ragged.of_one(exog) if exog is not None and exog.shape[1] else None,
-        **fields,
-    )
-
-
-def _saved_exog(exog: np.ndarray) -> np.ndarray:
-    """Regressors as files hold them: one that was not given is -0.0, and a true zero is 0.0."""
-    return np.where(np.isnan(exog), -0.0, exog + 0.0)
-
-
-def _loaded_exog(saved: np.ndarray) -> np.ndarray:
-    return np.where((saved == 0) & np.signbit(saved), np.nan, saved)
-
-
-def _single_from_state(meta: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Panel:
-    (timeline,) = unpack_timelines(meta, arrays)
-    values, exog = np.array(arrays["values"], float), np.asarray(arrays["exog"], float)
-    names, n, skipped = tuple(meta["exog_names"]), len(timeline), int(meta.get("skipped", 0))
-    require_consistent(values.shape == (n,) and exog.shape == (n, len(names)))
-    panel = single_panel(
-        SeriesIndex(meta["name"], timeline, installed(meta["backend"]), meta["indexed"]),
-        values,
-        _loaded_exog(exog),
-        exog_names=names,
-        source_column=meta.get("target_name", meta["name"]),
-        skipped={0: skipped} if skipped else {},
-    )
-    # Notes on reading follow from the timeline. Only a fault has to be taken from the file, where
-    # the first format began every other note with a small letter or a digit.
-    saved = meta["notes"]
-    if len(saved) == 1 and saved[0][:1].isupper() and saved[0] not in panel.notes.get(0, ()):
-        return replace(panel, faults={0: saved[0]})
-    return panel
+    def from_state(cls, meta: Mapping[str, Any], arrays: Mapping[str, Any], single: bool) -> Panel:
+        """Rebuild a panel. Without its frame library, it answers with arrays."""
+        panel = cls(**unpack_panel(meta, arrays, single))
+        # Notes on reading follow from the timeline. Only the fault of a single series is taken from
+        # its notes, where the first format began every other note with a small letter or a digit.
+        saved = meta["notes"] if single else ()
+        if len(saved) == 1 and saved[0][:1].isupper() and saved[0] not in panel.notes.get(0, ()):
+            return replace(panel, faults={0: saved[0]})
+        return panel
 
 
 @dataclass(frozen=True, eq=False)
@@ -324,3 +219,171 @@ class Series(SeriesIndex):
     def season(self) -> int | None:
         """The seasonal period that the dates suggest."""
         return self.timeline.season
+
+
+@dataclass
+class Placement:
+    """Where the rows of each series go.
+
+    Attributes:
+        slots: The position of each row, for the series whose rows do not simply stay in order.
+    """
+
+    lengths: np.ndarray
+    which: np.ndarray
+    faults: dict[int, str]
+    timelines: list[Timeline] = field(default_factory=list)
+    slots: dict[int, np.ndarray] = field(default_factory=dict)
+
+    @classmethod
+    def as_given(cls, raw: RawPanel) -> Placement:
+        lengths = raw.values.lengths
+        return cls(lengths.copy(), np.full(len(lengths), NO_TIMELINE), dict(raw.faults))
+
+    def put(self, members: list[int], timeline: Timeline, slots: np.ndarray) -> None:
+        self.which[members], self.lengths[members] = len(self.timelines), len(timeline)
+        self.timelines.append(timeline)
+        if len(slots) != len(timeline) or (slots[1:] < slots[:-1]).any():
+            self.slots |= dict.fromkeys(members, slots)
+
+
+def lay_out(raw: RawPanel, reader: TimeReader) -> Placement:
+    """The timeline of each series. Those with the same times share one."""
+    placement = Placement.as_given(raw)
+    if len(placement.lengths) > 1:
+        reader = reader.for_batch(raw.distinct_times())
+    for members in raw.alike():
+        first = members[0]
+        try:
+            name = raw.time_names.get(first, raw.time_name)
+            timeline, slots = reader.arrange(raw.stamps[first], name)
+        except ValueError as error:
+            placement.faults |= dict.fromkeys(members, str(error))
+            continue
+        if first in raw.was_sorted:
+            timeline = replace(timeline, was_sorted=True)
+        index = raw.indexes.get(first) if raw.indexed and timeline.clock.written else None
+        if index is not None and index.dtype.kind == "O" and not timeline.absent:
+            # An index such as "Jan 2021" is kept as it was typed, so that results align with it.
+            timeline = replace(timeline, labels=tuple(index[np.argsort(slots)]))
+        placement.put(members, timeline, slots)
+    for i, index in raw.indexes.items():
+        if i not in raw.stamps:
+            slots = np.arange(len(index))
+            placement.put([i], Timeline(slots, name=raw.time_names[i], labels=tuple(index)), slots)
+    if raw.form == "single" and not placement.timelines:
+        slots = np.arange(placement.lengths[0])
+        placement.put([0], Timeline(slots), slots)
+    return placement
+
+
+def place(raw: RawPanel, placement: Placement, may_begin_late: bool = True, **names: Any) -> Panel:
+    """The panel in which the rows are where the placement has them, with gaps between.
+
+    A regressor may be missing at a gap. Where it has not begun yet, as a lagged one has not, the
+    value becomes a gap if it `may_begin_late`. Anywhere else a missing regressor is a fault.
+    """
+    given, exog, faults = raw.values, raw.picked, placement.faults
+    values = Ragged.packed(given.flat, placement.lengths) if placement.slots else given
+    if placement.slots:
+        places = spans(values.starts, given.lengths)
+        for i, slots in placement.slots.items():
+            places[given.starts[i] :][: len(slots)] = values.starts[i] + slots
+        values = replace(values, flat=_scattered(given.flat, places, placement.lengths.sum()))
+        exog = None if exog is None else _scattered(exog, places, len(values.flat))
+    axes, skipped = Timelines(tuple(placement.timelines), placement.which), {}
+    if raw.shares is not None:
+        exog = _aligned(raw, placement, axes, values)
+    if exog is not None and not np.isfinite(exog).all():
+        if may_begin_late:
+            values, skipped = _begun_with_regressors(values, exog)
+        bad = np.isinf(exog) | (np.isnan(exog) & ~np.isnan(values.flat)[:, None])
+        for i, at in values.first_hits(np.flatnonzero(bad.any(axis=1))):
+            where = axes.timeline(i, values.lengths[i]).where(at - values.starts[i])
+            faults.setdefault(i, missing_value(raw.exog_names[bad[at].argmax()], where))
+    return Panel(
+        values=values,
+        exog=replace(values, flat=exog) if exog is not None and raw.exog_names else None,
+        lengths=values.lengths,
+        id_index=raw.ids,
+        timelines=axes,
+        form=raw.form,
+        backend=raw.backend,
+        indexed=raw.indexed,
+        exog_names=raw.exog_names,
+        names=raw.names,
+        skipped=skipped,
+        blanks=values.blank_ends(),
+        **{"time_name": raw.time_name or TIME_COL} | names,
+    ).flagged(faults)
+
+
+def _scattered(rows: np.ndarray, places: np.ndarray, size: int) -> np.ndarray:
+    scattered = np.full((size, *rows.shape[1:]), np.nan)
+    scattered[places] = rows
+    return scattered
+
+
+def _begun_with_regressors(values: Ragged, exog: np.ndarray) -> tuple[Ragged, dict[int, int]]:
+    """The packed values with gaps until every regressor begins, and how many each series lost."""
+    begins, ends = values.starts.copy(), values.starts + values.lengths
+    for column in np.isnan(exog).T:
+        present = np.append(np.flatnonzero(~column), len(column))
+        first = present[present.searchsorted(values.starts)]
+        begins = np.maximum(begins, np.where(first < ends, first, 0))
+    early, flat = spans(values.starts, begins - values.starts), values.flat.copy()
+    lost = values.starts.searchsorted(early[~np.isnan(flat[early])], "right") - 1
+    flat[early] = np.nan
+    return replace(values, flat=flat), dict(Counter(lost.tolist()))
+
+
+def _aligned(raw: RawPanel, placement: Placement, axes: Timelines, values: Ragged) -> np.ndarray:
+    """Line up regressors with one series after another, adding to the placement's faults."""
+    assert raw.shares is not None
+    aligned, faults = np.zeros((len(values.flat), len(raw.exog_names))), placement.faults
+    readable = [i for i in np.flatnonzero(placement.lengths).tolist() if i not in faults]
+    for i in readable:
+        share, given = raw.shares[i], raw.values.row(i)
+        if isinstance(share, str):
+            faults[i] = share
+            continue
+        slots = placement.slots[i] if i in placement.slots else np.arange(len(given))
+        timeline = axes.timeline(i, len(given))
+        try:
+            rows = align(share, given, timeline, slots, raw.indexes.get(i))
+            aligned[values.starts[i] :][: len(timeline)] = rows
+        except ValueError as error:
+            faults[i] = str(error)
+    if len(readable) > 1 and all(i in faults for i in readable):
+        key, fault = raw.ids.keys[readable[0]], faults[readable[0]]
+        raise ValueError(f"exog suits no series. Series {key!r}: {fault}")
+    return aligned
+
+
+def _lay_out_new_rows(
+    panel: Panel, positions: np.ndarray, raw: RawPanel
+) -> tuple[Placement, list[Timeline]]:
+    """The placement of the new rows by themselves, and the whole timeline behind each of its own."""
+    groups: dict[Any, list[int]] = {}
+    axes, counts = panel.timelines.which[positions].tolist(), raw.values.lengths.tolist()
+    placement, wholes = Placement.as_given(raw), []
+    try:
+        for j, i in enumerate(positions.tolist()):
+            stamps, index = raw.stamps.get(j), raw.indexes.get(j)
+            timed = axes[j] != NO_TIMELINE and panel.timeline(i).goes_by(stamps)
+            if not timed and (counts[j] >= FEWEST_REPEATED or index is not None):
+                require_new(panel.timeline(i), panel.values.row(i), raw.values.row(j), index)
+            if axes[j] != NO_TIMELINE or stamps is not None:
+                groups.setdefault((axes[j], panel.lengths[i], counts[j], id(stamps)), []).append(j)
+        for members in groups.values():
+            j, i = members[0], int(positions[members[0]])
+            whole, slots = lengthened(panel.timeline(i), raw.stamps.get(j), counts[j])
+            if not raw.was_sorted.isdisjoint(members):
+                whole = replace(whole, was_sorted=True)
+            n = panel.lengths[i]
+            labels = whole.labels and whole.labels[n:]
+            placement.put(members, replace(whole, ticks=whole.ticks[n:], labels=labels), slots - n)
+            wholes.append(whole)
+    except ValueError as error:
+        raise panel.error(i, error) from None
+    return placement, wholes

@@ -1,28 +1,28 @@
-"""Read regressors and line them up with a series."""
+"""Read regressors, share them out among the series of a batch, and line them up with each."""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from jarma._time.clock import Stamps
+from jarma._time.timeline import Timeline
 from jarma._warnings import warn
 
-from .calendars import look_up
-from .clock import Stamps, sort_order
+from . import frames
+from .frames import ID_COL, TIME_COL, FrameColumns, index_of
+from .long_frames import Ids, LongFrame, long_table, read_time_column
 from .output import make_frame
-from .ragged import Ragged, spans
-from .stamps import date_column, read_index, read_times
-from .tables import ID_COL, TIME_COL, Table, as_frame_if_row, index_of, is_table, name_of
-from .timeline import Timeline
-from .values import as_array, checked_floats, listing
+from .values import as_array, checked_floats, to_floats
+
+Names = tuple[str, ...]
+_ABSENT = "exog has nothing for this series. Add its regressors."
 
 
-@dataclass(frozen=True)
-class Regressors:
+class RawRegressors(NamedTuple):
     """Rows as the caller gave them, NaN included, with their times or pandas index if any."""
 
     values: np.ndarray
@@ -35,30 +35,11 @@ def default_names(k: int) -> tuple[str, ...]:
     return tuple(f"x{j + 1}" for j in range(k))
 
 
-def column_names(exog: Any) -> list[str] | None:
-    """The names, if `exog` picks columns of the data's own frame."""
-    if isinstance(exog, str):
-        return [exog]
-    if isinstance(exog, list | tuple) and all(isinstance(name, str) for name in exog):
-        return list(exog)
-    return None
-
-
-def require_columns(wanted: Sequence[str], present: Sequence[str], what: str) -> None:
-    if repeated := [name for name, count in Counter(wanted).items() if count > 1]:
-        raise ValueError(f"The regressor name {listing(repeated)} is used twice. Rename one.")
-    if missing := [name for name in wanted if name not in present]:
-        raise ValueError(
-            f"{what} has no column {listing(missing)}; it has {listing(present)}. "
-            "Add or rename the column."
-        )
-
-
 def require_match(exog: Any, names: tuple[str, ...], purpose: str) -> None:
     """Regressors must be given exactly when the model has some."""
     if names and exog is None:
         raise ValueError(
-            f"The model has the regressors {listing(names)}. Pass their values for {purpose} "
+            f"The model has the regressors {frames.listing(names)}. Pass their values for {purpose} "
             "as exog=."
         )
     if exog is not None and not names:
@@ -68,34 +49,34 @@ def require_match(exog: Any, names: tuple[str, ...], purpose: str) -> None:
 def choose_columns(present: list[str], named: bool, wanted: tuple[str, ...] | None) -> list[str]:
     """Which columns to take: by name, unless one side never had names."""
     if wanted is None:
-        require_columns(present, present, "exog")
+        frames.require_columns(present, present, "exog")
         return present
     unnamed = wanted == default_names(len(wanted)) and not set(wanted) & set(present)
     if named and not (unnamed and len(present) == len(wanted)):
-        require_columns(wanted, present, "exog")
+        frames.require_columns(wanted, present, "exog")
         return list(wanted)
     if len(present) != len(wanted):
         raise ValueError(
             f"exog has {len(present)} columns, but the model has {len(wanted)} regressors: "
-            f"{listing(wanted)}. Give one column for each, in that order."
+            f"{frames.listing(wanted)}. Give one column for each, in that order."
         )
     return present
 
 
 def read_regressors(
     exog: Any, time_col: str | None = None, wanted: tuple[str, ...] | None = None
-) -> Regressors:
+) -> RawRegressors:
     """Read an array, a column, a frame or a dict of columns; `wanted` are a model's names."""
-    exog = as_frame_if_row(exog, wanted) if wanted else exog
+    exog = frames.as_frame_if_row(exog, wanted) if wanted else exog
     time = time_col or TIME_COL
     if wanted and isinstance(exog, Mapping) and time in exog and time not in wanted:
         exog = make_frame({str(k): c if np.ndim(c) else [c] for k, c in exog.items()}, None)
-    stamps, index, source = None, index_of(exog), exog
-    if is_table(exog):
-        source = Table(exog)
-        found = time if time in source else date_column(source, source.names)
+    stamps, index, source = None, frames.index_of(exog), exog
+    if frames.is_table(exog):
+        source = FrameColumns(exog)
+        found = time if time in source else frames.date_column(source, source.names)
         if found is not None:
-            stamps = read_times(source[found], f"The column {found!r} of exog")
+            stamps = frames.read_times(source[found], f"The column {found!r} of exog")
         present = [name for name in source.names if name not in (found, ID_COL)]
         named, rows = source.named, source.rows
     elif isinstance(exog, Mapping):
@@ -104,7 +85,7 @@ def read_regressors(
         indexes = [found for found in map(index_of, source.values()) if found is not None]
         if any(not other.equals(indexes[0]) for other in indexes[1:]):
             raise ValueError(
-                f"The regressors {listing(present)} have different indexes. Join them in a frame."
+                f"The regressors {frames.listing(present)} have different indexes. Join them in a frame."
             )
         index = indexes[0] if indexes else None
     else:
@@ -114,7 +95,7 @@ def read_regressors(
         if array.ndim < 2:
             one_row = wanted is not None and array.size == len(wanted) and index is None
             array = array.reshape((1, -1) if one_row else (-1, 1))
-        name = name_of(exog)
+        name = frames.name_of(exog)
         if name and wanted and len(wanted) == 1 and wanted not in ((name,), default_names(1)):
             warn(
                 f"exog is called {name!r}, but the model's regressor is {wanted[0]!r}. Its values "
@@ -123,29 +104,24 @@ def read_regressors(
         present = [name] if name else list(default_names(array.shape[1]))
         source, named, rows = dict(zip(present, array.T, strict=True)), False, len(array)
     chosen = choose_columns(present, named, wanted)
-    unnamed_frame = isinstance(source, Table) and not named
+    unnamed_frame = isinstance(source, FrameColumns) and not named
     names = wanted or (default_names(len(chosen)) if unnamed_frame else tuple(chosen))
     columns = []
     for key, name in zip(chosen, names, strict=True):
         what = f"The regressor {name!r}"
         columns.append(checked_floats(as_array(source[key], what).reshape(-1), what))
     if len({len(column) for column in columns}) > 1:
-        raise ValueError(f"The regressors {listing(names)} differ in length. Make them equal.")
+        raise ValueError(
+            f"The regressors {frames.listing(names)} differ in length. Make them equal."
+        )
     values = np.stack(columns, axis=1) if columns else np.empty((rows or 0, 0))
-    stamps = stamps or read_index(index, "The index of exog", time_col)
-    return Regressors(values, names, stamps, index)
-
-
-def look_up_rows(stamps: Stamps, ticks: np.ndarray, timeline: Timeline, what: str) -> np.ndarray:
-    """The row of `stamps` at each of the timeline's `ticks`, or -1."""
-    own = stamps.on(timeline.clock, what)
-    order = sort_order(own, timeline.clock, what)
-    return np.append(order, -1)[look_up(own[order], ticks)]
+    stamps = stamps or frames.read_index(index, "The index of exog", time_col)
+    return RawRegressors(values, names, stamps, index)
 
 
 def misaligned(names: tuple[str, ...], where: str) -> ValueError:
     return ValueError(
-        f"exog ({listing(names)}) is not aligned with the series: it has no row for {where}. "
+        f"exog ({frames.listing(names)}) is not aligned with the series: it has no row for {where}. "
         "Give it the same labels, or pass a plain array to match rows by position."
     )
 
@@ -155,7 +131,7 @@ def missing_value(name: str, where: str) -> str:
 
 
 def align(
-    given: Regressors, values: np.ndarray, timeline: Timeline, slots: np.ndarray, index: Any
+    given: RawRegressors, values: np.ndarray, timeline: Timeline, slots: np.ndarray, index: Any
 ) -> np.ndarray:
     """Regressors for the caller's `values`, which carry `index` and go to `slots` of `timeline`.
 
@@ -169,11 +145,11 @@ def align(
         return aligned
     rows = np.full(len(timeline), -1)
     if timeline.goes_by(given.stamps):
-        rows = look_up_rows(given.stamps, timeline.ticks, timeline, "exog")
+        rows = timeline.rows_at(timeline.ticks, given.stamps, "exog")
     elif index is not None and given.index is not None and not index.equals(given.index):
         if not given.index.is_unique:
             raise ValueError(
-                f"exog ({listing(names)}) has duplicate labels, so it cannot be aligned with the "
+                f"exog ({frames.listing(names)}) has duplicate labels, so it cannot be aligned with the "
                 "series. Give both the same index, or pass a plain array."
             )
         if given.index.nlevels == index.nlevels:
@@ -182,7 +158,7 @@ def align(
         rows[slots] = np.arange(n)
     else:
         raise ValueError(
-            f"exog ({listing(names)}) has {len(given.values)} rows, but the series has {n} "
+            f"exog ({frames.listing(names)}) has {len(given.values)} rows, but the series has {n} "
             "values. Give one row for each value."
         )
     if (lacking := observed & (rows < 0)).any():
@@ -191,42 +167,97 @@ def align(
     return aligned
 
 
-def settle(
-    values: Ragged,
-    exog: np.ndarray,
-    names: tuple[str, ...],
-    where: Callable[[int, int], str],
-    may_begin_late: bool,
-) -> tuple[Ragged, np.ndarray, dict[int, int], dict[int, str]]:
-    """Deal with the NaN in regressors that have a row for each of the packed values.
+# For each series, its regressors or the reason why it has none.
+ExogBySeries = Sequence[RawRegressors | str]
 
-    At a gap they stay, and count as 0. Where a regressor has not begun yet, as a lagged one has
-    not, the value becomes a gap. Anywhere else NaN is a fault.
 
-    Returns:
-        The values, the regressors, and by series the number of values left out and the faults.
-    """
-    if np.isfinite(exog).all():
-        return values, exog, {}, {}
-    missing, skipped = np.isnan(exog), {}
-    if may_begin_late:
-        begins, ends = values.starts.copy(), values.starts + values.lengths
-        for column in missing.T:
-            present = np.append(np.flatnonzero(~column), len(column))
-            first = present[present.searchsorted(values.starts)]
-            begins = np.maximum(begins, np.where(first < ends, first, 0))
-        early = spans(values.starts, begins - values.starts)
-        early = early[~np.isnan(values.flat[early])]
-        series, counts = np.unique(
-            values.starts.searchsorted(early, "right") - 1, return_counts=True
+def as_cube(exog: Any, n: int, wanted: Names | None = None) -> tuple[np.ndarray, Names] | None:
+    """A float64 copy of a (series, time, k) array, and its names; None for anything else."""
+    if getattr(exog, "ndim", None) != 3:
+        return None
+    if len(exog) != n:
+        raise ValueError(
+            f"exog has shape {exog.shape}, but there are {n} series. Pass (series, time, "
+            "regressors), or (time, regressors) to share them."
         )
-        skipped = dict(zip(series.tolist(), counts.tolist(), strict=True))
-        flat = values.flat.copy()
-        flat[early] = np.nan
-        values = replace(values, flat=flat)
-    bad = np.isinf(exog) | (missing & ~np.isnan(values.flat)[:, None])
-    faults = {
-        i: missing_value(names[bad[at].argmax()], where(i, at - values.starts[i]))
-        for i, at in values.first_hits(np.flatnonzero(bad.any(axis=1)))
+    names = default_names(exog.shape[2])
+    choose_columns(list(names), False, wanted)
+    return to_floats(as_array(exog, "exog")), wanted or names
+
+
+def is_shared(exog: Any, ids: Ids, wanted: Names | None = None) -> bool:
+    """Whether `exog` is one set of regressors for all the series."""
+    if frames.is_table(exog):
+        return not set(ids.columns) <= set(long_table(exog, ids.columns, None).names)
+    if isinstance(exog, Mapping):
+        return set(exog) == set(wanted or ()) and set(exog).isdisjoint(ids.keys)
+    return not isinstance(exog, list | tuple) and getattr(exog, "ndim", None) != 3
+
+
+def _require_some(found: Any, ids: Ids) -> None:
+    if len(ids) and not any(key in found for key in ids.keys):
+        raise ValueError(
+            f"exog has none of the series' ids, which are {frames.listing(ids.keys[:9])}. Label it with "
+            "those, or pass one array or frame without ids to share among all the series."
+        )
+
+
+def _from_long(
+    table: FrameColumns, ids: Ids, time_name: str | None, wanted: Names | None
+) -> tuple[ExogBySeries, Names]:
+    present = [name for name in table.names if name not in ids.columns]
+    if time_name is not None and time_name not in table:
+        time_name = frames.date_column(table, present) or time_name
+    chosen = choose_columns([name for name in present if name != time_name], True, wanted)
+    names = wanted or tuple(chosen)
+    long = LongFrame(table, ids.columns, read_time_column(table, time_name, "exog"))
+    values, faults = long.regressors(chosen)
+    stamps = long.stamps_by_series()
+    by_id = {
+        key: faults.get(i) or RawRegressors(values[long.span(i)], names, stamps.get(i))
+        for i, key in enumerate(long.ids.keys)
     }
-    return values, exog, skipped, faults
+    _require_some(by_id, ids)
+    return [by_id.get(key, _ABSENT) for key in ids.keys], names
+
+
+def _from_list(
+    raw: Sequence[Any], time_name: str | None, wanted: Names | None
+) -> tuple[ExogBySeries, Names]:
+    def read(entry: Any, names: Names | None) -> RawRegressors | str:
+        try:
+            return _ABSENT if entry is None else read_regressors(entry, time_name, names)
+        except (TypeError, ValueError) as error:
+            return str(error)
+
+    shares = [read(entry, wanted) for entry in raw]
+    # The commonest names are the model's, so that one odd entry spoils only its own series.
+    votes = Counter(share.names for share in shares if not isinstance(share, str))
+    names = wanted or (votes.most_common(1)[0][0] if votes else ())
+    for i, share in enumerate(shares):
+        if not isinstance(share, str) and share.names != names:
+            shares[i] = read(raw[i], names)
+    return shares, names
+
+
+def share_out(
+    exog: Any, ids: Ids, time_name: str | None, wanted: Names | None = None
+) -> tuple[ExogBySeries, Names]:
+    """The regressors of each series, and their names; `wanted` are a model's names."""
+    n = len(ids)
+    if is_shared(exog, ids, wanted):
+        shared = read_regressors(exog, time_name, wanted)
+        return [shared] * n, shared.names
+    if (cube := as_cube(exog, n, wanted)) is not None:
+        return [RawRegressors(rows, cube[1]) for rows in cube[0]], cube[1]
+    if frames.is_table(exog):
+        return _from_long(long_table(exog, ids.columns, time_name), ids, time_name, wanted)
+    if isinstance(exog, Mapping):
+        _require_some(exog, ids)
+        exog = [exog.get(key) for key in ids.keys]
+    if len(exog) != n:
+        raise ValueError(
+            f"exog is a list of {len(exog)} entries, but there are {n} series. Give one entry "
+            "for each, or an array of shape (time, regressors) to share among them."
+        )
+    return _from_list(exog, time_name, wanted)

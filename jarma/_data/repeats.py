@@ -2,27 +2,29 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .timeline import Timeline
+from jarma._time.timeline import Timeline
+from jarma._warnings import warn
 
 _SURPRISE = np.log(1e6)  # a match that chance gives once in a million tries is a repeat
 _PROBED_ROWS = 16  # these are compared at every start at once, which leaves few starts to try
 _MOST_STARTS = 1000  # if more are left, the past repeats itself and a match means nothing
 _ROUNDING = 0.01  # of the usual change from one row to the next
 _UNREVISED = 0.8  # the share of its rows that a revised past keeps
+FEWEST_REPEATED = 3  # values; fewer may equal earlier ones by chance
 
 
-class Past(NamedTuple):
+class History(NamedTuple):
     """The (n, k) rows of a series' values or regressors, and the (n) mask of those observed."""
 
     rows: np.ndarray
     observed: np.ndarray
 
     @classmethod
-    def of_values(cls, values: np.ndarray) -> Past:
+    def of_values(cls, values: np.ndarray) -> History:
         return cls(values[:, None], ~np.isnan(values))
 
     def variety(self) -> float:
@@ -45,7 +47,7 @@ class Past(NamedTuple):
         return bool(((rows == given[: len(rows)]).all(axis=1) | ~self.observed[span]).all())
 
 
-def whole_repeat(past: Past, given: np.ndarray, timeline: Timeline) -> int:
+def whole_repeat(past: History, given: np.ndarray, timeline: Timeline) -> int:
     """How many leading rows of `given` are all of the past again; 0 if they are not."""
     n, observed = len(past.rows), past.rows[past.observed]
     if not 0 < len(observed) <= len(given):
@@ -61,7 +63,7 @@ def whole_repeat(past: Past, given: np.ndarray, timeline: Timeline) -> int:
     return 0
 
 
-def partial_repeat(past: Past, given: np.ndarray) -> int:
+def partial_repeat(past: History, given: np.ndarray) -> int:
     """How many leading rows of `given` are a stretch of the past, too odd to recur by chance."""
     n = len(past.rows)
     starts = np.flatnonzero((past.rows == given[:1]).all(axis=1)) if len(given) else np.arange(0)
@@ -80,3 +82,30 @@ def partial_repeat(past: Past, given: np.ndarray) -> int:
     ]
     # A stretch that the past holds twice is a season, which the future may well hold again.
     return stretches[0] if len(stretches) == 1 else 0
+
+
+def require_new(timeline: Timeline, values: np.ndarray, new: np.ndarray, index: Any) -> None:
+    """Refuse rows without times that repeat the series, as their labels or values show."""
+    past, repeated = History.of_values(values), 0
+    observed = values[past.observed]
+    if len(observed) >= FEWEST_REPEATED and observed.min() < observed.max():
+        repeated = whole_repeat(past, new[:, None], timeline)
+        if not repeated and (stretch := partial_repeat(past, new[:, None])) < len(new):
+            repeated = stretch
+        elif not repeated:
+            warn(
+                "The new data is exactly a stretch of values that the series already has. It was "
+                "added all the same; leave it out if it was passed before."
+            )
+    # An index that counts from 0 is pandas' default, and says nothing of where the rows belong.
+    if not repeated and index is not None and len(index) and index[0] != 0:
+        known = timeline.labels or (() if timeline.is_calendar else timeline.ticks.tolist())
+        positions = {label: position for position, label in enumerate(known)}
+        at = np.array([positions.get(label, -1) for label in index])
+        if np.array_equal(values[at[at >= 0]], new[at >= 0], equal_nan=True):
+            repeated = int((at >= 0).sum())
+    if repeated:
+        raise ValueError(
+            f"The new data repeats {repeated:,} of the values that the series already has. Pass "
+            f"only later observations, those after {timeline.where(len(timeline) - 1)}."
+        )

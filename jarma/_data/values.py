@@ -1,29 +1,23 @@
-"""Turn whatever holds numbers into float64, with NaN for a gap."""
+"""The values of series: float64 with NaN for a gap, held end to end in one `Ragged` array."""
 
 from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Callable, Iterable, Mapping, Set
+from collections.abc import Iterable, Mapping, Sequence, Set
+from contextlib import suppress
+from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from .tables import column_array, is_column
+from jarma._time.periods import is_missing
 
-Locator = Callable[[int], str]
+from .frames import column_array, is_column
 
-
-def at_position(position: int) -> str:
-    return f"position {position}"
-
-
-def is_missing(item: Any) -> bool:
-    """Whether a scalar is one of the spellings of "no value"."""
-    if item is None or item is np.ma.masked or type(item).__name__ in ("NAType", "NaTType"):
-        return True
-    return isinstance(item, float | np.floating) and math.isnan(item)
+Item = TypeVar("Item")
 
 
 def as_array(data: Any, what: str) -> np.ndarray:
@@ -44,12 +38,10 @@ def as_array(data: Any, what: str) -> np.ndarray:
         )
     items = list(data)
     if not any(issubclass(kind, np.ma.MaskedArray) for kind in set(map(type, items))):
-        try:
+        with suppress(ValueError):
             array = np.asarray(items)
             # NumPy would turn [1, "a"] into text throughout, hiding which item is at fault.
             return array if array.dtype.kind in "biuf" else np.array(items, dtype=object)
-        except ValueError:
-            pass
     elif len({np.shape(item) for item in items}) == 1:
         return np.stack([as_array(item, what) for item in items])
     return np.fromiter(items, dtype=object, count=len(items))
@@ -60,16 +52,15 @@ def _number(item: Any) -> float:
     if is_missing(item):
         return math.nan
     scalar = getattr(item, "shape", None) == () and item.dtype.kind in "biuf"
-    if scalar or (isinstance(item, numbers.Real | Decimal) and not _is_duration(item)):
-        try:
+    if scalar or _is_real(item):
+        with suppress(OverflowError, ValueError):
             return float(item)
-        except (OverflowError, ValueError):
-            pass
     return math.inf
 
 
-def _is_duration(item: Any) -> bool:
-    return isinstance(item, np.timedelta64)  # NumPy registers it as an integer
+def _is_real(item: Any) -> bool:
+    # NumPy registers a duration as an integer.
+    return isinstance(item, numbers.Real | Decimal) and not isinstance(item, np.timedelta64)
 
 
 def to_floats(array: np.ndarray) -> np.ndarray:
@@ -93,7 +84,7 @@ def complaint(what: str, item: Any, where: str) -> str:
         )
     if isinstance(item, complex | np.complexfloating):
         return f"{what} holds the complex number {item} at {where}. Pass its real part or modulus."
-    if isinstance(item, numbers.Real | Decimal) and not _is_duration(item):
+    if _is_real(item):
         return (
             f"{what} is infinite, or too large for float64, at {where}. Correct the value; "
             "in the series itself, NaN marks a gap."
@@ -121,22 +112,125 @@ def culprit(items: np.ndarray, bad: np.ndarray) -> int:
     return int(bad[0])
 
 
-def blank_end(values: np.ndarray) -> int:
-    """How many gaps follow the last value; 0 if there is no value at all."""
-    return int(np.isnan(values[::-1]).argmin()) if len(values) and np.isnan(values[-1]) else 0
-
-
-def checked_floats(array: np.ndarray, what: str, locate: Locator = at_position) -> np.ndarray:
-    """A float64 copy of a vector, or an error naming its first bad entry."""
+def checked_floats(array: np.ndarray, what: str, index: Any = None) -> np.ndarray:
+    """A float64 copy of a vector, or an error naming its first bad entry and its pandas label."""
     floats = to_floats(array)
-    bad = np.isinf(floats)
-    if bad.any():
-        first = culprit(array, np.flatnonzero(bad))
-        raise ValueError(complaint(what, array[first], locate(first)))
+    if (bad := np.isinf(floats)).any():
+        at = culprit(array, np.flatnonzero(bad))
+        label = "" if index is None or str(index[at]) == str(at) else f" ({index[at]})"
+        raise ValueError(complaint(what, array[at], f"position {at}{label}"))
     return floats
 
 
-def listing(names: Iterable[Any], limit: int = 8) -> str:
-    """Names for a message, quoted and cut short."""
-    shown = [repr(name) for name in names]
-    return ", ".join(shown[:limit]) + (", ..." if len(shown) > limit else "")
+def starts_of(lengths: np.ndarray) -> np.ndarray:
+    """The offsets of rows laid end to end."""
+    return np.cumsum(lengths) - lengths
+
+
+def spans(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """Every position of every row, end to end."""
+    return np.repeat(starts - starts_of(lengths), lengths) + np.arange(lengths.sum())
+
+
+def taken(by_position: dict[int, Item], rows: np.ndarray) -> dict[int, Item]:
+    """What is held for some rows, under their new positions."""
+    if not by_position:
+        return {}
+    return {j: by_position[i] for j, i in enumerate(rows.tolist()) if i in by_position}
+
+
+@dataclass(frozen=True, eq=False)
+class Ragged:
+    """Row i is `flat[starts[i]:][:lengths[i]]`. Rows may share entries, and entries may go unused.
+
+    The arrays are owned, and made read-only.
+    """
+
+    flat: np.ndarray
+    starts: np.ndarray
+    lengths: np.ndarray
+
+    def __post_init__(self) -> None:
+        for array in (self.flat, self.starts, self.lengths):
+            array.flags.writeable = False
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Ragged, (self.flat, self.starts, self.lengths)
+
+    @classmethod
+    def packed(cls, flat: np.ndarray, lengths: np.ndarray) -> Ragged:
+        return cls(flat, starts_of(lengths), lengths)
+
+    @classmethod
+    def of_one(cls, row: np.ndarray) -> Ragged:
+        return cls(row, np.zeros(1, np.int64), np.array([len(row)]))
+
+    @classmethod
+    def concat(cls, parts: Sequence[Ragged]) -> Ragged:
+        shifts = starts_of(np.array([len(part.flat) for part in parts]))
+        return cls(
+            np.concatenate([part.flat for part in parts]),
+            np.concatenate([part.starts + s for part, s in zip(parts, shifts, strict=True)]),
+            np.concatenate([part.lengths for part in parts]),
+        )
+
+    def row(self, i: int) -> np.ndarray:
+        return self.flat[self.starts[i] :][: self.lengths[i]]
+
+    def first_hits(self, positions: np.ndarray) -> Iterable[tuple[int, int]]:
+        """Each row that holds one of these ascending flat positions, and the first that it holds.
+
+        The rows must be in order and share nothing.
+        """
+        rows, first = np.unique(self.starts.searchsorted(positions, "right") - 1, return_index=True)
+        return zip(rows.tolist(), positions[first].tolist(), strict=True)
+
+    def blank_ends(self) -> dict[int, int]:
+        """How many NaN follow the last number, for the rows that have both."""
+        rows = np.flatnonzero(self.lengths)
+        ends = (self.starts + self.lengths)[rows]
+        blank = np.isnan(self.flat[ends - 1])
+        if not blank.any():
+            return {}
+        rows, ends = rows[blank], ends[blank]
+        gap = np.isnan(self.flat)
+        first_gaps = np.r_[0, np.flatnonzero(gap[1:] & ~gap[:-1]) + 1]  # of each run of NaN
+        counts = ends - first_gaps[first_gaps.searchsorted(ends) - 1]
+        some = counts < self.lengths[rows]
+        return dict(zip(rows[some].tolist(), counts[some].tolist(), strict=True))
+
+    def lengthened(self, rows: np.ndarray, tails: Ragged) -> Ragged:
+        """Packed rows, in which row `rows[j]` goes on with row j of the packed `tails`."""
+        lengths = self.lengths.copy()
+        lengths[rows] += tails.lengths
+        starts = starts_of(lengths)
+        flat = np.empty((lengths.sum(), *self.flat.shape[1:]))
+        flat[spans(starts, self.lengths)] = self.flat[spans(self.starts, self.lengths)]
+        flat[spans((starts + self.lengths)[rows], tails.lengths)] = tails.flat
+        return Ragged(flat, starts, lengths)
+
+    def take(self, rows: np.ndarray) -> Ragged:
+        """Some rows, holding on to no more memory than they need."""
+        starts, lengths = self.starts[rows], self.lengths[rows]
+        if lengths.sum() >= len(self.flat):
+            return Ragged(self.flat, starts, lengths)
+        return Ragged.packed(self.flat[spans(starts, lengths)], lengths)
+
+    def block(self, rows: np.ndarray, width: int, fill: float) -> np.ndarray:
+        """A fresh array of some rows, padded on the right."""
+        starts, lengths = self.starts[rows], self.lengths[rows]
+        longest = int(lengths.max(initial=0))
+        if longest > width:
+            raise ValueError(f"A series of {longest} values does not fit a width of {width}.")
+        block = np.empty((len(starts), width, *self.flat.shape[1:]))
+        if not block.size:
+            return block
+        block[:, longest:] = fill
+        # Copy a full window for every row, then blank what belongs to its neighbours.
+        windows = np.moveaxis(sliding_window_view(self.flat, longest, axis=0), -1, 1)
+        block[:, :longest] = windows[np.minimum(starts, len(windows) - 1)]
+        for j in np.flatnonzero(starts >= len(windows)):
+            block[j, : lengths[j]] = self.flat[starts[j] :][: lengths[j]]
+        if lengths.min() < longest:
+            block[:, :longest][np.arange(longest) >= lengths[:, None]] = fill
+        return block

@@ -6,13 +6,16 @@ Each way has a progress bar and a prompt Ctrl-C. Dask is imported only once a gr
 import contextlib
 import os
 import pickle
+import shutil
 import sys
+import tempfile
 import threading
 import weakref
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, wait
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -221,6 +224,18 @@ def _on_cluster(client: Any, tasks: Sequence[Any], done: Done | None) -> list[An
         raise
 
 
+def _spill(path: Path, summarise: Callable[[Any], Any], result: Any) -> Any:
+    """Write a result to a file, which exists only if it is whole, and return its summary."""
+    with contextlib.suppress(OSError, pickle.PicklingError):
+        path.with_suffix(".part").write_bytes(pickle.dumps(result, pickle.HIGHEST_PROTOCOL))
+        path.with_suffix(".part").rename(path)
+    return summarise(result)
+
+
+def _unspill(path: Path) -> Any:
+    return pickle.loads(path.read_bytes())
+
+
 class Scheduler:
     """Runs tasks on the partitions of one frame, now and after the first executor has gone."""
 
@@ -229,6 +244,30 @@ class Scheduler:
         distributed = sys.modules.get("distributed")
         persisted = distributed.futures_of(frame) if distributed else []
         self._holder = persisted[0].client if persisted else None
+        self._files: dict[Any, Path] = {}  # of the kept results, by the key of their task
+        self._release: Callable[[], Any] = list
+
+    def keep(self, tasks: Sequence[Any], summarise: Callable[[Any], Any], executor: Any) -> list:
+        """Compute delayed tasks, keep their results in place of earlier ones, and summarise each.
+
+        A cluster keeps them on its workers. Any other scheduler keeps them in temporary files, so
+        that they need not fit in memory. A result that is lost is simply computed again.
+        """
+        import dask
+
+        files: dict[Any, Path] = {}
+        if is_dask_client(client := self._choose(executor)):
+            release = client.persist(list(tasks)).clear  # they last as long as this list has them
+            summaries = [task(summarise, on=[own]) for own in tasks]
+        else:
+            folder = tempfile.mkdtemp(prefix="jarma-", dir=dask.config.get("temporary-directory"))
+            release = weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+            files = {own.key: Path(folder, str(i)) for i, own in enumerate(tasks)}
+            summaries = [task(_spill, files[own.key], summarise, on=[own]) for own in tasks]
+        results = self.run(summaries, executor)
+        self._release()
+        self._files, self._release = files, release
+        return results
 
     def _choose(self, executor: Any) -> Any:
         from dask.base import get_scheduler
@@ -248,7 +287,7 @@ class Scheduler:
 
     def run(self, tasks: Sequence[Any], executor: Any = None, done: Done | None = None) -> list:
         """The results of delayed tasks."""
-        import dask
+        from dask.delayed import Delayed, delayed
 
         executor = self._choose(executor)
         if is_dask_client(executor):
@@ -265,7 +304,11 @@ class Scheduler:
                     done(positions[key])
 
             options["callbacks"] = [(None, None, None, finished, None)]
-        return list(dask.compute(*tasks, **options))
+        whole = delayed(list)(list(tasks))
+        kept = {
+            key: (partial(_unspill, path),) for key, path in self._files.items() if path.exists()
+        }
+        return Delayed(whole.key, {**whole.dask, **kept}).compute(**options)
 
 
 def run_graph(

@@ -13,17 +13,16 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from .calendars import (
-    FIRST_WEEKDAY,
-    LAST_DAY,
-    LAST_WEEKDAY,
     WEEKDAYS,
     Calendar,
+    TimeGrid,
     first_days,
+    log_choices,
+    month_anchors,
     months_of,
     weekday_of,
 )
@@ -32,63 +31,18 @@ from .clock import Clock
 # A less usual reading must be 20 times as likely as the usual one: a test at the 5% level.
 EVIDENCE = math.log(20)
 FEWEST_TIMES = 5  # fewer can be evenly spaced by chance
-# Weekly dates that a holiday moves by a day fill half of a grid of two weekdays. That is no grid.
-_FULL_PATTERN = 0.6
 _SPARSEST = 50  # places for each time; a grid emptier than this comes from a mistyped date
 _JITTER = 0.3  # of a step; months of 4, 4 and 5 weeks are off by 0.25
 
 
-class Grid(NamedTuple):
-    """A calendar, the place of each time on it, and the cost of naming the calendar."""
-
-    calendar: Calendar
-    places: np.ndarray
-    cost: float = 0.0
-
-    @property
-    def size(self) -> int:
-        return int(self.places[-1]) + 1
-
-    @property
-    def absent(self) -> int:
-        return self.size - len(self.places)
-
-    @property
-    def score(self) -> float:
-        """The length of the description. The first and the last place are always filled."""
-        return self.cost + _log_choices(self.size - 2, len(self.places) - 2)
-
-    @property
-    def dense(self) -> bool:
-        """Whether the grid is at least half full, or is full but for a few long holes."""
-        n = len(self.places)
-        if n >= (_FULL_PATTERN if self.calendar.marks else 0.5) * self.size:
-            return True
-        holes = np.count_nonzero(np.diff(self.places) > 1)
-        return bool(holes <= 3 and 4 * holes < n and self.size <= 10 * n)
-
-
-def _log_choices(n: int, k: int) -> float:
-    if not 0 < k < n:
-        return 0.0
-    k = min(k, n - k)
-    if n > 10**12:  # where the difference of two log-gammas has no digits left
-        return k * math.log(n) - math.lgamma(k + 1)
-    return math.lgamma(n + 1) - math.lgamma(k + 1) - math.lgamma(n - k + 1)
-
-
-def on_calendar(calendar: Calendar, ticks: np.ndarray, clock: Clock, cost: float) -> Grid | None:
+def on_calendar(
+    calendar: Calendar, ticks: np.ndarray, clock: Clock, cost: float
+) -> TimeGrid | None:
     places = calendar.places(ticks, clock)
-    return Grid(calendar, places, cost) if places.min() >= 0 else None
+    return TimeGrid(calendar, places, cost) if places.min() >= 0 else None
 
 
-def month_anchors(days: np.ndarray) -> tuple[int, ...]:
-    """The days of the month that monthly dates may be meant to fall on."""
-    latest = int((days - first_days(months_of(days))).max()) + 1
-    return LAST_DAY, latest, FIRST_WEEKDAY, LAST_WEEKDAY
-
-
-def _even_grids(ticks: np.ndarray, clock: Clock) -> Iterator[Grid]:
+def _even_grids(ticks: np.ndarray, clock: Clock) -> Iterator[TimeGrid]:
     """The grids with equal steps, each with the longest step that holds the times."""
     calendars = [Calendar("tick")] + [Calendar("wall")] * (clock.zone is not None)
     if clock.dated:
@@ -102,7 +56,7 @@ def _even_grids(ticks: np.ndarray, clock: Clock) -> Iterator[Grid]:
     for calendar in calendars:
         if grid := on_calendar(calendar, ticks, clock, 0.0):
             step = int(np.gcd.reduce(grid.places))
-            yield Grid(replace(calendar, step=step), grid.places // step)
+            yield TimeGrid(replace(calendar, step=step), grid.places // step)
             if calendar.unit == "day":
                 return  # counting ticks instead of days gives nothing new
 
@@ -115,7 +69,7 @@ def _skips_weekends(days: np.ndarray) -> bool:
     return bool(spacing.min() <= 1 or np.median(spacing) <= 4)
 
 
-def _weekly_grids(ticks: np.ndarray, clock: Clock) -> Iterator[Grid]:
+def _weekly_grids(ticks: np.ndarray, clock: Clock) -> Iterator[TimeGrid]:
     """The grids made of some weekdays and some times of day."""
     wall = clock.to_wall(ticks)
     days, times = np.divmod(wall, clock.per_day)
@@ -127,8 +81,8 @@ def _weekly_grids(ticks: np.ndarray, clock: Clock) -> Iterator[Grid]:
     weekdays, day_length = np.unique(weekday_of(days)), clock.per_day // step
     if len(weekdays) * len(hours) == 1 or (len(hours) > 1 and 2 * len(hours) > len(ticks) + 1):
         return  # a weekly series has an even grid, and times of day that never recur are no pattern
-    hours_cost = _log_choices(day_length, len(hours)) + EVIDENCE * (len(hours) < day_length)
-    days_cost = _log_choices(7, len(weekdays)) + EVIDENCE
+    hours_cost = log_choices(day_length, len(hours)) + EVIDENCE * (len(hours) < day_length)
+    days_cost = log_choices(7, len(weekdays)) + EVIDENCE
     # Monday to Friday is so usual that one absent weekend is evidence enough.
     choices = [(np.arange(5), 0.0)] * _skips_weekends(days) + [(weekdays, days_cost)]
     calendars = []
@@ -141,7 +95,7 @@ def _weekly_grids(ticks: np.ndarray, clock: Clock) -> Iterator[Grid]:
     marks = np.unique(weekday_of(days) * clock.per_day + times)
     if not one_a_day and len(marks) < len(weekdays) * len(hours):
         # The hours differ by weekday, as when a shop closes early on Saturdays.
-        cost = days_cost + hours_cost + _log_choices(len(weekdays) * len(hours), len(marks))
+        cost = days_cost + hours_cost + log_choices(len(weekdays) * len(hours), len(marks))
         calendars.append((Calendar("mark", marks=tuple(marks.tolist())), cost + EVIDENCE))
     for calendar, cost in calendars:
         if grid := on_calendar(calendar, ticks, clock, cost):
@@ -152,7 +106,7 @@ def fits_period(calendar: Calendar, clock: Clock, period: int, multiple: int = 1
     return any(period == multiple * season for season in calendar.seasons(clock))
 
 
-def _for_period(grids: Sequence[Grid], clock: Clock, period: int) -> Grid | None:
+def _for_period(grids: Sequence[TimeGrid], clock: Clock, period: int) -> TimeGrid | None:
     """A grid that has `period` steps in a day, week or year, or in two or four of them.
 
     The first grid is preferred, then a full calendar, and only then another part of the week.
@@ -245,14 +199,14 @@ def from_one(ticks: np.ndarray, clock: Clock) -> Calendar:
     return Calendar("day", days, int(clock.to_wall(ticks)[0] % clock.per_day))
 
 
-def infer(ticks: np.ndarray, clock: Clock, period: int) -> Grid:
+def infer(ticks: np.ndarray, clock: Clock, period: int) -> TimeGrid:
     """The grid of strictly increasing times.
 
     `period` is the model's season: 0 for none, and 1 for the one that the dates suggest.
     """
     in_order = np.arange(len(ticks))
     if len(ticks) < 2:
-        return Grid(from_one(ticks, clock), in_order)
+        return TimeGrid(from_one(ticks, clock), in_order)
     grids = []
     for grid in _even_grids(ticks, clock):
         if not grid.absent:
@@ -268,7 +222,7 @@ def infer(ticks: np.ndarray, clock: Clock, period: int) -> Grid:
         if suited := _for_period(roomy, clock, period):
             return suited
         if not (dense and not grids[0].absent) and _period_counts_rows(ticks, clock, period):
-            return Grid(_irregular(ticks, clock), in_order)
+            return TimeGrid(_irregular(ticks, clock), in_order)
         if dense and grids[0].calendar.spacing(clock) < 7 * clock.per_day:
             _refuse_strays(ticks, clock, period)
     if dense:
@@ -276,4 +230,6 @@ def infer(ticks: np.ndarray, clock: Clock, period: int) -> Grid:
     # A season keeps its phase only on a grid, and periods such as months name their own.
     if jittered is None and roomy and (period or clock.names_periods):
         return roomy[0]
-    return Grid(_irregular(ticks, clock), in_order if jittered is None or not period else jittered)
+    return TimeGrid(
+        _irregular(ticks, clock), in_order if jittered is None or not period else jittered
+    )

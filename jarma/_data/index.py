@@ -1,7 +1,11 @@
-"""What is known of a batch without its values, and the way back to the caller's frames."""
+"""The index of a panel: all that is known of its series without their values.
+
+It holds their ids, lengths, timelines and faults, and with those labels results for the caller.
+"""
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
@@ -9,24 +13,110 @@ from typing import Any, Self
 
 import numpy as np
 
-from .axes import NO_AXIS, Axes
-from .clock import Stamps
-from .ids import Ids
-from .inference import infer
-from .locating import position_of, positions_of_rows, require_same_rows
-from .long_frames import LongFrame, long_table, read_time_column
-from .notes import Note
-from .output import SeriesIndex, frame_backend, make_frame, with_columns, with_keys
-from .ragged import spans, starts_of
-from .regressors import require_columns
-from .tables import TARGET_COL, TIME_COL, Table, is_column, is_dask_frame, is_table
-from .timeline import Timeline
+from jarma._time.calendars import Calendar
+from jarma._time.clock import NO_TIME, Clock, Stamps, common_clock
+from jarma._time.inference import infer
+from jarma._time.notes import Note
+from jarma._time.parsing import position_of
+from jarma._time.timeline import Timeline
 
+from . import frames
+from .frames import TARGET_COL, TIME_COL
+from .long_frames import Ids, LongFrame, long_table, read_time_column
+from .output import (
+    SeriesIndex,
+    augment_series,
+    frame_backend,
+    make_frame,
+    require_same_rows,
+    with_columns,
+    with_keys,
+)
+from .values import spans, starts_of, taken
+
+NO_TIMELINE = -1
 BY_POSITION = ("faults", "names", "skipped", "blanks")
 
 
+@dataclass(frozen=True, eq=False)
+class Timelines:
+    """The timelines of a panel, each held once however many series share it.
+
+    Series i runs along `distinct[which[i]]`, or has only positions if that is `NO_TIMELINE`.
+    """
+
+    distinct: tuple[Timeline, ...]
+    which: np.ndarray
+
+    @classmethod
+    def concat(cls, parts: Sequence[Timelines]) -> Timelines:
+        distinct: tuple[Timeline, ...] = ()
+        which = []
+        for part in parts:
+            which.append(part.which + len(distinct) * (part.which != NO_TIMELINE))
+            distinct += part.distinct
+        return cls(distinct, np.concatenate(which))
+
+    def timeline(self, i: int, length: int) -> Timeline:
+        axis = self.which[i]
+        return Timeline.positions(length) if axis == NO_TIMELINE else self.distinct[axis]
+
+    def take(self, rows: np.ndarray) -> Timelines:
+        used, which = np.unique(np.append(self.which[rows], NO_TIMELINE), return_inverse=True)
+        return Timelines(tuple(self.distinct[axis] for axis in used[1:]), which[:-1] - 1)
+
+    def head(self, lengths: np.ndarray) -> Timelines:
+        """The first `lengths[i]` times of each series."""
+        timed, which = self.which != NO_TIMELINE, self.which.copy()
+        pairs = np.column_stack([self.which, lengths])[timed]
+        distinct, numbers = np.unique(pairs, axis=0, return_inverse=True)
+        which[timed] = numbers.ravel()
+        return Timelines(tuple(self.distinct[axis].head(n) for axis, n in distinct.tolist()), which)
+
+    def _clock(self, rows: np.ndarray, lengths: np.ndarray) -> Clock | None:
+        """The clock for a column of the times of these series, if one column can hold them."""
+        axes = np.unique(self.which[rows][lengths[rows] > 0]).tolist()
+        return common_clock({Clock() if a == NO_TIMELINE else self.distinct[a].clock for a in axes})
+
+    def at(self, rows: np.ndarray, positions: np.ndarray, lengths: np.ndarray) -> Stamps:
+        """The time of series `rows[j]` at `positions[j]`; the positions if no column holds them."""
+        clock, axes = self._clock(rows, lengths), self.which[rows]
+        if clock is None or not self.distinct:
+            return Stamps(positions, Clock())
+        timed = axes != NO_TIMELINE
+        used, which = np.unique(axes[timed], return_inverse=True)
+        timelines = [self.distinct[axis] for axis in used]
+        parts = [Stamps(line.ticks, line.clock).on(clock, "one series") for line in timelines]
+        starts = starts_of(np.array([len(part) for part in parts], np.int64))
+        ticks = np.full(len(rows), NO_TIME) if clock.dated else positions.copy()
+        ticks[timed] = np.concatenate([ticks[:0], *parts])[starts[which] + positions[timed]]
+        return Stamps(ticks, clock)
+
+    def future(self, lengths: np.ndarray, steps: int) -> Stamps | None:
+        """The next times of every series, end to end; None if no one column can hold them."""
+        if (common := self._clock(np.arange(len(lengths)), lengths)) is None:
+            return None
+        groups: dict[tuple[Clock, Calendar], list[int]] = defaultdict(list)
+        for axis in np.unique(self.which[lengths > 0]).tolist():
+            if axis != NO_TIMELINE:
+                groups[self.distinct[axis].clock, self.distinct[axis].calendar].append(axis)
+        by_axis = np.full((len(self.distinct) + 1, steps), NO_TIME)
+        for (clock, calendar), members in groups.items():
+            origins = np.array([self.distinct[axis].origin for axis in members])
+            following = calendar.following(origins, steps, clock)
+            for j, axis in enumerate(members):
+                if self.distinct[axis].cut_off is not None:
+                    following[j] = self.distinct[axis].future_ticks(steps)
+            by_axis[members] = Stamps(following, clock).on(common, "one series")
+        ticks = by_axis[self.which]
+        if not common.dated:
+            plain = (self.which == NO_TIMELINE) | (lengths == 0)
+            ticks[plain] = lengths[plain, None] + np.arange(steps)
+        return Stamps(ticks.reshape(-1), common)
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Outline:
+class PanelIndex:
     """The ids, lengths, times and faults of a batch, wherever its values are.
 
     A per-time array of a batch is either flat, with the series end to end, or has a row for each
@@ -43,8 +133,8 @@ class Outline:
     """
 
     lengths: np.ndarray
-    labels: Ids
-    axes: Axes
+    id_index: Ids
+    timelines: Timelines
     form: str = "long"
     backend: str | None = None
     time_name: str = TIME_COL
@@ -58,34 +148,27 @@ class Outline:
     blanks: dict[int, int] = field(default_factory=dict)
 
     def fields(self) -> dict[str, Any]:
-        """The outline alone, as keyword arguments for another batch."""
-        return {entry.name: getattr(self, entry.name) for entry in fields(Outline)}
+        """The index alone, as keyword arguments for another batch."""
+        return {entry.name: getattr(self, entry.name) for entry in fields(PanelIndex)}
 
     @staticmethod
-    def joined(parts: Sequence[Outline]) -> Outline:
-        """The outline of batches that were read alike, one after another."""
+    def joined(parts: Sequence[PanelIndex]) -> PanelIndex:
+        """The index of batches that were read alike, one after another."""
         shifts = starts_of(np.array([len(part) for part in parts])).tolist()
-        by_position: dict[str, Any] = {
-            name: {
-                i + shift: entry
-                for part, shift in zip(parts, shifts, strict=True)
-                for i, entry in getattr(part, name).items()
-            }
-            for name in BY_POSITION
-        }
+        by_position: dict[str, Any] = {name: {} for name in BY_POSITION}
+        for part, shift in zip(parts, shifts, strict=True):
+            for name, entries in by_position.items():
+                entries |= {i + shift: entry for i, entry in getattr(part, name).items()}
         return replace(
-            Outline(**parts[0].fields()),
+            PanelIndex(**parts[0].fields()),
             lengths=np.concatenate([part.lengths for part in parts]),
-            labels=Ids.concat([part.labels for part in parts]),
-            axes=Axes.concat([part.axes for part in parts]),
+            id_index=Ids.concat([part.id_index for part in parts]),
+            timelines=Timelines.concat([part.timelines for part in parts]),
             **by_position,
         )
 
     def __len__(self) -> int:
         return len(self.lengths)
-
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__} of {len(self)} series, {len(self.faults)} with faults>"
 
     @property
     def single(self) -> bool:
@@ -98,14 +181,14 @@ class Outline:
 
     @property
     def ids(self) -> Sequence[Any]:
-        return self.labels.keys
+        return self.id_index.keys
 
     def position(self, key: Any) -> int:
         """An integer is a position, unless the ids were given as integers; all else is an id."""
-        return self.labels.position(key)
+        return self.id_index.position(key)
 
     def timeline(self, i: int) -> Timeline:
-        return self.axes.timeline(i, int(self.lengths[i]))
+        return self.timelines.timeline(i, int(self.lengths[i]))
 
     def locate(self, i: int, time: Any) -> int:
         """Where a time or a label is in series i. Without times, an integer is a position."""
@@ -113,23 +196,23 @@ class Outline:
 
     def times_at(self, rows: np.ndarray, positions: np.ndarray) -> Stamps:
         """The time of series `rows[j]` at `positions[j]`; the positions if no column holds them."""
-        return self.axes.at(rows, np.asarray(positions, np.int64), self.lengths)
+        return self.timelines.at(rows, np.asarray(positions, np.int64), self.lengths)
 
     def _cut_to(self, lengths: np.ndarray) -> Self:
         """The lengths and times of the first `lengths[i]` values of each series."""
         lengths = np.minimum(lengths, self.lengths)
         blanks = {i: count for i, count in self.blanks.items() if lengths[i] == self.lengths[i]}
-        return replace(self, lengths=lengths, axes=self.axes.head(lengths), blanks=blanks)
+        return replace(self, lengths=lengths, timelines=self.timelines.head(lengths), blanks=blanks)
 
     @property
     def seasons(self) -> np.ndarray:
         """The seasonal period that the dates of each series suggest, or 0."""
-        seasons = [timeline.season or 0 for timeline in self.axes.timelines]
-        return np.array([*seasons, 0], dtype=np.int64)[self.axes.which]
+        seasons = [timeline.season or 0 for timeline in self.timelines.distinct]
+        return np.array([*seasons, 0], dtype=np.int64)[self.timelines.which]
 
     def require_calendars_for(self, periods: np.ndarray) -> None:
         """No series may be on part of the week if its own period would choose another grid."""
-        pairs = zip(self.axes.which.tolist(), periods.tolist(), strict=True)
+        pairs = zip(self.timelines.which.tolist(), periods.tolist(), strict=True)
         for (_, period), i in {pair: i for i, pair in enumerate(pairs) if pair[1] > 1}.items():
             timeline = self.timeline(i)
             calendar, clock = timeline.calendar, timeline.clock
@@ -145,25 +228,34 @@ class Outline:
     @cached_property
     def notes(self) -> dict[int, tuple[Note, ...]]:
         """What reading has to say, by position, for the sound series that have anything."""
-        noted = np.array([*(bool(timeline.notes) for timeline in self.axes.timelines), False])
-        positions = {*np.flatnonzero(noted[self.axes.which]).tolist(), *self.skipped, *self.blanks}
+        noted = np.array([*(bool(timeline.notes) for timeline in self.timelines.distinct), False])
+        positions = np.flatnonzero(noted[self.timelines.which]).tolist()
         alike: dict[Any, tuple[Note, ...]] = {}
         notes = {}
-        for i in sorted(positions - self.faults.keys()):
-            counts = self.skipped.get(i, 0), self.blanks.get(i, 0)
-            if (key := (self.axes.which[i], self.lengths[i], counts)) not in alike:
-                alike[key] = self.timeline(i).notes_with(*counts)
+        for i in sorted({*positions, *self.skipped, *self.blanks} - self.faults.keys()):
+            key = self.timelines.which[i], self.lengths[i], self.skipped.get(i), self.blanks.get(i)
+            if key not in alike:
+                alike[key] = self.notes_of(i)
             notes[i] = alike[key]
         return notes
 
+    def notes_of(self, i: int) -> tuple[Note, ...]:
+        """What reading has to say of the series at a position; its fault, if it has one."""
+        if i in self.faults:
+            return (Note(self.faults[i], "fault"),)
+        return self.timeline(i).notes_with(self.skipped.get(i, 0), self.blanks.get(i, 0))
+
     def index_of(self, i: int) -> SeriesIndex:
         """The name and the times of the series at a position."""
-        name = str(self.ids[i]) if self.labels.given else self.names.get(i)
+        name = str(self.ids[i]) if self.id_index.given else self.names.get(i)
         return SeriesIndex(name, self.timeline(i), self.backend, self.indexed)
+
+    def _by_position(self, rows: np.ndarray) -> dict[str, Any]:
+        return {name: taken(getattr(self, name), rows) for name in BY_POSITION}
 
     def _frame(self, rows: np.ndarray, times: list[tuple[str, Any]], columns: Any) -> Any:
         backend = frame_backend(self.backend)
-        ids = self.labels.frame_columns(rows, backend)
+        ids = self.id_index.frame_columns(rows, backend)
         return make_frame(with_keys([*ids, *times], columns), backend)
 
     def frame(self, columns: dict[str, Any]) -> Any:
@@ -182,11 +274,8 @@ class Outline:
         `cutoffs` are the positions for a second column of times, "cutoff".
         """
         rows = np.asarray(rows, np.int64)
-        times = [
-            (name, self.times_at(rows, at))
-            for name, at in ((self.time_name, positions), ("cutoff", cutoffs))
-            if at is not None
-        ]
+        wanted = (self.time_name, positions), ("cutoff", cutoffs)
+        times = [(name, self.times_at(rows, at)) for name, at in wanted if at is not None]
         return self._frame(rows, times, columns)
 
     def future_frame(self, columns: dict[str, np.ndarray]) -> Any:
@@ -199,7 +288,7 @@ class Outline:
         if self.single:
             return self.index_of(0).frame(flat, future=True)
         steps = np.shape(next(iter(columns.values())))[1]
-        stamps = self.axes.future(self.lengths, steps)
+        stamps = self.timelines.future(self.lengths, steps)
         times: tuple[str, Any] = (self.time_name, stamps)
         if stamps is None:
             times = ("step", np.tile(np.arange(1, steps + 1), len(self)))
@@ -247,17 +336,19 @@ class Outline:
         """
         flat = {name: self._flat(column) for name, column in columns.items()}
         if self.single:
-            return self._augment_one(0, frame, flat)
-        if is_dask_frame(frame) and self.axes.timelines:
-            widen = partial(Outline(**self.fields()).augment, columns=flat)
+            return augment_series(self.timeline(0), frame, flat)
+        if frames.is_dask_frame(frame) and self.timelines.distinct:
+            widen = partial(PanelIndex(**self.fields()).augment, columns=flat)
             return frame.map_partitions(widen, meta=widen(frame._meta))
-        if is_table(frame) or is_dask_frame(frame):
-            return self._augment_long(frame.compute() if is_dask_frame(frame) else frame, flat)
+        if frames.is_table(frame) or frames.is_dask_frame(frame):
+            return self._augment_long(
+                frame.compute() if frames.is_dask_frame(frame) else frame, flat
+            )
         starts = starts_of(self.lengths)
 
         def one(i: int, item: Any) -> Any:
             own = {name: column[starts[i] :][: self.lengths[i]] for name, column in flat.items()}
-            return self._augment_one(i, item, own)
+            return augment_series(self.timeline(i), item, own)
 
         if isinstance(frame, Mapping):
             return {key: one(self.position(key), item) for key, item in frame.items()}
@@ -268,29 +359,19 @@ class Outline:
             f"{type(frame).__name__}. For arrays, use .fitted and .residuals."
         )
 
-    def _augment_one(self, i: int, frame: Any, columns: Mapping[str, np.ndarray]) -> Any:
-        if is_column(frame) and hasattr(frame, "to_frame"):
-            frame = frame.to_frame()
-        if not is_table(frame):
-            raise TypeError(
-                f"augment takes a frame or a Series, not {type(frame).__name__}. For an array, use "
-                ".fitted and .residuals."
-            )
-        return with_columns(frame, columns, positions_of_rows(self.timeline(i), Table(frame)))
-
     def _augment_long(self, frame: Any, flat: Mapping[str, np.ndarray]) -> Any:
-        time_name = self.time_name if self.axes.timelines else None
-        table = long_table(frame, self.labels.columns, time_name)
-        require_columns(self.labels.columns, table.names, "The frame")
+        time_name = self.time_name if self.timelines.distinct else None
+        table = long_table(frame, self.id_index.columns, time_name)
+        frames.require_columns(self.id_index.columns, table.names, "The frame")
         stamps = read_time_column(table, time_name, "the frame")
-        long = LongFrame(table, self.labels.columns, stamps, skip_unnamed=True)
+        long = LongFrame(table, self.id_index.columns, stamps, skip_unnamed=True)
         by_series, starts = long.stamps_by_series(), starts_of(self.lengths)
         places, located = np.full(table.rows, -1), {}
-        for j, i in enumerate(self.labels.positions(long.ids.keys).tolist()):
+        for j, i in enumerate(self.id_index.positions(long.ids.keys).tolist()):
             if i < 0 or not self.lengths[i]:
                 continue
-            axis, count = self.axes.which[i], int(long.counts[j])
-            if j in by_series and axis != NO_AXIS and self.timeline(i).is_calendar:
+            axis, count = self.timelines.which[i], int(long.counts[j])
+            if j in by_series and axis != NO_TIMELINE and self.timeline(i).is_calendar:
                 if (key := (axis, id(by_series[j]))) not in located:
                     located[key] = self.timeline(i).locate(by_series[j], "the frame")
                 positions = located[key]

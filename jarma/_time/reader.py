@@ -12,10 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import notes
-from .calendars import Calendar, look_up
+from .calendars import Calendar, DeclaredFrequency, TimeGrid, look_up, read_frequency
 from .clock import NO_TIME, Clock, Stamps, sort_order
-from .frequency import Frequency, read_frequency
-from .inference import EVIDENCE, FEWEST_TIMES, Grid, infer, nearly_even, on_calendar
+from .inference import EVIDENCE, FEWEST_TIMES, from_one, infer, nearly_even, on_calendar
 from .periods import number_form
 from .timeline import Timeline
 
@@ -26,15 +25,15 @@ _COARSER = 1.1  # times the spacing; calendars that differ only in their holiday
 _FEW_PLACES = 100_000  # a declared grid of this size is cheap to hold, however empty it is
 
 
-class Member(NamedTuple):
+class SeriesTimes(NamedTuple):
     """Increasing times, their grid when taken alone, and how many series have them."""
 
     ticks: np.ndarray
-    grid: Grid
+    grid: TimeGrid
     series: int
 
 
-class Shared(NamedTuple):
+class SharedTimes(NamedTuple):
     """What the series of a panel that are on one clock tell about each other.
 
     Attributes:
@@ -51,7 +50,7 @@ class Shared(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Reading:
+class TimeReader:
     """How times are read.
 
     Attributes:
@@ -62,22 +61,22 @@ class Reading:
         shared: For each clock of a panel, what its series have in common.
     """
 
-    frequency: Frequency | None = None
+    frequency: DeclaredFrequency | None = None
     period: int = 0
     surveyed: bool = False
     form: str | None = None
-    shared: dict[Clock, Shared] = field(default_factory=dict)
-    _inferred: dict[Any, Grid] = field(default_factory=dict, compare=False, repr=False)
+    shared: dict[Clock, SharedTimes] = field(default_factory=dict)
+    _inferred: dict[Any, TimeGrid] = field(default_factory=dict, compare=False, repr=False)
 
     @classmethod
-    def of(cls, freq: Any, period: Any) -> Reading:
+    def of(cls, freq: Any, period: Any) -> TimeReader:
         """From the options. A period that makes no sense is for the model's checks to refuse."""
         if isinstance(period, Integral):
             return cls(read_frequency(freq), int(period) if int(period) > 1 else 0)
         return cls(read_frequency(freq), int(isinstance(period, str) and period == "auto"))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Reading, (self.frequency, self.period, self.surveyed, self.form, self.shared)
+        return TimeReader, (self.frequency, self.period, self.surveyed, self.form, self.shared)
 
     def require_times(self, given: bool) -> None:
         if self.frequency is not None and not given:
@@ -86,36 +85,37 @@ class Reading:
                 "column or an index of dates, or leave freq out."
             )
 
-    def after_survey(self, everyone: Sequence[Stamps], counts: Sequence[int]) -> Reading:
-        """The reading for a batch in which `counts[j]` series have the times `everyone[j]`."""
+    def for_batch(self, everyone: Sequence[tuple[Stamps, int]]) -> TimeReader:
+        """The reader for a batch, given each set of times in it and how many series have that."""
         if self.surveyed:
             return self
-        reading = replace(self, surveyed=True, form=self._form(everyone), _inferred={})
+        form = self._form([stamps for stamps, _ in everyone])
+        reader = TimeReader(self.frequency, self.period, True, form)
         if self.frequency is not None or len(everyone) < 2:
-            return reading
+            return reader
         by_clock = defaultdict(list)
-        for stamps, count in zip(everyone, counts, strict=True):
+        for stamps, count in everyone:
             # A series whose times cannot be read has no say; `arrange` will give its fault.
             with suppress(ValueError):
-                ticks, clock, freq = reading._as_times(stamps, reading.form)
+                ticks, clock, freq = reader._as_times(stamps, reader.form)
                 if len(ticks) and clock.kind != "index":
                     ticks = ticks[sort_order(ticks, clock, "")]
-                    grid = _index_grid(freq, ticks, clock) or reading._own_grid(ticks, clock)
-                    by_clock[clock].append(Member(ticks, grid, count))
+                    grid = _index_grid(freq, ticks, clock) or reader._own_grid(ticks, clock)
+                    by_clock[clock].append(SeriesTimes(ticks, grid, count))
         for clock, members in by_clock.items():
             first, *others = {member.grid.calendar for member in members}
             if not others and first.regular and not (first.marks or _numbers_weeks(first, clock)):
                 continue  # all agree
-            reading.shared[clock] = shared = reading._in_common(members, clock)
+            reader.shared[clock] = shared = reader._in_common(members, clock)
             given = {
-                grid.calendar if grid.calendar.declared else reading._grid(ticks, clock).calendar
+                grid.calendar if grid.calendar.declared else reader._grid(ticks, clock).calendar
                 for ticks, grid, _ in members
                 if len(ticks) >= FEWEST_TIMES
             }
             regular = [calendar for calendar in given if calendar.regular]
             finest = min(regular, key=lambda calendar: calendar.spacing(clock), default=None)
-            reading.shared[clock] = shared._replace(finest=finest)
-        return reading
+            reader.shared[clock] = shared._replace(finest=finest)
+        return reader
 
     def _form(self, everyone: Sequence[Stamps]) -> str | None:
         kinds = ("integer", "index") if self.frequency else ("integer",)
@@ -135,13 +135,13 @@ class Reading:
         clock = Clock("datetime", "s", written=form)
         return Stamps(stamps.on(clock, "The series"), clock)
 
-    def _own_grid(self, ticks: np.ndarray, clock: Clock) -> Grid:
+    def _own_grid(self, ticks: np.ndarray, clock: Clock) -> TimeGrid:
         key = ticks.tobytes(), clock
         if key not in self._inferred:
             self._inferred[key] = infer(ticks, clock, self.period)
         return self._inferred[key]
 
-    def _in_common(self, members: list[Member], clock: Clock) -> Shared:
+    def _in_common(self, members: list[SeriesTimes], clock: Clock) -> SharedTimes:
         every_time = np.concatenate([ticks for ticks, _, _ in members])
         union, holders = np.unique(every_time, return_counts=True)
         grids, rows = [], Counter[Calendar]()
@@ -165,9 +165,9 @@ class Reading:
                     grids.append(grid)
                     break
         longest = max((grid.size for grid in grids), default=0)
-        return Shared(tuple(dict.fromkeys(calendars)), union, longest)
+        return SharedTimes(tuple(dict.fromkeys(calendars)), union, longest)
 
-    def _grid(self, ticks: np.ndarray, clock: Clock) -> Grid:
+    def _grid(self, ticks: np.ndarray, clock: Clock) -> TimeGrid:
         """The panel's grid, unless the series is clearly on one of its own."""
         own, shared = self._own_grid(ticks, clock), self.shared.get(clock)
         if shared is None or not len(ticks) or own.calendar in shared.calendars[:1]:
@@ -227,7 +227,7 @@ class Reading:
             return all(day.isocalendar().week == 53 for day in clock.display(absent).tolist())
         return not self.period and len(calendar.marks) == 5 == len(calendar.marks_by_weekday(clock))
 
-    def _remarks(self, grid: Grid, clock: Clock) -> tuple[notes.Note, ...]:
+    def _remarks(self, grid: TimeGrid, clock: Clock) -> tuple[notes.Note, ...]:
         calendar, shared = grid.calendar, self.shared.get(clock)
         if self.frequency is not None or not calendar.regular:
             return ()
@@ -250,9 +250,9 @@ def _numbers_weeks(calendar: Calendar, clock: Clock) -> bool:
     return clock.written in ("YYYYWW", "periods") and (calendar.unit, calendar.step) == ("day", 7)
 
 
-def _declared_grid(frequency: Frequency, ticks: np.ndarray, clock: Clock) -> Grid:
+def _declared_grid(frequency: DeclaredFrequency, ticks: np.ndarray, clock: Clock) -> TimeGrid:
     calendars = frequency.calendars(ticks, clock)
-    grids = [Grid(calendar, calendar.places(ticks, clock)) for calendar in calendars]
+    grids = [TimeGrid(calendar, calendar.places(ticks, clock)) for calendar in calendars]
     grid = min(grids, key=lambda grid: np.count_nonzero(grid.places < 0))
     if (off := grid.places < 0).any():
         start = "" if off[0] else f" that starts at {clock.label(ticks[0])}"
@@ -270,14 +270,16 @@ def _declared_grid(frequency: Frequency, ticks: np.ndarray, clock: Clock) -> Gri
     return grid
 
 
-def _index_grid(frequency: Frequency | None, ticks: np.ndarray, clock: Clock) -> Grid | None:
+def _index_grid(
+    frequency: DeclaredFrequency | None, ticks: np.ndarray, clock: Clock
+) -> TimeGrid | None:
     """The grid that a pandas index declares, unless a change of zone has moved it off that."""
     with suppress(ValueError):
         return _declared_grid(frequency, ticks, clock) if frequency and len(ticks) else None
     return None
 
 
-def _filled(grid: Grid, ticks: np.ndarray, clock: Clock) -> np.ndarray:
+def _filled(grid: TimeGrid, ticks: np.ndarray, clock: Clock) -> np.ndarray:
     """The time at every place of the grid."""
     if not len(ticks) or not grid.absent:
         return ticks
@@ -290,3 +292,25 @@ def _filled(grid: Grid, ticks: np.ndarray, clock: Clock) -> np.ndarray:
         filled = ticks[0] + grain * np.rint(between).astype(np.int64)
     filled[grid.places] = ticks
     return filled
+
+
+def lengthened(
+    timeline: Timeline, stamps: Stamps | None, count: int
+) -> tuple[Timeline, np.ndarray]:
+    """The timeline with `count` new rows, and their positions. Undated ones continue it."""
+    n = len(timeline)
+    if not timeline.goes_by(stamps):
+        timeline = timeline if n else Timeline.positions(0)
+        if stamps is None or not stamps.clock.dated:
+            return timeline.continued(count), n + np.arange(count)
+        # The series has no dates to hold these against, but they still give the order.
+        own, slots = TimeReader().arrange(stamps, None, "The new data")
+        return timeline.continued(len(own)), n + slots
+    ticks = stamps.on(timeline.clock, "the new data")
+    guessed = n < 2 and timeline.calendar == from_one(timeline.ticks, timeline.clock)
+    if guessed and (not n or ticks.min() > timeline.origin):
+        # So short a series had no calendar of its own yet.
+        joined = Stamps(np.concatenate([timeline.ticks, ticks]), timeline.clock)
+        timeline, slots = TimeReader().arrange(joined, timeline.name, "The new data")
+        return timeline, slots[n:]
+    return timeline.extended(ticks)

@@ -1,148 +1,57 @@
-"""Take a batch apart: an array, a list or dict of series, or a long frame."""
+"""Take a batch apart into its series: an array, a list or dict of series, or a long frame."""
 
 from __future__ import annotations
 
 import numbers
 from collections.abc import Iterable, Mapping, Sequence, Set
-from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .clock import Stamps
-from .ids import Ids, id_columns
-from .long_frames import LongFrame, long_table, read_time_column, require_no_times
-from .observations import Observations, read_observations
-from .panel_regressors import Shares, share_out
-from .ragged import Ragged, spans, taken
-from .regressors import column_names, read_regressors, require_columns
-from .tables import (
-    ID_COL,
-    TARGET_COL,
-    TIME_COL,
-    Table,
-    column_name,
-    index_of,
-    is_column,
-    is_dask_frame,
-    is_table,
-)
-from .values import as_array, at_position, complaint, culprit, is_missing, listing, to_floats
+from jarma._time.clock import Stamps
+from jarma._time.periods import is_missing
+
+from . import frames
+from .frames import ID_COL, TARGET_COL, TIME_COL, FrameColumns
+from .long_frames import Ids, LongFrame, long_table, read_time_column, require_no_times
+from .series_input import RawPanel, read_raw_series
+from .values import Ragged, as_array, complaint, culprit, to_floats
 
 _CHUNK = 1 << 15  # values converted at a time: temporaries stay small and in cache
 
 
-class Columns(NamedTuple):
+class ColumnNames(NamedTuple):
     """The names of a long frame's columns. With no `time`, the rows are taken as given."""
 
     ids: tuple[str, ...] = (ID_COL,)
     time: str | None = TIME_COL
     target: str = TARGET_COL
 
-    @classmethod
-    def of(cls, id_col: Any, time_col: Any, target_col: Any) -> Columns:
-        """From the options."""
-        time, target = column_name(time_col, "time_col"), column_name(target_col, "target_col")
-        return cls(id_columns(id_col), time, target)
-
-
-@dataclass(frozen=True, eq=False)
-class Entries:
-    """The rows that the caller gave for each series, before they are put on timelines.
-
-    Attributes:
-        form: "single", "array", "list", "dict" or "long".
-        values: Packed, series after series.
-        stamps: The times of the series that have any, by position; equal times are one object.
-            Also by position are `time_names`, the pandas `indexes`, the `names` of series without
-            ids, and the `faults`.
-        was_sorted: The positions of the series whose rows have been sorted already.
-        picked: Regressors from the data's own columns, with a row for each of `values.flat`.
-        shares: Other regressors, still to be lined up with each series.
-    """
-
-    form: str
-    ids: Ids
-    values: Ragged
-    backend: str | None = None
-    indexed: bool = False
-    stamps: dict[int, Stamps] = field(default_factory=dict)
-    time_name: str | None = None
-    time_names: dict[int, str | None] = field(default_factory=dict)
-    indexes: dict[int, Any] = field(default_factory=dict)
-    names: dict[int, str] = field(default_factory=dict)
-    faults: dict[int, str] = field(default_factory=dict)
-    was_sorted: frozenset[int] = frozenset()
-    exog_names: tuple[str, ...] = ()
-    picked: np.ndarray | None = None
-    shares: Shares | None = None
-
-    @classmethod
-    def of_one(
-        cls, rows: Observations, wanted: tuple[str, ...] | None, time: str | None
-    ) -> Entries:
-        """A lone series. Its regressors are the `wanted` ones, with their times in `time`."""
-        given = None if rows.exog is None else read_regressors(rows.exog, time, wanted)
-        return cls(
-            "single",
-            Ids(range(1) if rows.name is None else (rows.name,)),
-            Ragged.of_one(rows.values),
-            rows.backend,
-            rows.indexed,
-            stamps={} if rows.stamps is None else {0: rows.stamps},
-            time_names={0: rows.time_name},
-            indexes={} if rows.index is None else {0: rows.index},
-            exog_names=() if given is None else given.names,
-            shares=None if given is None else [given],
-        )
-
-    def with_regressors(self, exog: Any, wanted: tuple[str, ...] | None = None) -> Entries:
-        shares, names = share_out(exog, self.ids, self.time_name, wanted)
-        return replace(self, shares=shares, exog_names=names)
-
-    def take(self, rows: np.ndarray) -> Entries:
-        lengths = self.values.lengths[rows]
-        kept = spans(self.values.starts[rows], lengths)
-        by_position = ("stamps", "time_names", "indexes", "names", "faults")
-        return replace(
-            self,
-            ids=self.ids.take(rows),
-            values=Ragged.packed(self.values.flat[kept], lengths),
-            was_sorted=frozenset(j for j, i in enumerate(rows.tolist()) if i in self.was_sorted),
-            picked=None if self.picked is None else self.picked[kept],
-            shares=None if self.shares is None else [self.shares[i] for i in rows.tolist()],
-            **{name: taken(getattr(self, name), rows) for name in by_position},  # type: ignore[arg-type]
-        )
-
 
 def _has_id_levels(column: Any, ids: tuple[str, ...]) -> bool:
-    index = index_of(column)
+    index = frames.index_of(column)
     return index is not None and index.nlevels > 1 and set(ids) <= set(index.names)
 
 
 def is_many(data: Any, id_col: Any = ID_COL) -> bool:
     """Whether data is a batch, as `fit_many` takes it, and not one series."""
-    if is_dask_frame(data) or isinstance(data, Mapping):
+    if frames.is_dask_frame(data) or isinstance(data, Mapping):
         return True
-    if is_table(data):
+    if frames.is_table(data):
         columns = id_columns(id_col)
         table = long_table(data.head(0) if hasattr(data, "collect") else data, columns, None)
-        # An id column that the caller named is meant to be there, and `read_batch` will say so.
+        # An id column that the caller named is meant to be there, and reading will say so.
         return columns != (ID_COL,) or ID_COL in table
-    if is_column(data):
+    if frames.is_column(data):
         return _has_id_levels(data, id_columns(id_col))
     if getattr(data, "ndim", 1) > 1:
         return bool(data.shape[1:] != (1,))
-    if (
-        not isinstance(data, Sequence | np.ndarray)
-        or isinstance(data, str)
-        or not np.ndim(data[:0])
-    ):
+    if not isinstance(data, Sequence | np.ndarray) or not np.ndim(data[:0]):  # as for text
         return False
     first = next((item for item in data if not is_missing(item)), 0)
     if isinstance(first, list | tuple) and all(np.shape(item) == (1,) for item in data):
         return False  # a column
-    return is_table(first) or is_column(first) or np.ndim(first) > 0
+    return frames.is_table(first) or frames.is_column(first) or np.ndim(first) > 0
 
 
 def _one_series(found: str) -> ValueError:
@@ -152,7 +61,7 @@ def _one_series(found: str) -> ValueError:
     )
 
 
-def _from_array(array: np.ndarray, columns: Columns) -> Entries:
+def _from_array(array: np.ndarray, columns: ColumnNames) -> RawPanel:
     if array.ndim != 2:
         raise ValueError(f"The data has shape {array.shape}. Reshape it to (series, time).")
     n, width = array.shape
@@ -168,13 +77,15 @@ def _from_array(array: np.ndarray, columns: Columns) -> Entries:
                 raise ValueError(complaint("The data", array[i, t], f"row {i}, position {t}"))
             for i in np.flatnonzero(bad.any(axis=1)).tolist():
                 t = culprit(raw[i], np.flatnonzero(bad[i]))
-                faults[start + i] = complaint("The series", raw[i, t], at_position(t))
+                faults[start + i] = complaint("The series", raw[i, t], f"position {t}")
     rows = Ragged(values.reshape(-1), np.arange(n) * width, np.full(n, width))
     ids = Ids(range(n), columns.ids[:1])
-    return Entries("array", ids, rows, time_name=columns.time, faults=faults)
+    return RawPanel("array", ids, rows, time_name=columns.time, faults=faults)
 
 
-def _from_items(items: list[Any], ids: Ids, picked: list[str] | None, columns: Columns) -> Entries:
+def _from_items(
+    items: list[Any], ids: Ids, picked: list[str] | None, columns: ColumnNames
+) -> RawPanel:
     """The items must be frames if `picked` names regressors among their columns."""
     stamps, time_names, indexes, names, faults = {}, {}, {}, {}, {}
     distinct: dict[Any, Stamps] = {}
@@ -183,7 +94,7 @@ def _from_items(items: list[Any], ids: Ids, picked: list[str] | None, columns: C
         if type(item) is np.ndarray and item.ndim == 1 and item.dtype.kind in "biuf" and not picked:
             continue
         try:
-            rows = read_observations(item, picked, time_name=columns.time, target=columns.target)
+            rows = read_raw_series(item, picked, columns.time, columns.target)
         except (TypeError, ValueError) as error:
             items[i], faults[i] = np.empty(0), str(error)
             continue
@@ -200,21 +111,21 @@ def _from_items(items: list[Any], ids: Ids, picked: list[str] | None, columns: C
     flat = np.concatenate([np.empty(0), *items], dtype=np.float64)
     values = Ragged.packed(flat, np.fromiter(map(len, items), np.int64, len(items)))
     for i, at in values.first_hits(np.flatnonzero(np.isinf(flat))):
-        faults[i] = complaint("The series", flat[at], at_position(at - values.starts[i]))
+        faults[i] = complaint("The series", flat[at], f"position {at - values.starts[i]}")
     used = set(time_names.values())
     time_name = (used.pop() if len(used) == 1 else None) or columns.time
     form = "dict" if ids.given else "list"
-    entries = Entries(
+    raw = RawPanel(
         form, ids, values, backend, indexed, stamps, time_name, time_names, indexes, names, faults
     )
-    return entries.with_regressors(regressors) if picked else entries
+    return raw.with_regressors(regressors) if picked else raw
 
 
-def checked_table(frame: Any, picked: Sequence[str], columns: Columns) -> Table:
+def checked_table(frame: Any, picked: Sequence[str], columns: ColumnNames) -> FrameColumns:
     table = long_table(frame, columns.ids, columns.time)
     if absent := [name for name in columns.ids if name not in table]:
         raise ValueError(
-            f"The frame has no id column {listing(absent)}; it has {listing(table.names)}. If it "
+            f"The frame has no id column {frames.listing(absent)}; it has {frames.listing(table.names)}. If it "
             "is long, name its columns with id_col=, time_col= and target_col=. If it is wide, "
             "with a column for each series, pass {name: frame[name] for name in frame.columns}."
         )
@@ -224,17 +135,17 @@ def checked_table(frame: Any, picked: Sequence[str], columns: Columns) -> Table:
         )
     if columns.target not in table:
         raise ValueError(
-            f"The frame has no column {columns.target!r}; it has {listing(table.names)}. Name the "
+            f"The frame has no column {columns.target!r}; it has {frames.listing(table.names)}. Name the "
             "column of values with target_col=."
         )
-    require_columns(picked, table.names, "The frame")
+    frames.require_columns(picked, table.names, "The frame")
     return table
 
 
-def from_long(long: LongFrame, picked: Sequence[str], columns: Columns) -> Entries:
+def from_long(long: LongFrame, picked: Sequence[str], columns: ColumnNames) -> RawPanel:
     values, bad_values = long.numbers(columns.target, "The series")
     regressors, bad_regressors = long.regressors(picked)
-    return Entries(
+    return RawPanel(
         "long",
         long.ids,
         Ragged.packed(values, long.counts),
@@ -250,7 +161,7 @@ def from_long(long: LongFrame, picked: Sequence[str], columns: Columns) -> Entri
 
 def _as_batch(data: Any) -> np.ndarray | list[Any]:
     """An array of two or more axes, or a fresh list with one item a series."""
-    if is_column(data):
+    if frames.is_column(data):
         raise _one_series("one column")
     if hasattr(data, "__array__"):
         array = data if np.ma.isMaskedArray(data) else np.asarray(data)
@@ -269,12 +180,12 @@ def _as_batch(data: Any) -> np.ndarray | list[Any]:
     return items
 
 
-def read_entries(data: Any, exog: Any, columns: Columns) -> Entries:
+def read_raw_batch(data: Any, exog: Any, columns: ColumnNames) -> RawPanel:
     """The series, with the regressors that `exog` names among their columns, if it does."""
-    picked = column_names(exog)
-    if is_column(data) and _has_id_levels(data, columns.ids):
+    picked = frames.column_names(exog)
+    if frames.is_column(data) and _has_id_levels(data, columns.ids):
         data = data.to_frame(columns.target)
-    if is_table(data):
+    if frames.is_table(data):
         table = checked_table(data, picked or [], columns)
         stamps = read_time_column(table, columns.time, "the frame")
         if stamps is None and columns.time is not None:
@@ -288,9 +199,9 @@ def read_entries(data: Any, exog: Any, columns: Columns) -> Entries:
                 "not series. Make it a frame first, as with pandas.DataFrame(data)."
             )
     batch = _as_batch(data.values() if isinstance(data, Mapping) else data)
-    if picked and not (isinstance(batch, list) and any(map(is_table, batch))):
+    if picked and not (isinstance(batch, list) and any(map(frames.is_table, batch))):
         raise ValueError(
-            f"exog names the columns {listing(picked)}, but the data is not a frame. "
+            f"exog names the columns {frames.listing(picked)}, but the data is not a frame. "
             "Pass the regressors' values."
         )
     if not isinstance(batch, list):
@@ -298,3 +209,11 @@ def read_entries(data: Any, exog: Any, columns: Columns) -> Entries:
     keys = tuple(data) if isinstance(data, Mapping) else range(len(batch))
     split = all(isinstance(key, tuple) and len(key) == len(columns.ids) for key in keys)
     return _from_items(batch, Ids(keys, columns.ids if split else columns.ids[:1]), picked, columns)
+
+
+def id_columns(id_col: Any) -> tuple[str, ...]:
+    """Check the option `id_col`."""
+    names = tuple(map(str, id_col)) if isinstance(id_col, list | tuple) else (str(id_col),)
+    if not names or len(set(names)) < len(names):
+        raise ValueError(f"id_col must name a column, or several different ones; got {id_col!r}.")
+    return names

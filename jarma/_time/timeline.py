@@ -152,9 +152,8 @@ class Timeline:
         Irregular dates go on by business days if they are close together and all on weekdays,
         by months if there is at most one a month, and otherwise by their median spacing.
         """
-        if self.origin == NO_TIME:
-            return np.full(steps, "NaT", dtype=f"datetime64[{self.clock.unit}]")
-        return self.clock.display(self.future_ticks(steps))
+        clock = self.clock if len(self) else replace(self.clock, zone=None)  # NaT has no zone
+        return clock.display(self.future_ticks(steps))
 
     def spans(self, steps: int) -> tuple[np.ndarray, np.ndarray]:
         """When the period of each row, and of `steps` future rows, begins and ends.
@@ -198,12 +197,14 @@ class Timeline:
         return not self.dated and self.name is None and 0 not in stamps.ticks[:1]
 
     def locate(self, stamps: Stamps, what: str) -> np.ndarray:
-        """The position of each of these times or integer labels, or -1."""
-        ticks = stamps.on(self.clock, what)
-        if self.is_calendar:
-            return look_up(self.ticks, ticks)
-        order = np.argsort(self.ticks, kind="stable")
-        return np.append(order, -1)[look_up(self.ticks[order], ticks)]
+        """The position of each of these times on a calendar, or -1."""
+        return look_up(self.ticks, stamps.on(self.clock, what))
+
+    def rows_at(self, ticks: np.ndarray, stamps: Stamps, what: str) -> np.ndarray:
+        """The row of `stamps`, which may be in any order, at each of these ticks; or -1."""
+        own = stamps.on(self.clock, what)
+        order = sort_order(own, self.clock, what)
+        return np.append(order, -1)[look_up(own[order], ticks)]
 
     def offset(self, other: Timeline) -> int | None:
         """The position on this calendar, before or after its ends too, where `other` starts.

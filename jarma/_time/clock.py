@@ -1,17 +1,36 @@
-"""Times are held as int64 ticks; a `Clock` says what the ticks mean."""
+"""Times are held as int64 ticks, and a `Clock` says what the ticks mean.
+
+Time zones are applied to whole arrays, with the standard library's zone data.
+"""
 
 from __future__ import annotations
 
+import datetime as dt
+import os
+import re
+import zoneinfo
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import zones
 from .periods import NUMBER_FORMS, numbers_to_seconds, seconds_to_numbers
 
 NO_TIME = np.iinfo(np.int64).min  # the bits of NaT
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+_DAY = 86_400
+_UTC_EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
+_FIXED = re.compile(r"([+-])(\d\d):?(\d\d)")
+LOCAL = "tzlocal()"  # pandas' name for the zone of the machine
+# One zone for each of the widespread rules of daylight saving.
+_COMMON = (
+    *(f"Europe/{city}" for city in ("Paris", "London", "Athens")),
+    *(f"America/{city}" for city in ("New_York", "Chicago", "Denver", "Los_Angeles", "Halifax")),
+    *("America/Anchorage", "America/Santiago", "Asia/Jerusalem", "Africa/Cairo"),
+    *("Australia/Sydney", "Australia/Adelaide", "Pacific/Auckland"),
+)
 
 
 @dataclass(frozen=True)
@@ -59,10 +78,19 @@ class Clock:
         return 86_400 * self.per_second
 
     def to_wall(self, ticks: np.ndarray) -> np.ndarray:
-        return ticks if self.zone is None else zones.to_wall(ticks, self.zone, self.per_second)
+        """Ticks of the local wall clock, from ticks in UTC."""
+        if self.zone is None or self.zone == "UTC":
+            return ticks
+        return ticks + _offsets(self.zone, ticks, self.per_second)
 
     def from_wall(self, wall: np.ndarray) -> np.ndarray:
-        return zones.from_wall(wall, self.zone, self.per_second)
+        """Ticks in UTC. A wall time that occurs twice is the first; a skipped one moves forward."""
+        if self.zone is None or self.zone == "UTC":
+            return wall
+        before = wall - _offsets(self.zone, wall - self.per_day, self.per_second)
+        after = wall - _offsets(self.zone, wall + self.per_day, self.per_second)
+        only_after = (self.to_wall(before) != wall) & (self.to_wall(after) == wall)
+        return np.where(only_after, after, before)
 
     def display(self, ticks: np.ndarray) -> np.ndarray:
         """A fresh array of local datetime64, or of integers."""
@@ -81,7 +109,7 @@ class Clock:
 class Stamps(NamedTuple):
     """Times as the caller gave them: in any order, with `NO_TIME` where one is missing.
 
-    `frequency` is the `Frequency` that their pandas index declares, if it does.
+    `frequency` is the `DeclaredFrequency` that their pandas index declares, if it does.
     """
 
     ticks: np.ndarray
@@ -150,3 +178,88 @@ def sort_order(ticks: np.ndarray, clock: Clock, what: str) -> np.ndarray:
             * bool(3 * repeated.sum() > len(ticks))
         )
     return order
+
+
+def common_clock(clocks: set[Clock]) -> Clock | None:
+    """A clock that can show the times of all of these, if there is one."""
+    if len(clocks) == 1:
+        return next(iter(clocks))
+    if not any(clock.dated for clock in clocks):
+        return Clock()
+    zones = {clock.zone for clock in clocks}
+    if not all(clock.dated for clock in clocks) or (None in zones and len(zones) > 1):
+        return None
+    unit = max((clock.unit for clock in clocks), key=_PER_SECOND.__getitem__)
+    return Clock("datetime", unit, zones.pop() if len(zones) == 1 else "UTC")
+
+
+def zone_name(zone: dt.tzinfo | str | None) -> str | None:
+    """An IANA name or a fixed offset such as "+05:30", for zoneinfo, pytz and dateutil zones."""
+    if zone is None or isinstance(zone, str):
+        return zone
+    name = getattr(zone, "key", None) or getattr(zone, "zone", None)
+    if name:
+        return str(name)
+    if hasattr(zone, "_filename"):
+        path = str(zone._filename)  # dateutil offers no public name
+        if path.endswith("localtime"):
+            return LOCAL
+        return re.split(r"zoneinfo[^/]*/", path.replace(os.sep, "/"))[-1]
+    if type(zone).__name__ in ("tzlocal", "tzwinlocal"):
+        return LOCAL
+    offset = zone.utcoffset(None)
+    if offset is None:
+        raise ValueError(
+            f"The time zone {zone!r} has no name. Convert the dates to a named zone, such as "
+            "'Europe/Paris' or 'UTC'."
+        )
+    minutes = round(offset.total_seconds() / 60)
+    hours, rest = divmod(abs(minutes), 60)
+    return f"{'-' if minutes < 0 else '+'}{hours:02}:{rest:02}" if minutes else "UTC"
+
+
+def zone_behind(dates: list[dt.datetime]) -> str:
+    """A zone that gives dates with several UTC offsets their own local times; failing that, UTC."""
+    for name in _COMMON:
+        with suppress(ValueError):
+            if all(date.astimezone(_rules(name)).utcoffset() == date.utcoffset() for date in dates):
+                return name
+    return "UTC"
+
+
+@lru_cache(maxsize=64)
+def _rules(name: str) -> dt.tzinfo | None:
+    if name == LOCAL:
+        return None  # which `astimezone` takes for the machine's zone
+    if name == "UTC":
+        return dt.UTC
+    if match := _FIXED.fullmatch(name):
+        size = dt.timedelta(hours=int(match[2]), minutes=int(match[3]))
+        return dt.timezone(-size if match[1] == "-" else size)
+    try:
+        return zoneinfo.ZoneInfo(name)
+    except (zoneinfo.ZoneInfoNotFoundError, ValueError):
+        raise ValueError(
+            f"The time zone {name!r} is unknown here. Convert the dates to an IANA zone, such as "
+            "'Europe/Paris', or run `pip install tzdata`."
+        ) from None
+
+
+@lru_cache(maxsize=1 << 16)
+def _offset(name: str, second: int) -> int:
+    offset = (_UTC_EPOCH + dt.timedelta(seconds=second)).astimezone(_rules(name)).utcoffset()
+    return int(offset.total_seconds()) if offset else 0
+
+
+def _offsets(name: str, ticks: np.ndarray, per_second: int) -> np.ndarray:
+    """UTC offsets in ticks. Zone data is asked twice a day, and per instant when clocks change."""
+    if name == LOCAL:
+        _offset.cache_clear()  # a program may change the machine's zone while it runs
+    seconds = ticks.ravel() // per_second
+    days, which = np.unique(seconds // _DAY, return_inverse=True)
+    early = np.array([_offset(name, day * _DAY) for day in days.tolist()], dtype=np.int64)
+    late = np.array([_offset(name, (day + 1) * _DAY) for day in days.tolist()], dtype=np.int64)
+    offsets = early[which]
+    changing = (early != late)[which]
+    offsets[changing] = [_offset(name, second) for second in seconds[changing].tolist()]
+    return offsets.reshape(ticks.shape) * per_second

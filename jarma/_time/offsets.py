@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import datetime as dt
 import json
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
@@ -65,3 +66,17 @@ def offset_range(
         first, None if end is None else last, count, _decode(text), unit=clock.unit
     )
     return clock.from_wall(times.to_numpy().astype(dtype).view(np.int64))
+
+
+def parse_offset(alias: str) -> Any:
+    """The pandas offset that an alias names, if there is one and it goes forward."""
+    try:
+        from pandas.tseries.frequencies import to_offset
+    except ImportError:
+        raise ValueError(
+            f"freq={alias!r} is not one of the everyday frequencies, and the others need pandas: "
+            'pip install "jarma[pandas]"'
+        ) from None
+    with suppress(ValueError):
+        return offset if (offset := to_offset(alias)).n > 0 else None
+    return None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+import math
 import re
 from collections.abc import Iterable
 from contextlib import suppress
@@ -209,3 +210,14 @@ def number_form(distinct: np.ndarray, declared: str | None) -> str | None:
     runs_on = int(distinct[-1]) - int(distinct[0]) < 1.3 * len(distinct)
     mostly = [form for form in forms if valid[form] >= _MOSTLY]
     return mostly[0] if mostly and (declared or not runs_on) else None
+
+
+def is_missing(item: Any) -> bool:
+    """Whether a scalar is one of the spellings of "no value"."""
+    if item is None or item is np.ma.masked or type(item).__name__ in ("NAType", "NaTType"):
+        return True
+    return isinstance(item, float | np.floating) and math.isnan(item)
+
+
+def is_blank(item: Any) -> bool:
+    return is_missing(item) or (isinstance(item, str) and not item.strip())

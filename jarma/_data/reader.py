@@ -1,0 +1,125 @@
+"""`read_data`, the one way from the caller's data to a panel."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from jarma._time.reader import TimeReader
+
+from . import frames
+from .batch_input import ColumnNames, id_columns, is_many, read_raw_batch
+from .frames import ID_COL, TARGET_COL, TIME_COL
+from .panel import Panel, Placement, Series, lay_out, place
+from .partitioned import Batch, read_dask_frame
+from .regressors import as_cube, is_shared, read_regressors
+from .series_input import RawPanel, read_raw_series, require_named_columns
+
+
+def _with_array(raw: RawPanel, exog: Any, columns: ColumnNames) -> Panel:
+    """Add a (series, time, k) array, or (time, k) regressors that are then held only once."""
+    lengths, n, placement = raw.values.lengths, len(raw.ids), Placement.as_given(raw)
+    table, names = as_cube(exog, n) or read_regressors(exog)[:2]
+    if n and table.shape[-2] != lengths[0]:
+        raise ValueError(
+            f"exog has shape {table.shape}, but the series have {lengths[0]} values. Pass "
+            "(time, regressors) to share them, or (series, time, regressors)."
+        )
+    if not names or (table.ndim == 2 and np.isfinite(table).all()):
+        panel = place(raw, placement, target_name=columns.target)
+        return panel.with_columns(names, [table], np.zeros(n, np.int64))
+    table = np.broadcast_to(table, (n, *table.shape[-2:])).reshape(-1, len(names))
+    return place(
+        replace(raw, picked=table, exog_names=names), placement, target_name=columns.target
+    )
+
+
+def _read_batch(
+    data: Any, exog: Any, columns: ColumnNames, reader: TimeReader, executor: Any
+) -> Batch:
+    """Read many series. A Dask frame is read in its partitions and stays there."""
+    picked = [] if exog is None else frames.column_names(exog)
+    if frames.is_dask_frame(data):
+        if picked is None:
+            raise TypeError(
+                "With a Dask frame, exog must be the names of its columns. Merge the regressors "
+                "into the frame, and pass their names."
+            )
+        # The frame's empty sample shows a wrong column name before any work is sent out.
+        empty = _read_batch(data._meta, picked, columns, TimeReader(), None)
+        return read_dask_frame(data, picked, columns, reader, executor) or empty
+    exog = frames.in_memory(exog)
+    raw = read_raw_batch(data, exog, columns)
+    reader.require_times(bool(raw.stamps) or len(raw.faults) == len(raw.ids))
+    if picked is None:
+        in_one_piece = getattr(exog, "ndim", 0) == 3 or is_shared(exog, raw.ids)
+        if raw.form == "array" and in_one_piece:
+            return _with_array(raw, exog, columns)
+        raw = raw.with_regressors(exog)
+    return place(raw, lay_out(raw, reader), target_name=columns.target)
+
+
+def _read_single(
+    y: Any, exog: Any, time: str | None, target: str | None, reader: TimeReader
+) -> Panel:
+    """Read one series by itself. A column that is not named is recognised."""
+    if time is not None or target is not None:
+        require_named_columns(y, exog, time, target)
+    rows = read_raw_series(y, exog, time, target, index_is_time=True)
+    reader.require_times(rows.stamps is not None)
+    raw = RawPanel.of_one(rows, None, rows.time_name)
+    names = {"time_name": time or TIME_COL, "target_name": target or TARGET_COL}
+    return place(raw, lay_out(raw, reader), True, source_column=rows.target, **names)
+
+
+def read_data(
+    data: Any,
+    exog: Any = None,
+    *,
+    single: bool | None,
+    id_col: Any = ID_COL,
+    time_col: str | None = None,
+    target_col: str | None = None,
+    freq: Any = None,
+    period: Any = None,
+    executor: Any = None,
+) -> Batch:
+    """Check series and their regressors, sort them by time and mark absent periods as gaps.
+
+    Args:
+        single: Whether the data is one series, whose fault is an error, or a batch, in which the
+            faults of series go to `faults`. With None the data decides.
+        time_col: The column or index of times. With None, that of one series is recognised, and
+            the rows of a long frame are taken in the order given.
+        target_col: The column of values; that of one series is recognised if this is None.
+        freq: The calendar of the times, if it is not to be inferred.
+        period: The model's seasonal period, which decides between calendars; "auto" if it will
+            be the one that the dates suggest.
+        executor: What computes a Dask frame.
+    """
+    reader = TimeReader.of(freq, period)
+    time, target = (
+        frames.column_name(time_col, "time_col"),
+        frames.column_name(target_col, "target_col"),
+    )
+    if single is None and (single := not is_many(data, id_col)):
+        # The default names are only a preference: without such columns, others are recognised.
+        present = frames.columns_of(data)
+        time = None if time == TIME_COL and time not in present else time
+        target = None if target == TARGET_COL and target not in present else target
+    if single:
+        panel: Batch = _read_single(data, exog, time, target, reader)
+    else:
+        columns = ColumnNames(id_columns(id_col), time, TARGET_COL if target is None else target)
+        panel = _read_batch(data, exog, columns, reader, executor)
+    # A `freq` that no series is on is a mistake in the call, not in the series.
+    if panel.faults and len(panel.faults) == len(panel) and (single or freq is not None):
+        raise panel.error(0, panel.faults[0])
+    return panel
+
+
+def read_series(y: Any, exog: Any = None, **options: Any) -> Series:
+    """One series as plain arrays. The options are those of `read_data`."""
+    return read_data(y, exog, single=True, **options).series(0)
