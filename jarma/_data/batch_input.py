@@ -12,7 +12,7 @@ from jarma._time.clock import Stamps
 from jarma._time.periods import is_missing
 
 from . import frames
-from .frames import ID_COL, TARGET_COL, TIME_COL, FrameColumns
+from .frames import ID_COL, TARGET_COL, TIME_COL, FrameColumns, listing
 from .long_frames import Ids, LongFrame, long_table, read_time_column, require_no_times
 from .series_input import RawPanel, read_raw_series
 from .values import Ragged, as_array, complaint, culprit, to_floats
@@ -125,7 +125,7 @@ def checked_table(frame: Any, picked: Sequence[str], columns: ColumnNames) -> Fr
     table = long_table(frame, columns.ids, columns.time)
     if absent := [name for name in columns.ids if name not in table]:
         raise ValueError(
-            f"The frame has no id column {frames.listing(absent)}; it has {frames.listing(table.names)}. If it "
+            f"The frame has no id column {listing(absent)}; it has {listing(table.names)}. If it "
             "is long, name its columns with id_col=, time_col= and target_col=. If it is wide, "
             "with a column for each series, pass {name: frame[name] for name in frame.columns}."
         )
@@ -135,7 +135,7 @@ def checked_table(frame: Any, picked: Sequence[str], columns: ColumnNames) -> Fr
         )
     if columns.target not in table:
         raise ValueError(
-            f"The frame has no column {columns.target!r}; it has {frames.listing(table.names)}. Name the "
+            f"The frame has no column {columns.target!r}; it has {listing(table.names)}. Name the "
             "column of values with target_col=."
         )
     frames.require_columns(picked, table.names, "The frame")
@@ -201,7 +201,7 @@ def read_raw_batch(data: Any, exog: Any, columns: ColumnNames) -> RawPanel:
     batch = _as_batch(data.values() if isinstance(data, Mapping) else data)
     if picked and not (isinstance(batch, list) and any(map(frames.is_table, batch))):
         raise ValueError(
-            f"exog names the columns {frames.listing(picked)}, but the data is not a frame. "
+            f"exog names the columns {listing(picked)}, but the data is not a frame. "
             "Pass the regressors' values."
         )
     if not isinstance(batch, list):

@@ -14,7 +14,7 @@ from jarma._time.timeline import Timeline
 
 from . import frames, regressors
 from .batch_input import ColumnNames, read_raw_batch
-from .frames import TIME_COL, FrameColumns
+from .frames import TIME_COL, FrameColumns, listing
 from .index import PanelIndex
 from .long_frames import long_table
 from .regressors import ExogBySeries, RawRegressors
@@ -70,7 +70,7 @@ def _padded(rows: np.ndarray, steps: int) -> np.ndarray:
 def _too_short(names: tuple[str, ...], rows: int, steps: int, repeated: int = 0) -> ValueError:
     after = f" after its first {repeated}, which repeat the past" if repeated else ""
     return ValueError(
-        f"exog ({frames.listing(names)}) has {rows} future rows{after}, but the forecast has {steps} "
+        f"exog ({listing(names)}) has {rows} future rows{after}, but the forecast has {steps} "
         "steps. Give one row for each step."
     )
 
@@ -211,16 +211,14 @@ def read_new_rows(batch: PanelIndex, data: Any, exog: Any) -> tuple[np.ndarray, 
     if (picked := frames.column_names(exog)) is not None and set(picked) >= set(names):
         exog = list(names) or picked or None
     elif picked is not None and not batch.single:
-        raise ValueError(
-            f"exog must name the model's regressors, which are {frames.listing(names)}."
-        )
+        raise ValueError(f"exog must name the model's regressors, which are {listing(names)}.")
     elif exog is None and names and _has_columns(data, names):
         exog = list(names)
     regressors.require_match(exog, names, "the new observations")
     positions, raw = _later_rows(batch, data, exog)
     if len(unknown := np.flatnonzero(positions < 0)):
         raise ValueError(
-            f"The new data has the id {frames.listing(raw.ids.keys[j] for j in unknown[:9])}, which "
+            f"The new data has the id {listing(raw.ids.keys[j] for j in unknown[:9])}, which "
             "no fitted series has. Drop its rows, or fit it with fit_many."
         )
     if exog is not None and frames.column_names(exog) is None and not batch.single:

@@ -20,18 +20,10 @@ from jarma._time.notes import Note
 from jarma._time.parsing import position_of
 from jarma._time.timeline import Timeline
 
-from . import frames
+from . import frames, output
 from .frames import TARGET_COL, TIME_COL
 from .long_frames import Ids, LongFrame, long_table, read_time_column
-from .output import (
-    SeriesIndex,
-    augment_series,
-    frame_backend,
-    make_frame,
-    require_same_rows,
-    with_columns,
-    with_keys,
-)
+from .output import SeriesIndex
 from .values import spans, starts_of, taken
 
 NO_TIMELINE = -1
@@ -254,9 +246,9 @@ class PanelIndex:
         return {name: taken(getattr(self, name), rows) for name in BY_POSITION}
 
     def _frame(self, rows: np.ndarray, times: list[tuple[str, Any]], columns: Any) -> Any:
-        backend = frame_backend(self.backend)
+        backend = output.frame_backend(self.backend)
         ids = self.id_index.frame_columns(rows, backend)
-        return make_frame(with_keys([*ids, *times], columns), backend)
+        return output.make_frame(output.with_keys([*ids, *times], columns), backend)
 
     def frame(self, columns: dict[str, Any]) -> Any:
         """A frame of the caller's kind with one line a series, led by the ids."""
@@ -310,7 +302,7 @@ class PanelIndex:
 
     def wrap_future(self, ahead: np.ndarray, name: str | None = None) -> Any:
         """An (n, steps) array as it is, or for a single series as the caller's kind of column."""
-        return self.index_of(0).wrap_future(ahead[0], name) if self.single else ahead
+        return self.index_of(0).wrap(ahead[0], name, future=True) if self.single else ahead
 
     def wrap(self, per_time: np.ndarray, name: str | None = None) -> Any:
         """A per-time array as the data came: a column, padded array, list, dict or long frame."""
@@ -336,7 +328,7 @@ class PanelIndex:
         """
         flat = {name: self._flat(column) for name, column in columns.items()}
         if self.single:
-            return augment_series(self.timeline(0), frame, flat)
+            return output.augment_series(self.timeline(0), frame, flat)
         if frames.is_dask_frame(frame) and self.timelines.distinct:
             widen = partial(PanelIndex(**self.fields()).augment, columns=flat)
             return frame.map_partitions(widen, meta=widen(frame._meta))
@@ -348,7 +340,7 @@ class PanelIndex:
 
         def one(i: int, item: Any) -> Any:
             own = {name: column[starts[i] :][: self.lengths[i]] for name, column in flat.items()}
-            return augment_series(self.timeline(i), item, own)
+            return output.augment_series(self.timeline(i), item, own)
 
         if isinstance(frame, Mapping):
             return {key: one(self.position(key), item) for key, item in frame.items()}
@@ -376,6 +368,8 @@ class PanelIndex:
                     located[key] = self.timeline(i).locate(by_series[j], "the frame")
                 positions = located[key]
             else:
-                positions = require_same_rows(self.timeline(i), count, f"Series {self.ids[i]!r}")
+                positions = output.require_same_rows(
+                    self.timeline(i), count, f"Series {self.ids[i]!r}"
+                )
             places[long.order[long.span(j)]] = np.where(positions < 0, -1, starts[i] + positions)
-        return with_columns(frame, flat, places)
+        return output.with_columns(frame, flat, places)

@@ -15,7 +15,7 @@ from jarma._time.periods import likely_form
 from jarma._warnings import warn
 
 from . import frames
-from .frames import ID_COL, TIME_COL, FrameColumns
+from .frames import ID_COL, TIME_COL, FrameColumns, listing
 from .output import repeated_column
 from .values import Ragged, complaint, culprit, starts_of, to_floats
 
@@ -71,7 +71,7 @@ class Ids:
             return self._positions[key]
         except (KeyError, TypeError):
             raise KeyError(
-                f"No series has the id {key!r}; the ids are {frames.listing(self.keys[:9])}."
+                f"No series has the id {key!r}; the ids are {listing(self.keys[:9])}."
             ) from None
 
     def positions(self, keys: Sequence[Any]) -> np.ndarray:

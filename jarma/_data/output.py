@@ -219,10 +219,6 @@ class SeriesIndex:
             column.index = _pandas_index(self.timeline, len(values) if future else None)
         return column
 
-    def wrap_future(self, values: Any, name: str | None = None) -> Any:
-        """Like `wrap`, for the periods after the end."""
-        return self.wrap(values, name, future=True)
-
     def frame(self, columns: dict[str, np.ndarray], future: bool = False) -> Any:
         """A frame of the caller's kind, with the times as its index or its first column."""
         steps = len(next(iter(columns.values()), ())) if future else None

@@ -194,7 +194,7 @@ class Panel(PanelIndex):
         panel = cls(**unpack_panel(meta, arrays, single))
         # Notes on reading follow from the timeline. Only the fault of a single series is taken from
         # its notes, where the first format began every other note with a small letter or a digit.
-        saved = meta["notes"] if single else ()
+        saved = meta["notes"] if single else []
         if len(saved) == 1 and saved[0][:1].isupper() and saved[0] not in panel.notes.get(0, ()):
             return replace(panel, faults={0: saved[0]})
         return panel
@@ -214,11 +214,6 @@ class Series(SeriesIndex):
     exog_names: tuple[str, ...]
     exog_unknown: np.ndarray
     notes: tuple[Note, ...]
-
-    @property
-    def season(self) -> int | None:
-        """The seasonal period that the dates suggest."""
-        return self.timeline.season
 
 
 @dataclass
@@ -291,7 +286,8 @@ def place(raw: RawPanel, placement: Placement, may_begin_late: bool = True, **na
             places[given.starts[i] :][: len(slots)] = values.starts[i] + slots
         values = replace(values, flat=_scattered(given.flat, places, placement.lengths.sum()))
         exog = None if exog is None else _scattered(exog, places, len(values.flat))
-    axes, skipped = Timelines(tuple(placement.timelines), placement.which), {}
+    axes = Timelines(tuple(placement.timelines), placement.which)
+    skipped: dict[int, int] = {}
     if raw.shares is not None:
         exog = _aligned(raw, placement, axes, values)
     if exog is not None and not np.isfinite(exog).all():
@@ -314,7 +310,8 @@ def place(raw: RawPanel, placement: Placement, may_begin_late: bool = True, **na
         names=raw.names,
         skipped=skipped,
         blanks=values.blank_ends(),
-        **{"time_name": raw.time_name or TIME_COL} | names,
+        time_name=names.pop("time_name", raw.time_name) or TIME_COL,
+        **names,
     ).flagged(faults)
 
 
@@ -363,7 +360,7 @@ def _aligned(raw: RawPanel, placement: Placement, axes: Timelines, values: Ragge
 def _lay_out_new_rows(
     panel: Panel, positions: np.ndarray, raw: RawPanel
 ) -> tuple[Placement, list[Timeline]]:
-    """The placement of the new rows by themselves, and the whole timeline behind each of its own."""
+    """The placement of the new rows by themselves, and the whole timeline behind each one."""
     groups: dict[Any, list[int]] = {}
     axes, counts = panel.timelines.which[positions].tolist(), raw.values.lengths.tolist()
     placement, wholes = Placement.as_given(raw), []

@@ -70,7 +70,7 @@ def _read_single(
     rows = read_raw_series(y, exog, time, target, index_is_time=True)
     reader.require_times(rows.stamps is not None)
     raw = RawPanel.of_one(rows, None, rows.time_name)
-    names = {"time_name": time or TIME_COL, "target_name": target or TARGET_COL}
+    names = {"time_name": time, "target_name": target or TARGET_COL}
     return place(raw, lay_out(raw, reader), True, source_column=rows.target, **names)
 
 

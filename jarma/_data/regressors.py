@@ -13,7 +13,7 @@ from jarma._time.timeline import Timeline
 from jarma._warnings import warn
 
 from . import frames
-from .frames import ID_COL, TIME_COL, FrameColumns, index_of
+from .frames import ID_COL, TIME_COL, FrameColumns, index_of, listing
 from .long_frames import Ids, LongFrame, long_table, read_time_column
 from .output import make_frame
 from .values import as_array, checked_floats, to_floats
@@ -39,7 +39,7 @@ def require_match(exog: Any, names: tuple[str, ...], purpose: str) -> None:
     """Regressors must be given exactly when the model has some."""
     if names and exog is None:
         raise ValueError(
-            f"The model has the regressors {frames.listing(names)}. Pass their values for {purpose} "
+            f"The model has the regressors {listing(names)}. Pass their values for {purpose} "
             "as exog=."
         )
     if exog is not None and not names:
@@ -58,7 +58,7 @@ def choose_columns(present: list[str], named: bool, wanted: tuple[str, ...] | No
     if len(present) != len(wanted):
         raise ValueError(
             f"exog has {len(present)} columns, but the model has {len(wanted)} regressors: "
-            f"{frames.listing(wanted)}. Give one column for each, in that order."
+            f"{listing(wanted)}. Give one column for each, in that order."
         )
     return present
 
@@ -85,7 +85,7 @@ def read_regressors(
         indexes = [found for found in map(index_of, source.values()) if found is not None]
         if any(not other.equals(indexes[0]) for other in indexes[1:]):
             raise ValueError(
-                f"The regressors {frames.listing(present)} have different indexes. Join them in a frame."
+                f"The regressors {listing(present)} have different indexes. Join them in a frame."
             )
         index = indexes[0] if indexes else None
     else:
@@ -111,9 +111,7 @@ def read_regressors(
         what = f"The regressor {name!r}"
         columns.append(checked_floats(as_array(source[key], what).reshape(-1), what))
     if len({len(column) for column in columns}) > 1:
-        raise ValueError(
-            f"The regressors {frames.listing(names)} differ in length. Make them equal."
-        )
+        raise ValueError(f"The regressors {listing(names)} differ in length. Make them equal.")
     values = np.stack(columns, axis=1) if columns else np.empty((rows or 0, 0))
     stamps = stamps or frames.read_index(index, "The index of exog", time_col)
     return RawRegressors(values, names, stamps, index)
@@ -121,7 +119,7 @@ def read_regressors(
 
 def misaligned(names: tuple[str, ...], where: str) -> ValueError:
     return ValueError(
-        f"exog ({frames.listing(names)}) is not aligned with the series: it has no row for {where}. "
+        f"exog ({listing(names)}) is not aligned with the series: it has no row for {where}. "
         "Give it the same labels, or pass a plain array to match rows by position."
     )
 
@@ -149,7 +147,7 @@ def align(
     elif index is not None and given.index is not None and not index.equals(given.index):
         if not given.index.is_unique:
             raise ValueError(
-                f"exog ({frames.listing(names)}) has duplicate labels, so it cannot be aligned with the "
+                f"exog ({listing(names)}) has duplicate labels, so it cannot be aligned with the "
                 "series. Give both the same index, or pass a plain array."
             )
         if given.index.nlevels == index.nlevels:
@@ -158,7 +156,7 @@ def align(
         rows[slots] = np.arange(n)
     else:
         raise ValueError(
-            f"exog ({frames.listing(names)}) has {len(given.values)} rows, but the series has {n} "
+            f"exog ({listing(names)}) has {len(given.values)} rows, but the series has {n} "
             "values. Give one row for each value."
         )
     if (lacking := observed & (rows < 0)).any():
@@ -197,7 +195,7 @@ def is_shared(exog: Any, ids: Ids, wanted: Names | None = None) -> bool:
 def _require_some(found: Any, ids: Ids) -> None:
     if len(ids) and not any(key in found for key in ids.keys):
         raise ValueError(
-            f"exog has none of the series' ids, which are {frames.listing(ids.keys[:9])}. Label it with "
+            f"exog has none of the series' ids, which are {listing(ids.keys[:9])}. Label it with "
             "those, or pass one array or frame without ids to share among all the series."
         )
 

@@ -6,7 +6,6 @@ import datetime as dt
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -86,9 +85,9 @@ def _encode_axis(
 
 def _decode_axis(axis: Mapping[str, Any]) -> tuple[Clock, Calendar, str | None, tuple[Note, ...]]:
     ticks, grid = axis["clock"], axis["calendar"]
-    clock = Clock(*itemgetter("kind", "unit", "zone", "period")(ticks), ticks.get("written"))
-    first = itemgetter("unit", "step", "time_of_day", "day_of_month", "regular")(grid)
-    later = tuple(grid.get("marks", ())), grid.get("offset", ""), grid.get("declared", False)
+    clock = Clock(*(ticks.get(key) for key in ("kind", "unit", "zone", "period", "written")))
+    first = [grid[key] for key in ("unit", "step", "time_of_day", "day_of_month", "regular")]
+    later = [tuple(grid.get("marks", ())), grid.get("offset", ""), grid.get("declared", False)]
     calendar = Calendar(*first, *later)
     if calendar.unit == "weekday":  # the first format's name for Monday to Friday
         business = Calendar.weekly(range(5), [calendar.time_of_day], clock)
@@ -203,7 +202,7 @@ def unpack_panel(
     if single:
         skipped = int(meta.get("skipped", 0))
         ids = Ids(range(1) if meta["name"] is None else (meta["name"],))
-        own = {"form": "single", "skipped": {0: skipped} if skipped else {}}
+        own: dict[str, Any] = {"form": "single", "skipped": {0: skipped} if skipped else {}}
         own["source_column"] = meta.get("target_name", meta["name"])
     else:
         keys = range(len(lengths)) if meta["ids"] is None else tuple(map(decode_key, meta["ids"]))

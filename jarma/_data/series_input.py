@@ -14,7 +14,7 @@ import numpy as np
 from jarma._time.clock import NO_TIME, Stamps
 
 from . import frames
-from .frames import ID_COL, TARGET_COL, TIME_COL, FrameColumns
+from .frames import ID_COL, TARGET_COL, TIME_COL, FrameColumns, listing
 from .long_frames import Ids, require_oldest_first
 from .regressors import ExogBySeries, read_regressors, share_out
 from .values import Ragged, as_array, checked_floats, spans, taken
@@ -89,9 +89,7 @@ def _time_column(table: FrameColumns, names: list[str], known: str | None) -> st
             return name
     dated = [name for name in names if frames.holds_dates(table[name])]
     if len(dated) > 1:
-        raise ValueError(
-            f"The columns {frames.listing(dated)} all hold dates. Choose one with time_col=."
-        )
+        raise ValueError(f"The columns {listing(dated)} all hold dates. Choose one with time_col=.")
     if dated or (table.index is not None and frames.holds_dates(table.index.get_level_values(-1))):
         return next(iter(dated), None)
     # Columns of numbers could be several series, so only a telling name makes one the time.
@@ -133,7 +131,7 @@ def _from_table(
     elif is_long and TARGET_COL in names:
         names = [TARGET_COL]
     if len(names) != 1:
-        raise _several(f"a frame with the columns {frames.listing(table.names)}")
+        raise _several(f"a frame with the columns {listing(table.names)}")
     if time is None and not by_index:
         require_oldest_first(table, [name for name in table.names if name not in (*names, *picked)])
     index = table.index if time is None else None
@@ -160,7 +158,7 @@ def require_named_columns(y: Any, exog: Any, time_col: str | None, target_col: s
     options = ("time_col", time_col, names + levels), ("target_col", target_col, names)
     for option, name, present in options:
         if name is not None and str(name) not in map(str, present):
-            has = f"has only {frames.listing(present)}" if frames.is_table(y) else "is not a frame"
+            has = f"has only {listing(present)}" if frames.is_table(y) else "is not a frame"
             raise ValueError(
                 f"{option} names the column {name!r}, but the data {has}. "
                 "Correct the name, or leave it out."
@@ -200,7 +198,7 @@ def read_raw_series(
         )
     if names := frames.column_names(exog):
         raise ValueError(
-            f"exog names the columns {frames.listing(names)}, but the series is not a frame. "
+            f"exog names the columns {listing(names)}, but the series is not a frame. "
             "Pass the regressors' values."
         )
     values, name = _values(y, index, scalar), frames.name_of(y)

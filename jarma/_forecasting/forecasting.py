@@ -14,8 +14,7 @@ from jarma._api.forecasts.origins import Forecaster
 from jarma._api.notes import warn_of_reading
 from jarma._api.options import read_inputs
 from jarma._checks import whole_number
-from jarma._data import Batch
-from jarma._data.regressors import column_names
+from jarma._data import Batch, column_names
 from jarma._engine.windows import Windows
 from jarma._types import BatchLike, Executor, Frequency, Levels, Regressors
 from jarma._warnings import warn

@@ -42,10 +42,10 @@ class Terms:
         Series without times share one table, as long as the longest of them.
         """
         longest_first = np.argsort(-panel.lengths, kind="stable")
-        axes, first = np.unique(panel.axes.which[longest_first], return_index=True)
+        axes, first = np.unique(panel.timelines.which[longest_first], return_index=True)
         times = [Times(panel.timeline(i), steps, self.offset) for i in longest_first[first]]
         tables = [np.hstack([term._columns(each) for term in self.items]) for each in times]
-        return tables, np.searchsorted(axes, panel.axes.which)
+        return tables, np.searchsorted(axes, panel.timelines.which)
 
     def added_to(self, panel: Batch) -> Batch:
         """The panel with the terms' columns after its own regressors."""

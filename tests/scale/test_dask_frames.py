@@ -1,9 +1,10 @@
 """Dask frames on Dask's own local schedulers."""
 
+import gc
 import pickle
+import tempfile
 import warnings
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,6 @@ import pytest
 from scale_support import ORDER, assert_close, assert_same_frame, long_frame
 
 import jarma
-from jarma._data import read_batch
 
 dd = pytest.importorskip("dask.dataframe")
 
@@ -95,41 +95,41 @@ def test_a_series_with_bad_dates_gets_a_status():
     assert fits.status[~fits.converged].tolist() == [jarma.Status.INVALID_INPUT]
 
 
-def test_one_series_reads_only_the_partitions_that_hold_it():
+def test_each_partition_is_computed_once_and_kept_in_files_that_go_with_the_fits(
+    tmp_path, monkeypatch
+):
     frame, reads = long_frame(), []
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
 
     def read(i):
         reads.append(i)
         return frame[700 * i : 700 * (i + 1)]
 
     fits = jarma.fit_many(dd.from_map(read, range(4), meta=frame.iloc[:0]), ORDER)
-    assert not hasattr(fits._state.panel, "values")
-    reads.clear()
-    series = fits["s69"]._state.series
-    assert reads == [3]
-    np.testing.assert_array_equal(series.values, frame.y[frame.unique_id == "s69"])
-    assert [fit._state.series.name for fit in fits] == list(fits.ids)
+    fits.forecast(2)
+    last = fits["s69"]
+    np.testing.assert_allclose(last.fitted + last.residuals, frame.y[frame.unique_id == "s69"])
+    assert [fit.fitted.name for fit in fits] == list(fits.ids)
+    assert sorted(reads) == [0, 1, 2, 3]
+    assert len(list(tmp_path.glob("jarma-*/*"))) == 4
+    del fits, last
+    gc.collect()
+    assert not list(tmp_path.glob("jarma-*"))
 
 
-def test_a_fit_computes_each_partition_twice():
-    frame, reads = long_frame(), []
-    frame.loc[[5, 39], "y"] = np.nan
-
-    def read(i):
-        reads.append(i)
-        return frame[700 * i : 700 * (i + 1)]
-
+def read(frame, **options):
+    """Fits whose fitted values are the price, and whose residuals are the rest of the series."""
     with warnings.catch_warnings(action="ignore", category=jarma.FitWarning):
-        jarma.fit_many(dd.from_map(read, range(4), meta=frame.iloc[:0]), ORDER)
-    assert sorted(reads) == [0, 0, 1, 1, 2, 2, 3, 3]
+        return jarma.fit_many(
+            frame, (0, 0, 0), mean=False, exog=["price"], fixed={"price": 1}, **options
+        )
 
 
 def assert_read_alike(found, expected):
-    assert (found.ids, found.faults, found.notes) == (expected.ids, expected.faults, expected.notes)
-    np.testing.assert_array_equal(found.lengths, expected.lengths)
-    for one, other in zip(found.each_series(), expected.each_series(), strict=True):
-        np.testing.assert_array_equal(np.c_[one.values, one.exog], np.c_[other.values, other.exog])
-        np.testing.assert_array_equal(one.timeline.future(2), other.timeline.future(2))
+    assert (found.ids, found.errors, found.notes) == (expected.ids, expected.errors, expected.notes)
+    assert_same_frame(found.fitted, expected.fitted)
+    assert_same_frame(found.residuals, expected.residuals)
+    assert_same_frame(*(fits.forecast(2, exog=np.ones(2)).to_frame() for fits in (found, expected)))
 
 
 def awkward_frame():
@@ -161,21 +161,22 @@ def test_calendars_faults_and_notes_are_those_of_pandas(spelling, shuffled):
     frame = awkward_frame()
     frame["ds"] = SPELLINGS[spelling](frame.ds)
     frame = frame.sample(frac=1, random_state=0, ignore_index=True) if shuffled else frame
-    read = partial(read_batch, exog=["price"], executor=None, id_col=["store", "item"])
-    assert_read_alike(read(split(frame, 6)), read(frame))
+    ids = ["store", "item"]
+    assert_read_alike(read(split(frame, 6), id_col=ids), read(frame, id_col=ids))
 
 
+@pytest.mark.filterwarnings("ignore::jarma.FitWarning")
 def test_new_rows_results_and_actual_values_of_a_partitioned_batch():
     frame = awkward_frame()
     old, new = frame[frame.ds < "2021-06-01"], frame[frame.ds >= "2021-06-01"]
-    read = partial(read_batch, exog=["price"], executor=None, id_col="item")
-    found, expected = read(split(old)), read(old)
-    assert_read_alike(found.append(split(new)), expected.append(new))
-    np.testing.assert_array_equal(found.actual(frame, 3), expected.actual(frame, 3))
-    undated = [np.r_[series.exog[:, 0], 1.0, 2.0] for series in expected.each_series()]
-    assert found.future_exog(undated, 2)[..., 0].tolist() == [[1, 2]] * 6
-    wider = found.augment(split(old), {"again": expected.values.flat}).compute()
-    np.testing.assert_array_equal(wider.again, old.y.where(old.price.notna()))
+    found, expected = read(split(old), id_col="item"), read(old, id_col="item")
+    assert_read_alike(found.update(split(new)), expected.update(new))
+    scores = [fits.forecast(3, exog=np.ones(3)).accuracy(frame) for fits in (found, expected)]
+    assert_same_frame(*scores)
+    undated = [np.r_[fit.fitted.fillna(0), 1.0, 2.0] for fit in expected]
+    np.testing.assert_allclose(found.forecast(2, exog=undated).mean, [[1, 2]] * 6)
+    wider = found.augment(split(old)).compute()
+    np.testing.assert_allclose(wider.residual, old.y - old.price)
 
 
 def test_files_and_pickles_outlive_the_source(tmp_path):
@@ -194,11 +195,18 @@ def test_files_and_pickles_outlive_the_source(tmp_path):
 @pytest.mark.parametrize(
     ("column", "value"), [("y", 0.0), ("unique_id", "new"), ("ds", pd.Timestamp("1999-01-01"))]
 )
-def test_a_source_that_changed_is_an_error(column, value):
+def test_a_source_that_changed_is_an_error_once_it_must_be_read_again(
+    column, value, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     frame = long_frame()
     parts = [frame[:1000].copy(), frame[1000:].copy()]
     fits = jarma.fit_many(from_parts(parts), ORDER)
+    before = fits.forecast(2).mean
     parts[1].loc[1500, column] = value
+    assert_close(fits.forecast(2).mean, before)
+    for kept in tmp_path.glob("jarma-*/*"):
+        kept.unlink()
     with pytest.raises(RuntimeError, match="no longer gives the rows"):
         fits.forecast(3)
 

@@ -21,7 +21,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from jarma._checks import tails
-from jarma._data.ragged import spans
+from jarma._data import spans
 from jarma._engine.boxcox import inverted_moments, transform
 from jarma._engine.windows import Windows
 
