@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Generic, TypeVar
 
@@ -20,11 +21,11 @@ from .summary import shown_slots
 StateT = TypeVar("StateT", bound=State)
 
 
+@dataclass(eq=False, repr=False)
 class Results(Shown, Generic[StateT]):
     """For a batch, every number and every field of a `Params` has a leading axis of series."""
 
-    def __init__(self, state: StateT) -> None:
-        self._state = state
+    _state: StateT
 
     def _out(self, rows: np.ndarray) -> PerSeries:
         """A copy of an array for the caller. For one fit it loses its first axis."""

@@ -18,7 +18,7 @@ import numpy as np
 from jarma._data import Batch, Series
 from jarma._engine.blocks import Block, Job, map_blocks, single_block
 from jarma._engine.inference import covariance_of_groups, groups_at, loglik_block, stderr_block
-from jarma._engine.one_step import OneStep, mean_log_density, one_step
+from jarma._engine.one_step import OneStep, one_step
 from jarma._engine.prepare import Prepared
 from jarma._engine.settings import Estimates, Point, Settings
 from jarma._runtime.jobs import LastExecutor
@@ -90,6 +90,10 @@ def _leading(block: Block, lengths: np.ndarray) -> Block:
     return block._replace(
         values=np.where(kept, block.values, np.nan), exog=block.exog * kept[..., None]
     )
+
+
+def _sample_size(settings: Settings, block: Block, point: Point, used: np.ndarray) -> np.ndarray:
+    return (~np.isnan(_leading(block, used).values)).sum(1) - layout(settings.spec).startup
 
 
 def _stderr(settings: Settings, block: Block, point: Point, used: np.ndarray) -> np.ndarray:
@@ -240,6 +244,12 @@ class State:
             stderr[np.ix_(rows, slots)] = result
         return stderr
 
+    @property
+    def sample_sizes(self) -> np.ndarray:
+        """n for the observations that the estimates come from; NaN without an estimate."""
+        basis = self.source or self
+        return basis.evaluate(_sample_size, (), (basis.used,))
+
     @cached_property
     def exact_loglik(self) -> np.ndarray:
         return self.evaluate(loglik_block) if self.method.conditional else self.loglik
@@ -252,10 +262,6 @@ class State:
             method = self.settings.method if conditional else "ml"
             computed = self.evaluate(partial(loglik_block, method=method))
             loglik = np.where(np.isnan(loglik), computed, loglik)
-        if conditional and np.isnan(loglik[self.usable]).any():
-            # An update has brought a gap, which the recursion of CSS cannot cross but a filter can.
-            filtered = self.estimates.nobs * self.evaluate(mean_log_density)
-            loglik = np.where(np.isnan(loglik), filtered, loglik)
         return loglik
 
     def criterion(self, name: str) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 from jarma.core._inference import Kernel, covariance_of, data_derivatives, hessian, stderr_of
 from jarma.core._methods import METHODS
 from jarma.core._prediction import is_stationary
-from jarma.core._recursion.likelihood import Sums
+from jarma.core._recursion.likelihood import gaussian
 from jarma.core._spec import layout
 
 from .blocks import Block
@@ -63,13 +63,15 @@ def stderr_block(settings: Settings, block: Block, point: Point) -> np.ndarray:
 def loglik_block(settings: Settings, block: Block, point: Point, method: str = "ml") -> np.ndarray:
     """The exact log-likelihood at each point, or that of a conditional method."""
     model, conditional = layout(settings.spec), METHODS[method].conditional
-    sigma2, row = point.vector[:, model.sigma2], METHODS[method if conditional else "ml"]
+    sigma2 = point.vector[:, model.sigma2]
     _, errors, variances = predict_block(settings.spec, block, point, conditional)
     counted = ~np.isnan(errors)
     squares = np.where(counted, errors**2 / variances, 0).sum(1)
     logs = np.where(counted, np.log(variances), 0).sum(1)
-    sums = Sums._make((squares, logs, counted.sum(1), None))
-    loglik = -row.objective(sums, conditional * model.ar_degree, sigma2)  # type: ignore[misc, arg-type]
+    # A conditional method reports its density scaled up to all n values. After a gap its errors
+    # have larger variances, so the determinant counts there too.
+    n = counted.sum(1)
+    loglik = gaussian(n, squares, logs, sigma2) * (1 + conditional * model.ar_degree / n)
     defined = conditional | is_stationary(model, point.vector)
     return np.where(sigma2 == 0, np.inf, np.where(defined, loglik, np.nan))
 

@@ -47,12 +47,3 @@ def one_step(settings: Settings, block: Block, point: Point) -> OneStep:
     effects = (block.exog @ layout(spec).unpack(point.vector).exog[..., None])[..., 0]
     fitted = invert(np.where(np.isnan(errors), np.nan, values + effects), point.power[:, None])
     return OneStep(fitted, errors, variances)
-
-
-def mean_log_density(settings: Settings, block: Block, point: Point) -> np.ndarray:
-    """The mean log density of each series' conditional one-step errors, which exist across gaps."""
-    _, errors, variances = one_step(settings, block, point)
-    variances = variances * point.vector[:, -1:]
-    with np.errstate(all="ignore"):
-        terms = np.log(2 * np.pi * variances) + errors**2 / variances
-        return -0.5 * np.nansum(terms, 1) / np.isfinite(terms).sum(1)

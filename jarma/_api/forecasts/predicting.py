@@ -85,9 +85,9 @@ def _calibrated(state: State, prediction: Prediction) -> Prediction:
     """The same forecasts, with widths from the errors of each series' model at earlier origins."""
     plain, steps = prediction.distribution, prediction.request.steps
     raw = RawForecasts.blank(len(state), steps)._replace(centre=plain.centre, stderr=plain.stderr)
+    nobs = state.sample_sizes
     for settings, rows, _ in state.models:
-        nobs = (state.source or state).estimates.nobs[rows]
-        raw.allowance[rows] = allowance_for(settings.spec, nobs, steps)
+        raw.allowance[rows] = allowance_for(settings.spec, nobs[rows], steps)
     jobs = [model_job(settings, rows) for settings, rows, _ in state.models]
     forecaster = Forecaster(state.regressed, jobs, state.executor.get())
     calibration = calibrate(forecaster, Windows.whole(state.panel), steps)
