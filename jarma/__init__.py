@@ -23,7 +23,7 @@ from jarma._identify.diagnostics import BatchDiagnostics, Diagnostics
 from jarma._identify.differencing import Differences, differences
 from jarma._identify.extended import ExtendedCorrelogram, eacf
 from jarma._identify.unit_root import UnitRootTest, adf, kpss
-from jarma._runtime.disk_cache import enable_disk_cache
+from jarma._runtime.disk_cache import disable_disk_cache, enable_disk_cache
 from jarma._select.best_subsets import Subsets, subsets
 from jarma._select.many import Selections, select_many
 from jarma._select.selection import Selection, select
@@ -68,6 +68,7 @@ __all__ = [
     "core",
     "datasets",
     "differences",
+    "disable_disk_cache",
     "eacf",
     "enable_disk_cache",
     "fit",

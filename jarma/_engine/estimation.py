@@ -13,15 +13,18 @@ from jarma.core._fitting import search as rules
 from jarma.core._fitting.descent import not_run
 from jarma.core._fitting.finishing import Solution, finish, finish_descent
 from jarma.core._fitting.minimiser import SAME_PEAK, Descent
+from jarma.core._methods import METHODS
 from jarma.core._recursion.arrays import take
+from jarma.core._recursion.precise import is_imprecise
 from jarma.core._spec import layout
 from jarma.core._status import Status, Stop
 
 from .blocks import Block
 from .boxcox import best_power, domain_faults, transformed
+from .inference import loglik_block
 from .prepare import Prepared, prepare
 from .queue import descend, run_kernel, without_series
-from .settings import Estimates, Settings
+from .settings import Estimates, Point, Settings
 
 # The most descents to hold at once.
 _MOST_DESCENTS = 2**16
@@ -87,7 +90,19 @@ def estimate_block(settings: Settings, block: Block, guess: np.ndarray | None = 
         elif len(rows):
             for part, descents in search(varying, settings, take(guess, rows)):
                 _record_search(whole, part, descents)
+    _check_likelihoods(settings, block, whole)
     return Fitted(whole, faults, groups)
+
+
+def _check_likelihoods(settings: Settings, block: Block, whole: Estimates) -> None:
+    """Recompute each likelihood that rounding may have spoilt. Where that fails, so has the fit."""
+    rows = np.flatnonzero(np.isfinite(whole.loglik) & (whole.status != Status.CONVERGED))
+    if len(rows) and not METHODS[settings.method].conditional:
+        rows = rows[is_imprecise(layout(settings.spec), whole.vector[rows], whole.nobs[rows])]
+        for i in rows[:, None]:
+            point = Point.of(settings.spec, whole.vector[i], np.full(1, np.nan))
+            whole.loglik[i] = loglik_block(settings, block.take(i)._replace(large=False), point)
+        whole.status[rows[np.isnan(whole.loglik[rows])]] = Status.FAILED
 
 
 def _put(whole: Descent, index: object, part: Descent) -> None:

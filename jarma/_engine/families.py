@@ -156,7 +156,7 @@ def family_of(config: KernelConfig, problem: Problem, large: bool, copies: int =
     regressors = problem.free.shape[-1] - config.n_arma - 1
     diffuse = not config.gap_columns and problem.gaps is not None and problem.gaps.early is not None
     family = _family(config, problem.columns.shape[-2], regressors, diffuse, large)
-    if large or not on_cpu():
+    if large or not on_cpu(large):
         # An evaluation of the objective stores two rows of this size for each time.
         size = family.config.degree + family.width
         lanes = lanes_for(copies * size * (2 * family.length + 4 * size))

@@ -9,12 +9,14 @@ import numpy as np
 from jarma.core._inference import Kernel, covariance_of, data_derivatives, hessian, stderr_of
 from jarma.core._methods import METHODS
 from jarma.core._prediction import is_stationary
+from jarma.core._recursion.arrays import take
 from jarma.core._recursion.likelihood import gaussian
+from jarma.core._recursion.precise import is_imprecise, precise_loglik
 from jarma.core._spec import layout
 
 from .blocks import Block
 from .boxcox import transformed
-from .prediction import predict_block
+from .prediction import predict_block, regression_errors
 from .prepare import Prepared, prepare
 from .queue import run_kernel
 from .settings import Point, Settings
@@ -72,8 +74,14 @@ def loglik_block(settings: Settings, block: Block, point: Point, method: str = "
     # have larger variances, so the determinant counts there too.
     n = counted.sum(1)
     loglik = gaussian(n, squares, logs, sigma2) * (1 + conditional * model.ar_degree / n)
-    defined = conditional | is_stationary(model, point.vector)
-    return np.where(sigma2 == 0, np.inf, np.where(defined, loglik, np.nan))
+    if not conditional:
+        loglik[~is_stationary(model, point.vector)] = np.nan
+        doubtful = np.isnan(loglik) | is_imprecise(model, point.vector, n)
+        for i in np.flatnonzero(doubtful & (sigma2 > 0)):
+            x = regression_errors(settings.spec, block.take(np.array([i])), take(point, [i]))[0]
+            if not np.isnan(precise := precise_loglik(model, point.vector[i], x)):
+                loglik[i] = precise
+    return np.where(sigma2 == 0, np.inf, loglik)
 
 
 @np.errstate(all="ignore")

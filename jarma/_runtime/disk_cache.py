@@ -3,7 +3,8 @@
 An entry is named by a hash of all that changes a program: its own description, the package's
 source as it was imported, the versions of Python, JAX and NumPy, XLA's flags, and the devices,
 down to the features of the CPU. It begins with a hash of its contents, so a damaged one is a miss.
-Entries are renamed into place, so any number of processes can fill one folder.
+Entries are renamed into place, so any number of processes can fill one folder. Loading one runs
+its code, so nothing is read that another user could have written.
 """
 
 import contextlib
@@ -21,12 +22,17 @@ import jax
 import jaxlib
 import numpy as np
 import optax
+import platformdirs
 from jax.stages import Compiled
 
 from jarma._files import replacing
 
 _DIGEST = hashlib.sha256().digest_size
-_chosen: list[Path] = []
+# The most that the entries of a folder may take. The everyday programs take about a hundredth.
+_MOST_BYTES = 256 * 2**20
+_ENTRIES = "[0-9a-f]" * (2 * _DIGEST) + ".program"
+# The folder that a function chose last, or None if it turned the cache off.
+_chosen: list[Path | None] = []
 
 
 def _source_hash() -> str:
@@ -43,27 +49,47 @@ def _source_hash() -> str:
 _SOURCE = _source_hash()
 
 
-def enable_disk_cache(path: str | os.PathLike[str] | None = None) -> None:
-    """Keep compiled programs on disk, so that later processes skip the pause of the first call.
+def _usual_folder() -> Path:
+    return Path(os.environ.get("JARMA_CACHE_DIR") or platformdirs.user_cache_dir("jarma", False))
 
-    Setting the environment variable `JARMA_CACHE_DIR` to a folder does the same. jarma runs what
-    it finds there, so use a folder that only you can write to. It can be deleted at any time.
+
+def enable_disk_cache(path: str | os.PathLike[str] | None = None) -> None:
+    """Choose the folder where compiled programs are kept for later processes, or turn that back on.
+
+    The cache is on by default. jarma runs what it finds there, so it ignores a folder that others
+    own or can write to. The folder can be deleted at any time.
 
     Args:
         path: The folder; by default, `JARMA_CACHE_DIR` or `jarma` in the user's cache folder.
     """
-    usual = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "jarma")
-    chosen = Path(path or os.environ.get("JARMA_CACHE_DIR") or usual).expanduser()
+    chosen = Path(path or _usual_folder()).expanduser()
     chosen.mkdir(mode=0o700, parents=True, exist_ok=True)
     _chosen[:] = [chosen.resolve()]
 
 
+def disable_disk_cache() -> None:
+    """Neither read nor write compiled programs on disk, until `enable_disk_cache` is called.
+
+    Setting the environment variable `JARMA_DISK_CACHE` to 0 does the same, and reaches any worker
+    processes too.
+    """
+    _chosen[:] = [None]
+
+
+def _is_private(status: os.stat_result) -> bool:
+    """Whether only this user can change a file or folder. On Windows, the user's profile is."""
+    return sys.platform == "win32" or (status.st_uid == os.geteuid() and not status.st_mode & 0o022)
+
+
 def folder() -> Path | None:
-    """Where programs are kept, or None if the cache is off."""
-    named = os.environ.get("JARMA_CACHE_DIR")
-    if not _SOURCE or not (_chosen or named):
-        return None
-    return _chosen[0] if _chosen else Path(named or "").expanduser()
+    """Where programs are kept; None if the cache is off, or its folder is not safe to use."""
+    off = os.environ.get("JARMA_DISK_CACHE", "").lower() in ("0", "false", "no", "off")
+    with contextlib.suppress(OSError, RuntimeError):  # there may be no home, or none to write in
+        root = _chosen[0] if _chosen else None if off else _usual_folder().expanduser()
+        if root is not None and _SOURCE:
+            root.mkdir(mode=0o700, parents=True, exist_ok=True)
+            return root if _is_private(root.stat()) else None
+    return None
 
 
 @cache
@@ -117,14 +143,20 @@ def _link_lapack() -> None:
 
 
 def load(path: Path, devices: Sequence[jax.Device]) -> Compiled | None:
+    """The program in an entry, which now counts as the latest used; None if it is unusable."""
     with contextlib.suppress(Exception):  # whatever is wrong with an entry, compiling mends it
         from jax.experimental import serialize_executable
 
-        saved = path.read_bytes()
-        if hashlib.sha256(saved[_DIGEST:]).digest() == saved[:_DIGEST]:
-            if b"lapack_" in saved:
+        with open(path, "rb") as file:
+            digest, contents = file.read(_DIGEST), file.read()
+            if not _is_private(os.fstat(file.fileno())):
+                return None
+        if hashlib.sha256(contents).digest() == digest:
+            with contextlib.suppress(OSError):  # a read-only cache still serves
+                os.utime(path)
+            if b"lapack_" in contents:
                 _link_lapack()
-            code, inputs, outputs = pickle.loads(saved[_DIGEST:])
+            code, inputs, outputs = pickle.loads(contents)
             return serialize_executable.deserialize_and_load(
                 code, inputs, outputs, devices[0].client, devices
             )
@@ -132,10 +164,15 @@ def load(path: Path, devices: Sequence[jax.Device]) -> Compiled | None:
 
 
 def store(path: Path, program: Compiled) -> None:
+    """Write an entry, and remove those least recently used until the rest are within the limit."""
     with contextlib.suppress(Exception):  # a cache that cannot be written only costs time
         from jax.experimental import serialize_executable
 
         contents = pickle.dumps(serialize_executable.serialize(program))
-        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         with replacing(path) as file:
             file.write(hashlib.sha256(contents).digest() + contents)
+        path.chmod(0o600)
+        entries, total = {own: own.stat() for own in path.parent.glob(_ENTRIES)}, 0
+        for own in sorted(entries, key=lambda own: -entries[own].st_mtime_ns):
+            if (total := total + entries[own].st_size) > _MOST_BYTES:
+                own.unlink(missing_ok=True)

@@ -20,7 +20,7 @@ from typing import Any
 
 import jax
 
-from .programs import default_device, on_cpu, worker
+from .programs import default_device, worker
 
 # It is told the position of each job that finishes.
 Done = Callable[[int], Any]
@@ -40,8 +40,6 @@ def is_open(client: Any) -> bool:
 
 def core_count() -> int:
     """How many threads should run blocks."""
-    if not on_cpu():
-        return 2  # one thread prepares a block while the device works on another
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

@@ -3,7 +3,6 @@
 import contextlib
 import ctypes
 import gc
-import os
 import threading
 import time
 import uuid
@@ -99,17 +98,23 @@ def default_device() -> jax.Device | str | None:
     return jax.config.jax_default_device  # type: ignore[attr-defined]
 
 
-def target_devices(large: bool = False) -> tuple[jax.Device, ...]:
-    """The caller's default device if one is set; otherwise all of them for `large` work."""
+def target_devices(large: bool = True) -> tuple[jax.Device, ...]:
+    """The caller's default device if one is set; else all of them for `large` work, or the CPU.
+
+    Small work is mostly padding, and is over before an accelerator could have received it.
+    """
     chosen = default_device()
     if chosen is not None and not isinstance(chosen, str):
         return (chosen,)
+    if chosen is None and not large:
+        with contextlib.suppress(RuntimeError):  # JAX_PLATFORMS may leave the CPU out
+            return (jax.local_devices(backend="cpu")[0],)
     return tuple(jax.local_devices(backend=chosen)[: None if large else 1])
 
 
-def on_cpu() -> bool:
-    """Whether the work of this thread runs on a CPU."""
-    return target_devices()[0].platform == "cpu"
+def on_cpu(large: bool = True) -> bool:
+    """Whether such work runs on a CPU."""
+    return target_devices(large)[0].platform == "cpu"
 
 
 def lanes_for(cells: int) -> int:
@@ -171,7 +176,7 @@ def _compile(
         function = jax.shard_map(
             on_device, mesh=mesh, in_specs=specs, out_specs=specs[1], check_vma=False
         )
-    with _tracing, _without_collecting():
+    with _tracing, _without_collecting(), jax.default_device(devices[0]):
         options = _cpu_options() if devices[0].platform == "cpu" else {}
         lowered = jax.jit(function).lower(
             [jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=whole) for leaf in shared],
@@ -192,7 +197,7 @@ def program(
 ) -> Compiled:
     """The compiled program of a call, from this process, from the disk or from the compiler.
 
-    If this process lacks it, its `companions` are made ready beside it, on other threads.
+    If it has to be compiled, its `companions` are made ready beside it, on other threads.
     """
     leaves, tree = jax.tree.flatten((call.shared, call.rows))
     shapes = tuple((leaf.shape, leaf.dtype.str) for leaf in leaves)
@@ -206,12 +211,9 @@ def program(
 
     with lock:
         if not ready:
-            path, compiled = disk_cache.entry(code, repr((tree, shapes)), devices), None
+            path = disk_cache.entry(code, repr((tree, shapes)), devices)
             with precise():
-                if path is not None and os.path.exists(path):
-                    start_companions()
-                    compiled = disk_cache.load(path, devices)
-                if compiled is None:
+                if path is None or (compiled := disk_cache.load(path, devices)) is None:
                     compiled = _compile(call, devices, start_companions, path is not None)
                     if path is not None:
                         disk_cache.store(path, compiled)

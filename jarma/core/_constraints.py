@@ -62,7 +62,7 @@ def _reach(centre: Array, direction: Array) -> Array:
         return (low + width * count / _POINTS, width / _POINTS), None
 
     # The coefficients of an admissible polynomial of degree m sum to less than 2^m in size.
-    bracket = jnp.zeros((), ray.dtype), jnp.full((), 2.0 ** min(len(ray) + 1, 12), ray.dtype)
+    bracket = 0 * ray[0], jnp.full_like(ray[0], 2.0 ** min(len(ray) + 1, 12))
     reach = lax.scan(narrow, bracket, length=_LEVELS)[0][0]
 
     def largest(reach: Array, direction: Array) -> Array:

@@ -40,7 +40,7 @@ def conditional_errors(z: Array, phi: Array, theta: Array) -> Array:
         error = value - jnp.sum(phi * values) - jnp.sum(theta * errors)
         return (jnp.append(value, values)[:p], jnp.append(error, errors)[:q]), error
 
-    first_values, no_errors = resize(z, p)[::-1], jnp.zeros_like(theta)
+    first_values, no_errors = resize(z, p)[::-1], jnp.zeros_like(z, shape=q)
     return lax.scan(step, (first_values, no_errors), z[p:])[1]
 
 

@@ -25,7 +25,7 @@ from ._fitting.search import Search
 from ._fitting.standardising import fault_of, fill, points_needed, standardise
 from ._fitting.starts import Correlations, correlations
 from ._methods import check_options
-from ._recursion.arrays import Values, choose, solve
+from ._recursion.arrays import Values, choose, solve, varying
 from ._recursion.problem import KernelConfig, Method, Problem, config_of
 from ._simulation import simulate
 from ._spec import Params, Spec, layout
@@ -183,7 +183,7 @@ def _search(search: Search, problem: Problem, known: Correlations, guess: Array 
         return choose(budget > 0, after._replace(steps=before.steps + after.steps), before), None
 
     x = rules.starts_of(search, problem, known, guess, count)
-    first = not_run(x, problem.free.size - config.n_arma)
+    first = varying(not_run(x, problem.free.size - config.n_arma), lambda _: problem)
     return rules.best_of(lax.scan(play, first, (which, jnp.array(limits, dtype)))[0])
 
 

@@ -18,7 +18,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ._recursion.arrays import hankel, lagged_products, monic, pad, solve, toeplitz
+from ._recursion.arrays import hankel, lagged_products, monic, pad, solve, toeplitz, varying
 from ._recursion.polynomials import autocovariances, is_stable, to_reflections
 from ._recursion.problem import KernelConfig, Method, Problem
 from ._status import Status
@@ -49,7 +49,7 @@ def _factor(r: Array) -> tuple[Array, Array, Array]:
         tau, solved = newton(state[0], lax.stop_gradient(target))
         return jnp.where(solved, state[0], tau), solved, state[2] + 1
 
-    start = monic(lax.stop_gradient(0 * r)), jnp.array(False), jnp.int32(0)
+    start = varying((monic(lax.stop_gradient(0 * r)), jnp.array(False), jnp.int32(0)), advance)
     tau, solved, _ = lax.while_loop(lambda s: ~s[1] & (s[2] < _NEWTON_STEPS), advance, start)
     tau = newton(tau, target)[0]  # one more step from the solution carries its implicit derivative
     theta = tau[1:] / tau[0]

@@ -17,7 +17,7 @@ from jax import Array, lax
 
 from ._arguments import Floats, read_regressors, read_vector
 from ._recursion.arrays import Values, delay, hankel, integrate, monic, namespace, resize, toeplitz
-from ._recursion.loops import compiled
+from ._recursion.loops import compiled, scan
 from ._recursion.polynomials import expand
 from ._spec import Layout, Params, Spec, layout
 
@@ -65,7 +65,7 @@ def path(lanes: int, model: LinearFilter, errors: Array) -> Array:
             value = error + owed[0]
             return delay(owed, -1, 0) + ma * error[None] - ar * value[None], value
 
-        return lax.scan(advance, jnp.zeros_like(ar), errors)[1]
+        return scan(advance, jnp.zeros_like(ar), errors)[1]
 
     degree = len(model.ar)
     errors = jnp.concatenate([model.opening @ errors[:degree], errors[degree:]])

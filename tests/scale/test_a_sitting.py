@@ -4,6 +4,7 @@ One process fits a single model into an empty cache. A second then does a whole 
 counts for each step the programs that XLA compiled and those that were loaded.
 """
 
+import os
 import shutil
 from types import SimpleNamespace
 
@@ -15,19 +16,19 @@ from scale_support import in_new_process, once
 
 
 @pytest.fixture(scope="module")
-def second(tmp_path_factory, shared_cache):
+def second(tmp_path_factory):
     def both():
         folder = str(tmp_path_factory.mktemp("filled") / "new")
         in_new_process(sitting.fit_one_model, JARMA_CACHE_DIR=folder)
         found = in_new_process(sitting.run, list(sitting.STEPS), JARMA_CACHE_DIR=folder)
-        shutil.copytree(folder, shared_cache, dirs_exist_ok=True)
+        shutil.copytree(folder, os.environ["JARMA_CACHE_DIR"], dirs_exist_ok=True)
         return found
 
     numbers, compiled, loaded = once(tmp_path_factory, "sitting", both)
     return SimpleNamespace(numbers=numbers, compiled=compiled, loaded=loaded)
 
 
-@pytest.mark.parametrize(("name", "count"), [("a plain model", 5), ("a seasonal model", 0)])
+@pytest.mark.parametrize(("name", "count"), [("a plain model", 3), ("a seasonal model", 2)])
 def test_a_cache_filled_by_one_model_serves_others(second, name, count):
     assert second.compiled[name] == []
     assert len(second.loaded[name]) == count

@@ -101,3 +101,11 @@ def test_an_accelerator_gets_larger_chunks_within_a_bound_on_memory(monkeypatch)
     assert programs.lanes_for(300) >= 64 * lanes
     assert blocks.block_size(10**6, 100, 1, True, None) >= 8 * size
     assert programs.lanes_for(10**6) * 10**6 <= 2**25
+
+
+def test_small_work_stays_on_the_cpu_beside_an_accelerator(monkeypatch):
+    cpus, gpus = jax.local_devices(backend="cpu"), [SimpleNamespace(platform="gpu")] * 2
+    monkeypatch.setattr(jax, "local_devices", lambda backend=None: cpus if backend else gpus)
+    assert programs.target_devices(large=True) == tuple(gpus)
+    fit = jarma.fit(batch()[0], ORDER)  # it would fail on those stand-ins
+    assert np.isfinite([fit.stderr.sigma2, *fit.forecast(2).mean]).all()

@@ -1,7 +1,10 @@
 """What the disk cache keeps and finds, on a kernel that compiles in milliseconds."""
 
+import errno
+import os
 import shutil
 import subprocess
+import sys
 from contextlib import ExitStack
 from pathlib import Path
 from types import SimpleNamespace
@@ -69,16 +72,60 @@ def fill_twice(folder):
         programs.run_chunks([programs.Call(monic, (), (np.ones(1),))], False)
 
 
-def test_it_is_off_until_it_is_enabled(tmp_path, monkeypatch):
+@pytest.mark.skipif(sys.platform != "linux", reason="The folder is named as on Linux.")
+def test_it_is_on_by_default_in_a_private_folder(tmp_path, monkeypatch):
     monkeypatch.delenv("JARMA_CACHE_DIR")
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    assert [is_loaded(), is_loaded(), list(tmp_path.iterdir())] == [False, False, []]
+    assert [is_loaded(), is_loaded()] == [False, True]
+    [entry] = (tmp_path / "jarma").iterdir()
+    assert [own.stat().st_mode & 0o777 for own in (entry.parent, entry)] == [0o700, 0o600]
+
+
+def test_a_variable_or_a_function_turns_it_off(folder, monkeypatch):
+    monkeypatch.setenv("JARMA_DISK_CACHE", "0")
+    assert [is_loaded(), is_loaded(), folder.exists()] == [False, False, False]
     jarma.enable_disk_cache()
     assert [is_loaded(), is_loaded()] == [False, True]
-    assert len(list((tmp_path / "jarma").iterdir())) == 1
+    jarma.disable_disk_cache()
+    assert [is_loaded(), is_loaded(2), len(list(folder.iterdir()))] == [False, False, 1]
 
 
-def test_the_variable_enables_it_and_a_folder_that_is_passed_overrules_that(folder, tmp_path):
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such permissions.")
+def test_what_others_own_or_can_write_to_is_ignored(folder, monkeypatch):
+    is_loaded()
+    [entry] = folder.iterdir()
+    entry.chmod(0o620)
+    assert [is_loaded(), is_loaded()] == [False, True]
+    for mode in 0o720, 0o702:
+        folder.chmod(mode)
+        assert [is_loaded(), is_loaded(2), list(folder.iterdir())] == [False, False, [entry]]
+    folder.chmod(0o755)
+    assert is_loaded()
+    monkeypatch.setattr(os, "geteuid", lambda: folder.stat().st_uid + 1)
+    assert not is_loaded()
+
+
+def test_only_its_own_least_recently_used_entries_are_removed(folder, monkeypatch):
+    assert [is_loaded(2), is_loaded(3)] == [False, False]
+    limit = 1.3 * sum(entry.stat().st_size for entry in folder.iterdir())
+    monkeypatch.setattr(disk_cache, "_MOST_BYTES", limit)
+    (theirs := folder / "theirs.program").write_bytes(bytes(10**6))
+    for file in folder.iterdir():
+        os.utime(file, (0, 0))
+    assert [is_loaded(2), is_loaded(4)] == [True, False]
+    assert [is_loaded(2), is_loaded(4), is_loaded(3), theirs.exists()] == [True, True, False, True]
+
+
+def test_a_full_disk_only_costs_time(folder, monkeypatch, capfd):
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", full)
+    assert [is_loaded(), is_loaded(), list(folder.iterdir())] == [False, False, []]
+    assert capfd.readouterr() == ("", "")
+
+
+def test_the_variable_names_the_folder_and_a_folder_that_is_passed_overrules_that(folder, tmp_path):
     assert [is_loaded(), is_loaded(), is_loaded(2)] == [False, True, False]
     jarma.enable_disk_cache(tmp_path / "other")
     assert [is_loaded(), is_loaded()] == [False, True]

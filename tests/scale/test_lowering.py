@@ -36,6 +36,7 @@ def assert_lowers(function, dtype, *arguments):
     floats = {out.dtype for out in exported.out_avals if jnp.issubdtype(out.dtype, jnp.floating)}
     assert floats == {dtype}
     assert "lapack" not in exported.mlir_module()
+    assert "xla_cpu_small_call" not in exported.mlir_module()
 
 
 def problem_of(method, y, gaps=False, spec=SPEC):
@@ -101,3 +102,17 @@ def test_replicates(kind, dtype):
 def test_the_bootstrap_with_the_batch_kernel_as_its_refit(method, dtype):
     replicates, source = draw("parametric", dtype)
     assert_lowers(lambda source, x: refit(method, replicates(source), x), dtype, source, (ROWS, 2))
+
+
+@float64_only
+@pytest.mark.parametrize(("platform", "traced"), [("cpu", True), ("gpu", False)])
+def test_only_a_cpu_gets_loops_over_time_whose_length_is_traced(
+    platform, traced, monkeypatch, dtype
+):
+    def curvature(y, vector):
+        config = config_of(SPEC, METHODS["ml"])._replace(lanes=1)
+        return hessian(config, problem_of("ml", y), vector)
+
+    monkeypatch.setattr(jax, "default_backend", lambda: platform)
+    program = str(jax.make_jaxpr(curvature)(jnp.ones(LENGTH), jnp.ones(4)))
+    assert ("while[" in program, f"length={LENGTH}" in program) == (traced, not traced)

@@ -8,6 +8,7 @@ log density, in coordinates for which a step of 1 is a long one.
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -19,7 +20,7 @@ from jax import Array, lax
 
 from jarma._types import Optimizer
 
-from .._recursion.arrays import Values, choose
+from .._recursion.arrays import Values, choose, varying
 from .._status import Stop
 
 # The objective at any inadmissible point, above every true value. A slope leads back inside.
@@ -88,11 +89,9 @@ def minimise(
     objective: Objective, optimizer: Optimizer | None, task: DescentTask, blank: Descent
 ) -> Descent:
     """Minimise from one start. `blank` is the descent before its first evaluation."""
-    return lax.while_loop(
-        lambda loop: (loop.best.stop == 0) & (task.budget > 0),
-        partial(turn, objective, optimizer, task),
-        begin(optimizer, task, blank),
-    ).best
+    advance = partial(turn, objective, optimizer, task)
+    first = varying(begin(optimizer, task, blank), advance)
+    return lax.while_loop(lambda at: (at.best.stop == 0) & (task.budget > 0), advance, first).best
 
 
 def begin(optimizer: Optimizer | None, task: DescentTask, blank: Descent) -> LoopState:
@@ -110,17 +109,15 @@ def turn(
     here = Descent(x, value, gradient, coefficients, sums, best.steps, best.stop)
     best = choose(improves(value, gradient, best.value, best.gradient), here, best)
     steepest = jnp.abs(best.gradient).max(initial=0)
-    rule = quasi_newton() if optimizer is None else optax.with_extra_args_support(optimizer)  # type: ignore[arg-type]
-    move, state = rule.update(
-        gradient, loop.state, x, value=value, grad=gradient, value_fn=lambda x: objective(x)[0]
-    )
-    proposal = x + move
     if optimizer is None:
+        move, state = quasi_newton().update(gradient, loop.state, x, value=value)
+        proposal = x + move
         promise = jnp.abs((best.gradient * (proposal - best.x)).sum())
         stalled = ~(promise > 1e-4 * task.tolerance**2) | (proposal == best.x).all()
     else:
+        move, state = _ask(optimizer, lambda x: objective(x)[0], here, loop.state)
         usable = jnp.isfinite(value + jnp.sum(move))
-        proposal = jnp.where(usable, proposal, (x + best.x) / 2)
+        proposal = jnp.where(usable, x + move, (x + best.x) / 2)
         state = jax.tree.map(lambda new, old: jnp.asarray(new, old.dtype), state, loop.state)
         state = choose(usable, state, loop.state)
         pause = jnp.where((proposal == x).all(), pause + 1, 0)
@@ -138,6 +135,23 @@ def turn(
     hopeless = (best.value >= INADMISSIBLE) & ((stop > 0) | jnp.isinf(best.value))
     stop = jnp.where(hopeless, Stop.INADMISSIBLE.value, stop)
     return LoopState(best._replace(steps=steps, stop=stop), proposal, state, pause)
+
+
+def _ask(optimizer: Any, function: Callable, here: Descent, state: optax.OptState) -> tuple:
+    """The update of a caller's optimiser, which gets whichever of optax's extras it names."""
+    extras = {"value": here.value, "grad": here.gradient, "value_fn": function, "obj_fn": function}
+    extras["grad_fn"] = lambda x, _: jax.grad(function)(x)
+    taken = inspect.signature(optimizer.update).parameters
+    if not any(own.kind is own.VAR_KEYWORD for own in taken.values()):
+        extras = {name: extra for name, extra in extras.items() if name in taken}
+    try:
+        return optimizer.update(here.gradient, state, here.x, **extras)
+    except (AttributeError, TypeError, ValueError) as error:
+        raise TypeError(
+            "optimizer must move one plain vector, given its gradient and at most the objective. "
+            f"This one needs more, as optax.lookahead does ({error}). Use another, such as "
+            "optax.lbfgs(), or leave optimizer out."
+        ) from error
 
 
 class QuasiNewtonState(NamedTuple):

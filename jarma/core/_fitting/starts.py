@@ -48,6 +48,8 @@ from .standardising import StandardSeries, noise_of
 _LONG_AR = 13
 # The notched starts come after this many others, which find the broad peaks.
 _BEFORE_NOTCHES = 8
+# Beyond this share of its range, the angle of a start is that of an AR root that was out of bounds.
+_CLIPPED = 0.99
 
 
 class Correlations(NamedTuple):
@@ -149,17 +151,25 @@ def informed_start(
     used = ~pad(~free, 0, 1)
     system = xp.where(used[..., :, None] & used[..., None, :], system, 0)
     solved = sweep_each(system + constant(1e-9 * np.eye(k + 1), system), k)[0]
-    return to_coordinates(config, problem, solved[..., :-1, -1] + problem.held)
+    x = to_coordinates(config, problem, solved[..., :-1, -1] + problem.held)
+    if not _lags(model)[1].any():
+        return x
+    # With more terms than the series needs, the lags and the errors are collinear, and the estimate
+    # can land anywhere. Pulled back to two unit roots or more, it is worse than white noise.
+    clipped = (abs(x) > _CLIPPED * CREST) & (problem.styles == Style.ANGULAR.value)
+    return xp.where(clipped.sum(-1, keepdims=True) > 1, 0, x)
 
 
-def _with_burg(model: Layout, config: KernelConfig, problem: Problem, x: Values) -> Values:
-    """The start `x` with Burg's estimate of the ordinary AR polynomial.
+def _with_burg(
+    model: Layout, config: KernelConfig, problem: Problem, z: Values, x: Values
+) -> Values:
+    """The start `x` with Burg's estimate of the ordinary AR polynomial of the noise `z`.
 
     Autocorrelations say little of a series that should have been differenced twice or more. Burg's
     errors do not run off its ends, so his estimate is close to the peak even there, where rounding
     leaves the gradient too rough to lead a descent far.
     """
-    xp, p, z = namespace(x), model.sizes[0], noise_of(problem)
+    xp, p = namespace(x), model.sizes[0]
     times, size = constant(np.arange(z.shape[-1]), problem.size[..., None]), problem.size[..., None]
 
     def extend(errors: tuple[Values, Values], lag: Values) -> tuple[tuple[Values, Values], Values]:
@@ -222,14 +232,19 @@ def spread_starts(sizes: tuple[int, ...], styles: tuple[int, ...], count: int) -
 
 
 def _notched_starts(
-    model: Layout, config: KernelConfig, problem: Problem, known: Correlations, ar: int, ma: int
+    model: Layout,
+    config: KernelConfig,
+    problem: Problem,
+    known: Correlations,
+    z: Values,
+    kind: tuple,
 ) -> Values:
     """(notch, coefficient): the notches of one kind, which take `ar` and `ma` of the lags."""
-    xp, (p, q) = namespace(known.own), model.sizes[:2]
+    xp, (p, q), (ar, ma) = namespace(known.own), model.sizes[:2], kind
     kept = np.ones(model.n_arma, bool)
     kept[p - ar : p] = kept[p + q - ma : p + q] = False
     rest = to_coefficients(config, problem, informed_start(model, config, problem, known, kept))
-    rest, (ar_factor, ma_factor) = rest[..., None, :], _notch_factors(model, problem, ar, ma)
+    rest, (ar_factor, ma_factor) = rest[..., None, :], _notch_factors(model, problem, z, ar, ma)
     phi = -_times_factor(-rest[..., :p], ar_factor)
     theta = _times_factor(rest[..., p : p + q], ma_factor)
     coefficients = xp.concatenate([phi, theta, rest[..., p + q :] + 0 * ar_factor[..., :1]], -1)
@@ -243,16 +258,18 @@ def further_starts(
 
     Every third is informed, while those last. The notched ones are put in as a run.
     """
-    xp, held = namespace(known.own), problem.held
+    xp, held, noise = namespace(known.own), problem.held, noise_of(problem)
     notched, room = [], count - _BEFORE_NOTCHES
     for ar, ma, number in _notch_kinds(model):
         if room > 0:
-            notched.append(_notched_starts(model, config, problem, known, ar, ma)[..., :room, :])
+            notched.append(
+                _notched_starts(model, config, problem, known, noise, (ar, ma))[..., :room, :]
+            )
             count, room = count - min(number, room), room - number
     submodels = _submodels(model)[: count // 3]
     informed = [informed_start(model, config, problem, known, *own) for own in submodels]
     if informed and model.sizes[0] > 1:
-        informed[0] = _with_burg(model, config, problem, informed[0])
+        informed[0] = _with_burg(model, config, problem, noise, informed[0])
     styles = tuple(styles_of(model, config.methods[0]).tolist())
     spread = spread_starts(model.sizes, styles, count - len(informed))
     spread = xp.broadcast_to(spread.astype(held.dtype), (*held.shape[:-1], *spread.shape))
@@ -344,7 +361,7 @@ def _notch_kinds(model: Layout) -> list[tuple[int, int, int]]:
     return [kind for kind in kinds if kind[0] <= p and kind[1] <= q]
 
 
-def _notch_factors(model: Layout, problem: Problem, ar: int, ma: int) -> tuple[Values, Values]:
+def _notch_factors(model: Layout, problem: Problem, z: Values, ar: int, ma: int) -> tuple:
     """(notch, 2): the AR and the MA factor of each notch of a kind, with the degrees given."""
     xp = namespace(problem.columns)
     n = xp.maximum(problem.size, 4).astype(problem.held.dtype)[..., None]
@@ -355,7 +372,6 @@ def _notch_factors(model: Layout, problem: Problem, ar: int, ma: int) -> tuple[V
     if ma == 1:
         # On a trending series: half a cycle over its length, where the MA root undoes a difference.
         return _pair(1 - 0.5 / n, 3.3 / n), _single(inside)
-    z = noise_of(problem)
     if sum(model.sizes[:2]) > 4:
         # The other coefficients take out the broad shape of the spectrum, as this does.
         before = xp.where(constant(np.arange(z.shape[-1]), z) < n, delay(z, 1), 0)

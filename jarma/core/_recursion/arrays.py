@@ -111,11 +111,24 @@ def integrate(w: Values, lags: tuple[int, ...]) -> Values:
     return w
 
 
+def varying(state: Tree, advance: Callable[[Tree], object] = lambda _: None) -> Tree:
+    """The first state of a loop, typed as `shard_map` needs if it is traced under one.
+
+    There every array must vary over the devices from the start if any does, or if `advance` will
+    make it. A selection between equals gives it that type, and the compiler drops both.
+    """
+    if not jax.sharding.get_abstract_mesh().manual_axes:
+        return state
+    flags = (jnp.zeros_like(leaf, bool, ()) for leaf in jax.tree.leaves((state, advance(state))))
+    return choose(reduce(operator.or_, flags), state, state)
+
+
 def fold(step: Callable, state: Tree, inputs: Any, reverse: bool = False) -> tuple[Tree, Any]:
     """`lax.scan` over the first axis of `inputs`, or the same as a plain loop for NumPy arrays."""
     leaves, tree = jax.tree.flatten(inputs)
     xp, count = namespace(*leaves, *jax.tree.leaves(state)), len(leaves[0])
     if xp is jnp and count > _UNROLLED:
+        state = varying(state, lambda state: step(state, take(inputs, 0)))
         # Recomputing the step for a derivative stores fewer arrays, which compiles sooner.
         return lax.scan(jax.checkpoint(step, prevent_cse=False), state, inputs, reverse=reverse)
     outputs, order = [], -1 if reverse else 1

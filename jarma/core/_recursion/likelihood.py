@@ -24,7 +24,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from .arrays import Values, namespace, resize, sweep
+from .arrays import Values, namespace, resize, sweep, varying
 from .innovations import FilterModel, FilterState, advance, with_columns
 from .loops import compiled, scan
 
@@ -192,7 +192,7 @@ def _with_gradient(
         return carried, by_values[0] if config.by_series else None
 
     last = jax.tree.map(jnp.zeros_like, (model, with_columns(model, state, 1 + gaps), ones))
-    (by_model, by_state, squares), by_series = _over_time(config, step, last, data, memory)
+    (by_model, by_state, squares), by_series = _over_time(config, step, varying(last), data, memory)
     # Summed afresh, S keeps its precision where the regressors explain nearly everything.
     sums = sums._replace(squares=squares + 0 * sums.squares)
     return sums, (by_model, by_state._replace(past=None), by_series)

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .arrays import Tree, Values
+from .arrays import Tree, Values, take, varying
 
 try:
     from jax.experimental.xla_metadata import set_xla_metadata
@@ -30,7 +30,7 @@ _tracing = threading.local()  # `marked` is set while this thread traces a marke
 
 
 def whole(function: Callable[..., Result], forward: bool) -> Callable[..., Result]:
-    """Have a CPU compile `function` as one kernel. Other devices ignore the mark.
+    """Have a CPU compile `function` as one kernel. Other devices get no mark.
 
     Before JAX 0.12 it otherwise dispatches each operation of each turn of a loop, which takes ten
     times as long as the arithmetic. The function must hold no library call, and must get every
@@ -65,18 +65,22 @@ def _kernel(function: Callable[..., Sequence], *groups: object) -> list:
         firsts = [lax.slice(x, [0] * x.ndim, [1] * x.ndim) for x in arrays]
         return reduce(lax.add, [x.reshape(()).astype(np.float32) for x in firsts]) == _NEVER
 
+    @jax.jit
     def kernel(*given: Array) -> list:
         rest = iter(given)
         arrays = [next(rest) if x.size else np.zeros(x.shape, x.dtype) for x in leaves]
         inner = jax.tree.unflatten(tree, arrays)
         return list(zip(map(never, inner), function(*inner), strict=True))
 
+    def marked(*given: Array) -> list:
+        results = kernel(*lax.optimization_barrier(given))
+        return set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false")
+
     before, _tracing.marked = getattr(_tracing, "marked", False), True
     try:
-        results = jax.jit(kernel)(*lax.optimization_barrier([x for x in leaves if x.size]))
+        results = lax.platform_dependent(*(x for x in leaves if x.size), cpu=marked, default=kernel)
     finally:
         _tracing.marked = before
-    results = set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false")
     return [jax.tree.map(partial(_unless, flag), result) for flag, result in results]
 
 
@@ -98,15 +102,23 @@ def _jvp(function: Callable[..., Result], primals: tuple, real: list[Array]) -> 
     return jax.jvp(function, primals, jax.tree.map(tangent, primals))
 
 
+def _targets_cpu() -> bool:
+    """Whether JAX's default device is a CPU. The engine sets it to the one that it traces for."""
+    device = jax.config.jax_default_device or jax.default_backend()  # type: ignore[attr-defined]
+    return getattr(device, "platform", device) == "cpu"
+
+
 def scan(
     step: Callable, state: Tree, inputs: object, stop: Array | None = None, reverse: bool = False
 ) -> tuple[Tree, Values]:
     """`lax.scan`. With a traced `stop`, it scans short stretches until it has passed that input.
 
     The outputs after the last stretch are 0. Stopping lets one program serve every length. It
-    allows no reverse-mode derivative.
+    allows no reverse-mode derivative. An accelerator would have to ask its host after each stretch
+    whether to go on, so there the scan runs to its end.
     """
-    if stop is None:
+    if stop is None or not _targets_cpu():
+        state = varying(state, lambda state: step(state, take(inputs, 0)))
         return lax.scan(step, state, inputs, reverse=reverse)
     step = jax.jit(step)  # so that finding the shapes of its outputs does not trace it twice
     length = len(jax.tree.leaves(inputs)[0])

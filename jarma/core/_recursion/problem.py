@@ -18,7 +18,7 @@ from jax import Array, lax
 from jax.tree_util import Partial
 
 from .._spec import Layout, Spec, layout, split
-from .arrays import Values, pad
+from .arrays import Values, pad, varying
 from .innovations import FilterModel, FilterStart, FilterState, Gaps, begin
 from .likelihood import FilterInput, ScanConfig, Score, Sums, evaluate
 from .polynomials import SIGNS, expand
@@ -193,7 +193,7 @@ def score_sums(
     used = ~pad(~used, config.gap_columns, 1)
     data = FilterInput(columns, used, problem.size, skipped, problem.gaps and problem.gaps.observed)
     scan = ScanConfig(config.gap_columns, effects is not None, config.lanes)
-    value, sums = evaluate(scan, score(skipped), model, state, data)
+    value, sums = evaluate(scan, *varying((score(skipped), model, state, data)))
     best = pad(sums.effects, 1 - config.mean, 0)
     return value, sums._replace(effects=best if effects is None else effects)
 

@@ -1,0 +1,21 @@
+"""The tests keep compiled programs in a folder of their own, never in the user's cache."""
+
+import os
+import tempfile
+
+import pytest
+
+
+def pytest_configure(config):
+    """One folder for the run, which xdist's workers and all child processes inherit.
+
+    Each program is then compiled once for them all. An edit of the source empties that cache in
+    effect, but not JAX's own. So if `JAX_COMPILATION_CACHE_DIR` is set, the tests use that alone.
+    """
+    folder = tempfile.TemporaryDirectory(prefix="jarma-tests-", ignore_cleanup_errors=True)
+    patch = pytest.MonkeyPatch()
+    config.add_cleanup(folder.cleanup)
+    config.add_cleanup(patch.undo)
+    patch.setenv("JARMA_CACHE_DIR", os.environ.get("JARMA_CACHE_DIR") or folder.name)
+    if os.environ.get("JAX_COMPILATION_CACHE_DIR"):
+        patch.setenv("JARMA_DISK_CACHE", "0")
