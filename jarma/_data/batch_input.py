@@ -1,7 +1,5 @@
 """Take a batch apart into its series: an array, a list or dict of series, or a long frame."""
 
-from __future__ import annotations
-
 import numbers
 from collections.abc import Iterable, Mapping, Sequence, Set
 from typing import Any, NamedTuple

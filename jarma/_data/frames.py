@@ -4,8 +4,6 @@ None of them is imported until one turns up. pandas is read directly, since its 
 column names matter here; the others go through narwhals.
 """
 
-from __future__ import annotations
-
 import datetime as dt
 import re
 from collections import Counter
@@ -239,10 +237,6 @@ def unreadable(what: str, item: Any, where: str) -> str:
     )
 
 
-def _from_datetime64(array: np.ndarray, zone: str | None) -> Stamps:
-    return Stamps(array.astype(np.int64), Clock("datetime", np.datetime_data(array.dtype)[0], zone))
-
-
 def _from_periods(periods: Any) -> Stamps:
     base = periods.freqstr.lstrip("0123456789")
     unit = base if base in ("ms", "us", "ns") else "s"
@@ -259,18 +253,21 @@ def _typed_dates(column: Any) -> Stamps | None:
             return _from_periods(pd.PeriodIndex(column))
         if column.dtype.kind != "M" or isinstance(column.dtype, pd.ArrowDtype):
             return None
-        index = pd.DatetimeIndex(column)
-        naive = index if index.tz is None else index.tz_convert(None)
-        stamps = _from_datetime64(naive.to_numpy(), zone_name(index.tz))
-        declared = column.freq if isinstance(column, pd.DatetimeIndex) else None
-        return stamps if declared is None else stamps._replace(frequency=from_offset(declared))
+        index = column if isinstance(column, pd.DatetimeIndex) else pd.DatetimeIndex(column)
+        declared = from_offset(index.freq) if index is column and index.freq is not None else None
+        return Stamps(
+            index.asi8.copy(), Clock("datetime", index.unit, zone_name(index.tz)), declared
+        )
     import narwhals.stable.v2 as nw
 
     series = as_narwhals(column)
     if series.dtype == nw.Date:
         return Stamps(series.to_numpy().astype("datetime64[s]").view(np.int64), Clock("date", "s"))
     if series.dtype == nw.Datetime:
-        return _from_datetime64(series.to_numpy(), series.dtype.time_zone)
+        array, zone = series.to_numpy(), series.dtype.time_zone
+        return Stamps(
+            array.astype(np.int64), Clock("datetime", np.datetime_data(array.dtype)[0], zone)
+        )
     return None
 
 
@@ -332,6 +329,8 @@ def read_index(index: Any, what: str, name: str | None = None) -> Stamps | None:
     if name is not None and name in index.names:
         return read_times(index.get_level_values(name), f"The index {name!r}")
     level = index.get_level_values(-1)
+    if (stamps := _typed_dates(level)) is not None:
+        return stamps
     if holds_dates(level):
         try:
             return read_times(level, what)

@@ -1,7 +1,5 @@
 """Read what follows the end of each series: future regressors, actual values and new rows."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial

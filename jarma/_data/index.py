@@ -220,8 +220,8 @@ class PanelIndex:
     @cached_property
     def notes(self) -> dict[int, tuple[Note, ...]]:
         """What reading has to say, by position, for the sound series that have anything."""
-        noted = np.array([*(bool(timeline.notes) for timeline in self.timelines.distinct), False])
-        positions = np.flatnonzero(noted[self.timelines.which]).tolist()
+        noted = [k for k, timeline in enumerate(self.timelines.distinct) if timeline.notes]
+        positions = np.flatnonzero(np.isin(self.timelines.which, noted)).tolist() if noted else []
         alike: dict[Any, tuple[Note, ...]] = {}
         notes = {}
         for i in sorted({*positions, *self.skipped, *self.blanks} - self.faults.keys()):

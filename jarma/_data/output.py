@@ -1,7 +1,5 @@
 """Build columns and frames in the caller's library, and add columns to the caller's own frames."""
 
-from __future__ import annotations
-
 import importlib
 from collections.abc import Mapping
 from dataclasses import dataclass

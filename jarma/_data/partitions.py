@@ -4,8 +4,6 @@ Dask's own shuffle would move every row and lose their order. Here the series ke
 which they first appear, so a frame that is sorted by id moves only the rows at its seams.
 """
 
-from __future__ import annotations
-
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import partial

@@ -1,7 +1,5 @@
 """`read_data`, the one way from the caller's data to a panel."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

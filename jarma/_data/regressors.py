@@ -1,7 +1,5 @@
 """Read regressors, share them out among the series of a batch, and line them up with each."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple

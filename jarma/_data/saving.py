@@ -1,7 +1,5 @@
 """Panels as JSON and plain arrays, under the keys that docs/format.md describes."""
 
-from __future__ import annotations
-
 import datetime as dt
 import math
 from collections.abc import Mapping, Sequence

@@ -187,7 +187,7 @@ class Ragged:
 
     def blank_ends(self) -> dict[int, int]:
         """How many NaN follow the last number, for the rows that have both."""
-        rows = np.flatnonzero(self.lengths)
+        (rows,) = self.lengths.nonzero()
         ends = (self.starts + self.lengths)[rows]
         blank = np.isnan(self.flat[ends - 1])
         if not blank.any():
@@ -223,9 +223,10 @@ class Ragged:
         if longest > width:
             raise ValueError(f"A series of {longest} values does not fit a width of {width}.")
         block = np.empty((len(starts), width, *self.flat.shape[1:]))
-        if not block.size:
-            return block
         block[:, longest:] = fill
+        if len(block) < 2 or not longest:
+            block[:, :longest] = self.flat[starts.sum() :][:longest]
+            return block
         # Copy a full window for every row, then blank what belongs to its neighbours.
         windows = np.moveaxis(sliding_window_view(self.flat, longest, axis=0), -1, 1)
         block[:, :longest] = windows[np.minimum(starts, len(windows) - 1)]

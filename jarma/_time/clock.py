@@ -3,8 +3,6 @@
 Time zones are applied to whole arrays, with the standard library's zone data.
 """
 
-from __future__ import annotations
-
 import datetime as dt
 import os
 import re

@@ -8,8 +8,6 @@ and hours. So Sundays are closed if they are absent more often than chance would
 The model's seasonal period overrules that choice when it fits another of the grids.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace

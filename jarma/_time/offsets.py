@@ -3,8 +3,6 @@
 An offset is held as JSON text, so that a calendar can be compared, hashed and saved.
 """
 
-from __future__ import annotations
-
 import datetime as dt
 import json
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """Read times from Python objects and text, and find one that a user typed in a timeline."""
 
-from __future__ import annotations
-
 import datetime as dt
 import re
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """Periods as people type them: text such as "Jan 2021", and whole numbers such as 202101."""
 
-from __future__ import annotations
-
 import datetime as dt
 import math
 import re
