@@ -142,9 +142,19 @@ def _with_panel(state: StateT, other: StateT, known: np.ndarray) -> StateT:
     return replace(other, estimates=estimates, faults=faults)
 
 
+def _appended(state: State, new_data: Any, exog: Regressors | None) -> Batch:
+    panel = state.panel.append(new_data, exog)
+    if unknown := panel.ids[len(state) :]:
+        raise ValueError(
+            f"The new data has the id {unknown[0]!r}, which no fitted series has. Drop its rows, "
+            "or fit it with fit_many."
+        )
+    return panel
+
+
 def update(state: StateT, new_data: BatchLike | float, exog: Regressors | None) -> StateT:
     """The same estimates, with later observations added to the series."""
-    longer = replace(state, panel=state.panel.append(new_data, exog))
+    longer = replace(state, panel=_appended(state, new_data, exog))
     return _with_panel(state, longer, state.panel.lengths)
 
 
@@ -163,7 +173,7 @@ def refit(
         raise ValueError(f"exog belongs to new observations. Pass {name} too, or leave it out.")
     check_executor(executor)
     settings, guess = for_refit(state.settings, starts, max_steps), state.estimates.vector
-    panel = state.panel if new_data is None else state.panel.append(new_data, exog)
+    panel = state.panel if new_data is None else _appended(state, new_data, exog)
     if isinstance(state, Row):
         # A regressor that was dropped is judged again, since new observations may give it a use.
         spec, dropped = state.spec, state.dropped(0)

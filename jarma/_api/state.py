@@ -278,7 +278,10 @@ class State:
 
     def future_exog(self, exog: Regressors | None, steps: int) -> np.ndarray:
         """(series, step, regressor): the regressors of a forecast, from what the caller gave."""
-        return self.terms.added_ahead(self.panel, self.panel.future_exog(exog, steps))
+        future, reasons = self.panel.future_exog(exog, steps)
+        for i, reason in reasons.items():
+            raise self.panel.error(i, reason)
+        return self.terms.added_ahead(self.panel, future)
 
     def row(self, i: int, panel: Batch | None = None) -> Row:
         """The state of the series at position `i`, with all that has been computed for it.

@@ -36,10 +36,12 @@ def _rows_by_time(
         return _padded(rows[ticks[rows] > timeline.origin], steps)
     if given.index is not None and timeline.clock.kind == "index" and given.index.is_unique:
         labels = frames.read_index(given.index, f"The index of {what}")
-        if labels is not None and not labels.clock.dated:
+        if labels is not None and len(labels.ticks) and not labels.clock.dated:
             rows = timeline.rows_at(timeline.future_ticks(steps), labels, what)
             # An index that counts from 0 may be pandas' default, so it must cover every step.
-            if (rows >= 0).all() or (rows[0] >= 0 and labels.ticks[0] != 0):
+            is_later = labels.ticks[0] != 0 and labels.ticks.max() > timeline.origin
+            expected = timeline.calendar.regular and timeline.calendar.step > 0
+            if (rows >= 0).all() or (rows[0] >= 0 and labels.ticks[0]) or (is_later and expected):
                 return rows
     return None
 
@@ -92,13 +94,18 @@ def _matcher(batch: PanelIndex, steps: int, history_of: HistoryOf, what: str) ->
     return match
 
 
-def read_future(batch: PanelIndex, exog: Any, steps: int, history_of: HistoryOf) -> np.ndarray:
-    """The finite (n, steps, k) regressors for the periods after the end of each series."""
+def read_future(
+    batch: PanelIndex, exog: Any, steps: int, history_of: HistoryOf
+) -> tuple[np.ndarray, dict[int, str]]:
+    """The (n, steps, k) regressors after the end of each series, and why any series has none.
+
+    Such a series has NaN throughout. If no series has its regressors, that is an error.
+    """
     names, n, exog = batch.exog_names, len(batch), frames.in_memory(exog)
     regressors.require_match(exog, names, f"the {steps} steps of the forecast")
     future, used = np.zeros((n, steps, len(names))), np.flatnonzero(batch.lengths)
     if exog is None:
-        return future
+        return future, {}
     shares: ExogBySeries = ()
     if batch.single:
         shares = [regressors.read_regressors(exog, batch.timeline(0).name, names)]
@@ -113,7 +120,7 @@ def read_future(batch: PanelIndex, exog: Any, steps: int, history_of: HistoryOf)
             future[used], used = table[used] if table.ndim == 3 else table, used[:0]
     if len(used) and not shares:
         shares, _ = regressors.share_out(exog, batch.id_index, batch.time_name, names)
-    match = _matcher(batch, steps, history_of, "exog")
+    match, reasons = _matcher(batch, steps, history_of, "exog"), {}
     for i in used.tolist():
         try:
             if isinstance(given := shares[i], str):
@@ -127,10 +134,14 @@ def read_future(batch: PanelIndex, exog: Any, steps: int, history_of: HistoryOf)
                 raise _too_short(names, int((rows >= 0).sum()), steps, repeated or 0)
             future[i] = given.values[rows]
         except ValueError as error:
-            raise batch.error(i, error) from None
-    for i, step, column in np.argwhere(~np.isfinite(future))[:1].tolist():
-        raise batch.error(i, regressors.missing_value(names[column], f"forecast step {step + 1}"))
-    return future
+            reasons[i] = str(error)
+    for i in np.flatnonzero(~np.isfinite(future).all(axis=(1, 2))).tolist():
+        step, column = np.argwhere(~np.isfinite(future[i]))[0]
+        reasons[i] = regressors.missing_value(names[column], f"forecast step {step + 1}")
+    if reasons and len(reasons) == np.count_nonzero(batch.lengths):
+        raise batch.error(min(reasons), reasons[min(reasons)])
+    future[list(reasons)] = np.nan
+    return future, dict(sorted(reasons.items()))
 
 
 def _later_rows(batch: PanelIndex, data: Any, exog: Any) -> tuple[np.ndarray, RawPanel]:
@@ -201,8 +212,10 @@ def _has_columns(data: Any, names: Sequence[str]) -> bool:
     return frames.is_table(first) and set(names) <= set(FrameColumns(first).names)
 
 
-def read_new_rows(batch: PanelIndex, data: Any, exog: Any) -> tuple[np.ndarray, RawPanel]:
-    """The ascending positions of the series that have new rows, and those rows."""
+def read_new_rows(
+    batch: PanelIndex, data: Any, exog: Any
+) -> tuple[np.ndarray, RawPanel, RawPanel | None]:
+    """The sorted positions of the series with new rows, their rows, and those of unknown ids."""
     keys = [batch.source_column] if batch.single else [*batch.id_index.columns, batch.target_name]
     data = frames.as_frame_if_row(frames.in_memory(data), keys)
     exog, names = frames.in_memory(exog), batch.exog_names
@@ -214,11 +227,7 @@ def read_new_rows(batch: PanelIndex, data: Any, exog: Any) -> tuple[np.ndarray, 
         exog = list(names)
     regressors.require_match(exog, names, "the new observations")
     positions, raw = _later_rows(batch, data, exog)
-    if len(unknown := np.flatnonzero(positions < 0)):
-        raise ValueError(
-            f"The new data has the id {listing(raw.ids.keys[j] for j in unknown[:9])}, which "
-            "no fitted series has. Drop its rows, or fit it with fit_many."
-        )
     if exog is not None and frames.column_names(exog) is None and not batch.single:
         raw = raw.with_regressors(exog, names)
-    return _usable(batch, positions, raw)
+    unknown = np.flatnonzero(positions < 0)
+    return *_usable(batch, positions, raw), raw.take(unknown) if len(unknown) else None

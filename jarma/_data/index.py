@@ -145,14 +145,21 @@ class PanelIndex:
 
     @staticmethod
     def joined(parts: Sequence[PanelIndex]) -> PanelIndex:
-        """The index of batches that were read alike, one after another."""
+        """The index of several batches, one after another. Results are labelled as the first's."""
+        first = parts[0]
+        if other := [part for part in parts if part.exog_names != first.exog_names]:
+            raise ValueError(
+                f"Some series have the regressors {list(first.exog_names)} and others "
+                f"{list(other[0].exog_names)}. Fit them with the same ones, in the same order."
+            )
         shifts = starts_of(np.array([len(part) for part in parts])).tolist()
         by_position: dict[str, Any] = {name: {} for name in BY_POSITION}
         for part, shift in zip(parts, shifts, strict=True):
             for name, entries in by_position.items():
                 entries |= {i + shift: entry for i, entry in getattr(part, name).items()}
         return replace(
-            PanelIndex(**parts[0].fields()),
+            PanelIndex(**first.fields()),
+            form="dict" if first.single else first.form,
             lengths=np.concatenate([part.lengths for part in parts]),
             id_index=Ids.concat([part.id_index for part in parts]),
             timelines=Timelines.concat([part.timelines for part in parts]),
@@ -189,6 +196,12 @@ class PanelIndex:
     def times_at(self, rows: np.ndarray, positions: np.ndarray) -> Stamps:
         """The time of series `rows[j]` at `positions[j]`; the positions if no column holds them."""
         return self.timelines.at(rows, np.asarray(positions, np.int64), self.lengths)
+
+    def _taken(self, rows: np.ndarray) -> Self:
+        """The ids, lengths, times and faults of some of the series."""
+        ids, timelines = self.id_index.take(rows), self.timelines.take(rows)
+        own = self._by_position(rows)
+        return replace(self, lengths=self.lengths[rows], id_index=ids, timelines=timelines, **own)
 
     def _cut_to(self, lengths: np.ndarray) -> Self:
         """The lengths and times of the first `lengths[i]` values of each series."""
@@ -239,7 +252,7 @@ class PanelIndex:
 
     def index_of(self, i: int) -> SeriesIndex:
         """The name and the times of the series at a position."""
-        name = str(self.ids[i]) if self.id_index.given else self.names.get(i)
+        name = self.names.get(i, str(self.ids[i]) if self.id_index.given else None)
         return SeriesIndex(name, self.timeline(i), self.backend, self.indexed)
 
     def _by_position(self, rows: np.ndarray) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -38,8 +39,20 @@ class Ids:
 
     @classmethod
     def concat(cls, parts: Sequence[Ids]) -> Ids:
-        """The ids of the parts of one frame, which have none in common."""
+        """The ids of several batches, which must differ. Batches without any are numbered on."""
         first, keys = parts[0], tuple(key for part in parts for key in part.keys)
+        if not any(part.given for part in parts):
+            return replace(first, keys=range(len(keys)))
+        if clashes := [key for key, count in Counter(keys).items() if count > 1]:
+            raise ValueError(
+                f"The id {listing(clashes)} is in more than one batch. Leave it out of all but "
+                "one, with subset."
+            )
+        if other := [part for part in parts if len(part.columns) != len(first.columns)]:
+            raise ValueError(
+                f"Some ids are of the columns {listing(first.columns)} and others of "
+                f"{listing(other[0].columns)}. Name the series alike."
+            )
         # Categories may differ from one part to the next.
         alike = all(part.dtypes == first.dtypes for part in parts)
         return cls(keys, first.columns, first.dtypes if alike else ())
@@ -79,8 +92,7 @@ class Ids:
         return np.array([self._positions.get(key, -1) for key in keys], dtype=np.int64)
 
     def take(self, rows: np.ndarray) -> Ids:
-        if not self.given:
-            return replace(self, keys=range(len(rows)))
+        """Some of the ids. Positions become ids."""
         return replace(self, keys=tuple(self.keys[i] for i in rows.tolist()))
 
     def frame_columns(self, rows: np.ndarray, backend: str) -> list[tuple[str, Any]]:

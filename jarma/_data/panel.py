@@ -37,8 +37,9 @@ class Panel(PanelIndex):
     exog: Ragged | None = None
 
     @classmethod
-    def concat(cls, panels: Sequence[Panel]) -> Panel:
-        """The panels of the parts of one frame, one after another."""
+    def concat(cls, batches: Sequence[Any]) -> Panel:
+        """Several batches as one, in memory. Their ids must differ and their regressors agree."""
+        panels = [batch if isinstance(batch, Panel) else batch.gathered() for batch in batches]
         exog = [panel.exog for panel in panels if panel.exog is not None]
         return cls(
             **PanelIndex.joined(panels).fields(),
@@ -99,17 +100,10 @@ class Panel(PanelIndex):
         return replace(cut, values=replace(self.values, lengths=cut.lengths), exog=exog)
 
     def take(self, rows: Any) -> Panel:
-        """Some of the series. Without ids, they are numbered afresh."""
+        """Some of the series, under their ids. Without ids, their positions become those."""
         rows = np.asarray(rows, dtype=np.int64)
-        return replace(
-            self,
-            lengths=self.lengths[rows],
-            values=self.values.take(rows),
-            id_index=self.id_index.take(rows),
-            timelines=self.timelines.take(rows),
-            exog=self.exog and self.exog.take(rows),
-            **self._by_position(rows),
-        )
+        exog = self.exog and self.exog.take(rows)
+        return replace(self._taken(rows), values=self.values.take(rows), exog=exog)
 
     def flagged(self, faults: Mapping[int, str]) -> Panel:
         """The panel with these series emptied. A series keeps the first fault found in it."""
@@ -147,40 +141,65 @@ class Panel(PanelIndex):
             past._replace(rows=np.nan_to_num(self.exog.row(i))) if self.exog and of_exog else past
         )
 
-    def future_exog(self, exog: Any, steps: int) -> np.ndarray:
-        """The (n, steps, k) regressors of a forecast. An empty series needs none."""
+    def future_exog(self, exog: Any, steps: int) -> tuple[np.ndarray, dict[int, str]]:
+        """The (n, steps, k) regressors of a forecast, and by position why a series lacks them."""
         return read_future(self, exog, steps, partial(self.history, True))
 
     def actual(self, data: Any, steps: int) -> np.ndarray:
         """What `data` has for the `steps` periods after each series; NaN where it has nothing."""
         return read_actual(self, data, steps, partial(self.history, False))
 
-    def append(self, data: Any, exog: Any = None) -> Panel:
-        """The panel with later observations. A series with none, or with a fault, is unchanged."""
-        return self.extended(*read_new_rows(self, data, exog))
+    def append(self, data: Any, exog: Any = None, revise: bool = False) -> Panel:
+        """The panel with further rows. A series with none, or with a fault, is unchanged.
 
-    def extended(self, positions: np.ndarray, raw: RawPanel) -> Panel:
-        """The panel in which the series at `positions` go on with these rows."""
+        A row may fill a gap, and with `revise` replace a value. Unknown ids become new series, at
+        the end.
+        """
+        positions, known, unknown = read_new_rows(self, data, exog)
+        longer = self.extended(positions, known, revise)
+        return longer if unknown is None else Panel.concat([longer, new_series(self, unknown)])
+
+    def extended(self, positions: np.ndarray, raw: RawPanel, revise: bool) -> Panel:
+        """The panel in which the series at `positions` have these rows too."""
         if not len(positions):
             return self
-        raw = replace(raw, ids=Ids(tuple(self.ids[i] for i in positions.tolist())))
-        placement, timelines = _lay_out_new_rows(self, positions, raw)
+        placement, wholes = _lay_out_new_rows(self, positions, raw, revise)
         tails = place(raw, placement, may_begin_late=False)
         for j, fault in tails.faults.items():
             raise self.error(positions[j], fault)
         which, timed = self.timelines.which.copy(), placement.which != NO_TIMELINE
         which[positions[timed]] = len(self.timelines.distinct) + placement.which[timed]
-        distinct = (*self.timelines.distinct, *timelines)
-        values, exog = self.values.lengthened(positions, tails.values), self.exog
-        if exog is not None and tails.exog is not None:
-            exog = exog.lengthened(positions, tails.exog)
+        timelines, lengths = [*self.timelines.distinct, *wholes], self.lengths.copy()
+        lengths[positions] += tails.lengths
+        lengths[positions[timed]] = np.array([*map(len, wholes)], int)[placement.which[timed]]
+        # Each tail is written at the end of its series, but over old rows only where it has a row.
+        begins = lengths[positions] - tails.lengths
+        places = spans(starts_of(lengths)[positions] + begins, tails.lengths)
+        values, written = self.values.resized(lengths), np.ones(len(places), bool)
+        for j in np.flatnonzero(begins < self.lengths[positions]).tolist():
+            i, count = positions[j], self.lengths[positions[j]] - begins[j]
+            given = np.isin(np.arange(count), placement.slots.get(j, np.arange(count)))
+            written[tails.values.starts[j] :][:count], gaps = given, np.isnan(self.values.row(i))
+            if not revise and (given & ~gaps[begins[j] :]).any():
+                old, new = self.values.row(i)[begins[j] :], tails.values.row(j)[:count]
+                raise self.error(i, _already_held(self.timeline(i), old, new, given))
+            if (line := timelines[which[i]]).absent and (filled := given & gaps[begins[j] :]).any():
+                left = gaps.sum() - filled.sum() + line.absent - self.timeline(i).absent
+                which[i] = len(timelines)
+                timelines.append(replace(line, absent=int(min(line.absent, left))))
+        values[places[written]] = tails.values.flat[written]
+        rows, exog = Ragged.packed(values, lengths), None
+        if self.exog and tails.exog:
+            exog = self.exog.resized(lengths)
+            written = written[:, None] & ~np.isnan(tails.exog.flat)
+            exog[places] = np.where(written, tails.exog.flat, exog[places])
         return replace(
             self,
-            values=values,
-            exog=exog,
-            lengths=values.lengths,
-            timelines=Timelines(distinct, which).take(np.arange(len(self))),
-            blanks=values.blank_ends(),
+            values=rows,
+            exog=None if exog is None else replace(rows, flat=exog),
+            lengths=lengths,
+            timelines=Timelines(tuple(timelines), which).take(np.arange(len(self))),
+            blanks=rows.blank_ends(),
             faults={} if self.single else self.faults,
         )
 
@@ -351,36 +370,60 @@ def _aligned(raw: RawPanel, placement: Placement, axes: Timelines, values: Ragge
             aligned[values.starts[i] :][: len(timeline)] = rows
         except ValueError as error:
             faults[i] = str(error)
-    if len(readable) > 1 and all(i in faults for i in readable):
+    if raw.form != "added" and len(readable) > 1 and all(i in faults for i in readable):
         key, fault = raw.ids.keys[readable[0]], faults[readable[0]]
         raise ValueError(f"exog suits no series. Series {key!r}: {fault}")
     return aligned
 
 
 def _lay_out_new_rows(
-    panel: Panel, positions: np.ndarray, raw: RawPanel
+    panel: Panel, positions: np.ndarray, raw: RawPanel, revise: bool
 ) -> tuple[Placement, list[Timeline]]:
-    """The placement of the new rows by themselves, and the whole timeline behind each one."""
+    """The placement of new rows, and the whole timeline behind each of its own.
+
+    They are placed from the end of their series, or from the first of them if that is earlier.
+    """
     groups: dict[Any, list[int]] = {}
     axes, counts = panel.timelines.which[positions].tolist(), raw.values.lengths.tolist()
     placement, wholes = Placement.as_given(raw), []
     try:
         for j, i in enumerate(positions.tolist()):
-            stamps, index = raw.stamps.get(j), raw.indexes.get(j)
-            timed = axes[j] != NO_TIMELINE and panel.timeline(i).goes_by(stamps)
+            stamps, index, n = raw.stamps.get(j), raw.indexes.get(j), panel.lengths[i]
+            held = 0 if revise else n - panel.blanks.get(i, 0)
+            line = None if axes[j] == NO_TIMELINE else panel.timeline(i)
+            timed = line is not None and (line.goes_by(stamps) or line.goes_by_labels(stamps, held))
             if not timed and (counts[j] >= FEWEST_REPEATED or index is not None):
                 require_new(panel.timeline(i), panel.values.row(i), raw.values.row(j), index)
-            if axes[j] != NO_TIMELINE or stamps is not None:
-                groups.setdefault((axes[j], panel.lengths[i], counts[j], id(stamps)), []).append(j)
-        for members in groups.values():
+            if line is not None or stamps is not None:
+                groups.setdefault((timed, axes[j], n, counts[j], id(stamps)), []).append(j)
+        for (timed, *_), members in groups.items():
             j, i = members[0], int(positions[members[0]])
-            whole, slots = lengthened(panel.timeline(i), raw.stamps.get(j), counts[j])
+            whole, slots = lengthened(panel.timeline(i), raw.stamps.get(j), counts[j], timed)
             if not raw.was_sorted.isdisjoint(members):
                 whole = replace(whole, was_sorted=True)
-            n = panel.lengths[i]
+            n = min(panel.lengths[i], slots.min())
             labels = whole.labels and whole.labels[n:]
             placement.put(members, replace(whole, ticks=whole.ticks[n:], labels=labels), slots - n)
             wholes.append(whole)
     except ValueError as error:
         raise panel.error(i, error) from None
     return placement, wholes
+
+
+def new_series(batch: PanelIndex, raw: RawPanel) -> Panel:
+    """The panel of series that join a batch, read on its calendars."""
+    reader = TimeReader.like(batch.timelines.distinct)
+    return place(replace(raw, form="added"), lay_out(raw, reader), target_name=batch.target_name)
+
+
+def _already_held(timeline: Timeline, old: np.ndarray, new: np.ndarray, given: np.ndarray) -> str:
+    """Why `new` values cannot be put over the `old` last ones of a series, where they are given."""
+    n, changed = len(timeline), given & (old != new) & ~(np.isnan(old) & np.isnan(new))
+    text = (
+        f"The new data starts at {timeline.label(n - len(old))}, but the series already runs to "
+        f"{timeline.label(n - 1)}. Pass only later observations."
+    )
+    first = timeline.label(n - len(old) + changed.argmax())
+    return (
+        text + f" To change what it holds, as at {first}, pass revise=True." * changed.any().item()
+    )

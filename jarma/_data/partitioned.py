@@ -22,7 +22,7 @@ from jarma._time.reader import TimeReader
 from .batch_input import ColumnNames
 from .future import read_actual, read_future, read_new_rows
 from .index import PanelIndex
-from .panel import Panel, Series, lay_out, place
+from .panel import Panel, Series, lay_out, new_series, place
 from .partitions import read_partitions
 from .repeats import History
 from .series_input import RawPanel
@@ -69,7 +69,7 @@ class PartitionedPanel(PanelIndex):
         fetch = lru_cache(maxsize=1)(lambda piece: self.scheduler.run([self.pieces[piece]])[0])
         return lambda i: fetch(k := self.piece_of(i)).history(of_exog, i - self.firsts[k])
 
-    def future_exog(self, exog: Any, steps: int) -> np.ndarray:
+    def future_exog(self, exog: Any, steps: int) -> tuple[np.ndarray, dict[int, str]]:
         """As `Panel.future_exog`."""
         return read_future(self, exog, steps, self._histories(True))
 
@@ -95,16 +95,34 @@ class PartitionedPanel(PanelIndex):
             pieces.append(task(widen, on=[piece]))
         return replace(self, pieces=tuple(pieces), exog_names=(*self.exog_names, *names))
 
-    def append(self, data: Any, exog: Any = None) -> PartitionedPanel:
+    def take(self, rows: Any) -> PartitionedPanel:
+        """As `Panel.take`. Each run of series from one piece becomes a piece."""
+        rows = np.asarray(rows, dtype=np.int64)
+        firsts, pieces = np.r_[0, np.flatnonzero(np.diff(self.piece_of(rows))) + 1], []
+        for run in np.split(rows, firsts[1:]):
+            home = self.piece_of(run.max(initial=0))
+            pieces.append(
+                task(methodcaller("take", run - self.firsts[home]), on=[self.pieces[home]])
+            )
+        return replace(self._taken(rows), pieces=tuple(pieces), firsts=firsts)
+
+    def append(self, data: Any, exog: Any = None, revise: bool = False) -> PartitionedPanel:
         """As `Panel.append`. The new rows are read in memory, and sent to their pieces."""
-        positions, raw = read_new_rows(self, data, exog)
-        pieces, homes = list(self.pieces), self.piece_of(positions)
+        positions, known, unknown = read_new_rows(self, data, exog)
+        pieces, homes, firsts = list(self.pieces), self.piece_of(positions), self.firsts
         for home in np.unique(homes).tolist():
             rows = np.flatnonzero(homes == home)
-            local = positions[rows] - self.firsts[home]
-            pieces[home] = task(methodcaller("extended", local, raw.take(rows)), on=[pieces[home]])
+            extend = methodcaller(
+                "extended", positions[rows] - firsts[home], known.take(rows), revise
+            )
+            pieces[home] = task(extend, on=[pieces[home]])
+        if unknown is not None:
+            pieces.append(task(Panel.concat, [new_series(self, unknown)], on=[]))
+            firsts = np.append(firsts, len(self))
         parts = self.scheduler.run([task(_index_alone, on=[piece]) for piece in pieces])
-        return replace(self, **PanelIndex.joined(parts).fields(), pieces=tuple(pieces))
+        return replace(
+            self, **PanelIndex.joined(parts).fields(), pieces=tuple(pieces), firsts=firsts
+        )
 
     def to_state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         return self.gathered().to_state()

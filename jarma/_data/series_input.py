@@ -211,7 +211,7 @@ class RawPanel:
     """The rows that the caller gave for each series, before they are put on timelines.
 
     Attributes:
-        form: "single", "array", "list", "dict" or "long".
+        form: "single", "array", "list", "dict" or "long"; or "added", for new series of a batch.
         values: Packed, series after series.
         stamps: The times of the series that have any, by position; equal times are one object.
             Also by position are `time_names`, the pandas `indexes`, the `names` of series without

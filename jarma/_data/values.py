@@ -199,15 +199,11 @@ class Ragged:
         some = counts < self.lengths[rows]
         return dict(zip(rows[some].tolist(), counts[some].tolist(), strict=True))
 
-    def lengthened(self, rows: np.ndarray, tails: Ragged) -> Ragged:
-        """Packed rows, in which row `rows[j]` goes on with row j of the packed `tails`."""
-        lengths = self.lengths.copy()
-        lengths[rows] += tails.lengths
-        starts = starts_of(lengths)
-        flat = np.empty((lengths.sum(), *self.flat.shape[1:]))
-        flat[spans(starts, self.lengths)] = self.flat[spans(self.starts, self.lengths)]
-        flat[spans((starts + self.lengths)[rows], tails.lengths)] = tails.flat
-        return Ragged(flat, starts, lengths)
+    def resized(self, lengths: np.ndarray) -> np.ndarray:
+        """A fresh flat array of the rows, end to end, each padded with NaN to a greater length."""
+        flat = np.full((lengths.sum(), *self.flat.shape[1:]), np.nan)
+        flat[spans(starts_of(lengths), self.lengths)] = self.flat[spans(self.starts, self.lengths)]
+        return flat
 
     def take(self, rows: np.ndarray) -> Ragged:
         """Some rows, holding on to no more memory than they need."""

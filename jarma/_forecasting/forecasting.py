@@ -45,16 +45,23 @@ def _read_past(read: Callable[[Any], tuple], exog: Regressors | None, steps: int
         raise
 
 
+def _for_every_series(panel: Batch, exog: Any, steps: int) -> np.ndarray:
+    future, reasons = panel.future_exog(exog, steps)
+    for i, reason in reasons.items():
+        raise panel.error(i, reason)
+    return future
+
+
 def _future_regressors(panel: Batch, exog: Any, future_exog: Any, steps: int) -> np.ndarray:
     names = panel.exog_names
     if future_exog is not None and not names:
         raise ValueError("future_exog needs the regressors' past values too. Pass those as exog.")
     if future_exog is not None or not names:
-        return panel.future_exog(future_exog, steps)
+        return _for_every_series(panel, future_exog, steps)
     cause = ""
     if column_names(exog) is None:
         try:
-            return panel.future_exog(exog, steps)
+            return _for_every_series(panel, exog, steps)
         except ValueError as error:
             cause = f" {error}"
     raise ValueError(

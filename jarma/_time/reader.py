@@ -15,7 +15,7 @@ from . import notes
 from .calendars import Calendar, DeclaredFrequency, TimeGrid, look_up, read_frequency
 from .clock import NO_TIME, Clock, Stamps, sort_order
 from .inference import EVIDENCE, FEWEST_TIMES, from_one, infer, nearly_even, on_calendar
-from .periods import number_form
+from .periods import NUMBER_FORMS, number_form
 from .timeline import Timeline
 
 _MOST_SHARED = 4  # calendars that a panel offers to its sparse series
@@ -74,6 +74,20 @@ class TimeReader:
         if isinstance(period, Integral):
             return cls(read_frequency(freq), int(period) if int(period) > 1 else 0)
         return cls(read_frequency(freq), int(isinstance(period, str) and period == "auto"))
+
+    @classmethod
+    def like(cls, timelines: Sequence[Timeline]) -> TimeReader:
+        """The reader for more series of a panel, which offers them the calendars that it has."""
+        clocks = Counter(timeline.clock for timeline in timelines if timeline.is_calendar)
+        form = next((clock.written for clock in clocks if clock.written in NUMBER_FORMS), None)
+        reader = cls(surveyed=True, form=form)
+        for clock in clocks:
+            own = [timeline for timeline in timelines if timeline.clock == clock]
+            grids = Counter(t.calendar for t in own if t.calendar.regular or t.calendar.marks)
+            calendars = [replace(grid, regular=True) for grid, _ in grids.most_common(_MOST_SHARED)]
+            union = np.unique(np.concatenate([timeline.ticks for timeline in own]))
+            reader.shared[clock] = SharedTimes(tuple(calendars), union, len(union))
+        return reader
 
     def __reduce__(self) -> tuple[Any, ...]:
         return TimeReader, (self.frequency, self.period, self.surveyed, self.form, self.shared)
@@ -295,11 +309,11 @@ def _filled(grid: TimeGrid, ticks: np.ndarray, clock: Clock) -> np.ndarray:
 
 
 def lengthened(
-    timeline: Timeline, stamps: Stamps | None, count: int
+    timeline: Timeline, stamps: Stamps | None, count: int, by_time: bool
 ) -> tuple[Timeline, np.ndarray]:
-    """The timeline with `count` new rows, and their positions. Undated ones continue it."""
+    """The timeline with `count` new rows, and their positions. Those not `by_time` go on."""
     n = len(timeline)
-    if not timeline.goes_by(stamps):
+    if stamps is None or not by_time:
         timeline = timeline if n else Timeline.positions(0)
         if stamps is None or not stamps.clock.dated:
             return timeline.continued(count), n + np.arange(count)
@@ -307,7 +321,11 @@ def lengthened(
         own, slots = TimeReader().arrange(stamps, None, "The new data")
         return timeline.continued(len(own)), n + slots
     ticks = stamps.on(timeline.clock, "the new data")
-    guessed = n < 2 and timeline.calendar == from_one(timeline.ticks, timeline.clock)
+    guessed = (
+        n < 2
+        and timeline.is_calendar
+        and timeline.calendar == from_one(timeline.ticks, timeline.clock)
+    )
     if guessed and (not n or ticks.min() > timeline.origin):
         # So short a series had no calendar of its own yet.
         joined = Stamps(np.concatenate([timeline.ticks, ticks]), timeline.clock)

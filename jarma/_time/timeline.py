@@ -196,6 +196,21 @@ class Timeline:
             return NO_TIME not in numbers_to_seconds(stamps.ticks, self.clock.written)
         return not self.dated and self.name is None and 0 not in stamps.ticks[:1]
 
+    def goes_by_labels(self, stamps: Stamps | None, held: int) -> TypeGuard[Stamps]:
+        """Whether the integer labels of further rows are the series' own, and not a fresh index.
+
+        A fresh index counts from 0, and a slice of it from a little more. The labels are the
+        series' own if they pass its first `held` rows, or are as large as years are.
+        """
+        if stamps is None or stamps.clock.dated or self.clock.kind != "index" or not len(self):
+            return False
+        if not len(stamps.ticks) or self.calendar.step < 0 or self._labels_go_back:
+            return False
+        if stamps.ticks[0] == 0:
+            return not held and self.ticks[0] == 0 and stamps.ticks[-1] >= self.origin
+        is_later = stamps.ticks.max() > (self.ticks[held - 1] if held else self.ticks[0] - 1)
+        return bool(is_later or stamps.ticks.min() >= self.ticks[0] > len(self))
+
     def locate(self, stamps: Stamps, what: str) -> np.ndarray:
         """The position of each of these times on a calendar, or -1."""
         return look_up(self.ticks, stamps.on(self.clock, what))
@@ -237,30 +252,39 @@ class Timeline:
         return self._with(self.future_ticks(steps))
 
     def extended(self, new: np.ndarray) -> tuple[Timeline, np.ndarray]:
-        """This timeline with later times added, and the position of each of those."""
+        """This timeline with those of the times added that are later, and the position of each."""
         clock, n = self.clock, len(self)
-        order = sort_order(new, clock, "The new data")
-        if new[order[0]] <= self.origin:
+        order, slots = sort_order(new, clock, "The new data"), look_up(self.ticks, new)
+        if (stray := (new <= self.origin) & (slots < 0)).any():
             raise ValueError(
-                f"The new data starts at {clock.label(new[order[0]])}, but the series already "
-                f"runs to {self.label(n - 1)}. Pass only later observations."
+                f"The new data has {clock.label(new[stray].min())}, which is not one of the times "
+                f"of the series, and that already runs to {self.label(n - 1)}. Pass only later "
+                "observations, or fit all the rows afresh."
             )
-        was_sorted = self.was_sorted or bool((np.diff(new) < 0).any())
+        if not len(order := order[slots[order] < 0]):
+            return self, slots
+        later, was_sorted = new[order], self.was_sorted or bool((np.diff(order) < 0).any())
         if not self.calendar.regular:
-            return replace(self._with(new[order]), was_sorted=was_sorted), n + np.argsort(order)
-        ahead = self.calendar.places(np.r_[self.ticks[-1], new[order]], clock)[1:]
+            slots[order] = n + np.arange(len(later))
+            return replace(self._with(later), was_sorted=was_sorted), slots
+        ahead = self.calendar.places(np.r_[self.ticks[-1], later], clock)[1:]
+        if not self.is_calendar and (skips := ahead != np.arange(1, len(ahead) + 1)).any():
+            raise ValueError(
+                f"The new data has the label {later[skips.argmax()]}, but the series' index goes "
+                f"on with {self.label(n + skips.argmax())}. Add rows of NaN for the labels that it "
+                "skips, or pass a plain array to continue the series."
+            )
         if (off := ahead < 0).any():
             raise ValueError(
-                f"The new data at {clock.label(new[order[off.argmax()]])} is off the series' "
+                f"The new data at {clock.label(later[off.argmax()])} is off the series' "
                 f"calendar, which goes on with {self.label(n)}, {self.label(n + 1)}. Correct the "
                 "dates, or pass a plain array to continue the calendar."
             )
-        steps = int(ahead[-1])
+        steps, slots[order] = int(ahead[-1]), n - 1 + ahead
         if steps > max(100 * (n + len(new)), _FARTHEST):
             raise ValueError(
                 f"The new data at {clock.label(new.max())} is {steps} periods past the end of "
                 "the series. Correct the date, or fit the new data by itself."
             )
-        absent = self.absent + steps - len(new)
-        longer = replace(self.continued(steps), absent=absent, was_sorted=was_sorted)
-        return longer, n - 1 + ahead[np.argsort(order)]
+        absent = self.absent + steps - len(later)
+        return replace(self.continued(steps), absent=absent, was_sorted=was_sorted), slots
