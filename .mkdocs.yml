@@ -13,6 +13,7 @@ nav:
   - The method: method.md
   - Guide:
       - Models: models.md
+      - Terms and outliers: terms.md
       - Data, dates and regressors: data.md
       - Forecasting: forecasting.md
       - Batches: batches.md

@@ -1,7 +1,8 @@
 """ARMA and ARIMA estimation with JAX."""
 
-from jarma import core, datasets
+from jarma import core, datasets, terms
 from jarma._api.compare import Comparison, compare
+from jarma._api.cross_correlation import CrossCorrelogram, ccf
 from jarma._api.fit import Fit
 from jarma._api.fits import Fits
 from jarma._api.fitting import fit, fit_many, load
@@ -40,6 +41,7 @@ __all__ = [
     "CombinedForecasts",
     "Comparison",
     "Correlogram",
+    "CrossCorrelogram",
     "Derived",
     "Diagnostics",
     "Differences",
@@ -64,6 +66,7 @@ __all__ = [
     "adf",
     "arma_acf",
     "backtest",
+    "ccf",
     "compare",
     "core",
     "datasets",
@@ -81,4 +84,5 @@ __all__ = [
     "select_many",
     "simulate",
     "subsets",
+    "terms",
 ]

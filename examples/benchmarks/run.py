@@ -17,7 +17,7 @@ from reporting import SkippedError, describe_machine, say
 
 PARTS = (
     *("speed", "sitting", "maximum", "forecast", "backtest"),
-    *("selection", "growth", "coverage", "stderr"),
+    *("selection", "outliers", "growth", "coverage", "stderr"),
 )
 
 

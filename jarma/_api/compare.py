@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,14 +18,15 @@ from jarma._show.report import Report, Shown, Table, number, report, two_places
 from jarma._types import Axes, Frame, Frequency, Optimizer, Regressors, SeriesLike
 from jarma.core import Spec, Status
 from jarma.core._methods import METHODS
-from jarma.core._spec import layout
+from jarma.core._spec import layout, with_exog
+from jarma.terms import Term
 from jarma.terms._collection import Terms
 
-from .estimating import estimate_one
+from .estimating import estimate_one, search_outliers
 from .fit import Fit
 from .notes import require_variation
 from .options import minus_sign, read_inputs, read_settings
-from .state import Row
+from .state import Row, models_of
 from .summary import MINUS_NOTE, display_signs, model_title, shown_slots
 
 _GRID = 121
@@ -153,6 +155,8 @@ def compare(
     optimizer: Optimizer | None = None,
     max_steps: int | None = None,
     fourier: Mapping[float, int] | None = None,
+    terms: Sequence[Term] | None = None,
+    outliers: bool = False,
     time_col: str | None = None,
     target_col: str | None = None,
     freq: Frequency | None = None,
@@ -174,13 +178,17 @@ def compare(
     methods = [methods] if isinstance(methods, str) else list(dict.fromkeys(methods))
     for method in methods or [""]:
         one_of(method, "methods", tuple(METHODS))
-    seasons, asked = {Spec(order, seasonal).seasonal[3]}, Terms.read(fourier)
+    seasons, asked = {Spec(order, seasonal).seasonal[3]}, Terms.read(fourier, terms, outliers)
     panel, parts = read_inputs(
         y, exog, asked, seasons, True, time_col=time_col, target_col=target_col, freq=freq
     )
     spec = Spec(order, seasonal, mean, panel.exog_names + parts.names, fixed)
     search = starts, optimizer, max_steps
     common = read_settings(spec, "ml", boxcox, cov_type, *search)
+    if parts.search:  # once, so that every method has the same model
+        parts = search_outliers(models_of(common, None, np.arange(1)), panel, parts, None, False)
+        spec = with_exog(spec, panel.exog_names + parts.names)
+        common = replace(common, spec=spec)
     power = estimate_one(common, panel, parts).power if common.boxcox == "auto" else boxcox
     jobs, outcomes = {}, dict[str, Row | str]()
     for method in methods:

@@ -12,6 +12,7 @@ from jarma._data import Batch, Panel, columns_of, read_data
 from jarma._engine.blocks import Block, map_blocks
 from jarma._engine.boxcox import domain_faults
 from jarma._engine.estimation import Fitted, transform_and_estimate
+from jarma._engine.outliers import find_outliers
 from jarma._engine.settings import Estimates, Point, Settings
 from jarma._runtime.jobs import LastExecutor, check_executor
 from jarma._types import BatchLike, Executor, Regressors, SeriesLike
@@ -20,8 +21,10 @@ from jarma.core._fitting.search import Search, most_starts
 from jarma.core._methods import METHODS
 from jarma.core._recursion.arrays import take
 from jarma.core._recursion.problem import config_of
-from jarma.core._spec import layout
+from jarma.core._spec import layout, with_exog
 from jarma.terms._collection import Terms
+from jarma.terms._fourier import Fourier
+from jarma.terms._outliers import FoundOutliers
 
 from .notes import require_estimate
 from .options import for_refit, reading_period
@@ -41,11 +44,7 @@ def _descents(model: Model, panel: Batch) -> int:
 
 def _fit_block(single: bool, model: Model, block: Block, guess: np.ndarray | None) -> Fitted:
     """Fit a block. Only a single fit keeps its prepared series, for the standard errors to come."""
-    start = (
-        None
-        if guess is None
-        else guess[:, model.slots][:, layout(model.settings.spec).coefficients]
-    )
+    start = None if guess is None else guess[:, model.slots[: guess.shape[1]]]
     fitted = transform_and_estimate(model.settings, block, start)
     return fitted if single else fitted._replace(groups=[])
 
@@ -62,6 +61,26 @@ def _padded(estimates: Estimates, slots: np.ndarray) -> Estimates:
     return estimates._replace(vector=pad(estimates.vector, slots), peaks=peaks)
 
 
+def _find_outliers(model: Model, block: Block) -> np.ndarray:
+    return find_outliers(model.settings, block)
+
+
+def search_outliers(
+    models: list[Model],
+    panel: Batch,
+    terms: Terms,
+    executor: Executor | None,
+    progress: bool | None,
+) -> Terms:
+    """The terms with the outliers that each series has under its model."""
+    jobs = [model.job(_find_outliers, tasks=4) for model in models]
+    parts = list(map_blocks(jobs, terms.added_to(panel), (), 0, executor, progress))
+    finds = np.full((len(panel), max((own.shape[1] for *_, own in parts), default=0), 2), -1)
+    for _, rows, own in parts:
+        finds[rows, : own.shape[1]] = own
+    return terms.with_outliers(FoundOutliers(finds))
+
+
 def estimate(
     settings: Settings,
     panel: Batch,
@@ -74,10 +93,18 @@ def estimate(
 ) -> State:
     """Fit every series of a panel, or those at the positions in `subset`.
 
-    `orders` is as in `State`. `guess` has a padded vector for each series to start from, or NaN.
+    `orders` is as in `State`. `guess` has a row of padded coefficients for each series to start
+    from, or of NaN. If the terms ask for outliers and have none yet, those are searched for first.
     """
+    subset = np.arange(len(panel)) if subset is None else subset
+    if terms.search and terms.outliers is None:
+        terms = search_outliers(
+            models_of(settings, orders, subset), panel, terms, executor, progress
+        )
+        spec = with_exog(settings.spec, panel.exog_names + terms.names)
+        settings = replace(settings, spec=spec)
     estimates, faults, groups = Estimates.blank(settings, len(panel)), dict[int, str](), []
-    models = models_of(settings, orders, np.arange(len(panel)) if subset is None else subset)
+    models = models_of(settings, orders, subset)
     work, regressed = partial(_fit_block, panel.single), terms.added_to(panel)
     jobs = [model.job(work, _descents(model, panel)) for model in models]
     for i, rows, fitted in map_blocks(jobs, regressed, (guess,), 0, executor, progress):
@@ -95,10 +122,11 @@ def estimate_one(
     """Fit a panel of one series, and raise its fault if it has one."""
     # A useless column of a term is no mistake of the caller's, so it is dropped. A useless
     # regressor is one, and the strict settings then say what is wrong with it.
-    lenient = replace(settings, drop_useless=True) if terms.items else settings
+    lenient = replace(settings, drop_useless=True) if terms.items or terms.search else settings
     state = estimate(lenient, panel, terms, guess=guess)
     if not settings.drop_useless and state.estimates.dropped[0, : len(panel.exog_names)].any():
         state = estimate(settings, panel, terms, guess=guess)
+    groups = vars(state)["groups"]
     if (fault := state.faults.get(0)) is not None:
         # Gaps that reading made are a cause that the caller cannot see in the data.
         made = [
@@ -107,7 +135,16 @@ def estimate_one(
             if note.kind == "gaps" == getattr(fault, "kind", "")
         ]
         raise ValueError(" ".join([fault, *made]))
-    return replace(state, settings=settings).row(0, panel).with_cached(**state.cached("groups"))
+    dropped = {*state.dropped(0)} if not settings.drop_useless else set()
+    for term in terms.items:
+        if term.names and dropped >= {*term.names} and not isinstance(term, Fourier):
+            raise ValueError(
+                f"The term {term._components[0]!r} has no effect of its own in this series: it is "
+                "zero, or collinear with the mean and the other terms, after any differencing. "
+                "Drop it."
+            )
+    state = replace(state, settings=replace(state.settings, drop_useless=settings.drop_useless))
+    return state.row(0, panel).with_cached(groups=groups)
 
 
 def _take_stock(
@@ -172,20 +209,25 @@ def refit(
         name = "new_y" if state.panel.single else "new_data"
         raise ValueError(f"exog belongs to new observations. Pass {name} too, or leave it out.")
     check_executor(executor)
-    settings, guess = for_refit(state.settings, starts, max_steps), state.estimates.vector
+    # The outliers are searched for again.
+    terms, guess = (
+        state.terms.with_outliers(None),
+        state.estimates.vector[:, state.layout.coefficients],
+    )
+    spec = with_exog(state.spec, state.panel.exog_names + terms.names)
+    settings = for_refit(replace(state.settings, spec=spec), starts, max_steps)
     panel = state.panel if new_data is None else _appended(state, new_data, exog)
     if isinstance(state, Row):
         # A regressor that was dropped is judged again, since new observations may give it a use.
-        spec, dropped = state.spec, state.dropped(0)
-        fixed = [pair for pair in spec.fixed if pair[0] not in dropped]
+        fixed = [pair for pair in spec.fixed if pair[0] not in state.dropped(0)]
         spec = Spec(spec.order, spec.seasonal, spec.mean, spec.exog, fixed)
         settings = replace(settings, spec=spec)
-        return estimate_one(settings, panel, state.terms, guess if state.usable[0] else None)
+        return estimate_one(settings, panel, terms, guess if state.usable[0] else None)
     # A series that a search could not use has no model to refit, and keeps its fault.
     kept = state.faults if state.searched else {}
     subset = np.setdiff1d(np.arange(len(state)), list(kept))
     executor = state.executor.get() if executor is None else executor
-    new = estimate(settings, panel, state.terms, state.orders, guess, executor, progress, subset)
+    new = estimate(settings, panel, terms, state.orders, guess, executor, progress, subset)
     return replace(new, faults=dict(sorted((new.faults | kept).items())), searched=state.searched)
 
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from jarma._data import make_frame
 from jarma._identify.diagnostics import Diagnostics
-from jarma._show.plot_fit import plot_fitted
+from jarma._show.plot_fit import plot_components, plot_fitted
 from jarma._show.report import Report
 from jarma._types import (
     Axes,
@@ -25,7 +25,7 @@ from jarma._types import (
 )
 from jarma.core import Params, Status
 
-from . import estimating, notes, residuals
+from . import components, estimating, notes, residuals
 from .forecasts.forecast import Forecast, read_request
 from .forecasts.predicting import Filled, fill_gaps, paths, predict
 from .results import Results
@@ -35,6 +35,7 @@ from .summary import coefficient_columns, summarise
 from .uncertainty import derived
 from .uncertainty.bootstrap import Bootstrap, run_bootstrap
 from .uncertainty.derived import Derived, ParamsFunction
+from .uncertainty.effect import effect
 from .uncertainty.influence import Influence
 from .uncertainty.profile import Profile
 
@@ -143,6 +144,22 @@ class Fit(Results[Row]):
         notes.require_estimate(self._state, "A plot of the fitted values")
         return plot_fitted(self._state.series, self._state.predictions.fitted, ax)
 
+    def plot_components(self, axes: Sequence[Axes] | None = None) -> Figure:
+        """Draw each column of `components()` over time, on axes of its own."""
+        notes.require_estimate(self._state, "A plot of the components")
+        timeline = self._state.series.timeline
+        return plot_components(
+            timeline, timeline.past(), components.past_components(self._state), axes
+        )
+
+    def effect(self, name: str) -> Derived:
+        """What one term or regressor adds at each time, with standard errors and a `plot()`.
+
+        Args:
+            name: A column of `components()`. The effect is on the scale of the model.
+        """
+        return effect(self._state, name)
+
     def forecast(
         self,
         steps: int,
@@ -203,7 +220,7 @@ class Fit(Results[Row]):
         """A new fit of another series, with these estimates and standard errors.
 
         The residuals, forecasts, likelihood and criteria are those of the other series. If both
-        have dates, `fourier` terms keep their phase on the calendar; otherwise they begin again.
+        have dates, terms keep their place on the calendar; otherwise they begin again.
 
         Args:
             other_y: The other series.

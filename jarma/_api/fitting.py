@@ -8,6 +8,7 @@ from typing import Any
 
 from jarma._types import BatchLike, Executor, Frequency, Optimizer, Regressors, SeriesLike
 from jarma.core import Spec
+from jarma.terms import Term
 from jarma.terms._collection import Terms
 
 from . import storage
@@ -34,6 +35,8 @@ def fit(
     optimizer: Optimizer | None = None,
     max_steps: int | None = None,
     fourier: Mapping[float, int] | None = None,
+    terms: Sequence[Term] | None = None,
+    outliers: bool = False,
     time_col: str | None = None,
     target_col: str | None = None,
     freq: Frequency | None = None,
@@ -57,6 +60,8 @@ def fit(
         max_steps: The most evaluations of the objective for each start.
         fourier: For long and second seasons, the number of harmonics of each period, such as
             `{365.25: 3}`. Their sines and cosines are regressors that continue by themselves.
+        terms: Interventions, holidays and other parts of the mean, from `jarma.terms`.
+        outliers: Whether to search for pulses, steps and decaying changes, and to fit with them.
         time_col: If `y` is a frame, its column of times. By default it is recognised.
         target_col: If `y` is a frame, its column of values.
         freq: The calendar of the times: a pandas alias or offset such as "MS", a polars duration
@@ -77,7 +82,7 @@ def fit(
         >>> fit.params.ar.round(3), fit.stderr.ar.round(3)
         (array([0.861]), array([0.107]))
     """
-    seasons, asked = {Spec(order, seasonal).seasonal[3]}, Terms.read(fourier)
+    seasons, asked = {Spec(order, seasonal).seasonal[3]}, Terms.read(fourier, terms, outliers)
     panel, parts = read_inputs(
         y, exog, asked, seasons, True, time_col=time_col, target_col=target_col, freq=freq
     )
@@ -103,6 +108,8 @@ def fit_many(
     optimizer: Optimizer | None = None,
     max_steps: int | None = None,
     fourier: Mapping[float, int] | None = None,
+    terms: Sequence[Term] | None = None,
+    outliers: bool = False,
     id_col: str | Sequence[str] = "unique_id",
     time_col: str | None = "ds",
     target_col: str = "y",
@@ -139,7 +146,7 @@ def fit_many(
         >>> jarma.fit_many([nile(), nile()[:60]], (1, 0, 1)).params.ar.shape
         (2, 1)
     """
-    seasons, asked = periods_of(seasonal), Terms.read(fourier)
+    seasons, asked = periods_of(seasonal), Terms.read(fourier, terms, outliers)
     columns = {"id_col": id_col, "time_col": time_col, "target_col": target_col, "freq": freq}
     panel, parts = read_inputs(data, exog, asked, seasons, False, executor, **columns)
     spec, orders = read_orders(panel, order, seasonal, mean, panel.exog_names + parts.names, fixed)

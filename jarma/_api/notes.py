@@ -201,6 +201,17 @@ def dropped_note(names: list[str]) -> str:
     )
 
 
+def search_note(state: State) -> str:
+    """What a search for outliers found, and what the standard errors leave out."""
+    count = int((found.finds[..., 0] >= 0).sum()) if (found := state.terms.outliers) else 0
+    if not count:
+        return "The search found no outliers."
+    return (
+        f"The search found {count:,} outlier{'s' * (count > 1)}; see .outliers. The standard "
+        "errors and p-values take them as known, and do not allow for the search."
+    )
+
+
 def data_notes(state: Row) -> tuple[str, ...]:
     """Which regressors were of no use, and how the series was read."""
     held = [dropped_note(names)] if (names := state.dropped(0)) else []
@@ -214,6 +225,8 @@ def all_notes(state: Row) -> tuple[str, ...]:
     if state.params.sigma2 > 0:
         basis = state.source or state
         notes += [*_unit_roots(basis), *_cancelling(basis), *_uncertainty(basis)]
+    if state.terms.search:
+        notes.append(search_note(state))
     if state.source is not None:
         notes.append("The estimates and their standard errors come from another series.")
     elif added := state.length - state.used[0]:
@@ -243,7 +256,8 @@ def notes_by_position(state: State) -> dict[int, tuple[Note, ...]]:
     """How each series was read, which regressors it had no use for, and why it has no estimate."""
     notes, estimates = dict(state.panel.notes), state.estimates
     for i in np.flatnonzero(estimates.dropped.any(1)).tolist():
-        notes[i] = (*notes.get(i, ()), Note(dropped_note(state.dropped(i)), "dropped"))
+        if names := state.dropped(i):
+            notes[i] = (*notes.get(i, ()), Note(dropped_note(names), "dropped"))
     for i, text in faults_of(state, ~estimates.converged).items():
         notes[i] = (*notes.get(i, ()), Note(text, "fault"))
     return dict(sorted(notes.items()))

@@ -98,7 +98,8 @@ def read_inputs(
     """
     check_executor(executor)
     period = reading_period(seasons, terms)
-    return read_data(data, exog, single=single, period=period, executor=executor, **columns), terms
+    panel = read_data(data, exog, single=single, period=period, executor=executor, **columns)
+    return panel, terms.bound(panel)
 
 
 def minus_sign(ma_sign: str) -> bool:

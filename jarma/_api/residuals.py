@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from jarma._checks import whole_number
 from jarma._engine.blocks import Block
 from jarma._engine.one_step import one_step
+from jarma._engine.outliers import KINDS, find_outliers
 from jarma._engine.settings import Point, Settings
 from jarma._identify.diagnostics import BatchDiagnostics, Diagnostics, diagnose, plot_checks
 from jarma._identify.residual_tests import Checks, run_checks, standardised
@@ -19,6 +21,8 @@ from jarma.core._spec import layout
 
 from .notes import require_variation
 from .state import Row, State
+
+_LONGEST_SEARCHED = 50_000  # beyond it, the search for shifts would take most of the time
 
 
 def standardized(state: Row) -> np.ndarray:
@@ -31,6 +35,18 @@ def _n_estimated(spec: Spec) -> int:
     return int(layout(spec).free[layout(spec).coefficients].sum())
 
 
+def _shifts(state: Row) -> dict[int, str]:
+    """The kind of each lasting change that a search for outliers finds, by position.
+
+    A shift hides from the residuals, since the AR and MA coefficients bend to absorb it.
+    """
+    if state.terms.search or state.length > _LONGEST_SEARCHED:
+        return {}
+    power = None if state.settings.boxcox is None else state.power
+    finds = find_outliers(replace(state.settings, boxcox=power), state.block())[0]
+    return {position: KINDS[kind] for position, kind in finds.tolist() if KINDS[kind] != "pulse"}
+
+
 def diagnostics(state: Row, lags: int | None) -> Diagnostics:
     require_variation(state, "A check of the residuals")
     return diagnose(
@@ -40,6 +56,8 @@ def diagnostics(state: Row, lags: int | None) -> Diagnostics:
         lags=lags,
         label=state.series.timeline.label,
         backend=state.series.backend,
+        shifts=_shifts(state),
+        positive=not (state.series.values <= 0).any(),
     )
 
 

@@ -15,6 +15,7 @@ from jarma._types import Frame, FrameLike, PerSeries, SeriesLike
 from jarma.core import Params, Spec
 
 from . import storage
+from .components import outlier_frame, past_components
 from .state import Row, State
 from .summary import shown_slots
 
@@ -141,6 +142,24 @@ class Results(Shown, Generic[StateT]):
     def boxcox_stderr(self) -> PerSeries:
         """The standard error of λ, from its profile likelihood: 0 if it was given, or None."""
         return None if self.boxcox is None else self._out(self._state.estimates.boxcox_stderr)
+
+    @property
+    def outliers(self) -> Frame:
+        """A row for each outlier that `outliers=True` found: ds, kind, effect and stderr.
+
+        The kind is "pulse", "step", or "decay" for a change that falls by 0.7 at each step. In a
+        batch the rows are led by the id. The standard errors do not allow for the search.
+        """
+        return outlier_frame(self._state)
+
+    def components(self) -> Frame:
+        """A row for each time, and a column for what each term and regressor adds, then `base`.
+
+        The columns add up to the series. After a Box-Cox transformation, `base` is the series
+        without the other columns, carried back, and the rest is shared among those in proportion
+        to their sizes in the model.
+        """
+        return self._state.panel.past_frame(past_components(self._state))
 
     def augment(self, frame: FrameLike | SeriesLike) -> Frame:
         """The caller's frame with the columns `fitted` and `residual` added.

@@ -28,7 +28,7 @@ from jarma.core._criteria import criterion
 from jarma.core._inference import stderr_of
 from jarma.core._methods import METHODS, Method
 from jarma.core._recursion.arrays import take
-from jarma.core._spec import Layout, holding, layout, slot_names
+from jarma.core._spec import Layout, holding, layout, slot_names, with_exog
 from jarma.terms._collection import Terms
 
 from .roots import Roots
@@ -274,7 +274,9 @@ class State:
 
     def dropped(self, i: int) -> list[str]:
         """The regressors that are held at 0 in a series, for being zero or collinear there."""
-        return list(compress(self.spec.exog, self.estimates.dropped[i]))
+        names = compress(self.spec.exog, self.estimates.dropped[i])
+        spare = self.terms.outliers.names if self.terms.outliers else ()
+        return [name for name in names if name not in spare]
 
     def future_exog(self, exog: Regressors | None, steps: int) -> np.ndarray:
         """(series, step, regressor): the regressors of a forecast, from what the caller gave."""
@@ -290,11 +292,23 @@ class State:
         `panel` is that series as a panel of one, if the caller has it already.
         """
         ((settings, rows, slots),) = models_of(self.settings, self.orders, np.array([i]))
+        faults, terms = {0: self.faults[i]} if i in self.faults else {}, self.terms
+        panel = self.panel.row(i) if panel is None else panel
+        panel = replace(panel, faults=faults) if faults else panel
+        if (found := terms.outliers) is not None:
+            # The slots of the outliers come last, and this series may need fewer of them.
+            plain = settings.spec.exog[: len(settings.spec.exog) - len(found.names)]
+            terms = terms.with_outliers(own := found.row(i, panel.timeline(0), plain))
+            slots[self.layout.exog][len(plain) + len(own.names) :] = False
+            settings = replace(settings, spec=with_exog(settings.spec, plain + own.names))
         for name in self.dropped(i):
             settings = replace(settings, spec=holding(settings.spec, name, 0.0))
         estimates = Estimates._make(column[rows] for column in self.estimates)
-        peaks = estimates.peaks[..., np.append(slots, True)]
-        estimates = estimates._replace(vector=estimates.vector[:, slots], peaks=peaks)
+        estimates = estimates._replace(
+            vector=estimates.vector[:, slots],
+            peaks=estimates.peaks[..., np.append(slots, True)],
+            dropped=estimates.dropped[:, slots[self.layout.exog]],
+        )
         known = {
             name: of_all[rows] for name, of_all in self.cached("loglik", "exact_loglik").items()
         }
@@ -303,10 +317,7 @@ class State:
         if self.cached("predictions"):
             stop = self.panel.lengths[: i + 1].sum()
             known["predictions"] = take(self.predictions, slice(stop - self.panel.lengths[i], stop))
-        faults = {0: self.faults[i]} if i in self.faults else {}
-        panel = self.panel.row(i) if panel is None else panel
-        panel = replace(panel, faults=faults) if faults else panel
-        row = Row(settings, estimates, panel, self.terms, faults, self.used[rows])
+        row = Row(settings, estimates, panel, terms, faults, self.used[rows])
         return row.with_cached(**known)
 
 

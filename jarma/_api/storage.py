@@ -18,7 +18,7 @@ from .archive import Archive, Folder, write_archive
 from .options import read_settings
 from .state import ORDER_COLUMNS, Row, State
 
-FORMAT, VERSION = "jarma", 2
+FORMAT, VERSION = "jarma", 3
 # The keys of the options, and the arrays of the estimates. Renaming a field must not change these.
 _OPTIONS = ("method", "boxcox", "cov_type", "starts", "max_steps", "drop_useless")
 _ARRAYS = (
@@ -58,7 +58,9 @@ def _packed(state: State) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
 
 def write(path: str | os.PathLike[str], state: State) -> None:
     meta, arrays = _packed(state)
-    write_archive(path, {"format": FORMAT, "version": VERSION} | meta, arrays)
+    # What format 2 can hold is written in it, so that earlier releases open it too.
+    version = VERSION if "terms" in meta else 2
+    write_archive(path, {"format": FORMAT, "version": version} | meta, arrays)
 
 
 def _estimates(settings: Settings, saved: Folder, version: int) -> Estimates:
@@ -93,6 +95,7 @@ def _unpacked(meta: dict[str, Any], archive: Archive, version: int, folder: str 
         used = np.array([meta["used"]]) if single else archive.array("used")
     require_consistent(count == len(panel) and used.shape == (count,) and used.dtype.kind == "i")
     require_consistent(bool(((used >= 0) & (used <= panel.lengths)).all()))
+    require_consistent(terms.outliers is None or len(terms.outliers.finds) == count)
     if single:
         source = meta.get("source") and _unpacked(
             meta["source"], archive, version, f"{folder}source/"

@@ -26,7 +26,7 @@ from jarma.core._recursion.polynomials import SIGNS
 from jarma.core._spec import layout
 from jarma.core._status import Stop
 
-from .notes import all_notes, first_faults, note_lines, on_boundary, status_counts
+from .notes import all_notes, first_faults, note_lines, on_boundary, search_note, status_counts
 from .options import minus_sign
 from .state import ORDER_COLUMNS, Row, State
 
@@ -213,4 +213,5 @@ def summarise_batch(state: State) -> Report:
         *first_faults(state, _FAULTS_LISTED),
         "The other faults are in .errors." * (len(state.faults) > _FAULTS_LISTED),
         *note_lines(state),
+        search_note(state) if state.terms.search else "",
     )

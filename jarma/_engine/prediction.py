@@ -44,7 +44,9 @@ def everyday_prediction() -> Call:
     return Call(predict, (1,), (_padded(task, padding(1, 1, False, _LEAST_DEGREE)),))
 
 
-def _run(kernel: Callable, large: bool, task: PredictionTask) -> tuple[np.ndarray, np.ndarray]:
+def run_filter(
+    kernel: Callable, large: bool, task: PredictionTask
+) -> tuple[np.ndarray, np.ndarray]:
     """The results of a kernel of `core._prediction` for each row of the task."""
     (count, used), degree = task.series.shape, task.ar.shape[1]
     if task.gaps.early is not None and not task.gaps.early.any():
@@ -56,6 +58,11 @@ def _run(kernel: Callable, large: bool, task: PredictionTask) -> tuple[np.ndarra
         return (_padded(take(task, index), room),)
 
     return map_rows(kernel, (room.lanes,), rows, count, room.lanes, large, keep=np.s_[:, :used])
+
+
+def contributions(settings: Settings, block: Block, vector: np.ndarray) -> np.ndarray:
+    """(series, time, regressor): what each regressor adds to the mean, under each row's vector."""
+    return block.exog * vector[:, None, layout(settings.spec).exog]
 
 
 def _effect(spec: Spec, exog: np.ndarray, point: Point) -> np.ndarray:
@@ -72,7 +79,7 @@ def regression_errors(spec: Spec, block: Block, point: Point) -> np.ndarray:
 def predict_block(spec: Spec, block: Block, point: Point, conditional: bool = False) -> Predictions:
     """Each (series, time). The padding counts as gaps, so its predictions are forecasts."""
     x, unusable = regression_errors(spec, block, point), np.isnan(point.vector).any(1)
-    run, vector = partial(_run, predict, block.large), np.nan_to_num(point.vector)
+    run, vector = partial(run_filter, predict, block.large), np.nan_to_num(point.vector)
     result = predictions(layout(spec), vector, x, conditional, run)
     for rows in result:
         rows[unusable] = np.nan
@@ -102,7 +109,7 @@ def smooth_block(spec: Spec, block: Block, point: Point) -> tuple[np.ndarray, np
     the series is fixed. The model holds backwards in time too, where those come last.
     """
     model, x = layout(spec), regression_errors(spec, block, point)
-    run = partial(_run, smooth, False)
+    run = partial(run_filter, smooth, False)
     values, _, variances = predictions(model, point.vector, x, False, run)
     if (left := np.isnan(x) & np.isnan(values)).any():
         vector = point.vector.copy()
@@ -137,7 +144,9 @@ def paths_of(
     x = np.where(np.arange(x.shape[1]) < length, x, 0)
     task, filled = prediction_task(model, point.vector, x, False)
     first = length - filled.first[0] - model.startup
-    gains, variances = take(_run(gains_and_variances, False, task), np.s_[0, first : first + steps])
+    gains, variances = take(
+        run_filter(gains_and_variances, False, task), np.s_[0, first : first + steps]
+    )
     polynomial = times_differences(resize(task.ar[0], gains.shape[1]), model.difference_lags)
     spreads = np.sqrt(np.where(np.isinf(variances), np.nan, variances) * sigma2)
     paths = np.random.default_rng(seed).standard_normal((count, steps)) * spreads

@@ -59,7 +59,9 @@ class Correlogram(ShownArray):
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the correlations from lag 1 over their bands, and return the Axes."""
         white_noise = None if self.partial else self.white_noise
-        return plot_correlogram(self.values, self.upper, white_noise, self.level, self.name, ax)
+        labels = "Partial autocorrelation" if self.partial else "Autocorrelation", self.name
+        drawn = self.lags[1:], self.values, self.upper, white_noise
+        return plot_correlogram(*drawn, self.level, labels, ax)
 
     def summary(self) -> Report:
         """The result as text."""

@@ -29,13 +29,13 @@ TESTS = {
     ),
     "normality": (
         "Normality (Jarque-Bera)",
-        "The residuals are not normal, so forecast intervals may mislead: try a Box-Cox "
-        "transformation or the residual bootstrap.",
+        "The residuals are not normal, so forecast intervals may mislead: try {transforming}"
+        "the residual bootstrap.",
     ),
     "variance": (
         "Constant variance (H)",
-        "The variance differs between the first third of the series and the last: try a Box-Cox "
-        'transformation, or cov_type="sandwich" for the standard errors.',
+        "The variance differs between the first third of the series and the last: try "
+        '{transforming}cov_type="sandwich" for the standard errors.',
     ),
     "arch": (
         "Volatility clusters (McLeod-Li)",
@@ -109,6 +109,8 @@ class Diagnostics(Shown):
         outliers: The `positions`, `labels` and `values` of the residuals beyond the Bonferroni
             `threshold`.
         nobs: The number of residuals tested.
+        shifts: The steps and decaying changes that a search for outliers finds: "step" or
+            "decay", by date or position.
     """
 
     ljung_box: ResidualTest
@@ -117,7 +119,9 @@ class Diagnostics(Shown):
     arch: ResidualTest
     outliers: Outliers
     nobs: int
+    shifts: dict[str, str]
     _backend: str | None = None
+    _positive: bool = True
 
     def summary(self) -> Report:
         """The tests as a table, then what they mean and what to try."""
@@ -142,7 +146,12 @@ class Diagnostics(Shown):
 
     def _verdict(self) -> list[str]:
         tests, outliers = self._tests(), self.outliers
-        findings = [TESTS[name][1] for name, test in tests.items() if test.pvalue < LEVEL]
+        transforming = "a Box-Cox transformation or " * self._positive
+        findings = [
+            TESTS[name][1].format(transforming=transforming)
+            for name, test in tests.items()
+            if test.pvalue < LEVEL
+        ]
         if len(outliers):
             largest = np.argsort(-np.abs(outliers.values))[:_MAX_LISTED]
             listed = [f"{outliers.labels[i]} ({outliers.values[i]:+.1f})" for i in sorted(largest)]
@@ -150,7 +159,14 @@ class Diagnostics(Shown):
                 listed.append(f"and {len(outliers) - _MAX_LISTED} smaller")
             findings.append(
                 f"Outliers, beyond {outliers.threshold:.2f} standard deviations: "
-                f"{', '.join(listed)}. Check the data there; a regressor can absorb a known event."
+                f"{', '.join(listed)}. Check the data there; a regressor can absorb a known event, "
+                "and outliers=True fits them."
+            )
+        if self.shifts:
+            named = ", ".join(f"a {kind} at {time}" for time, kind in self.shifts.items())
+            findings.append(
+                f"The level of the series shifts: {named}. Fit with outliers=True, or with a term "
+                "from jarma.terms."
             )
         if any(math.isnan(test.pvalue) for test in tests.values()):
             findings.append("n/a: the residuals are too few, or vary too little, for the test.")
@@ -168,6 +184,8 @@ def diagnose(
     lags: int | None = None,
     label: Callable[[int], str] = str,
     backend: str | None = None,
+    shifts: dict[int, str],
+    positive: bool,
 ) -> Diagnostics:
     """Run every check on the residuals of a fit.
 
@@ -178,6 +196,8 @@ def diagnose(
         lags: The last lag to test; by default, that of `run_checks`.
         label: Gives the date, or other text, for a position in the series.
         backend: The kind of frame that `to_frame` returns.
+        shifts: The kind of each shift of level, by position.
+        positive: Whether the series is positive, as a Box-Cox transformation needs.
     """
     z = residual_tests.standardised(np.append(residuals, np.nan)[None])  # never without a column
     if lags is not None:
@@ -190,7 +210,9 @@ def diagnose(
         **named_tests(checks, np.ndarray.item),
         outliers=Outliers(positions, z[0, positions], labels, threshold),
         nobs=checks.nobs.item(),
+        shifts={label(position): kind for position, kind in shifts.items()},
         _backend=backend,
+        _positive=positive,
     )
 
 

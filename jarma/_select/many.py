@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from jarma._api.estimating import search_outliers
 from jarma._api.fits import Fits
 from jarma._api.notes import note_lines, warn_of_batch
 from jarma._api.options import read_inputs
@@ -19,6 +21,7 @@ from jarma._engine.settings import Estimates, Settings
 from jarma._runtime.jobs import LastExecutor
 from jarma._show.report import Report, Shown, Table, report
 from jarma._types import BatchLike, Executor, Frame, Frequency, Regressors
+from jarma.terms import Term
 from jarma.terms._collection import Terms
 
 from .grid import Grid, read_grid, season_hint
@@ -92,6 +95,15 @@ def search_panel(
     return State(settings, estimates, panel, terms, faults, panel.lengths, orders, True, last)
 
 
+def with_outliers(
+    grid: Grid, panel: Batch, terms: Terms, executor: Executor | None, progress: bool | None
+) -> tuple[Grid, Terms]:
+    """The grid and the terms with the outliers that each series has under a first choice."""
+    first = search_panel(grid, panel, terms, executor, progress)
+    terms = search_outliers(first.models, panel, terms, executor, progress)
+    return replace(grid, exog=panel.exog_names + terms.names), terms
+
+
 def select_many(
     data: BatchLike,
     max_p: int = 5,
@@ -107,6 +119,8 @@ def select_many(
     exog: Regressors | None = None,
     boxcox: float | None = None,
     fourier: Mapping[float, int] | None = None,
+    terms: Sequence[Term] | None = None,
+    outliers: bool = False,
     id_col: str | Sequence[str] = "unique_id",
     time_col: str | None = "ds",
     target_col: str = "y",
@@ -124,7 +138,7 @@ def select_many(
     """
     seasons, asked = (
         {1 if period is None else whole_number(period, "period", 1)},
-        Terms.read(fourier),
+        Terms.read(fourier, terms, outliers),
     )
     columns = {"id_col": id_col, "time_col": time_col, "target_col": target_col, "freq": freq}
     panel, parts = read_inputs(data, exog, asked, seasons, False, executor, **columns)
@@ -138,6 +152,8 @@ def select_many(
         boxcox=boxcox,
         criterion=criterion,
     )
+    if parts.search:
+        grid, parts = with_outliers(grid, panel, parts, executor, progress)
     state = search_panel(grid, panel, parts, executor, progress)
     commonest = int(np.bincount(panel.seasons[panel.seasons > 0], minlength=1).argmax())
     notes = tuple(season_hint(commonest, period, parts))

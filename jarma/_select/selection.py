@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,10 +22,12 @@ from jarma._types import Axes, Frequency, Regressors, SeriesLike
 from jarma._warnings import warn
 from jarma.core import Spec, Status
 from jarma.core._recursion.arrays import take
+from jarma.terms import Term
 from jarma.terms._collection import Terms
 
 from .grid import Grid, read_grid, season_hint
 from .leaderboard import Leaderboard
+from .many import with_outliers
 from .problems import without_regressors
 from .ranking import TITLES, Ranking, Reason, measures
 from .strategy import Winners, search_block, winners
@@ -127,6 +129,8 @@ def select(
     exog: Regressors | None = None,
     boxcox: float | None = None,
     fourier: Mapping[float, int] | None = None,
+    terms: Sequence[Term] | None = None,
+    outliers: bool = False,
     time_col: str | None = None,
     target_col: str | None = None,
     freq: Frequency | None = None,
@@ -157,6 +161,9 @@ def select(
             the differences is held at 0, with a note.
         boxcox: The λ of a Box-Cox transformation; 0 takes logs.
         fourier: As for `fit`. Every candidate includes the sines and cosines.
+        terms: As for `fit`. Every candidate includes them.
+        outliers: Whether to search for outliers under a first choice of model, and then to choose
+            again with them.
         time_col: As for `fit`.
         target_col: As for `fit`.
         freq: As for `fit`.
@@ -177,22 +184,24 @@ def select(
     """
     seasons, asked = (
         {1 if period is None else whole_number(period, "period", 1)},
-        Terms.read(fourier),
+        Terms.read(fourier, terms, outliers),
     )
     panel, parts = read_inputs(
         y, exog, asked, seasons, True, time_col=time_col, target_col=target_col, freq=freq
     )
-    regressed = parts.added_to(panel)
     grid = read_grid(
         (max_p, max_q, max_seasonal_p, max_seasonal_q),
         period=period,
         d=d,
         seasonal_d=seasonal_d,
         mean=mean,
-        exog=regressed.exog_names,
+        exog=panel.exog_names + parts.names,
         boxcox=boxcox,
         criterion=criterion,
     )
+    if parts.search:
+        grid, parts = with_outliers(grid, panel, parts, None, False)
+    regressed = parts.added_to(panel)
     board, faults = search_block(grid, single_block(regressed), complete=True)
     if faults:
         raise ValueError(faults[0])

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from jarma._data import Series
+from jarma._data import Series, Timeline
 from jarma._show import canvas
-from jarma._types import Axes
+from jarma._types import Axes, Figure
 
 from .report import POLYNOMIALS, capitalised
 
@@ -68,6 +68,21 @@ def plot_fitted(series: Series, fitted: np.ndarray, ax: Axes | None) -> Axes:
     canvas.label(ax, ylabel=series.name or "")
     canvas.time_axis(ax, series.timeline)
     return ax
+
+
+def plot_components(
+    timeline: Timeline,
+    times: np.ndarray,
+    columns: dict[str, np.ndarray],
+    axes: Sequence[Axes] | None,
+) -> Figure:
+    """Draw each column over the times, in a panel of its own."""
+    panels = canvas.panels(len(columns), min(len(columns), 2), axes)
+    for (name, values), ax in zip(columns.items(), panels, strict=True):
+        ax.plot(times, values, "-" if len(times) > 1 else "o", color=canvas.BLUE, linewidth=1)
+        canvas.label(ax, title=name)
+        canvas.time_axis(ax, timeline)
+    return cast(Figure, panels[0].figure)
 
 
 def plot_roots(inverse: Sequence[np.ndarray], ax: Axes | None) -> Axes:

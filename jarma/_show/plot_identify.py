@@ -15,41 +15,42 @@ _FAR = 10.0
 
 
 def plot_correlogram(
+    lags: np.ndarray,
     values: np.ndarray,
     band: np.ndarray,
     white_noise: np.ndarray | None,
     level: float,
-    title: str | None,
+    labels: tuple[str, str | None],
     ax: Axes | None,
 ) -> Axes:
-    """Draw a stem for each lag from 1, over its band. The arrays begin at lag 0.
+    """Draw a stem at each of some ascending lags, over its band. The arrays are indexed by lag.
 
-    Without `white_noise` the correlations are partial ones, whose band is that of white noise.
+    Without `white_noise`, the band is that of white noise. `labels` are the y label and the title.
     """
-    ax, lags, values = canvas.axes(ax), np.arange(1, len(values)), values[1:]
+    ax, values = canvas.axes(ax), values[lags]
     # Each lag's band is a step centred on it, so that the first and last stems lie inside.
     edges = np.column_stack([lags - 0.5, lags + 0.5]).ravel()
-    upper, percent, partial = np.repeat(band[1:], 2), f"{100 * level:g}%", white_noise is None
+    upper, percent, partial = np.repeat(band[lags], 2), f"{100 * level:g}%", white_noise is None
     name = f"{percent} white noise" if partial else f"{percent} Bartlett"
     ax.fill_between(
         edges, -upper, upper, color=canvas.BLUE, alpha=canvas.BAND_ALPHA, lw=0, label=name
     )
     if white_noise is not None:
-        heights = np.repeat(white_noise[1:], 2)
+        heights = np.repeat(white_noise[lags], 2)
         for sign, label in ((1, f"{percent} white noise"), (-1, None)):
             ax.plot(edges, sign * heights, "--", color=canvas.GREY, linewidth=0.8, label=label)
     canvas.zero_line(ax)
     ax.vlines(lags, 0, values, color=canvas.BLUE, linewidth=1.4)
     if len(lags) <= _MAX_MARKERS:
         ax.plot(lags, values, "o", color=canvas.BLUE, markersize=3.5)
-    ax.set_xlim(0, len(lags) + 1)
+    ax.set_xlim(lags[0] - 1, lags[-1] + 1)
     ax.locator_params(axis="x", integer=True)
     bottom, top = ax.get_ylim()
     ax.set_ylim(bottom, top + 0.15 * (top - bottom))  # room for the legend
-    ax.set(xlabel="Lag", ylabel="Partial autocorrelation" if partial else "Autocorrelation")
+    ax.set(xlabel="Lag", ylabel=labels[0])
     canvas.legend(ax, ncols=2, loc="upper right")
-    if title:
-        canvas.label(ax, title=title)
+    if labels[1]:
+        canvas.label(ax, title=labels[1])
     return ax
 
 

@@ -12,6 +12,8 @@ from jarma._data import Series
 from jarma._show import canvas
 from jarma._types import Axes
 
+from .report import capitalised
+
 # Falls in log-likelihood that bound 50%, 80%, 95%, 99% and 99.9% regions for two parameters.
 _CONTOURS = {"50%": 0.693, "80%": 1.609, "95%": 2.996, "99%": 4.605, "99.9%": 6.908}
 
@@ -40,8 +42,9 @@ def plot_band(
         ax.set_yscale("log")
     else:
         canvas.zero_line(ax)
-    ax.locator_params(axis="x", integer=at.dtype.kind == "i", min_n_ticks=1)
-    ax.set(xlabel=labels[0].capitalize(), ylabel=labels[1].capitalize())
+    if at.dtype.kind != "M":
+        ax.locator_params(axis="x", integer=at.dtype.kind == "i", min_n_ticks=1)
+    canvas.label(ax, xlabel=labels[0].capitalize(), ylabel=capitalised(labels[1]))
     canvas.legend(ax)
     return ax
 

@@ -1,8 +1,8 @@
-"""All that the adapters ask of jarma, on series without times, in calls that survive a fork."""
+"""All that the adapters ask of jarma, in calls that survive a fork."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -15,6 +15,7 @@ from ._forks import fork_safe
 if TYPE_CHECKING:
     import pandas as pd
 
+Values: TypeAlias = "np.ndarray | pd.Series"
 Regressors: TypeAlias = "np.ndarray | pd.DataFrame | None"
 # `fit` or `select`: from a series, its regressors and some options to a fitted model.
 Estimator = Callable[[np.ndarray, Regressors, dict[str, Any]], jarma.Fit]
@@ -26,17 +27,17 @@ ENDS, LOWER, UPPER = slice(2, None), slice(2, None, 2), slice(3, None, 2)
 
 
 @fork_safe
-def fit(y: np.ndarray, exog: Regressors, options: dict[str, Any]) -> jarma.Fit:
+def fit(y: Values, exog: Regressors, options: dict[str, Any]) -> jarma.Fit:
     return jarma.fit(y, exog=exog, **options)
 
 
 @fork_safe
-def select(y: np.ndarray, exog: Regressors, options: dict[str, Any]) -> jarma.Fit:
+def select(y: Values, exog: Regressors, options: dict[str, Any]) -> jarma.Fit:
     return jarma.select(y, exog=exog, **options).best
 
 
 @fork_safe
-def apply(model: jarma.Fit, y: np.ndarray, exog: Regressors) -> jarma.Fit:
+def apply(model: jarma.Fit, y: Values, exog: Regressors) -> jarma.Fit:
     return model.apply(y, exog)
 
 
@@ -53,7 +54,7 @@ def ahead(
     steps: int,
     exog: np.ndarray | None,
     levels: Sequence[float],
-    origin: int | None = None,
+    origin: Hashable | None = None,
 ) -> np.ndarray:
     """The predictions of the steps after the series, or after the position `origin`.
 
@@ -73,12 +74,12 @@ def in_sample(model: jarma.Fit, y: np.ndarray, levels: Sequence[float]) -> np.nd
     It is NaN where `Fit.fitted` is. After a Box-Cox transformation the standard error is that of
     the delta method.
     """
-    fitted, stderr, power = model.fitted, model.residual_stderr, model.boxcox
+    fitted, stderr, power = *np.array([model.fitted, model.residual_stderr]), model.boxcox
     quantiles = np.outer(ndtri(0.5 + np.array(levels, float) / 2), [-1, 1])
     margins = quantiles.reshape(-1, 1) * stderr
     if power is None:
         return np.vstack([fitted, stderr, fitted + margins])
-    ends = boxcox(y, power) - model.residuals + margins
+    ends = boxcox(y, power) - np.asarray(model.residuals) + margins
     # Past the range of the transformation, an end goes to 0 or to infinity, as a forecast's does.
     ends = np.where(power * ends <= -1, 0 if power > 0 else np.inf, inv_boxcox(ends, power))
     with np.errstate(all="ignore"):

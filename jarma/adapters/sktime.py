@@ -19,6 +19,7 @@ except ImportError as error:
 
 from . import _model
 from ._history import History
+from ._model import Values
 from ._options import either, with_period
 
 __all__ = ["ARIMA", "AutoARIMA"]
@@ -42,8 +43,14 @@ class _Adapter(BaseForecaster):
         "capability:update": True,
     }
 
-    def _estimate(self, y: np.ndarray, exog: pd.DataFrame | None) -> jarma.Fit:
+    def _estimate(self, y: Values, exog: pd.DataFrame | None) -> jarma.Fit:
         raise NotImplementedError
+
+    def _sample(self, history: History) -> tuple[Values, pd.DataFrame | None]:
+        """The values and the regressors. Only terms need the dates, so only they get them."""
+        y, exog = history.sample()
+        dated = self.terms and history.freq is not None
+        return (pd.Series(y, history.times()) if dated else y), exog
 
     def _hold(self, model: jarma.Fit, history: History) -> Self:
         self.model_, self._history = model, history
@@ -53,7 +60,7 @@ class _Adapter(BaseForecaster):
 
     def _fit(self, y: pd.Series, X: pd.DataFrame | None, fh: ForecastingHorizon | None) -> Self:
         history = History.of(y, X)
-        return self._hold(self._estimate(*history.sample()), history)
+        return self._hold(self._estimate(*self._sample(history)), history)
 
     def _update(
         self, y: pd.Series, X: pd.DataFrame | None = None, update_params: bool = True
@@ -62,12 +69,13 @@ class _Adapter(BaseForecaster):
         self._hold(self.model_, self._history)
         history = self._history.updated(y, X)
         if update_params:
-            return self._hold(self._estimate(*history.sample()), history)
-        return self._hold(_model.apply(self.model_, *history.sample()), history)
+            return self._hold(self._estimate(*self._sample(history)), history)
+        return self._hold(_model.apply(self.model_, *self._sample(history)), history)
 
     def _in_sample(self, positions: np.ndarray, levels: Sequence[float]) -> np.ndarray:
         """The one-step predictions. That of a gap is a forecast from the last value before it."""
-        y, exog = self._history.sample()
+        given, exog = self._sample(self._history)
+        y, times = np.asarray(given), getattr(given, "index", range(len(given)))
         predictions = _model.in_sample(self.model_, y, levels)
         last_observed = np.maximum.accumulate(np.where(np.isnan(y), -1, np.arange(len(y))))
         gaps = positions[np.isnan(y[positions]) & (last_observed[positions] >= 0)]
@@ -75,7 +83,7 @@ class _Adapter(BaseForecaster):
             gaps = gaps[exog.notna().all(axis=1).to_numpy()[gaps]]
         for origin in np.unique(last_observed[gaps]).tolist():
             steps = gaps[last_observed[gaps] == origin] - origin
-            forecast = _model.ahead(self.model_, steps.max(), None, levels, origin)
+            forecast = _model.ahead(self.model_, steps.max(), None, levels, times[origin])
             predictions[:, origin + steps] = forecast[:, steps - 1]
         return predictions[:, positions]
 
@@ -149,14 +157,17 @@ class ARIMA(_Adapter):
         fourier: Mapping[float, int] | None = None,
         seasonal_order: Sequence[int] | None = None,
         sp: int | None = None,
+        terms: Sequence[jarma.terms.Term] | None = None,
+        outliers: bool = False,
     ) -> None:
         self.order, self.seasonal, self.method, self.mean = order, seasonal, method, mean
         self.fixed, self.boxcox, self.cov_type, self.starts = fixed, boxcox, cov_type, starts
         self.max_steps, self.fourier = max_steps, fourier
         self.seasonal_order, self.sp = seasonal_order, sp
+        self.terms, self.outliers = terms, outliers
         super().__init__()
 
-    def _estimate(self, y: np.ndarray, exog: pd.DataFrame | None) -> jarma.Fit:
+    def _estimate(self, y: Values, exog: pd.DataFrame | None) -> jarma.Fit:
         options = self.get_params(deep=False)
         sp = options.pop("sp")
         options["seasonal"] = either(
@@ -206,14 +217,17 @@ class AutoARIMA(_Adapter):
         boxcox: float | None = None,
         fourier: Mapping[float, int] | None = None,
         sp: int | None = None,
+        terms: Sequence[jarma.terms.Term] | None = None,
+        outliers: bool = False,
     ) -> None:
         self.period, self.max_p, self.max_q, self.d = period, max_p, max_q, d
         self.criterion, self.seasonal_d = criterion, seasonal_d
         self.max_seasonal_p, self.max_seasonal_q = max_seasonal_p, max_seasonal_q
         self.mean, self.boxcox, self.fourier, self.sp = mean, boxcox, fourier, sp
+        self.terms, self.outliers = terms, outliers
         super().__init__()
 
-    def _estimate(self, y: np.ndarray, exog: pd.DataFrame | None) -> jarma.Fit:
+    def _estimate(self, y: Values, exog: pd.DataFrame | None) -> jarma.Fit:
         options = self.get_params(deep=False)
         options["period"] = either(period=self.period, sp=options.pop("sp"))
         return _model.select(y, exog, options)

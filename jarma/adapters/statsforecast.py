@@ -137,10 +137,12 @@ class _Adapter(_TS):
         model = self._fitted_model()
         shared = min(len(y), len(self._y))
         same_start = np.array_equal(y[:shared], self._y[:shared], equal_nan=True)
-        if self.options.get("fourier") and not same_start:
+        placed = [name for name in ("fourier", "terms", "outliers") if self.options.get(name)]
+        if placed and not same_start:
             raise ValueError(
-                "The fourier terms would lose their phase, since this series does not begin where "
-                "the fitted one did. In cross_validation, leave input_size out or pass refit=True."
+                f"The {'fourier ' * (placed[0] == 'fourier')}terms would lose their phase, since "
+                "this series does not begin where the fitted one did. In cross_validation, "
+                "leave input_size out or pass refit=True."
             )
         applied = _model.apply(model, y, X)
         return self.new()._hold(applied, y, X)._results(h, X_future, level, fitted)

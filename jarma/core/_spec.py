@@ -211,6 +211,11 @@ def holding(spec: Spec, name: str, value: float) -> Spec:
     return Spec(spec.order, spec.seasonal, spec.mean, spec.exog, [*spec.fixed, (name, value)])
 
 
+def with_exog(spec: Spec, exog: Sequence[str]) -> Spec:
+    """The same model with regressors of these names."""
+    return Spec(spec.order, spec.seasonal, spec.mean, exog, spec.fixed)
+
+
 def with_differences(spec: Spec, d: int, seasonal_d: int) -> Spec:
     """The same model with other numbers of differences."""
     if (d, seasonal_d) == (spec.order[1], spec.seasonal[1]):

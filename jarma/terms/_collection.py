@@ -2,30 +2,84 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from jarma._checks import flag
 from jarma._data import Batch
 
 from ._fourier import Fourier, read_fourier
+from ._outliers import FoundOutliers
 from ._term import Term, Times
 
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """The terms of a model, in the order of their slots. `offset` is as in `Times`."""
+    """The terms of a model.
+
+    Attributes:
+        items: The terms, in the order of their slots: the caller's, then all the Fourier terms as
+            one, then any outliers that were found.
+        offset: As in `Times`.
+        search: Whether each estimation searches for outliers.
+    """
 
     items: tuple[Term, ...] = ()
     offset: int = 0
+    search: bool = False
 
     @classmethod
-    def read(cls, fourier: Mapping[float, int] | None) -> Terms:
+    def read(
+        cls,
+        fourier: Mapping[float, int] | None,
+        terms: Term | Iterable[Term] | None = None,
+        outliers: bool = False,
+    ) -> Terms:
         """Check the options that name terms."""
-        waves = None if fourier is None else read_fourier(fourier)
-        return cls((waves,) if waves and waves.names else ())
+        listed = list(terms) if isinstance(terms, Iterable) else [terms] * (terms is not None)
+        if not all(isinstance(term, Term) for term in listed):
+            raise TypeError(
+                f"terms must be a list such as [jarma.terms.step(28)]; got {terms!r}. Columns of "
+                "your own go in exog."
+            )
+        items: list[Any] = listed + ([] if fourier is None else [read_fourier(fourier)])
+        harmonics = [pair for term in items if isinstance(term, Fourier) for pair in term.harmonics]
+        items = [term for term in items if not isinstance(term, Fourier)]
+        items += [Fourier(tuple(harmonics))] * bool(harmonics)
+        return cls(tuple(items), search=flag(outliers, "outliers"))
+
+    def bound(self, panel: Batch) -> Terms:
+        """The terms as they are fitted to a panel, or an error if they do not suit it."""
+        if not self.items:
+            return self
+        axes = [times for times in self._axes(panel, 0)[0] if len(times.timeline)]
+        bound = replace(self, items=tuple(term._bound(panel, axes) for term in self.items))
+        taken = [*panel.exog_names, *bound.names]
+        if twice := [name for name in bound.names if taken.count(name) > 1]:
+            raise ValueError(
+                f"Two terms or regressors have the name {twice[0]!r}. Drop one, or give it another "
+                "name."
+            )
+        return bound
+
+    @property
+    def outliers(self) -> FoundOutliers | None:
+        last = self.items[-1] if self.items else None
+        return last if isinstance(last, FoundOutliers) else None
+
+    def with_outliers(self, found: FoundOutliers | None) -> Terms:
+        """The same terms with these outliers in place of any earlier ones."""
+        others = self.items if self.outliers is None else self.items[:-1]
+        return replace(self, items=others if found is None else (*others, found))
+
+    def components(self, exog: Sequence[str]) -> list[str]:
+        """The component that each of a model's regressors belongs to. A plain one is its own."""
+        pairs = (zip(term.names, term._components, strict=True) for term in self.items)
+        labels = {name: label for own in pairs for name, label in own}
+        return [labels.get(name, name) for name in exog]
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -36,20 +90,32 @@ class Terms:
         """The period and the number of harmonics of each Fourier term."""
         return next((term.harmonics for term in self.items if isinstance(term, Fourier)), ())
 
-    def _tables(self, panel: Batch, steps: int) -> tuple[list[np.ndarray], np.ndarray]:
-        """The (time, name) columns along each time axis of a panel, and each series' table.
+    def _axes(self, panel: Batch, steps: int) -> tuple[list[Times], np.ndarray]:
+        """The distinct time axes of a panel, and which of them each series has.
 
-        Series without times share one table, as long as the longest of them.
+        Series without times share one axis, as long as the longest of them. With outliers, which
+        differ between series, each has its own.
         """
+        which = panel.timelines.which if self.outliers is None else np.arange(len(panel))
         longest_first = np.argsort(-panel.lengths, kind="stable")
-        axes, first = np.unique(panel.timelines.which[longest_first], return_index=True)
-        times = [Times(panel.timeline(i), steps, self.offset) for i in longest_first[first]]
-        tables = [np.hstack([term._columns(each) for term in self.items]) for each in times]
-        return tables, np.searchsorted(axes, panel.timelines.which)
+        axes, first = np.unique(which[longest_first], return_index=True)
+        times = [Times(panel.timeline(i), steps, self.offset, i) for i in longest_first[first]]
+        return times, np.searchsorted(axes, which)
+
+    def _tables(self, panel: Batch, steps: int) -> tuple[list[np.ndarray], np.ndarray]:
+        """The (time, name) columns along each of those axes. A series with no times gets zeros."""
+        axes, which = self._axes(panel, steps)
+        tables = [
+            np.hstack([term._columns(times) for term in self.items])
+            if len(times.timeline)
+            else np.zeros((steps, len(self.names)))
+            for times in axes
+        ]
+        return tables, which
 
     def added_to(self, panel: Batch) -> Batch:
         """The panel with the terms' columns after its own regressors."""
-        return panel.with_columns(self.names, *self._tables(panel, 0)) if self.items else panel
+        return panel.with_columns(self.names, *self._tables(panel, 0)) if self.names else panel
 
     def added_ahead(self, panel: Batch, future: np.ndarray) -> np.ndarray:
         """The (series, step, regressor) values that follow a panel, with the terms' after them."""
@@ -62,11 +128,24 @@ class Terms:
         return np.concatenate([future, columns[starts[:, None] + np.arange(steps)]], -1)
 
     def saved(self) -> dict[str, Any]:
-        """The keys that describe the terms in a saved file."""
-        return {"fourier": {"harmonics": self.harmonics, "offset": self.offset}}
+        """The keys that describe the terms in a saved file. "terms" came with format 3."""
+        others = [term for term in self.items if not isinstance(term, Fourier)]
+        keys: dict[str, Any] = {"fourier": {"harmonics": self.harmonics, "offset": self.offset}}
+        if others or self.search:
+            keys["terms"] = [term._saved() | {"term": term._key} for term in others]
+            keys["outliers"] = self.search
+        return keys
 
     @classmethod
     def restored(cls, meta: Mapping[str, Any]) -> Terms:
         """Undo `saved`. Format 1 has no terms."""
         fourier = meta.get("fourier", {"harmonics": [], "offset": 0})
-        return cls(cls.read(dict(fourier["harmonics"])).items, int(fourier["offset"]))
+        kinds = {getattr(kind, "_key", None): kind for kind in Term.__subclasses__()}
+        listed = cls(
+            tuple(kinds[saved["term"]]._restored(saved) for saved in meta.get("terms", ()))
+        )
+        waves = [read_fourier({period: count}) for period, count in fourier["harmonics"]]
+        terms = cls.read(
+            None, [*listed.with_outliers(None).items, *waves], meta.get("outliers", False)
+        )
+        return replace(terms.with_outliers(listed.outliers), offset=int(fourier["offset"]))

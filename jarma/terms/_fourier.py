@@ -45,6 +45,10 @@ class Fourier(Term):
     def names(self) -> tuple[str, ...]:
         return tuple(f"{function}{k}_{period:.12g}" for function, k, period in self._waves)
 
+    @property
+    def _components(self) -> tuple[str, ...]:
+        return tuple(f"fourier_{period:.12g}" for _, _, period in self._waves)
+
     def _columns(self, times: Times) -> np.ndarray:
         t = times.positions
         table = np.empty((len(t), len(self._waves)))
@@ -73,3 +77,15 @@ def read_fourier(fourier: Mapping[float, int]) -> Fourier:
         harmonics += [(float(period), int(count))] * bool(count)
     whole_number(sum(count for _, count in harmonics), "harmonics in fourier", 0, _MOST_HARMONICS)
     return Fourier(tuple(harmonics))
+
+
+def fourier(period: float, harmonics: int) -> Term:
+    """A smooth season of any length: the effects "sin1_365.25", "cos1_365.25" and so on.
+
+    It is what the option `fourier={period: harmonics}` means.
+
+    Args:
+        period: The length of the season, in observations.
+        harmonics: How many pairs of a sine and a cosine. More of them allow a sharper shape.
+    """
+    return read_fourier({period: harmonics})

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from jarma._data import Timeline
+from jarma._data import Batch, Timeline
 
 
-@dataclass(frozen=True, eq=False)
-class Times:
+class Times(NamedTuple):
     """The times at which a term is evaluated: those of a series, and any steps after its end.
 
     Attributes:
@@ -18,11 +17,13 @@ class Times:
         steps: How many periods follow it.
         offset: The position of its first value. That is 0 for the series that a model is fitted
             to. Another series that the model is applied to may begin later on the same calendar.
+        series: Its position in its panel.
     """
 
     timeline: Timeline
     steps: int = 0
     offset: int = 0
+    series: int = 0
 
     @property
     def positions(self) -> np.ndarray:
@@ -37,6 +38,8 @@ class Term:
     caller's own. Their columns are computed when they are needed, and never stored with a series.
     """
 
+    _key: ClassVar[str]  # what the kind is called in a saved file
+
     @property
     def names(self) -> tuple[str, ...]:
         """The names of the term's parameters, one for each column."""
@@ -45,3 +48,29 @@ class Term:
     def _columns(self, times: Times) -> np.ndarray:
         """(time, name): the term's regressors."""
         raise NotImplementedError
+
+    @property
+    def _components(self) -> tuple[str, ...]:
+        """For each name, the column of `components()` that it belongs to."""
+        return self.names
+
+    def _bound(self, panel: Batch, axes: list[Times]) -> Term:
+        """The term as it is fitted to a panel with these time axes, or an error if it cannot be."""
+        return self
+
+    def _saved(self) -> dict[str, Any]:
+        """What `_restored` needs, as JSON. docs/format.md lists the keys."""
+        raise TypeError(
+            f"The term {self.names[0]!r} holds a function, which a file cannot. Keep the code "
+            "that makes the fit, or fit it with the term's values as a regressor."
+        )
+
+    @classmethod
+    def _restored(cls, saved: dict[str, Any]) -> Term:
+        raise NotImplementedError
+
+
+def checked_name(name: object) -> str:
+    if not isinstance(name, str) or not name:
+        raise TypeError(f"The name of a term must be text; got {name!r}.")
+    return name

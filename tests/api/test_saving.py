@@ -92,8 +92,8 @@ def test_damage_is_an_error_or_changes_nothing(fit, saved):
 
 def test_a_newer_version_is_refused(tmp_path):
     with zipfile.ZipFile(tmp_path / "new", "w") as archive:
-        archive.writestr("meta.json", json.dumps({"format": "jarma", "version": 3}))
-    with pytest.raises(ValueError, match=r"version 3.*Upgrade jarma"):
+        archive.writestr("meta.json", json.dumps({"format": "jarma", "version": 4}))
+    with pytest.raises(ValueError, match=r"version 4.*Upgrade jarma"):
         jarma.load(tmp_path / "new")
 
 

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from jarma._api.components import future_components
 from jarma._api.notes import faults_of
 from jarma._api.options import MAX_STEPS_AHEAD
 from jarma._api.state import State
@@ -17,6 +18,7 @@ from jarma._data import Batch
 from jarma._engine.boxcox import invert
 from jarma._engine.windows import Windows
 from jarma._show.canvas import plot_each
+from jarma._show.plot_fit import plot_components
 from jarma._show.plot_forecast import plot_fan
 from jarma._show.report import Report, Shown, Table, number, report
 from jarma._types import Axes, BatchLike, Column, Figure, Frame, Levels
@@ -90,6 +92,10 @@ def shown_history(history: int | None, steps: int) -> int:
     return max(6 * steps, 60) if history is None else whole_number(history, "history")
 
 
+def _base_alone(mean: np.ndarray) -> dict[str, np.ndarray]:
+    return {"base": mean}
+
+
 @dataclass(frozen=True, eq=False)
 class Prediction:
     """The forecasts of a panel. `Forecast` and `Forecasts` are its fronts.
@@ -102,6 +108,7 @@ class Prediction:
         periods: The seasonal period of each series, which scales MASE and MSIS.
         notes: What to know about how a series was forecast, by position.
         faults: Why a series has no forecast, by position.
+        split: From the (series, step) point forecasts to their components, by name.
     """
 
     panel: Batch
@@ -111,12 +118,16 @@ class Prediction:
     periods: np.ndarray
     notes: Mapping[int, tuple[str, ...]]
     faults: Mapping[int, str]
+    split: Callable[[np.ndarray], dict[str, np.ndarray]] = _base_alone
 
     @classmethod
-    def of(cls, state: State, distribution: Distribution, request: Request) -> Prediction:
-        """The forecasts of fitted models, as yet without notes."""
+    def of(
+        cls, state: State, future: np.ndarray, distribution: Distribution, request: Request
+    ) -> Prediction:
+        """The forecasts of fitted models from the regressors `future`, as yet without notes."""
         power, faults = state.estimates.boxcox[:, None], faults_of(state, ~state.usable)
-        return cls(state.panel, distribution, power, request, state.periods, {}, faults)
+        split = partial(future_components, state, future)
+        return cls(state.panel, distribution, power, request, state.periods, {}, faults, split)
 
     @cached_property
     def columns(self) -> dict[str, np.ndarray]:
@@ -163,6 +174,14 @@ class ForecastResults:
         For a list of levels the ends are named lower_80, upper_80, lower_95 and so on.
         """
         return self._prediction.panel.future_frame(self._prediction.columns)
+
+    def components(self) -> Frame:
+        """A row for each step, and a column for what each term and regressor adds, then `base`.
+
+        The columns add up to `mean`. `Fit.components` says how a Box-Cox transformation is treated.
+        """
+        own = self._prediction
+        return own.panel.future_frame(own.split(own.columns["mean"]))
 
     def accuracy(
         self, actual: BatchLike, by: str | None = "series", *, period: int | None = None
@@ -228,6 +247,12 @@ class Forecast(ForecastResults, Shown):
             history: How many past values to show; by default, six for each step and at least 60.
         """
         return self._prediction.draw(history, 0, ax)
+
+    def plot_components(self, axes: Sequence[Axes] | None = None) -> Figure:
+        """Draw each column of `components()` over the steps, on axes of its own."""
+        own, timeline = self._prediction, self._prediction.panel.timeline(0)
+        columns = {name: rows[0] for name, rows in own.split(own.columns["mean"]).items()}
+        return plot_components(timeline, timeline.future(len(self)), columns, axes)
 
 
 class Forecasts(ForecastResults):

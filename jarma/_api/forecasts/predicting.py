@@ -105,7 +105,7 @@ def predict(
     else:
         whole, state = state, _up_to(state, origin)
         future = _regressors_after(whole, state, exog, request.steps)
-    prediction = Prediction.of(state, at_estimates(state, future), request)
+    prediction = Prediction.of(state, future, at_estimates(state, future), request)
     if origin is None and state.panel.single:
         blank = tuple(note for note in state.panel.notes.get(0, ()) if note.kind == "blank")
         prediction = replace(prediction, notes={0: blank})

@@ -131,7 +131,7 @@ class Bootstrap(Shown):
         state, request = self._state, read_request(steps, level, bias_adjust)
         future, good = state.future_exog(exog, request.steps), self._distribution.good
         distribution = predictive(state, self._plan, good, future, self._executor.get())
-        return Forecast(Prediction.of(state, distribution, request))
+        return Forecast(Prediction.of(state, future, distribution, request))
 
     def _columns(self, level: float, kind: str) -> dict[str, Any]:
         spread, headers = self._distribution, ("estimate", "bias", "stderr", "lower", "upper")

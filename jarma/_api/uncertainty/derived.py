@@ -114,7 +114,10 @@ class Derived(Shown):
         """The result as text."""
         lines = zip(*(column[:SHOWN_ROWS] for column in self._columns(0.95).values()), strict=True)
         skip = int(not np.ndim(self.value))
-        rows = [[f"{at:.4g}", *map(number, rest)][skip:] for at, *rest in lines]
+        rows = [
+            [f"{at:.4g}" if isinstance(at, float) else str(at), *map(number, rest)][skip:]
+            for at, *rest in lines
+        ]
         headers = [self._curve.axis, self._curve.name, "std. error", "2.5%", "97.5%"][skip:]
         more = np.size(self.value) - SHOWN_ROWS
         return report("", Table(headers, rows, 0), f"{more} more are in to_frame()." * (more > 0))
