@@ -182,19 +182,19 @@ def compare(
     panel, parts = read_inputs(
         y, exog, asked, seasons, True, time_col=time_col, target_col=target_col, freq=freq
     )
-    spec = Spec(order, seasonal, mean, panel.exog_names + parts.names, fixed)
+    spec = Spec(order, seasonal, mean, parts.after(panel.exog_names), fixed)
     search = starts, optimizer, max_steps
-    common = read_settings(spec, "ml", boxcox, cov_type, *search)
+    common = read_settings(spec, parts, "ml", boxcox, cov_type, *search)
     if parts.search:  # once, so that every method has the same model
         parts = search_outliers(models_of(common, None, np.arange(1)), panel, parts, None, False)
-        spec = with_exog(spec, panel.exog_names + parts.names)
+        spec = with_exog(spec, parts.after(panel.exog_names))
         common = replace(common, spec=spec)
     power = estimate_one(common, panel, parts).power if common.boxcox == "auto" else boxcox
     jobs, outcomes = {}, dict[str, Row | str]()
     for method in methods:
         kind = cov_type if METHODS[method].minimises else "hessian"
         try:
-            jobs[method] = read_settings(spec, method, power, kind, *search), panel, parts
+            jobs[method] = read_settings(spec, parts, method, power, kind, *search), panel, parts
         except ValueError as error:
             outcomes[method] = str(error)
     results = run_jobs(_attempt, jobs.values(), [1] * len(jobs), progress=False)

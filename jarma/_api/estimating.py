@@ -101,7 +101,7 @@ def estimate(
         terms = search_outliers(
             models_of(settings, orders, subset), panel, terms, executor, progress
         )
-        spec = with_exog(settings.spec, panel.exog_names + terms.names)
+        spec = with_exog(settings.spec, terms.after(panel.exog_names))
         settings = replace(settings, spec=spec)
     estimates, faults, groups = Estimates.blank(settings, len(panel)), dict[int, str](), []
     models = models_of(settings, orders, subset)
@@ -124,9 +124,9 @@ def estimate_one(
     # regressor is one, and the strict settings then say what is wrong with it.
     lenient = replace(settings, drop_useless=True) if terms.items or terms.search else settings
     state = estimate(lenient, panel, terms, guess=guess)
-    if not settings.drop_useless and state.estimates.dropped[0, : len(panel.exog_names)].any():
+    if not settings.drop_useless and set(state.dropped(0)) & set(panel.exog_names):
         state = estimate(settings, panel, terms, guess=guess)
-    groups = vars(state)["groups"]
+    groups = {} if settings.shapes else state.cached("groups")
     if (fault := state.faults.get(0)) is not None:
         # Gaps that reading made are a cause that the caller cannot see in the data.
         made = [
@@ -144,7 +144,24 @@ def estimate_one(
                 "Drop it."
             )
     state = replace(state, settings=replace(state.settings, drop_useless=settings.drop_useless))
-    return state.row(0, panel).with_cached(groups=groups)
+    return state.row(0, panel).with_cached(**groups)
+
+
+def with_shapes_fitted(state: State) -> State:
+    """The models that a search chose, fitted again with any terms that it took as linearised."""
+    if not (shapes := state.terms.shapes(state.spec.exog)):
+        return state
+    settings, terms = replace(state.settings, shapes=shapes), replace(state.terms, search=False)
+    guess, usable = (
+        state.estimates.vector[:, state.layout.coefficients],
+        np.flatnonzero(state.usable),
+    )
+    new = estimate(
+        settings, state.panel, terms, state.orders, guess, state.executor.get(), False, usable
+    )
+    return replace(
+        state, settings=settings, estimates=new.estimates, faults=state.faults | new.faults
+    )
 
 
 def _take_stock(
@@ -210,11 +227,9 @@ def refit(
         raise ValueError(f"exog belongs to new observations. Pass {name} too, or leave it out.")
     check_executor(executor)
     # The outliers are searched for again.
-    terms, guess = (
-        state.terms.with_outliers(None),
-        state.estimates.vector[:, state.layout.coefficients],
-    )
-    spec = with_exog(state.spec, state.panel.exog_names + terms.names)
+    terms, guess = state.terms.with_outliers(None), state.estimates.vector
+    guess = guess[:, state.layout.coefficients] if terms.search else guess
+    spec = with_exog(state.spec, terms.after(state.panel.exog_names))
     settings = for_refit(replace(state.settings, spec=spec), starts, max_steps)
     panel = state.panel if new_data is None else _appended(state, new_data, exog)
     if isinstance(state, Row):

@@ -86,8 +86,8 @@ def fit(
     panel, parts = read_inputs(
         y, exog, asked, seasons, True, time_col=time_col, target_col=target_col, freq=freq
     )
-    spec = Spec(order, seasonal, mean, panel.exog_names + parts.names, fixed)
-    settings = read_settings(spec, method, boxcox, cov_type, starts, optimizer, max_steps)
+    spec = Spec(order, seasonal, mean, parts.after(panel.exog_names), fixed)
+    settings = read_settings(spec, parts, method, boxcox, cov_type, starts, optimizer, max_steps)
     state = estimate_one(settings, panel, parts)
     warn_of_fit(state)
     return Fit(state)
@@ -149,8 +149,10 @@ def fit_many(
     seasons, asked = periods_of(seasonal), Terms.read(fourier, terms, outliers)
     columns = {"id_col": id_col, "time_col": time_col, "target_col": target_col, "freq": freq}
     panel, parts = read_inputs(data, exog, asked, seasons, False, executor, **columns)
-    spec, orders = read_orders(panel, order, seasonal, mean, panel.exog_names + parts.names, fixed)
-    settings = read_settings(spec, method, boxcox, cov_type, starts, optimizer, max_steps, True)
+    spec, orders = read_orders(panel, order, seasonal, mean, parts.after(panel.exog_names), fixed)
+    settings = read_settings(
+        spec, parts, method, boxcox, cov_type, starts, optimizer, max_steps, True
+    )
     state = estimate(settings, panel, parts, orders, executor=executor, progress=progress)
     warn_of_batch(state)
     return Fits(state)

@@ -9,6 +9,7 @@ import numpy as np
 from jarma._data import Batch, Note, lines_by_kind
 from jarma._engine.boxcox import HIGHEST, LOWEST
 from jarma._engine.roots import cancelling_pairs
+from jarma._engine.shapes import on_edge
 from jarma._show.report import POLYNOMIALS
 from jarma._warnings import warn
 from jarma.core import Status
@@ -55,7 +56,19 @@ def on_boundary(state: Row) -> int:
     )
 
 
+def names_on_boundary(state: Row) -> list[str]:
+    """The parameters that put a fit on the boundary: a term's denominator, or else a polynomial."""
+    slots = np.array(state.layout.slots)
+    of_terms = slots[on_edge(state.settings, state.estimates.vector)[0]].tolist()
+    return of_terms or state.layout.split(slots)[on_boundary(state)].tolist()
+
+
 def _boundary(state: Row) -> str:
+    if names := [name for name in names_on_boundary(state) if name in state.spec.exog]:
+        return (
+            f"The estimate of {names[0]} is on the boundary: the effect does not die away. Hessian "
+            f'standard errors do not apply there; use fit.profile("{names[0]}"), or try a step.'
+        )
     roots, which = _estimated(state), on_boundary(state)
     name = next(
         (n for n in state.spec.names if n.rstrip("0123456789") == PREFIXES[which]),

@@ -39,6 +39,7 @@ def read_power(boxcox: object, accepted: str = "None or a number", cure: str = "
 
 def read_settings(
     spec: Spec,
+    terms: Terms,
     method: str,
     boxcox: float | str | None,
     cov_type: str,
@@ -51,7 +52,8 @@ def read_settings(
     if not (isinstance(boxcox, str) and boxcox == "auto"):
         boxcox = read_power(boxcox, 'None, "auto" or a number')
     starts, max_steps = (None if count is None else int(count) for count in (starts, max_steps))
-    return Settings(spec, method, boxcox, cov_type, starts, optimizer, max_steps, drop_useless)
+    search, shapes = (starts, optimizer, max_steps), terms.shapes(spec.exog)
+    return Settings(spec, method, boxcox, cov_type, *search, drop_useless, shapes)
 
 
 def for_refit(old: Settings, starts: int | None, max_steps: int | None) -> Settings:

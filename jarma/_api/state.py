@@ -379,7 +379,7 @@ class Row(State):
     @cached_property
     def covariance(self) -> np.ndarray:
         """(slot, slot): the covariance of the estimates."""
-        return covariance_of_groups(self.settings, self.groups, self.point)[0]
+        return covariance_of_groups(self.settings, self.sample, self.groups, self.point)[0]
 
     @cached_property
     def stderr(self) -> np.ndarray:

@@ -86,9 +86,10 @@ def _unpacked(meta: dict[str, Any], archive: Archive, version: int, folder: str 
     spec = Spec(
         model["order"], model["seasonal"], model["mean"], list(model["exog"]), model["fixed"]
     )
-    settings, terms = read_settings(spec, optimizer=None, **options), Terms.restored(meta)
+    terms = Terms.restored(meta)
+    settings = read_settings(spec, terms, optimizer=None, **options)
     estimates = _estimates(settings, Folder(archive, f"{folder}estimates/"), version)
-    require_consistent((*meta["data"]["exog_names"], *terms.names) == spec.exog)
+    require_consistent(terms.after(meta["data"]["exog_names"]) == spec.exog)
     panel = Panel.from_state(meta["data"], Folder(archive, f"{folder}data/"), single)
     count, used = len(estimates.vector), panel.lengths
     if single or version > 1:

@@ -26,7 +26,14 @@ from jarma.core._recursion.polynomials import SIGNS
 from jarma.core._spec import layout
 from jarma.core._status import Stop
 
-from .notes import all_notes, first_faults, note_lines, on_boundary, search_note, status_counts
+from .notes import (
+    all_notes,
+    first_faults,
+    names_on_boundary,
+    note_lines,
+    search_note,
+    status_counts,
+)
 from .options import minus_sign
 from .state import ORDER_COLUMNS, Row, State
 
@@ -87,6 +94,23 @@ def _lag(power: int) -> str:
     return "B" if power == 1 else f"B^{power}"
 
 
+def _effects(state: Row) -> str:
+    """The regressors' part of the equation. A transfer function is a ratio of polynomials in B."""
+    values, labels = state.params.exog, state.terms.components(state.spec.exog)
+    texts = [_term(b, f"{x}[t]") for b, x in zip(values, state.spec.exog, strict=True)]
+    for shape in state.settings.shapes:
+        texts[shape.parameters] = [""] * len(shape.start)
+        if shape.stable:
+            (first, *rest), deltas = values[shape.effects], -values[shape.parameters]
+            top, bottom = (
+                "".join(_term(c, _lag(j)) for j, c in enumerate(own, 1)) for own in (rest, deltas)
+            )
+            ratio = f"({number(first)}{top})" + f"/(1{bottom})" * bool(bottom)
+            time = f"t-{shape.options[0]}" if shape.options[0] else "t"
+            texts[shape.effects] = [f" + {ratio} {labels[shape.first]}[{time}]", *[""] * len(rest)]
+    return "".join(texts)
+
+
 def equation(state: Row) -> str:
     """The model with its estimates filled in, in terms of the backshift B."""
     spec, params, name = state.spec, state.params, state.series.name or "y"
@@ -98,8 +122,7 @@ def equation(state: Row) -> str:
     if state.settings.boxcox is not None:
         series = f"log({series})" if state.power == 0 else f"boxcox({series}, {state.power:.4g})"
     if spec.exog:
-        effects = "".join(_term(b, f"{x}[t]") for b, x in zip(params.exog, spec.exog, strict=True))
-        lines, series = [f"{series} = u[t]{effects}"], "u[t]"
+        lines, series = [f"{series} = u[t]{_effects(state)}"], "u[t]"
     differences = "".join(
         f"(1 - {_lag(lag)})" + f"^{times}" * (times > 1)
         for lag, times in ((1, spec.order[1]), (period, spec.seasonal[1]))
@@ -119,7 +142,7 @@ def _coefficients(state: Row, level: float, minus: bool) -> Table:
     rows, fixed = [], dict(state.spec.fixed)
     columns, edge = coefficient_columns(state, level, minus).values(), []
     if state.status == Status.BOUNDARY:
-        edge = state.layout.split(np.array(state.layout.slots))[on_boundary(state)].tolist()
+        edge = names_on_boundary(state)
     for name, estimate, stderr, z, p, lower, upper in zip(*columns, strict=True):
         test = ["", ""] if np.isnan(z) else [f"{z:.2f}", f"{p:.4f}" if p >= 1e-4 else "<0.0001"]
         rest = [number(stderr), *test, number(lower), number(upper)]

@@ -121,9 +121,16 @@ class Panel(PanelIndex):
         )
 
     def with_columns(
-        self, names: tuple[str, ...], tables: Sequence[np.ndarray], which: np.ndarray
+        self,
+        names: tuple[str, ...],
+        tables: Sequence[np.ndarray],
+        which: np.ndarray,
+        moved: dict[str, str] | None = None,
     ) -> Panel:
-        """Add regressors, of which series i takes the first rows of `tables[which[i]]`."""
+        """Add regressors, of which series i takes the first rows of `tables[which[i]]`.
+
+        Each regressor in `moved` leaves its place, and fills the added column that it maps to.
+        """
         if not names:
             return self
         flat = np.concatenate([np.empty((0, len(names))), *tables])
@@ -132,7 +139,16 @@ class Panel(PanelIndex):
         if self.exog is not None:
             parts = [rows.flat[spans(rows.starts, self.lengths)] for rows in (self.exog, added)]
             added = Ragged.packed(np.hstack(parts), self.lengths)
-        return replace(self, exog=added, exog_names=(*self.exog_names, *names))
+        names, moved = (*self.exog_names, *names), moved or {}
+        kept, sources = tuple(x for x in names if x not in moved), {v: k for k, v in moved.items()}
+        for name in moved:
+            if np.isnan(added.flat[:, names.index(name)]).any():
+                raise ValueError(
+                    f"A transfer function needs {name!r} at every time, but it is missing at a "
+                    "gap. Give it a row there too, with NaN as the series' value."
+                )
+        order = [names.index(sources.get(x, x)) for x in kept] if moved else slice(None)
+        return replace(self, exog=replace(added, flat=added.flat[:, order]), exog_names=kept)
 
     def history(self, of_exog: bool, i: int) -> History:
         """The values or the regressors that series i has had."""

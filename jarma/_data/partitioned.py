@@ -85,15 +85,20 @@ class PartitionedPanel(PanelIndex):
         return replace(cut, pieces=tuple(pieces))
 
     def with_columns(
-        self, names: tuple[str, ...], tables: Sequence[np.ndarray], which: np.ndarray
+        self,
+        names: tuple[str, ...],
+        tables: Sequence[np.ndarray],
+        which: np.ndarray,
+        moved: dict[str, str] | None = None,
     ) -> PartitionedPanel:
         """As `Panel.with_columns`. A piece is sent only the tables that it uses."""
         pieces = []
         for piece, own in zip(self.pieces, np.split(which, self.firsts[1:]), strict=True):
             used, local = np.unique(own, return_inverse=True)
-            widen = methodcaller("with_columns", names, [tables[k] for k in used], local)
+            widen = methodcaller("with_columns", names, [tables[k] for k in used], local, moved)
             pieces.append(task(widen, on=[piece]))
-        return replace(self, pieces=tuple(pieces), exog_names=(*self.exog_names, *names))
+        kept = tuple(name for name in self.exog_names if name not in (moved or ()))
+        return replace(self, pieces=tuple(pieces), exog_names=kept + names)
 
     def take(self, rows: Any) -> PartitionedPanel:
         """As `Panel.take`. Each run of series from one piece becomes a piece."""

@@ -100,18 +100,18 @@ def best_power(
         own = settings if guess is None else replace(settings, starts=1)
         found = estimate(own, stacked, take(guess, rows))[0]
         values = found.loglik.reshape(powers.shape) + (powers - 1) * jacobian[:, None]
-        coefficients = found.vector[:, model.coefficients].reshape(*powers.shape, model.n_arma)
-        return np.nan_to_num(values, nan=-np.inf, neginf=-np.inf), coefficients
+        vectors = found.vector.reshape(*powers.shape, -1)
+        return np.nan_to_num(values, nan=-np.inf, neginf=-np.inf), vectors
 
     powers, step = np.tile(_GRID, (len(everyone), 1)), _GRID[1] - _GRID[0]
-    values, coefficients = profile(powers, None)
+    values, vectors = profile(powers, None)
     for _ in range(_HALVINGS):
         # Among equals, as for a constant series, take the one nearest to no transformation.
         best = np.lexsort((np.abs(powers - 1), -values))[:, 0]
         step /= 2
         centre = np.clip(powers[everyone, best], LOWEST + step, HIGHEST - step)
         powers = centre[:, None] + step * np.array([-1, 0, 1])
-        values, coefficients = profile(powers, coefficients[everyone, best])
+        values, vectors = profile(powers, vectors[everyone, best])
     with np.errstate(all="ignore"):
         low, middle, high = values.T
         bend = (middle - low) + (middle - high)

@@ -16,15 +16,18 @@ from jarma.core._fitting.minimiser import SAME_PEAK, Descent
 from jarma.core._methods import METHODS
 from jarma.core._recursion.arrays import take
 from jarma.core._recursion.precise import is_imprecise
-from jarma.core._spec import layout
+from jarma.core._shapes import Shapes, is_shape
+from jarma.core._spec import Spec, layout
 from jarma.core._status import Status, Stop
 
 from .blocks import Block
 from .boxcox import best_power, domain_faults, transformed
 from .inference import loglik_block
+from .joint import search_shapes
 from .prepare import Prepared, prepare
 from .queue import descend, run_kernel, without_series
 from .settings import Estimates, Point, Settings
+from .shapes import first_guesses, held_shapes, on_edge, tangent_columns
 
 # The most descents to hold at once.
 _MOST_DESCENTS = 2**16
@@ -72,7 +75,9 @@ def transform_and_estimate(
 
 @np.errstate(all="ignore")
 def estimate_block(settings: Settings, block: Block, guess: np.ndarray | None = None) -> Fitted:
-    """Fit a block that needs no transformation."""
+    """Fit a block that needs no transformation. A `guess` may be a whole vector for each series."""
+    if settings.shapes:
+        return _estimate_shapes(settings, block, guess)
     whole, model = Estimates.blank(settings, len(block.values)), layout(settings.spec)
     groups, faults = prepare(settings.spec, settings.method, block, None, settings.drop_useless)
     for group in groups:
@@ -88,7 +93,8 @@ def estimate_block(settings: Settings, block: Block, guess: np.ndarray | None = 
             solution = finish(model, varying.units, standard[:, slots], status, np.nan * status)
             _record(whole, rows, solution)
         elif len(rows):
-            for part, descents in search(varying, settings, take(guess, rows)):
+            guessed = take(guess, (rows, model.coefficients))
+            for part, descents in search(varying, settings, guessed):
                 _record_search(whole, part, descents)
     _check_likelihoods(settings, block, whole)
     return Fitted(whole, faults, groups)
@@ -103,6 +109,69 @@ def _check_likelihoods(settings: Settings, block: Block, whole: Estimates) -> No
             point = Point.of(settings.spec, whole.vector[i], np.full(1, np.nan))
             whole.loglik[i] = loglik_block(settings, block.take(i)._replace(large=False), point)
         whole.status[rows[np.isnan(whole.loglik[rows])]] = Status.FAILED
+
+
+def in_units(group: Prepared, value: np.ndarray) -> np.ndarray:
+    """Minus the whole objective in the caller's units, from its standardised mean."""
+    gaps = group.units.log_determinant / 2 * group.config.methods[0].exact
+    return gaps - group.nobs * (value + np.log(group.units.scales[:, -1]))
+
+
+def _estimate_shapes(settings: Settings, block: Block, guess: np.ndarray | None) -> Fitted:
+    """Fit terms with parameters of their own: linearly at a few shapes, then jointly from each."""
+    model, grid = layout(settings.spec), first_guesses(settings, block, guess)
+    (count, tries), bent = grid.shape[:2], is_shape(settings.shapes, len(settings.spec.exog))
+    series, start = np.repeat(np.arange(count), tries), np.concatenate(grid)
+    inputs = block.take(series)
+    linear, posed = held_shapes(settings, inputs, start)
+    every, faults, groups = estimate_block(linear, posed, take(guess, series))
+    start[:, model.coefficients], heights = every.vector[:, model.coefficients], every.loglik.copy()
+    for group in groups if model.free[model.exog][bent].any() else ():
+        if len(rows := (group := group.take(np.isfinite(heights[group.rows]))).rows):
+            best, start[rows, model.exog] = search_shapes(settings, inputs, group, start[rows])
+            solution = finish_descent(
+                layout(linear.spec), group.config, group.problem, group.units, best
+            )
+            record_descents(every, rows, solution, best)
+            heights[rows] = in_units(group, best.value)
+    for shape in (shape for shape in settings.shapes if shape.stable):
+        # Where a term has no effect, its denominator is held at 0 too.
+        useless = every.dropped[:, shape.effects].all(1, keepdims=True)
+        every.dropped[:, shape.parameters] = useless & model.free[model.exog][shape.parameters]
+    every.vector[:, model.exog] += start[:, model.exog] * (bent & ~every.dropped)
+    every.status[on_edge(settings, every.vector).any(1) & every.converged] = Status.BOUNDARY
+    ranked = np.argsort(-heights.reshape(count, tries).round(6), 1, kind="stable")
+    ranked += tries * np.arange(count)[:, None]
+    whole = take(every, ranked[:, 0])._replace(starts=every.starts[ranked].sum(1))
+    whole.peaks[:] = np.nan
+    if whole.peaks.size:
+        distinct = (np.diff(heights[ranked]) < -1e-3) & every.converged[ranked[:, 1:]]
+        others = np.where(distinct, ranked[:, 1:], len(series))
+        others = np.take_along_axis(others, np.argsort(~distinct, 1, kind="stable"), 1)
+        peaks = np.column_stack([every.vector, every.loglik])
+        whole.peaks[:, : tries - 1] = np.vstack([peaks, np.nan * peaks[:1]])[others]
+    faults = {i: faults[j] for i, j in enumerate(ranked[:, 0].tolist()) if j in faults}
+    undefined = (~np.isfinite(posed.exog[::tries]) & ~np.isnan(block.values)[..., None]).any(1)
+    for i in (i for i in faults if undefined[i].any()):
+        name = settings.spec.exog[undefined[i].argmax()]
+        faults[i] = f"The term {name!r} is not finite at its start. Give it other starting values."
+    _check_likelihoods(settings, block, whole)
+    return Fitted(whole, faults, [])
+
+
+def linearised(exog: tuple[str, ...], shapes: Shapes, period: int, block: Block) -> Block:
+    """The block with plain regressors that stand in for terms with parameters of their own.
+
+    They are the terms' derivatives at their estimates under one general model. So a search over
+    many models can allow for every parameter without a joint descent for each.
+    """
+    if not shapes:
+        return block
+    spec = Spec((1, 1, 1), (0, 1, 1, period) if period > 1 else None, exog=exog)
+    pilot = Settings(spec, drop_useless=True, shapes=shapes)
+    vector = estimate_block(pilot, block).estimates.vector
+    vector = np.where(np.isnan(vector), first_guesses(pilot, block, None)[:, 0], vector)
+    return block._replace(exog=tangent_columns(pilot, block, vector))
 
 
 def _put(whole: Descent, index: object, part: Descent) -> None:

@@ -16,15 +16,18 @@ from jarma.core._spec import layout
 
 from .blocks import Block
 from .boxcox import transformed
+from .joint import joint_hessians
 from .prediction import predict_block, regression_errors
 from .prepare import Prepared, prepare
 from .queue import run_kernel
 from .settings import Point, Settings
+from .shapes import tangent
 
 
 def groups_at(settings: Settings, block: Block, point: Point) -> list[Prepared]:
     """The series prepared for evaluating their parameters, however few their observations are."""
     block, needed = transformed(block, point.power), layout(settings.spec).startup + 1
+    block = tangent(settings, block, point.vector)
     return prepare(settings.spec, settings.method, block, needed, starts=False)[0]
 
 
@@ -36,29 +39,41 @@ def _posed(groups: list[Prepared], point: Point) -> Iterator[tuple[Prepared, np.
             yield group.take(usable), group.units.standardise(model, vector)[usable]
 
 
-def _matrices(group: Prepared, vector: np.ndarray, kernel: Kernel) -> np.ndarray:
+def _matrices(
+    settings: Settings,
+    block: Block,
+    point: Point,
+    group: Prepared,
+    vector: np.ndarray,
+    kernel: Kernel,
+) -> np.ndarray:
     """(series, slot, slot): the result of a kernel of `core._inference` at each vector."""
-    # Gaps as columns leave no score for each observation.
-    matrices, slots = run_kernel(kernel, group if kernel is hessian else group.filtered, vector)
+    if kernel is hessian and settings.shapes:
+        matrices, slots = joint_hessians(settings, block, group, point.vector[group.rows], vector)
+    else:  # gaps as columns leave no score for each observation
+        matrices, slots = run_kernel(kernel, group if kernel is hessian else group.filtered, vector)
     return matrices[:, slots[:, None], slots]
 
 
 @np.errstate(all="ignore")
-def covariance_of_groups(settings: Settings, groups: list[Prepared], point: Point) -> np.ndarray:
+def covariance_of_groups(
+    settings: Settings, block: Block, groups: list[Prepared], point: Point
+) -> np.ndarray:
     """The covariance of each vector. It is 0 for an exact fit, and NaN without an estimate."""
     model, method, size = layout(settings.spec), METHODS[settings.method], point.vector.shape[1]
     whole = np.full((len(point.vector), size, size), np.nan)
     whole[point.vector[:, model.sigma2] == 0] = 0
     for group, vector in _posed(groups, point):
         given = group.problem, group.units, point.free[group.rows]
-        run = partial(_matrices, group, vector)
+        run = partial(_matrices, settings, block, point, group, vector)
         whole[group.rows] = covariance_of(model, method, settings.cov_type, *given, run)
     return whole
 
 
 def stderr_block(settings: Settings, block: Block, point: Point) -> np.ndarray:
     """The standard errors of each vector."""
-    return stderr_of(covariance_of_groups(settings, groups_at(settings, block, point), point))
+    groups = groups_at(settings, block, point)
+    return stderr_of(covariance_of_groups(settings, block, groups, point))
 
 
 @np.errstate(all="ignore")
@@ -66,7 +81,7 @@ def loglik_block(settings: Settings, block: Block, point: Point, method: str = "
     """The exact log-likelihood at each point, or that of a conditional method."""
     model, conditional = layout(settings.spec), METHODS[method].conditional
     sigma2 = point.vector[:, model.sigma2]
-    _, errors, variances = predict_block(settings.spec, block, point, conditional)
+    _, errors, variances = predict_block(settings, block, point, conditional)
     counted = ~np.isnan(errors)
     squares = np.where(counted, errors**2 / variances, 0).sum(1)
     logs = np.where(counted, np.log(variances), 0).sum(1)
@@ -78,7 +93,7 @@ def loglik_block(settings: Settings, block: Block, point: Point, method: str = "
         loglik[~is_stationary(model, point.vector)] = np.nan
         doubtful = np.isnan(loglik) | is_imprecise(model, point.vector, n)
         for i in np.flatnonzero(doubtful & (sigma2 > 0)):
-            x = regression_errors(settings.spec, block.take(np.array([i])), take(point, [i]))[0]
+            x = regression_errors(settings, block.take(np.array([i])), take(point, [i]))[0]
             if not np.isnan(precise := precise_loglik(model, point.vector[i], x)):
                 loglik[i] = precise
     return np.where(sigma2 == 0, np.inf, loglik)
@@ -100,7 +115,8 @@ def influence_of(
     model, values = layout(settings.spec), block.values[0]
     whole = np.full((len(values), point.vector.shape[1]), np.nan)
     if settings.cov_type != "hessian":
-        covariance = covariance_of_groups(replace(settings, cov_type="hessian"), groups, point)[0]
+        plain = replace(settings, cov_type="hessian")
+        covariance = covariance_of_groups(plain, block, groups, point)[0]
     for group, vector in _posed(groups, point):
         slopes, slots = run_kernel(data_derivatives, group, vector)
         slopes = slopes[0, slots, : group.problem.size[0]].T

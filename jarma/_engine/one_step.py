@@ -7,11 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from jarma.core._methods import METHODS
-from jarma.core._spec import layout
 
 from .blocks import Block
 from .boxcox import invert
-from .prediction import predict_block
+from .prediction import predict_block, total_effect
 from .settings import Point, Settings
 
 
@@ -40,10 +39,8 @@ class OneStep(NamedTuple):
 
 
 def one_step(settings: Settings, block: Block, point: Point) -> OneStep:
-    spec = settings.spec
-    values, errors, variances = predict_block(
-        spec, block, point, METHODS[settings.method].conditional
-    )
-    effects = (block.exog @ layout(spec).unpack(point.vector).exog[..., None])[..., 0]
+    conditional = METHODS[settings.method].conditional
+    values, errors, variances = predict_block(settings, block, point, conditional)
+    effects = total_effect(settings, block, point.vector)
     fitted = invert(np.where(np.isnan(errors), np.nan, values + effects), point.power[:, None])
     return OneStep(fitted, errors, variances)

@@ -25,6 +25,7 @@ from .blocks import Block
 from .boxcox import transform
 from .families import DEGREES, LANES, Padding, padding
 from .settings import Point, Settings
+from .shapes import design
 
 # The least room for lags. One series has room for any everyday model with its differences. Where
 # several are vmapped, a smaller room pays.
@@ -62,25 +63,29 @@ def run_filter(
 
 def contributions(settings: Settings, block: Block, vector: np.ndarray) -> np.ndarray:
     """(series, time, regressor): what each regressor adds to the mean, under each row's vector."""
-    return block.exog * vector[:, None, layout(settings.spec).exog]
+    return design(settings, block, vector) * vector[:, None, layout(settings.spec).exog]
 
 
-def _effect(spec: Spec, exog: np.ndarray, point: Point) -> np.ndarray:
-    return (exog @ layout(spec).unpack(point.vector).exog[..., None])[..., 0]
+def total_effect(settings: Settings, block: Block, vector: np.ndarray) -> np.ndarray:
+    """(series, time): the sum of the `contributions`."""
+    effects = vector[:, layout(settings.spec).exog, None]
+    return (design(settings, block, vector) @ effects)[..., 0]
 
 
-def regression_errors(spec: Spec, block: Block, point: Point) -> np.ndarray:
+def regression_errors(settings: Settings, block: Block, point: Point) -> np.ndarray:
     """The series after its transformation, less the effect of its regressors."""
     values = transform(block.values, point.power)
-    return values - _effect(spec, block.exog, point) if spec.exog else values
+    return values - total_effect(settings, block, point.vector) if settings.spec.exog else values
 
 
 @np.errstate(all="ignore")
-def predict_block(spec: Spec, block: Block, point: Point, conditional: bool = False) -> Predictions:
+def predict_block(
+    settings: Settings, block: Block, point: Point, conditional: bool = False
+) -> Predictions:
     """Each (series, time). The padding counts as gaps, so its predictions are forecasts."""
-    x, unusable = regression_errors(spec, block, point), np.isnan(point.vector).any(1)
+    x, unusable = regression_errors(settings, block, point), np.isnan(point.vector).any(1)
     run, vector = partial(run_filter, predict, block.large), np.nan_to_num(point.vector)
-    result = predictions(layout(spec), vector, x, conditional, run)
+    result = predictions(layout(settings.spec), vector, x, conditional, run)
     for rows in result:
         rows[unusable] = np.nan
     return result
@@ -94,21 +99,26 @@ def forecast_block(
 
     `exog` is (series, steps, regressor), and the block has room for as many steps.
     """
-    values, _, variances = predict_block(settings.spec, block, point)
+    values, _, variances = predict_block(settings, block, point)
     sigma2 = point.vector[:, layout(settings.spec).sigma2]
     ahead = np.arange(len(lengths))[:, None], lengths[:, None] + np.arange(exog.shape[1])
     stderr = np.sqrt(np.maximum(variances[ahead], 0)) * np.sqrt(sigma2[:, None])
-    return np.stack([values[ahead] + _effect(settings.spec, exog, point), stderr], 1)
+    if settings.shapes:  # a transfer function carries the past into the future
+        inputs = block.exog.copy()
+        inputs[ahead] = exog
+        exog = design(settings, block._replace(exog=inputs), point.vector)[ahead]
+    effects = (exog @ point.vector[:, layout(settings.spec).exog, None])[..., 0]
+    return np.stack([values[ahead] + effects, stderr], 1)
 
 
 @np.errstate(all="ignore")
-def smooth_block(spec: Spec, block: Block, point: Point) -> tuple[np.ndarray, np.ndarray]:
+def smooth_block(settings: Settings, block: Block, point: Point) -> tuple[np.ndarray, np.ndarray]:
     """For a block of one series: each value's mean given all that was observed, and its variance.
 
     The variance is at unit noise. The smoother leaves out the gaps that come before the level of
     the series is fixed. The model holds backwards in time too, where those come last.
     """
-    model, x = layout(spec), regression_errors(spec, block, point)
+    model, x = layout(settings.spec), regression_errors(settings, block, point)
     run = partial(run_filter, smooth, False)
     values, _, variances = predictions(model, point.vector, x, False, run)
     if (left := np.isnan(x) & np.isnan(values)).any():
@@ -118,7 +128,7 @@ def smooth_block(spec: Spec, block: Block, point: Point) -> tuple[np.ndarray, np
         values = np.where(left, back.values[:, ::-1], values)
         variances = np.where(left, back.variances[:, ::-1], variances)
     variances = np.where(np.isnan(values), np.inf, np.maximum(variances, 0))
-    values = np.where(np.isnan(x), values, x) + _effect(spec, block.exog, point)
+    values = np.where(np.isnan(x), values, x) + total_effect(settings, block, point.vector)
     return values, np.where(np.isnan(x), variances, 0)
 
 
@@ -140,7 +150,7 @@ def paths_of(
     model, steps = layout(settings.spec), len(exog)
     sigma2 = point.vector[0, model.sigma2]
     means = forecast_block(settings, block, point, np.array([length]), exog[None])[0, 0]
-    x = regression_errors(settings.spec, block, point)
+    x = regression_errors(settings, block, point)
     x = np.where(np.arange(x.shape[1]) < length, x, 0)
     task, filled = prediction_task(model, point.vector, x, False)
     first = length - filled.first[0] - model.startup

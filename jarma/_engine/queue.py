@@ -123,9 +123,16 @@ def descend(
 
 
 def run_kernel(
-    kernel: Callable[..., Arrays], group: Prepared, vector: np.ndarray | None = None
+    kernel: Callable[..., Arrays],
+    group: Prepared,
+    vector: np.ndarray | None = None,
+    static: tuple = (),
+    per_series: tuple = (),
 ) -> tuple[Arrays, np.ndarray]:
-    """`kernel(config, problem, vector)` for each series, and the model's slots in its results."""
+    """The kernel's result for each series, and the model's slots in those results.
+
+    It is called as `kernel(*static, config, problem, vector, *its row of per_series)`.
+    """
     copies = 1 if vector is None else vector.shape[1]
     family = family_of(group.config, group.problem, group.large, copies)
 
@@ -135,7 +142,7 @@ def run_kernel(
         if vector is None:
             return (problems,)
         vectors[:, family.slots] = vector[index]
-        return problems, vectors
+        return problems, vectors, *take(per_series, index)
 
-    static, count = (family.config,), len(group.rows)
+    static, count = (*static, family.config), len(group.rows)
     return map_rows(kernel, static, rows, count, family.config.lanes, group.large), family.slots

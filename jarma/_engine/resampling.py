@@ -12,7 +12,7 @@ from jarma._runtime.programs import map_rows
 from jarma._types import Executor
 from jarma.core._fitting.standardising import points_needed
 from jarma.core._methods import METHODS
-from jarma.core._recursion.arrays import difference, integrate, monic, pad, resize, take
+from jarma.core._recursion.arrays import delay, difference, integrate, monic, pad, resize, take
 from jarma.core._recursion.polynomials import autocovariances, divide, expand
 from jarma.core._simulation import BootstrapSource, filter_of, presample, replicate
 from jarma.core._spec import Spec, holding, layout, with_differences
@@ -22,7 +22,7 @@ from .boxcox import transformed
 from .estimation import estimate_block
 from .families import DEGREES, padding
 from .inference import stderr_block
-from .prediction import regression_errors
+from .prediction import regression_errors, total_effect
 from .settings import Point, Settings
 
 
@@ -30,7 +30,7 @@ class Plan(NamedTuple):
     """All that a worker needs to make any replicate.
 
     Attributes:
-        settings: For the refits. Without gaps they are of the differences, so have no d or D.
+        settings: For the refits. They are of the differences, unless there are gaps or shapes.
         kind: One of `KINDS`.
         source: What to draw from.
         before: How many values of each draw only set its start.
@@ -126,7 +126,7 @@ def make_plan(
     spec, model, vector = settings.spec, layout(settings.spec), point.vector[0]
     present = np.flatnonzero(~np.isnan(block.values[0]))
     span, params = slice(present[0], present[-1] + 1), model.unpack(vector)
-    x, exog = regression_errors(spec, block, point)[0, span], block.exog[0, span]
+    x, exog = regression_errors(settings, block, point)[0, span], block.exog[0, span]
     deviations = difference(x, model.difference_lags) - params.mean
     size, blocks = len(deviations), kind == "block"
     whole = np.count_nonzero(~np.isnan(deviations))
@@ -139,6 +139,8 @@ def make_plan(
     aligned = np.zeros(size) if residuals is None else residuals[span][model.startup :]
     centred, length = aligned[~np.isnan(aligned)] - np.nanmean(aligned), len(source.scales)
     pool = deviations if blocks else centred
+    if settings.shapes:  # the draws are summed up, and a gap in one would spoil all that follows
+        pool = pool[~np.isnan(pool)]
     silent = before + model.ar_degree if start == "continued" else 0
     source = source._replace(
         scales=(np.arange(length) >= silent) * (source.scales if kind == "parametric" else 1.0),
@@ -150,13 +152,16 @@ def make_plan(
     start = "kept" if blocks and start != "stationary" else start
     offset, pull = _anchoring(spec, vector, deviations, start)
     gaps = np.where(np.isnan(x), np.nan, 0)
-    if blocks or len(present) == len(x):
+    if settings.shapes:  # their inputs count from the first time, and cannot be differenced
+        gaps, exog = np.r_[np.full(span.start, np.nan), gaps], block.exog[0, : span.stop]
+    elif blocks or len(present) == len(x):
         exog, gaps = difference(exog.T, model.difference_lags).T, np.zeros(size)
         if blocks and spec.exog:
             gaps += 0 * deviations  # a regressor need not be known at a gap
         spec = with_differences(spec, 0, 0)
     baseline = np.full(padded_length(len(gaps), layout(spec).startup), np.nan)
-    baseline[: len(gaps)] = exog @ params.exog + gaps
+    effect = total_effect(settings, Block(gaps[None], exog[None], False), point.vector)[0]
+    baseline[: len(gaps)] = effect + gaps
     refits, exog = replace(settings, spec=spec, boxcox=None), resize(exog, len(baseline), 0)
     return Plan(refits, kind, source, before, vector, centred, offset, pull, baseline, exog, large)
 
@@ -170,14 +175,15 @@ def draw(plan: Plan, first: int, stop: int) -> Block:
         drawn[:, :kept] = np.where(anchored, np.nan_to_num(drawn[:, :kept]), drawn[:, :kept])
         drawn -= np.nan_to_num(drawn[:, :kept]) @ plan.pull
     values = integrate(pad(drawn + plan.offset, model.startup, 0), model.difference_lags)
-    values = resize(values, len(plan.baseline)) + plan.baseline
+    leading = int(np.isnan(plan.baseline).argmin()) if plan.settings.shapes else 0
+    values = delay(resize(values, len(plan.baseline)), leading) + plan.baseline
     values[np.isinf(values).any(1)] = np.nan
     return Block(values, np.broadcast_to(plan.exog, (len(values), *plan.exog.shape)), plan.large)
 
 
 def guesses(plan: Plan, count: int) -> np.ndarray:
-    """Each refit starts from the coefficients that its series was drawn from."""
-    return np.tile(plan.vector[layout(plan.settings.spec).coefficients], (count, 1))
+    """Each refit starts from the parameters that its series was drawn from."""
+    return np.tile(plan.vector, (count, 1))
 
 
 def refit_block(plan: Plan, first: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
@@ -224,8 +230,7 @@ def null_ratios(
     """
     settings = replace(settings, optimizer=None, max_steps=None)
     held = replace(settings, spec=holding(settings.spec, name, value))
-    guess = point.vector[:, layout(settings.spec).coefficients]
-    best = estimate_block(held, transformed(block, point.power), guess)[0]
+    best = estimate_block(held, transformed(block, point.power), point.vector)[0]
     plan = make_plan(settings, block, point._replace(vector=best.vector), count=count, seed=seed)
     held = replace(plan.settings, spec=holding(plan.settings.spec, name, value))
     return np.concatenate([part for _, part in map_replicates(partial(_ratios, held), plan, count)])

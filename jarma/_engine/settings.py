@@ -11,6 +11,7 @@ from jarma._types import Optimizer
 from jarma.core import Spec, Status
 from jarma.core._methods import METHODS
 from jarma.core._recursion.arrays import Values
+from jarma.core._shapes import Shapes
 from jarma.core._spec import layout
 
 PEAKS = 4
@@ -21,7 +22,7 @@ class Settings:
     """The validated options of a fit. `boxcox` is None, λ or "auto".
 
     With `drop_useless`, a regressor that is zero or collinear in one series is held at 0 there.
-    Without it, that series is refused.
+    Without it, that series is refused. `shapes` describes the terms with parameters of their own.
     """
 
     spec: Spec
@@ -32,6 +33,7 @@ class Settings:
     optimizer: Optimizer | None = None
     max_steps: int | None = None
     drop_useless: bool = False
+    shapes: Shapes = ()
 
 
 class Point(NamedTuple):

@@ -162,7 +162,9 @@ def backtest(
             notes += period_note(each, season is None)
     else:
         spec, orders = read_orders(panel, order, seasonal, mean, regressed.exog_names, fixed)
-        settings = read_settings(spec, method, boxcox, cov_type, starts, optimizer, max_steps)
+        settings = read_settings(
+            spec, parts, method, boxcox, cov_type, starts, optimizer, max_steps
+        )
         models = models_of(settings, orders, np.arange(len(panel)))
         jobs = [model_job(model.settings, model.rows) for model in models]
         title = model_title(spec) if orders is None else "a model for each series"

@@ -12,6 +12,7 @@ from jarma._api.options import read_power
 from jarma._checks import one_of, whole_number
 from jarma.core import Spec
 from jarma.core._criteria import CRITERIA
+from jarma.core._shapes import Shapes
 from jarma.core._spec import MAX_DIFFERENCES
 from jarma.terms._collection import Terms
 
@@ -31,6 +32,7 @@ class Grid:
         exog: The names of the regressors.
         boxcox: λ, or None.
         criterion: "aic", "aicc" or "bic".
+        shapes: The terms with parameters of their own. The candidates take them as linearised.
     """
 
     limits: tuple[int, ...]
@@ -41,6 +43,7 @@ class Grid:
     exog: tuple[str, ...] = ()
     boxcox: float | None = None
     criterion: str = "aicc"
+    shapes: Shapes = ()
 
     @property
     def shape(self) -> tuple[int, ...]:

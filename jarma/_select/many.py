@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from jarma._api.estimating import search_outliers
+from jarma._api.estimating import search_outliers, with_shapes_fitted
 from jarma._api.fits import Fits
 from jarma._api.notes import note_lines, warn_of_batch
 from jarma._api.options import read_inputs
@@ -92,7 +92,8 @@ def search_panel(
     faults = dict(sorted((faults | panel.faults).items()))
     orders[:, -1] = settings.spec.seasonal[3]
     last = LastExecutor(executor)
-    return State(settings, estimates, panel, terms, faults, panel.lengths, orders, True, last)
+    state = State(settings, estimates, panel, terms, faults, panel.lengths, orders, True, last)
+    return with_shapes_fitted(state)
 
 
 def with_outliers(
@@ -101,7 +102,7 @@ def with_outliers(
     """The grid and the terms with the outliers that each series has under a first choice."""
     first = search_panel(grid, panel, terms, executor, progress)
     terms = search_outliers(first.models, panel, terms, executor, progress)
-    return replace(grid, exog=panel.exog_names + terms.names), terms
+    return replace(grid, exog=terms.after(panel.exog_names)), terms
 
 
 def select_many(
@@ -148,10 +149,11 @@ def select_many(
         d=d,
         seasonal_d=seasonal_d,
         mean=mean,
-        exog=panel.exog_names + parts.names,
+        exog=parts.after(panel.exog_names),
         boxcox=boxcox,
         criterion=criterion,
     )
+    grid = replace(grid, shapes=parts.shapes(grid.exog))
     if parts.search:
         grid, parts = with_outliers(grid, panel, parts, executor, progress)
     state = search_panel(grid, panel, parts, executor, progress)

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from jarma._api.estimating import with_shapes_fitted
 from jarma._api.fit import Fit
 from jarma._api.notes import data_notes
 from jarma._api.options import read_inputs
@@ -81,7 +82,8 @@ def _winner(grid: Grid, chosen: Winners, panel: Batch, terms: Terms) -> Row:
     spec = grid.spec(grid.cells[chosen.cell[0]], *chosen.differences[0])
     estimates = chosen.estimates.narrowed(grid.padded(), spec)
     settings = Settings(spec, boxcox=grid.boxcox, drop_useless=True)
-    return State(settings, estimates, panel, terms, {}, panel.lengths).row(0, panel)
+    state = State(settings, estimates, panel, terms, {}, panel.lengths)
+    return with_shapes_fitted(state).row(0, panel)
 
 
 def _columns(board: Leaderboard, best: int) -> dict[str, np.ndarray]:
@@ -195,10 +197,11 @@ def select(
         d=d,
         seasonal_d=seasonal_d,
         mean=mean,
-        exog=panel.exog_names + parts.names,
+        exog=parts.after(panel.exog_names),
         boxcox=boxcox,
         criterion=criterion,
     )
+    grid = replace(grid, shapes=parts.shapes(grid.exog))
     if parts.search:
         grid, parts = with_outliers(grid, panel, parts, None, False)
     regressed = parts.added_to(panel)

@@ -8,6 +8,7 @@ import numpy as np
 
 from jarma._engine.blocks import Block
 from jarma._engine.boxcox import domain_faults, transformed
+from jarma._engine.estimation import linearised
 from jarma._engine.settings import Estimates, Settings
 from jarma.core import Status
 from jarma.core._fitting.starts import spread_starts
@@ -136,6 +137,7 @@ def search_block(grid: Grid, block: Block, complete: bool) -> tuple[Leaderboard,
     if grid.boxcox is not None:
         block.values[list(outside)] = np.nan
         block = transformed(block, np.full(len(block.values), grid.boxcox))
+    block = linearised(grid.exog, grid.shapes, grid.period, block)
     board = Leaderboard(grid, pose(grid, block))
     _Search(board).run(complete)
     return board, board.problems.faults | outside

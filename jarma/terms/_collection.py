@@ -10,6 +10,7 @@ import numpy as np
 
 from jarma._checks import flag
 from jarma._data import Batch
+from jarma.core._shapes import Shapes
 
 from ._fourier import Fourier, read_fourier
 from ._outliers import FoundOutliers
@@ -86,6 +87,18 @@ class Terms:
         return tuple(name for term in self.items for name in term.names)
 
     @property
+    def _replaced(self) -> dict[str, str]:
+        return {old: new for term in self.items for old, new in term._replaced.items()}
+
+    def after(self, exog: Sequence[str]) -> tuple[str, ...]:
+        """The names of a model's regressors: those of `exog` that stay plain, then the terms'."""
+        return (*(name for name in exog if name not in self._replaced), *self.names)
+
+    def shapes(self, slots: tuple[str, ...]) -> Shapes:
+        """The terms with parameters of their own, in a model whose regressors have these names."""
+        return tuple(filter(None, (term._shape(slots) for term in self.items)))
+
+    @property
     def harmonics(self) -> tuple[tuple[float, int], ...]:
         """The period and the number of harmonics of each Fourier term."""
         return next((term.harmonics for term in self.items if isinstance(term, Fourier)), ())
@@ -115,7 +128,9 @@ class Terms:
 
     def added_to(self, panel: Batch) -> Batch:
         """The panel with the terms' columns after its own regressors."""
-        return panel.with_columns(self.names, *self._tables(panel, 0)) if self.names else panel
+        if not self.names:
+            return panel
+        return panel.with_columns(self.names, *self._tables(panel, 0), self._replaced)
 
     def added_ahead(self, panel: Batch, future: np.ndarray) -> np.ndarray:
         """The (series, step, regressor) values that follow a panel, with the terms' after them."""
@@ -125,7 +140,9 @@ class Terms:
         tables, which = self._tables(panel, steps)
         starts = np.cumsum([0, *map(len, tables)])[which] + panel.lengths
         columns = np.concatenate([np.zeros((0, len(self.names))), *tables])
-        return np.concatenate([future, columns[starts[:, None] + np.arange(steps)]], -1)
+        every = np.concatenate([future, columns[starts[:, None] + np.arange(steps)]], -1)
+        names, sources = (*panel.exog_names, *self.names), {v: k for k, v in self._replaced.items()}
+        return every[..., [names.index(sources.get(x, x)) for x in self.after(panel.exog_names)]]
 
     def saved(self) -> dict[str, Any]:
         """The keys that describe the terms in a saved file. "terms" came with format 3."""

@@ -8,9 +8,12 @@ from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from jarma._data import Batch, decode_key, encode_key, read_time, whole_span
+from jarma.core._shapes import FIRST_DECAY, Shape
 
 from ._term import Term, Times, checked_name
 
@@ -53,6 +56,12 @@ def shape(kind: str, since: np.ndarray, decay: float = 0.0) -> np.ndarray:
     return (since >= 0) * (1.0 if kind == "step" else decay) ** np.maximum(since, 0)
 
 
+def _decaying(options: tuple, counts: Array, inputs: Array, decay: Array) -> Array:
+    """The column of a pulse with a fitted decay. `counts` is 1 at its time, 2 at the next, …."""
+    later = decay[0] ** jnp.maximum(counts - 1, 1).astype(int)
+    return jnp.where(counts > 1, later, counts)[:, None]
+
+
 @dataclass(frozen=True)
 class Event(Term):
     """An intervention of the `kind` "pulse", "step" or "ramp" that begins at the time `at`."""
@@ -61,13 +70,21 @@ class Event(Term):
     name: str
     at: Any
     end: Any = None
-    decay: float = 0.0
+    decay: Any = 0.0  # a number, or "fit"
 
     _key = "event"
 
     @property
     def names(self) -> tuple[str, ...]:
-        return (self.name,)
+        return (self.name, f"{self.name}.decay") if self.decay == "fit" else (self.name,)
+
+    @property
+    def _components(self) -> tuple[str, ...]:
+        return (self.name,) * len(self.names)
+
+    def _shape(self, slots: tuple[str, ...]) -> Shape | None:
+        shape = Shape(_decaying, (0,), slots.index(self.name), 1, (FIRST_DECAY,), True)
+        return shape if self.decay == "fit" else None
 
     def _since(self, times: Times) -> np.ndarray:
         """The steps since the event at each time; -1 throughout for a pulse off the calendar."""
@@ -78,6 +95,8 @@ class Event(Term):
         return since if exact or self.kind != "pulse" else 0 * since - 1
 
     def _columns(self, times: Times) -> np.ndarray:
+        if self.decay == "fit":
+            return np.outer(np.maximum(self._since(times) + 1, 0), [1.0, 0.0])
         return shape(self.kind, self._since(times), self.decay)[:, None]
 
     def _bound(self, panel: Batch, axes: list[Times]) -> Term:
@@ -114,7 +133,7 @@ class Event(Term):
     @classmethod
     def _restored(cls, saved: dict[str, Any]) -> Term:
         at, end = decode_key(saved["at"]), decode_key(saved["end"])
-        return cls(saved["kind"], saved["name"], at, end, float(saved["decay"]))
+        return cls(saved["kind"], saved["name"], at, end, _decay(saved["decay"]))
 
 
 def _time(at: Any, option: str) -> Any:
@@ -130,6 +149,14 @@ def _time(at: Any, option: str) -> Any:
     )
 
 
+def _decay(decay: Any) -> float | str:
+    if isinstance(decay, str) and decay == "fit":
+        return decay
+    if isinstance(decay, bool) or not isinstance(decay, Real) or not -1 <= float(decay) <= 1:
+        raise ValueError(f'decay must be a number from -1 to 1, or "fit"; got {decay!r}.')
+    return float(decay)
+
+
 def _event(kind: str, at: Any, name: str | None, **rest: Any) -> Event:
     at = _time(at, "start" if kind == "ramp" else "at")
     label = str(at).removesuffix(" 00:00:00")
@@ -141,7 +168,8 @@ def pulse(at: Hashable, decay: float | str = 0, name: str | None = None) -> Term
 
     Args:
         at: A date, or a position from 0 if the series has no dates.
-        decay: The share of the effect that is left after each step, from -1 to 1.
+        decay: The share of the effect that is left after each step, from -1 to 1. With "fit" it
+            is estimated, under the name of the effect with ".decay" added.
         name: The name of the effect; by default "pulse_" and the time.
 
     Examples:
@@ -151,9 +179,7 @@ def pulse(at: Hashable, decay: float | str = 0, name: str | None = None) -> Term
         >>> round(fit.coef["drought"])
         -468
     """
-    if isinstance(decay, bool) or not isinstance(decay, Real) or not -1 <= float(decay) <= 1:
-        raise ValueError(f'decay must be a number from -1 to 1, or "fit"; got {decay!r}.')
-    return _event("pulse", at, name, decay=float(decay))
+    return _event("pulse", at, name, decay=_decay(decay))
 
 
 def step(at: Hashable, name: str | None = None) -> Term:

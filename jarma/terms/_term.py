@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from jarma._data import Batch, Timeline
+from jarma.core._shapes import Shape
 
 
 class Times(NamedTuple):
@@ -53,6 +54,15 @@ class Term:
     def _components(self) -> tuple[str, ...]:
         """For each name, the column of `components()` that it belongs to."""
         return self.names
+
+    @property
+    def _replaced(self) -> dict[str, str]:
+        """The regressors whose place the term takes, each with the column that gets its values."""
+        return {}
+
+    def _shape(self, slots: tuple[str, ...]) -> Shape | None:
+        """If the term has parameters of its own: how those turn its columns into its regressors."""
+        return None
 
     def _bound(self, panel: Batch, axes: list[Times]) -> Term:
         """The term as it is fitted to a panel with these time axes, or an error if it cannot be."""

@@ -154,7 +154,7 @@ def fill_gaps(state: Row) -> Filled:
     series, gaps = state.series, np.isnan(state.series.values)
     mean, stderr = series.values.copy(), np.zeros(state.length)
     if gaps.any():
-        smoothed = smooth_block(state.spec, state.block(), state.point)
+        smoothed = smooth_block(state.settings, state.block(), state.point)
         centre, variance = (rows[0, : state.length][gaps] for rows in smoothed)
         with np.errstate(invalid="ignore"):
             spread = np.sqrt(np.maximum(variance, 0) * state.params.sigma2)

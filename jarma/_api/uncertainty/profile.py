@@ -13,6 +13,7 @@ from jarma._data import make_frame
 from jarma._engine.profile import profile_values
 from jarma._engine.resampling import null_ratios
 from jarma._engine.roots import inverse_roots
+from jarma._engine.shapes import largest_size
 from jarma._show.plot_inference import plot_profile
 from jarma._show.report import Report, Shown, number, report
 from jarma._types import Axes, Frame
@@ -73,7 +74,7 @@ class Profile(Shown):
     def _bound(self) -> float:
         """The largest size of the coefficient in any polynomial with no root inside the circle."""
         if self._slot >= self._state.layout.n_arma:
-            return math.inf
+            return largest_size(self._state.settings, self._slot)
         which, slots = self._polynomial()
         if self._state.method.conditional and SIGNS[which] < 0:
             return math.inf
@@ -86,7 +87,9 @@ class Profile(Shown):
 
     def _admissible(self, values: np.ndarray) -> np.ndarray:
         """The search guards a polynomial only if some other coefficient in it is free."""
-        if math.isinf(self._limit) or self._state.layout.free[self._polynomial()[1]].sum() > 1:
+        model = self._state.layout
+        unbounded = math.isinf(self._limit) or self._slot >= model.n_arma
+        if unbounded or model.free[self._polynomial()[1]].sum() > 1:
             return np.ones(len(values), bool)
         which, slots = self._polynomial()
         rows = np.where(slots == self._slot, values[:, None], self._state.layout.held[slots])
