@@ -170,3 +170,17 @@ def test_an_index_that_a_horizon_cannot_count_in_is_refused():
         ARIMA().fit(pd.Series(SALES, 10 * np.arange(64)))
     with pytest.raises(ValueError, match="between two steps"):
         ARIMA().fit(y).update(pd.Series([50.0], pd.to_datetime(["2006-05-15"])))
+
+
+def test_terms_go_by_the_dates_of_the_index():
+    months = pd.period_range("2015-01", periods=60, freq="M")
+    y = pd.Series(np.random.default_rng(0).standard_normal(60) + 5 * (months.year > 2016), months)
+    y.iloc[40] = np.nan
+    terms = [jarma.terms.step("2017-01"), jarma.terms.easter()]
+    forecaster = ARIMA(order=(1, 0, 0), terms=terms).fit(y[:55])
+    fit = jarma.fit(y[:55], (1, 0, 0), terms=terms)
+    np.testing.assert_allclose(forecaster.predict([1, 2]), fit.forecast(2).mean)
+    gap = fit.forecast(1, origin=months[39]).mean.iloc[0]
+    np.testing.assert_allclose(forecaster.predict([-14, 0]), [gap, fit.fitted.iloc[-1]])
+    forecaster.update(y[55:], update_params=False)
+    np.testing.assert_allclose(forecaster.predict([1, 2]), fit.update(y[55:]).forecast(2).mean)
