@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from jarma._data import Batch, Panel, columns_of, read_data
+from jarma._data import Batch, Panel, columns_of, levels_of, read_data
 from jarma._engine.blocks import Block, map_blocks
 from jarma._engine.boxcox import domain_faults
 from jarma._engine.estimation import Fitted, transform_and_estimate
@@ -268,8 +268,8 @@ def apply(state: Row, y: SeriesLike, exog: Regressors | None, **columns: Any) ->
     A frame with the columns that the first series was read from needs no names.
     """
     first, present = state.series, columns_of(y)
-    if exog is None and first.exog_names and set(first.exog_names) <= set(present):
-        exog = list(first.exog_names)
+    if exog is None and first.exog_names and set(levels_of(first.exog_names)) <= set(present):
+        exog = list(levels_of(first.exog_names))
     for option, name in (
         ("time_col", first.timeline.name),
         ("target_col", state.panel.source_column),
@@ -277,7 +277,7 @@ def apply(state: Row, y: SeriesLike, exog: Regressors | None, **columns: Any) ->
         if columns[option] is None and name in present:
             columns[option] = name
     period = reading_period({state.layout.period}, state.terms)
-    panel = read_data(y, exog, single=True, period=period, **columns)
+    panel = read_data(y, exog, single=True, period=period, like=state.panel, **columns)
     assert isinstance(panel, Panel)
     panel = _with_regressors(panel, first.exog_names)
     require_estimate(state, "Another series")

@@ -5,6 +5,7 @@ from jarma._time.notes import Note, about_the_past, lines_by_kind
 from jarma._time.parsing import read_time, whole_span
 from jarma._time.timeline import Timeline
 
+from .categories import levels_of
 from .frames import TARGET_COL, TIME_COL, column_names, columns_of
 from .output import make_frame
 from .panel import Panel, Series

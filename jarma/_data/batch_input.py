@@ -24,6 +24,7 @@ class ColumnNames(NamedTuple):
     ids: tuple[str, ...] = (ID_COL,)
     time: str | None = TIME_COL
     target: str = TARGET_COL
+    exog: tuple[str, ...] | None = None  # the regressors' names, if their levels are settled
 
 
 def _has_id_levels(column: Any, ids: tuple[str, ...]) -> bool:
@@ -116,7 +117,7 @@ def _from_items(
     raw = RawPanel(
         form, ids, values, backend, indexed, stamps, time_name, time_names, indexes, names, faults
     )
-    return raw.with_regressors(regressors) if picked else raw
+    return raw.with_regressors(regressors, columns.exog) if picked else raw
 
 
 def checked_table(frame: Any, picked: Sequence[str], columns: ColumnNames) -> FrameColumns:
@@ -142,7 +143,7 @@ def checked_table(frame: Any, picked: Sequence[str], columns: ColumnNames) -> Fr
 
 def from_long(long: LongFrame, picked: Sequence[str], columns: ColumnNames) -> RawPanel:
     values, bad_values = long.numbers(columns.target, "The series")
-    regressors, bad_regressors = long.regressors(picked)
+    regressors, bad_regressors, names = long.regressors(picked, columns.exog if picked else None)
     return RawPanel(
         "long",
         long.ids,
@@ -152,7 +153,7 @@ def from_long(long: LongFrame, picked: Sequence[str], columns: ColumnNames) -> R
         time_name=columns.time,
         faults=bad_regressors | long.time_faults(columns.time) | bad_values,
         was_sorted=frozenset(np.flatnonzero(long.was_sorted).tolist()),
-        exog_names=tuple(picked),
+        exog_names=names,
         picked=regressors if picked else None,
     )
 

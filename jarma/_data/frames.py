@@ -254,10 +254,9 @@ def _typed_dates(column: Any) -> Stamps | None:
         if column.dtype.kind != "M" or isinstance(column.dtype, pd.ArrowDtype):
             return None
         index = column if isinstance(column, pd.DatetimeIndex) else pd.DatetimeIndex(column)
+        clock = Clock("datetime", index.unit, zone_name(index.tz), tzinfo=index.tz)
         declared = from_offset(index.freq) if index is column and index.freq is not None else None
-        return Stamps(
-            index.asi8.copy(), Clock("datetime", index.unit, zone_name(index.tz)), declared
-        )
+        return Stamps(index.asi8.copy(), clock, declared)
     import narwhals.stable.v2 as nw
 
     series = as_narwhals(column)

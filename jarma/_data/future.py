@@ -12,6 +12,7 @@ from jarma._time.timeline import Timeline
 
 from . import frames, regressors
 from .batch_input import ColumnNames, read_raw_batch
+from .categories import levels_of
 from .frames import TIME_COL, FrameColumns, listing
 from .index import PanelIndex
 from .long_frames import long_table
@@ -151,7 +152,9 @@ def _later_rows(batch: PanelIndex, data: Any, exog: Any) -> tuple[np.ndarray, Ra
         data = frames.as_frame_if_row(data, [target])
         rows = read_raw_series(data, exog, timeline.name, target, timeline.is_calendar, True)
         return np.zeros(1, np.int64), RawPanel.of_one(rows, batch.exog_names, timeline.name)
-    columns = ColumnNames(batch.id_index.columns, batch.time_name, batch.target_name)
+    columns = ColumnNames(
+        batch.id_index.columns, batch.time_name, batch.target_name, batch.exog_names
+    )
     if frames.is_table(data):
         table = long_table(data, columns.ids, columns.time)
         if batch.form == "long" and not batch.timelines.distinct:
@@ -218,7 +221,7 @@ def read_new_rows(
     """The sorted positions of the series with new rows, their rows, and those of unknown ids."""
     keys = [batch.source_column] if batch.single else [*batch.id_index.columns, batch.target_name]
     data = frames.as_frame_if_row(frames.in_memory(data), keys)
-    exog, names = frames.in_memory(exog), batch.exog_names
+    exog, names = frames.in_memory(exog), tuple(levels_of(batch.exog_names))
     if (picked := frames.column_names(exog)) is not None and set(picked) >= set(names):
         exog = list(names) or picked or None
     elif picked is not None and not batch.single:
@@ -228,6 +231,6 @@ def read_new_rows(
     regressors.require_match(exog, names, "the new observations")
     positions, raw = _later_rows(batch, data, exog)
     if exog is not None and frames.column_names(exog) is None and not batch.single:
-        raw = raw.with_regressors(exog, names)
+        raw = raw.with_regressors(exog, batch.exog_names)
     unknown = np.flatnonzero(positions < 0)
     return *_usable(batch, positions, raw), raw.take(unknown) if len(unknown) else None

@@ -21,6 +21,7 @@ from jarma._time.parsing import position_of
 from jarma._time.timeline import Timeline
 
 from . import frames, output
+from .categories import levels_of
 from .frames import TARGET_COL, TIME_COL
 from .long_frames import Ids, LongFrame, long_table, read_time_column
 from .output import SeriesIndex
@@ -147,10 +148,12 @@ class PanelIndex:
     def joined(parts: Sequence[PanelIndex]) -> PanelIndex:
         """The index of several batches, one after another. Results are labelled as the first's."""
         first = parts[0]
-        if other := [part for part in parts if part.exog_names != first.exog_names]:
+        if other := [
+            part for part in parts if _columns_and_levels(part) != _columns_and_levels(first)
+        ]:
             raise ValueError(
-                f"Some series have the regressors {list(first.exog_names)} and others "
-                f"{list(other[0].exog_names)}. Fit them with the same ones, in the same order."
+                f"Some series have the regressors {_columns_and_levels(first)} and others "
+                f"{_columns_and_levels(other[0])}. Fit them with the same ones, in the same order."
             )
         shifts = starts_of(np.array([len(part) for part in parts])).tolist()
         by_position: dict[str, Any] = {name: {} for name in BY_POSITION}
@@ -386,3 +389,7 @@ class PanelIndex:
                 )
             places[long.order[long.span(j)]] = np.where(positions < 0, -1, starts[i] + positions)
         return output.with_columns(frame, flat, places)
+
+
+def _columns_and_levels(index: PanelIndex) -> list[Any]:
+    return [(name, *own) if own else name for name, own in levels_of(index.exog_names).items()]

@@ -16,6 +16,7 @@ from jarma._time.periods import likely_form
 from jarma._warnings import warn
 
 from . import frames
+from .categories import dummies, find_levels, levels_of, names_for, unknown_level
 from .frames import ID_COL, TIME_COL, FrameColumns, listing
 from .output import repeated_column
 from .values import Ragged, complaint, culprit, starts_of, to_floats
@@ -262,14 +263,23 @@ class LongFrame:
             faults[i] = complaint(what, raw[row], self._where(row))
         return floats, faults
 
-    def regressors(self, names: Sequence[str]) -> tuple[np.ndarray, dict[int, str]]:
-        """Like `numbers`, for several columns side by side."""
-        values = np.empty((len(self.order), len(names)))
-        faults: dict[int, str] = {}
-        for j, name in enumerate(names):
-            values[:, j], its_faults = self.numbers(name, f"The regressor {name!r}")
-            faults = its_faults | faults
-        return values, faults
+    def regressors(
+        self, columns: Sequence[str], names: tuple[str, ...] | None
+    ) -> tuple[np.ndarray, dict[int, str], tuple[str, ...]]:
+        """Like `numbers`, for several columns side by side; and their `names`, if not yet known."""
+        names = names or names_for({column: find_levels(self.table[column]) for column in columns})
+        parts, faults = [np.empty((len(self.order), 0))], dict[int, str]()
+        for column, levels in zip(columns, levels_of(names).values(), strict=True):
+            if levels:
+                values, own = dummies(self.table[column], levels)[self.order], {}
+                if len(bad := np.flatnonzero(np.isinf(values[:, 0]))):
+                    cells = frames.column_array(self.table[column])[self.order]
+                    hits = self._first_hits(bad)
+                    own = {i: unknown_level(column, cells[at], levels) for i, at in hits}
+            else:
+                values, own = self.numbers(column, f"The regressor {column!r}")
+            parts, faults = [*parts, values], own | faults
+        return np.column_stack(parts), faults, names
 
 
 def _with_part_of_year(years: np.ndarray, table: FrameColumns, names: Sequence[str]) -> np.ndarray:

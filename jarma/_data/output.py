@@ -56,7 +56,7 @@ def pandas_times(stamps: Stamps, name: str | None = None) -> Any:
         return pd.Index(index.date, name=name, dtype=object)
     if clock.kind == "period":
         return pd.PeriodIndex(index, freq=clock.period, name=name)
-    return index if clock.zone is None else index.tz_localize("UTC").tz_convert(clock.zone)
+    return index.tz_localize("UTC").tz_convert(clock.tzinfo or clock.zone) if clock.zone else index
 
 
 def _time_column(stamps: Stamps, backend: str) -> Any:

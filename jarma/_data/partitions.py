@@ -15,6 +15,7 @@ from jarma._runtime.jobs import Scheduler, task
 from jarma._time.clock import NO_TIME, Stamps
 
 from .batch_input import ColumnNames, checked_table, from_long
+from .categories import Levels, find_levels, names_for
 from .frames import FrameColumns, read_times
 from .long_frames import LongFrame, read_ids, require_no_times, time_column
 from .series_input import RawPanel
@@ -38,6 +39,7 @@ class PartitionSummary(NamedTuple):
     rows: int
     cells: Any
     checksum: int
+    levels: dict[str, Levels]
 
 
 def checksum(
@@ -66,7 +68,9 @@ def _summarise(picked: Sequence[str], columns: ColumnNames, partition: Any) -> P
         require_no_times(table, columns.ids, columns.time, [columns.target, *picked])
     long = LongFrame(table, columns.ids, None, target=columns.target, row_numbers=False)
     counts = dict(zip(long.ids.keys, long.counts.tolist(), strict=True))
-    return PartitionSummary(counts, table.rows, cells, checksum(table, long.codes, picked, columns))
+    total = checksum(table, long.codes, picked, columns)
+    levels = {name: find_levels(table[name]) for name in picked}
+    return PartitionSummary(counts, table.rows, cells, total, levels)
 
 
 class NumberedRows(NamedTuple):
@@ -140,7 +144,8 @@ def _read_piece(
     frame = parts[0].frame if len(parts) == 1 else pd.concat([part.frame for part in parts])
     table, stamps = checked_table(frame, picked, columns), None
     if times is not None:
-        which = times[0].get_indexer(time_column(table, columns.time))
+        # A copy, since an index builds its hash table in a way that threads cannot share.
+        which = times[0].copy(deep=True).get_indexer(time_column(table, columns.time))
         stamps = Stamps(np.append(times[1].ticks, NO_TIME)[which], times[1].clock)
     numbers = np.concatenate([part.numbers for part in parts])
     long = LongFrame(table, columns.ids, stamps, target=columns.target, row_numbers=numbers)
@@ -164,5 +169,6 @@ def read_partitions(
         distinct = cells[0].append(cells[1:]).unique()
         what = f"The column {columns.time!r} of the frame"
         times = distinct, read_times(distinct, what, lenient=True)
+    columns = columns._replace(exog=names_for(*(part.levels for part in summaries)))
     groups = _regroup(partitions, summaries, picked, columns)
     return [task(_read_piece, picked, columns, times, keys, on=rows) for keys, rows in groups]

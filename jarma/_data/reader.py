@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 
 from jarma._time.reader import TimeReader
+from jarma._warnings import warn
 
 from . import frames
 from .batch_input import ColumnNames, id_columns, is_many, read_raw_batch
+from .categories import levels_of
 from .frames import ID_COL, TARGET_COL, TIME_COL
+from .index import PanelIndex
 from .panel import Panel, Placement, Series, lay_out, place
 from .partitioned import Batch, read_dask_frame
 from .regressors import as_cube, is_shared, read_regressors
@@ -60,14 +63,20 @@ def _read_batch(
 
 
 def _read_single(
-    y: Any, exog: Any, time: str | None, target: str | None, reader: TimeReader
+    y: Any,
+    exog: Any,
+    time: str | None,
+    target: str | None,
+    reader: TimeReader,
+    like: PanelIndex | None,
 ) -> Panel:
     """Read one series by itself. A column that is not named is recognised."""
     if time is not None or target is not None:
         require_named_columns(y, exog, time, target)
     rows = read_raw_series(y, exog, time, target, index_is_time=True)
     reader.require_times(rows.stamps is not None)
-    raw = RawPanel.of_one(rows, None, rows.time_name)
+    wanted = like.exog_names if like and any(levels_of(like.exog_names).values()) else None
+    raw = RawPanel.of_one(rows, wanted, rows.time_name)
     names = {"time_name": time, "target_name": target or TARGET_COL}
     return place(raw, lay_out(raw, reader), True, source_column=rows.target, **names)
 
@@ -83,6 +92,7 @@ def read_data(
     freq: Any = None,
     period: Any = None,
     executor: Any = None,
+    like: PanelIndex | None = None,
 ) -> Batch:
     """Check series and their regressors, sort them by time and mark absent periods as gaps.
 
@@ -96,6 +106,7 @@ def read_data(
         period: The model's seasonal period, which decides between calendars; "auto" if it will
             be the one that the dates suggest.
         executor: What computes a Dask frame.
+        like: A panel whose categorical regressors a single series must have, with their levels.
     """
     reader = TimeReader.of(freq, period)
     time, target = (
@@ -108,10 +119,12 @@ def read_data(
         time = None if time == TIME_COL and time not in present else time
         target = None if target == TARGET_COL and target not in present else target
     if single:
-        panel: Batch = _read_single(data, exog, time, target, reader)
+        panel: Batch = _read_single(data, exog, time, target, reader, like)
     else:
         columns = ColumnNames(id_columns(id_col), time, TARGET_COL if target is None else target)
         panel = _read_batch(data, exog, columns, reader, executor)
+    if not len(panel) and panel.form == "long":
+        warn("The frame has a header but no rows, so there is no series. Check how it was made.")
     # A `freq` that no series is on is a mistake in the call, not in the series.
     if panel.faults and len(panel.faults) == len(panel) and (single or freq is not None):
         raise panel.error(0, panel.faults[0])

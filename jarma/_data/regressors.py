@@ -11,6 +11,7 @@ from jarma._time.timeline import Timeline
 from jarma._warnings import warn
 
 from . import frames
+from .categories import dummies, find_levels, levels_of, names_for, unknown_level
 from .frames import ID_COL, TIME_COL, FrameColumns, index_of, listing
 from .long_frames import Ids, LongFrame, long_table, read_time_column
 from .output import make_frame
@@ -37,8 +38,8 @@ def require_match(exog: Any, names: tuple[str, ...], purpose: str) -> None:
     """Regressors must be given exactly when the model has some."""
     if names and exog is None:
         raise ValueError(
-            f"The model has the regressors {listing(names)}. Pass their values for {purpose} "
-            "as exog=."
+            f"The model has the regressors {listing(levels_of(names))}. Pass their values for "
+            f"{purpose} as exog=."
         )
     if exog is not None and not names:
         raise ValueError("exog was given, but the model was fitted without any. Leave it out.")
@@ -65,6 +66,7 @@ def read_regressors(
     exog: Any, time_col: str | None = None, wanted: tuple[str, ...] | None = None
 ) -> RawRegressors:
     """Read an array, a column, a frame or a dict of columns; `wanted` are a model's names."""
+    model, wanted = wanted, wanted and tuple(levels_of(wanted))
     exog = frames.as_frame_if_row(exog, wanted) if wanted else exog
     time = time_col or TIME_COL
     if wanted and isinstance(exog, Mapping) and time in exog and time not in wanted:
@@ -99,18 +101,24 @@ def read_regressors(
                 f"exog is called {name!r}, but the model's regressor is {wanted[0]!r}. Its values "
                 "were used all the same; rename it if that is right."
             )
+        given: Any = [exog] if frames.is_column(exog) else array.T
         present = [name] if name else list(default_names(array.shape[1]))
-        source, named, rows = dict(zip(present, array.T, strict=True)), False, len(array)
+        source, named, rows = dict(zip(present, given, strict=True)), False, len(array)
     chosen = choose_columns(present, named, wanted)
     unnamed_frame = isinstance(source, FrameColumns) and not named
-    names = wanted or (default_names(len(chosen)) if unnamed_frame else tuple(chosen))
+    labels = default_names(len(chosen)) if unnamed_frame else chosen
+    given = [source[key] for key in chosen]
+    names = model or names_for(dict(zip(labels, map(find_levels, given), strict=True)))
     columns = []
-    for key, name in zip(chosen, names, strict=True):
+    for column, (name, levels) in zip(given, levels_of(names).items(), strict=True):
         what = f"The regressor {name!r}"
-        columns.append(checked_floats(as_array(source[key], what).reshape(-1), what))
+        cells = as_array(column, what).reshape(-1)
+        columns.append(dummies(column, levels) if levels else checked_floats(cells, what))
+        if levels and (unknown := np.isinf(columns[-1][:, 0])).any():
+            raise ValueError(unknown_level(name, cells[unknown.argmax()], levels))
     if len({len(column) for column in columns}) > 1:
         raise ValueError(f"The regressors {listing(names)} differ in length. Make them equal.")
-    values = np.stack(columns, axis=1) if columns else np.empty((rows or 0, 0))
+    values = np.column_stack(columns) if columns else np.empty((rows or 0, 0))
     stamps = stamps or frames.read_index(index, "The index of exog", time_col)
     return RawRegressors(values, names, stamps, index)
 
@@ -186,7 +194,7 @@ def is_shared(exog: Any, ids: Ids, wanted: Names | None = None) -> bool:
     if frames.is_table(exog):
         return not set(ids.columns) <= set(long_table(exog, ids.columns, None).names)
     if isinstance(exog, Mapping):
-        return set(exog) == set(wanted or ()) and set(exog).isdisjoint(ids.keys)
+        return set(exog) == set(levels_of(wanted or ())) and set(exog).isdisjoint(ids.keys)
     return not isinstance(exog, list | tuple) and getattr(exog, "ndim", None) != 3
 
 
@@ -204,10 +212,10 @@ def _from_long(
     present = [name for name in table.names if name not in ids.columns]
     if time_name is not None and time_name not in table:
         time_name = frames.date_column(table, present) or time_name
-    chosen = choose_columns([name for name in present if name != time_name], True, wanted)
-    names = wanted or tuple(chosen)
+    columns = wanted and tuple(levels_of(wanted))
+    chosen = choose_columns([name for name in present if name != time_name], True, columns)
     long = LongFrame(table, ids.columns, read_time_column(table, time_name, "exog"))
-    values, faults = long.regressors(chosen)
+    values, faults, names = long.regressors(chosen, wanted)
     stamps = long.stamps_by_series()
     by_id = {
         key: faults.get(i) or RawRegressors(values[long.span(i)], names, stamps.get(i))
@@ -228,8 +236,9 @@ def _from_list(
 
     shares = [read(entry, wanted) for entry in raw]
     # The commonest names are the model's, so that one odd entry spoils only its own series.
-    votes = Counter(share.names for share in shares if not isinstance(share, str))
-    names = wanted or (votes.most_common(1)[0][0] if votes else ())
+    found = [levels_of(share.names) for share in shares if not isinstance(share, str)]
+    usual = Counter(map(tuple, found)).most_common(1)[0][0] if found else ()
+    names = wanted or (usual and names_for(*(own for own in found if tuple(own) == usual)))
     for i, share in enumerate(shares):
         if not isinstance(share, str) and share.names != names:
             shares[i] = read(raw[i], names)

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+import zoneinfo
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from jarma._time.calendars import Calendar
-from jarma._time.clock import Clock
+from jarma._time.clock import Clock, zone_rules
 from jarma._time.inference import infer
 from jarma._time.notes import Note
 from jarma._time.timeline import Timeline
 
 from .batch_input import id_columns
+from .categories import levels_of, names_for
 from .frames import TARGET_COL
 from .index import NO_TIMELINE, PanelIndex, Timelines
 from .long_frames import Ids
@@ -77,7 +79,9 @@ def _encode_axis(
     grid = {"unit": calendar.unit, "step": calendar.step, "time_of_day": calendar.time_of_day}
     grid |= {"day_of_month": calendar.day_of_month, "regular": calendar.regular}
     grid |= if_set(marks=calendar.marks, offset=calendar.offset, declared=calendar.declared)
+    grid |= if_set(second_day=calendar.second_day)
     axis = {"clock": ticks | if_set(written=clock.written), "calendar": grid, "name": name}
+    axis |= if_set(no_leap=calendar.no_leap, zoneinfo=isinstance(clock.tzinfo, zoneinfo.ZoneInfo))
     return axis | if_set(remarks=[[note.kind, str(note)] for note in remarks])
 
 
@@ -86,7 +90,10 @@ def _decode_axis(axis: Mapping[str, Any]) -> tuple[Clock, Calendar, str | None, 
     clock = Clock(*(ticks.get(key) for key in ("kind", "unit", "zone", "period", "written")))
     first = [grid[key] for key in ("unit", "step", "time_of_day", "day_of_month", "regular")]
     later = [tuple(grid.get("marks", ())), grid.get("offset", ""), grid.get("declared", False)]
+    later += [grid.get("second_day", 0), axis.get("no_leap", False)]
     calendar = Calendar(*first, *later)
+    if axis.get("zoneinfo"):
+        clock = replace(clock, tzinfo=zone_rules(ticks["zone"]))
     if calendar.unit == "weekday":  # the first format's name for Monday to Friday
         business = Calendar.weekly(range(5), [calendar.time_of_day], clock)
         calendar = replace(business, step=calendar.step, regular=calendar.regular)
@@ -153,6 +160,8 @@ def pack_panel(
         [panel.timeline(0)] if panel.single else panel.timelines.distinct
     )
     meta |= {"exog_names": [*panel.exog_names], "backend": panel.backend, "indexed": panel.indexed}
+    if any((levels := levels_of(panel.exog_names)).values()):
+        meta["levels"] = [[column, list(own)] for column, own in levels.items()]
     if panel.single:
         meta |= {"name": panel.index_of(0).name, "notes": list(map(str, panel.notes_of(0)))}
         meta |= {"target_name": panel.source_column, "skipped": panel.skipped.get(0, 0)}
@@ -181,6 +190,11 @@ def unpack_panel(
 ) -> dict[str, Any]:
     """The fields of a saved `Panel`. The dtype of its id column is left to be inferred."""
     timelines, names = tuple(_unpack_timelines(meta, arrays)), tuple(meta["exog_names"])
+    if "levels" in meta:
+        names = names_for(
+            {name: {level: own.index(level) for level in own} for name, own in meta["levels"]}
+        )
+        require_consistent(list(names) == meta["exog_names"])
     lengths = np.array([len(line) for line in timelines] if single else arrays["lengths"], np.int64)
 
     def integers(name: str) -> np.ndarray:

@@ -12,8 +12,10 @@ from typing import Any
 import numpy as np
 
 from jarma._time.clock import NO_TIME, Stamps
+from jarma._time.periods import require_periods
 
 from . import frames
+from .categories import find_levels
 from .frames import ID_COL, TARGET_COL, TIME_COL, FrameColumns, listing
 from .long_frames import Ids, require_oldest_first
 from .regressors import ExogBySeries, read_regressors, share_out
@@ -46,8 +48,20 @@ class RawSeries:
             return self  # the error to come should count the rows as the caller does
         stamps = self.stamps._replace(ticks=self.stamps.ticks[kept])
         index = None if self.index is None else self.index[kept]
-        exog = {name: column[kept] for name, column in self.exog.items()} if picked else self.exog
+        exog = (
+            {name: _kept(column, kept) for name, column in self.exog.items()}
+            if picked
+            else self.exog
+        )
         return replace(self, values=self.values[kept], stamps=stamps, index=index, exog=exog)
+
+
+def _without_index(column: Any) -> Any:
+    return getattr(column, "array", column) if find_levels(column) else frames.column_array(column)
+
+
+def _kept(column: Any, kept: np.ndarray) -> Any:
+    return column.filter(kept) if hasattr(column, "filter") else column[kept]
 
 
 def _several(found: str) -> ValueError:
@@ -75,7 +89,9 @@ def _on_index(rows: RawSeries, index: Any, time_col: str | None = None) -> RawSe
     if index is None:
         return rows
     stamps = frames.read_index(index, "The index of the series", time_col)
-    if stamps is not None and time_col is None and index.nlevels > 1:
+    if stamps is None:
+        require_periods(index)
+    elif time_col is None and index.nlevels > 1:
         if index.is_unique and not index.get_level_values(-1).is_unique:
             raise _several("an index with several ids")
         index = index.get_level_values(-1)
@@ -115,7 +131,7 @@ def _from_table(
     frames.require_columns(picked, table.names, "The frame")
     names = [name for name in table.names if name not in picked]
     if picked:
-        exog = {name: frames.column_array(table[name]) for name in picked}
+        exog = {name: _without_index(table[name]) for name in picked}
     ids = []
     if ID_COL in names and len(names) > 1:
         names.remove(ID_COL)

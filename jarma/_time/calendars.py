@@ -25,7 +25,7 @@ from .offsets import encode_offset, offset_name, offset_range, parse_offset
 LAST_DAY = 31
 FIRST_WEEKDAY, LAST_WEEKDAY = -1, -2
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
-_DAYS_A_MONTH = 30.44
+_DAYS_IN = {"day": 1, "half": 15.22, "month": 30.44}
 _SAMPLED_STEPS = 120  # of an offset: whole weeks of 5 or 6 days or of 40 hours, and whole years
 # Weekly dates that a holiday moves by a day fill half of a grid of two weekdays. That is no grid.
 _FULL_PATTERN = 0.6
@@ -60,8 +60,8 @@ _ALIASES: dict[str, tuple[str, int, int | None]] = {
     for alias in aliases.split()
 }
 _ALIASES |= {f"W-{name[:3].upper()}": ("day", 7, day) for day, name in enumerate(WEEKDAYS)}
-# The month that ends a quarter or a year is left to the dates themselves.
-_ANCHOR_MONTH = re.compile(r"(?<=[QYASE])-(JAN|FEB|MAR|APR|MAY|JUN|JUL|AUG|SEP|OCT|NOV|DEC)$")
+_MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC".split()  # noqa: SIM905
+_ANCHOR_MONTH = re.compile(rf"(?<=[QYASE])-({'|'.join(_MONTHS)})$")
 _TERM = r"(\d*)(W-[A-Z]{3}|[A-Za-z]+)"
 _ACCEPTED = (
     "freq must be a pandas alias or offset, such as 'MS' or 'B', a polars duration, such as '1mo' "
@@ -77,6 +77,10 @@ def first_days(months: np.ndarray) -> np.ndarray:
     return months.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
 
 
+def day_of_month(days: np.ndarray) -> np.ndarray:
+    return days - first_days(months_of(days)) + 1
+
+
 def weekday_of(days: np.ndarray) -> np.ndarray:
     return (days + 3) % 7  # Monday is 0; 1970 began on a Thursday
 
@@ -87,12 +91,14 @@ class Calendar:
 
     Attributes:
         unit: What `step` counts: "tick" (elapsed time), "wall" (local time), "day", "month",
+            "half" (half-months, on `day_of_month` and `second_day`),
             "mark" (the `marks` of every week) or "offset" (a pandas offset).
         time_of_day: Ticks after local midnight, for days and months.
         day_of_month: Cut to the month's length; or `FIRST_WEEKDAY` or `LAST_WEEKDAY`.
         marks: The times of the week that are on the grid, as ticks after Monday's midnight.
         offset: The pandas offset, as `encode_offset` writes it. It has no ordinals.
         declared: Whether the caller named this calendar.
+        no_leap: Whether it leaves out 29 February, or week 53. It is then not `regular`.
     """
 
     unit: str = "tick"
@@ -103,6 +109,8 @@ class Calendar:
     marks: tuple[int, ...] = ()
     offset: str = ""
     declared: bool = False
+    second_day: int = 0
+    no_leap: bool = False
 
     @classmethod
     def weekly(cls, weekdays: ArrayLike, times_of_day: ArrayLike, clock: Clock) -> Calendar:
@@ -120,6 +128,8 @@ class Calendar:
             weeks, within = np.divmod(wall + 3 * clock.per_day, 7 * clock.per_day)
             return weeks * len(self.marks) + np.searchsorted(self.marks, within, "right") - 1
         days = wall // clock.per_day
+        if self.unit == "half":
+            return 2 * months_of(days) + (day_of_month(days) > self.day_of_month)
         return months_of(days) if self.unit == "month" else days
 
     def ticks(self, ordinals: np.ndarray, clock: Clock) -> np.ndarray:
@@ -131,6 +141,9 @@ class Calendar:
             weeks, within = np.divmod(ordinals, len(self.marks))
             return clock.from_wall((7 * weeks - 3) * clock.per_day + np.array(self.marks)[within])
         days = self._days_in(ordinals) if self.unit == "month" else ordinals
+        if self.unit == "half":
+            second = replace(self, day_of_month=self.second_day)._days_in(ordinals // 2)
+            days = np.where(ordinals % 2, second, self._days_in(ordinals // 2))
         return clock.from_wall(days * clock.per_day + self.time_of_day)
 
     def _days_in(self, months: np.ndarray) -> np.ndarray:
@@ -162,8 +175,21 @@ class Calendar:
                 f"{steps} more periods run past the last date that datetime64[{clock.unit}] "
                 "can hold. Ask for fewer, or give the dates a coarser unit, such as 'ms'."
             )
-        ordinals = self.ordinals(last, clock)[:, None] + self.step * np.arange(1, steps + 1)
-        return self.ticks(ordinals, clock)
+        count = steps + self.no_leap * (steps // 52 + 2)  # with room for the leap rows
+        ordinals = self.ordinals(last, clock)[:, None] + self.step * np.arange(1, count + 1)
+        ticks = self.ticks(ordinals, clock)
+        if self.no_leap:
+            kept = np.argsort(self.is_leap(ticks, clock), axis=1, kind="stable")[:, :steps]
+            return np.take_along_axis(ticks, kept, axis=1)
+        return ticks
+
+    def is_leap(self, ticks: np.ndarray, clock: Clock) -> np.ndarray:
+        """Which of these daily times are on 29 February, or of these weekly ones in ISO week 53."""
+        days = clock.to_wall(ticks) // clock.per_day
+        if self.step == 1:
+            return (months_of(days) % 12 == 1) & (day_of_month(days) == 29)
+        thursdays = days - weekday_of(days) + 3  # a week belongs to the year of its Thursday
+        return thursdays - first_days(months_of(thursdays) // 12 * 12) >= 364
 
     def spacing(self, clock: Clock) -> float:
         """The mean number of ticks from one time to the next."""
@@ -172,7 +198,7 @@ class Calendar:
         if self.unit == "offset":
             sample = offset_range(self.offset, Clock("datetime", "s"), 0, count=_SAMPLED_STEPS + 1)
             return float(sample[-1] - sample[0]) / _SAMPLED_STEPS * clock.per_second
-        days = {"day": 1, "month": _DAYS_A_MONTH}.get(self.unit) or 7 / len(self.marks)
+        days = _DAYS_IN.get(self.unit) or 7 / len(self.marks)
         return self.step * days * clock.per_day
 
     def spans(self, ticks: np.ndarray, clock: Clock) -> tuple[np.ndarray, np.ndarray]:
@@ -185,8 +211,8 @@ class Calendar:
         times, days = clock.display(ticks), self.spacing(clock) / clock.per_day
         dates = times.astype("datetime64[D]")
         if self.unit in ("month", "offset") and days >= 28:
-            size, months = round(days / _DAYS_A_MONTH), dates[:-1].astype("datetime64[M]")
-            day = np.median((dates - dates.astype("datetime64[M]")).astype(np.int64)) + 1
+            size, months = round(days / _DAYS_IN["month"]), dates[:-1].astype("datetime64[M]")
+            day = np.median(day_of_month(dates.astype(np.int64)))
             if day >= 28:
                 months -= size - 1
             elif day > 3 and 12 % size == 0:  # the first weekday may be the 3rd
@@ -234,7 +260,7 @@ class Calendar:
             return {1: "day", 7: "week"}.get(self.step, "period")
         if self.unit == "mark" and set(self.marks_by_weekday(clock).values()) == {1}:
             return "business day" if self.step == 1 else "period"
-        if not clock.dated or self.unit in ("mark", "offset"):
+        if not clock.dated or self.unit in ("mark", "offset", "half"):
             return "period"
         seconds = self.step / clock.per_second
         return {1.0: "second", 60.0: "minute", 3600.0: "hour"}.get(seconds, "period")
@@ -249,8 +275,8 @@ class Calendar:
             return f"every {noun}"
         if not clock.dated:
             return f"steps of {self.step}"
-        if self.unit in ("day", "month"):
-            return f"every {self.step} {self.unit}s"
+        if self.unit in _DAYS_IN:
+            return f"every {self.step} {self.unit}s".replace("1 halfs", "half-month")
         return f"every {self.step / clock.per_second / 60:g} minutes"
 
     def _describe_marks(self, clock: Clock) -> str:
@@ -317,7 +343,7 @@ def log_choices(n: int, k: int) -> float:
 
 def month_anchors(days: np.ndarray) -> tuple[int, ...]:
     """The days of the month that monthly dates may be meant to fall on."""
-    latest = int((days - first_days(months_of(days))).max()) + 1
+    latest = int(day_of_month(days).max())
     return LAST_DAY, latest, FIRST_WEEKDAY, LAST_WEEKDAY
 
 
@@ -325,7 +351,8 @@ def month_anchors(days: np.ndarray) -> tuple[int, ...]:
 class DeclaredFrequency:
     """`size` units: "count", "nanosecond", "day", "weekday" or "month"; or a pandas `offset`.
 
-    `day` is the day of the month or of the week, if the frequency names one.
+    `day` is the day of the month or of the week, if the frequency names one. `months`,
+    counted from 0, are those that a frequency such as "QS-FEB" allows.
     """
 
     name: str
@@ -333,6 +360,7 @@ class DeclaredFrequency:
     size: int = 1
     day: int | None = None
     offset: str = ""
+    months: range = range(12)
 
     @property
     def number_form(self) -> str:
@@ -395,9 +423,13 @@ def _from_alias(alias: str) -> DeclaredFrequency | None:
     if units == {"day", "nanosecond"}:
         total = sum(n * size * (_DAY if unit == "day" else 1) for n, unit, size, _ in parts)
         return DeclaredFrequency(repr(alias), "nanosecond", total)
-    total = sum(n * size for n, _, size, _ in parts)
+    total, (_, _, size, day), months = sum(n * size for n, _, size, _ in parts), parts[0], range(12)
+    if day is not None and (anchor := _ANCHOR_MONTH.search(alias.strip())):
+        months = range(_MONTHS.index(anchor[1]) % size, 12, size)
     return (
-        DeclaredFrequency(repr(alias), units.pop(), total, parts[0][3]) if len(units) == 1 else None
+        DeclaredFrequency(repr(alias), units.pop(), total, day, months=months)
+        if len(units) == 1
+        else None
     )
 
 

@@ -8,7 +8,7 @@ import os
 import re
 import zoneinfo
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -47,6 +47,7 @@ class Clock:
     zone: str | None = None
     period: str | None = None
     written: str | None = None
+    tzinfo: Any = field(default=None, compare=False)  # the caller's own object for the zone
 
     @property
     def names_periods(self) -> bool:
@@ -220,13 +221,15 @@ def zone_behind(dates: list[dt.datetime]) -> str:
     """A zone that gives dates with several UTC offsets their own local times; failing that, UTC."""
     for name in _COMMON:
         with suppress(ValueError):
-            if all(date.astimezone(_rules(name)).utcoffset() == date.utcoffset() for date in dates):
+            if all(
+                date.astimezone(zone_rules(name)).utcoffset() == date.utcoffset() for date in dates
+            ):
                 return name
     return "UTC"
 
 
 @lru_cache(maxsize=64)
-def _rules(name: str) -> dt.tzinfo | None:
+def zone_rules(name: str) -> dt.tzinfo | None:
     if name == LOCAL:
         return None  # which `astimezone` takes for the machine's zone
     if name == "UTC":
@@ -245,7 +248,7 @@ def _rules(name: str) -> dt.tzinfo | None:
 
 @lru_cache(maxsize=1 << 16)
 def _offset(name: str, second: int) -> int:
-    offset = (_UTC_EPOCH + dt.timedelta(seconds=second)).astimezone(_rules(name)).utcoffset()
+    offset = (_UTC_EPOCH + dt.timedelta(seconds=second)).astimezone(zone_rules(name)).utcoffset()
     return int(offset.total_seconds()) if offset else 0
 
 

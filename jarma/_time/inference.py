@@ -18,7 +18,7 @@ from .calendars import (
     WEEKDAYS,
     Calendar,
     TimeGrid,
-    first_days,
+    day_of_month,
     log_choices,
     month_anchors,
     months_of,
@@ -50,6 +50,9 @@ def _even_grids(ticks: np.ndarray, clock: Clock) -> Iterator[TimeGrid]:
             time_of_day = int(times.min())
             anchors = month_anchors(days) if closest >= 25 else ()
             monthly = [Calendar("month", 1, time_of_day, anchor) for anchor in anchors]
+            if 8 <= closest < 25 and len(days) >= FEWEST_TIMES:
+                half = Calendar("half", 1, time_of_day, int(day_of_month(days).min()))
+                monthly = [replace(half, second_day=day) for day in month_anchors(days)[:2]]
             calendars = [*monthly, Calendar("day", 1, time_of_day), *calendars]
     for calendar in calendars:
         if grid := on_calendar(calendar, ticks, clock, 0.0):
@@ -135,6 +138,20 @@ def _refuse_strays(ticks: np.ndarray, clock: Clock, period: int) -> None:
         )
 
 
+def _refuse_closed_places(places: np.ndarray, period: int) -> None:
+    """Numbers that skip the same places in every cycle are dates that leave out closed times."""
+    if len(places) < 4 * period or len(np.unique(places % period)) < period:
+        return
+    cycle = int(np.median(places[period:] - places[:-period]))
+    # A change of the clocks moves opening hours by one, in Unix time.
+    if len(np.unique(places % cycle)) <= min(period + 1, cycle - 1):
+        raise ValueError(
+            f"The times are whole numbers that skip the same places in every {cycle}, so the "
+            f"period {period} counts the rows and not the numbers. If they are serial dates or "
+            "Unix times, convert them to dates. Otherwise pass the values alone, or freq= for gaps."
+        )
+
+
 def _period_counts_rows(ticks: np.ndarray, clock: Clock, period: int) -> bool:
     """Whether every whole day, or every whole year, has just `period` rows.
 
@@ -163,7 +180,7 @@ def _irregular(ticks: np.ndarray, clock: Clock) -> Calendar:
         return replace(Calendar.weekly(range(5), times[-1:], clock), regular=False)
     months = months_of(days)
     if np.diff(months).min() > 0 and median(days) >= 28:
-        day = int(np.median(days - first_days(months))) + 1
+        day = int(np.median(day_of_month(days)))
         return Calendar("month", median(months), int(times[-1]), day, regular=False)
     return Calendar("day", median(days), int(times[-1]), regular=False)
 
@@ -223,6 +240,8 @@ def infer(ticks: np.ndarray, clock: Clock, period: int) -> TimeGrid:
             return TimeGrid(_irregular(ticks, clock), in_order)
         if dense and grids[0].calendar.spacing(clock) < 7 * clock.per_day:
             _refuse_strays(ticks, clock, period)
+    if period > 1 and roomy and not clock.dated:
+        _refuse_closed_places(roomy[0].places, period)
     if dense:
         return grids[0]
     # A season keeps its phase only on a grid, and periods such as months name their own.

@@ -118,11 +118,12 @@ def unsuited_period(period: int, calendar: Calendar, clock: Clock) -> Note:
     )
 
 
-def unordered_labels() -> Note:
+def unordered_labels(clock: Clock) -> Note:
     return Note(
         "The index is not increasing; values were taken as given. If it holds the times, "
         "sort by it first.",
-        "labels",
+        # Row numbers are often left over from a sort, while other labels are meant.
+        "labels" if clock.kind == "index" else "doubt",
     )
 
 
@@ -151,4 +152,29 @@ def blank_end(count: int, first_blank: str, start: str, has_times: bool) -> Note
         f"from {first_blank}, drop the blank rows; fill_gaps() estimates them in place.",
         # An array without times is usually padded on purpose.
         "blank" if has_times else "padding",
+    )
+
+
+def no_leap_rows(calendar: Calendar) -> Note:
+    return Note(
+        f"No row is for {'29 February' if calendar.step == 1 else 'week 53'}, so that is no gap "
+        "and forecasts skip it too. Pass freq= to count it.",
+        "grid",
+    )
+
+
+def clocks_change(period: int, clock: Clock, tick: int) -> Note:
+    return Note(
+        f"The clocks change at {clock.label(tick)}. The period {period} counts rows, so after that "
+        "the season is off local time by the change. To follow local time, drop the zone and the "
+        "repeated hour.",
+        "clocks",
+    )
+
+
+def swapped() -> Note:
+    return Note(
+        "The dates would be regular if day and month were swapped. If they were written day first, "
+        "parse them again, as with pandas.to_datetime(..., dayfirst=True).",
+        "doubt",
     )

@@ -3,7 +3,7 @@
 import datetime as dt
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -16,6 +16,7 @@ _MONTH_NUMBERS = {
     for letters in (3, 4, None)
 }
 _NAME = rf"(?P<name>{'|'.join(_MONTH_NUMBERS)})\.?"
+_NUMBER = re.compile(rf"\d+|(?<![a-z])(?:{'|'.join(_MONTH_NUMBERS)})(?![a-z])")
 _YEAR, _SPACE = r"(?P<year>\d{4})", r"[-/_:., ]*"
 # Around a dot these are strict, so that text such as "3.1416" stays a number.
 _RECENT_YEAR, _MONTH = r"(?P<year>(?:19|20)\d\d)", r"(?P<month>0[1-9]|1[0-2])"
@@ -107,15 +108,32 @@ def is_date_text(text: str) -> bool:
     return any(pattern.fullmatch(text) for pattern in (_ISO, _COMPACT, _AMBIGUOUS, *_SPELLINGS))
 
 
+def numbers_in(labels: Iterable[Any]) -> list[list[int]]:
+    """The numbers in each label, with the name of a month as its number."""
+    found = [_NUMBER.findall(str(text).lower()) for text in labels]
+    return [[_MONTH_NUMBERS.get(part) or int(part) for part in parts] for parts in found]
+
+
+def require_periods(labels: Sequence[Any]) -> None:
+    """Among labels that number or name periods, a word such as "Total" is not one."""
+    texts = [text for text in labels if isinstance(text, str)]
+    words = [text for text in texts if "total" in text.lower() or not _NUMBER.search(text.lower())]
+    if words and 4 * len(words) < len(labels):
+        raise ValueError(
+            f"The index has the label {words[0]!r} among periods, so that row is not one. Drop it, "
+            "or pass the values alone."
+        )
+
+
 def counts_on(labels: Iterable[Any]) -> bool:
     """Whether labels of two parts, such as "Jan-21" or "1950/51", go on with none left out.
 
     Then it does not matter to a fit which part is the day, the month or the year.
     """
-    parts = [re.findall(rf"\d+|{'|'.join(_MONTH_NUMBERS)}", str(text).lower()) for text in labels]
+    parts = numbers_in(labels)
     if any(len(pair) != 2 for pair in parts):
         return False
-    pairs = np.array([[_MONTH_NUMBERS.get(part) or int(part) for part in pair] for pair in parts])
+    pairs = np.array(parts)
     for minor, major in (pairs.T, pairs.T[::-1]):
         carries = np.diff(major) % 100 == 1
         begins = (minor[1:] == 1) & (minor[:-1] >= min(minor.max(), 28))

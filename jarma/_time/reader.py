@@ -12,7 +12,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import notes
-from .calendars import Calendar, DeclaredFrequency, TimeGrid, look_up, read_frequency
+from .calendars import (
+    Calendar,
+    DeclaredFrequency,
+    TimeGrid,
+    day_of_month,
+    first_days,
+    look_up,
+    months_of,
+    read_frequency,
+)
 from .clock import NO_TIME, Clock, Stamps, sort_order
 from .inference import EVIDENCE, FEWEST_TIMES, from_one, infer, nearly_even, on_calendar
 from .periods import NUMBER_FORMS, number_form
@@ -22,6 +31,7 @@ _MOST_SHARED = 4  # calendars that a panel offers to its sparse series
 _FEWEST_JITTERED = 10  # fewer rows of a sparse series can be nearly evenly spaced by chance
 _SPARSEST_UNION = 4  # places for each date of a panel; sparser dates are events with no calendar
 _COARSER = 1.1  # times the spacing; calendars that differ only in their holidays are closer
+_WITHOUT_LEAP = ((1, 365), (7, 52), (7, 1))  # the days in a step, and the period
 _FEW_PLACES = 100_000  # a declared grid of this size is cheap to hold, however empty it is
 
 
@@ -218,13 +228,18 @@ class TimeReader:
         if self.frequency is not None and len(ticks):
             grid = _declared_grid(self.frequency, ticks, clock)
         calendar, places, _ = grid = grid or self._grid(ticks, clock)
-        remarks = self._remarks(grid, clock) if len(ticks) else ()
+        remarks = self._remarks(grid, ticks, clock) if len(ticks) else ()
+        if (was_sorted or grid.absent or not calendar.regular) and not calendar.declared:
+            remarks += _if_swapped(ticks[np.argsort(order)], clock, grid)
         filled = _filled(grid, ticks, clock)
         if len(filled) > len(ticks) and not calendar.declared:
             shared = self.shared.get(clock)
             held = look_up(ticks if shared is None else shared.ticks, filled) >= 0
             if self._are_no_periods(filled[~held], calendar, clock):
                 calendar = replace(calendar, regular=bool(held.all()))
+            elif (leap := self._leap_rows(filled, calendar, clock)).any() and not held[leap].any():
+                calendar, held = replace(calendar, regular=False, no_leap=True), ~leap
+            if not calendar.regular and grid.calendar.regular:
                 filled, places = filled[held], np.cumsum(held)[places] - 1
         slots = np.empty(len(ticks), dtype=np.int64)
         slots[order] = places
@@ -241,21 +256,30 @@ class TimeReader:
             return all(day.isocalendar().week == 53 for day in clock.display(absent).tolist())
         return not self.period and len(calendar.marks) == 5 == len(calendar.marks_by_weekday(clock))
 
-    def _remarks(self, grid: TimeGrid, clock: Clock) -> tuple[notes.Note, ...]:
+    def _leap_rows(self, ticks: np.ndarray, calendar: Calendar, clock: Clock) -> np.ndarray:
+        """Which times a year of `period` rows has no room for: 29 February, or week 53."""
+        yearly = calendar.unit == "day" and (calendar.step, self.period) in _WITHOUT_LEAP
+        return calendar.is_leap(ticks, clock) if yearly else np.zeros(len(ticks), bool)
+
+    def _remarks(self, grid: TimeGrid, ticks: np.ndarray, clock: Clock) -> tuple[notes.Note, ...]:
         calendar, shared = grid.calendar, self.shared.get(clock)
+        remarks, seasons = [], calendar.seasons(clock)
+        suited = self.period > 1 and any(self.period % season == 0 for season in seasons)
+        if suited and clock.zone and calendar.unit == "tick":
+            # Elapsed time leaves local time where the clocks change, as they may in the week ahead.
+            times = np.append(ticks, ticks[-1] + clock.per_day // 24 * np.arange(1, 7 * 24))
+            if len(changes := np.flatnonzero(np.diff(clock.to_wall(times) - times))):
+                remarks.append(notes.clocks_change(self.period, clock, times[changes[0] + 1]))
         if self.frequency is not None or not calendar.regular:
-            return ()
-        remarks = []
+            return tuple(remarks)
         if (
             shared
             and shared.finest
             and calendar.spacing(clock) > _COARSER * shared.finest.spacing(clock)
         ):
             remarks.append(notes.coarser(calendar, shared.finest, clock))
-        seasons = calendar.seasons(clock)
-        suited = not seasons or any(self.period % season == 0 for season in seasons)
         # A stray gap hardly moves a season, but one place in twenty hints at the wrong grid.
-        if self.period > 1 and not suited and 20 * grid.absent > grid.size:
+        if self.period > 1 and seasons and not suited and 20 * grid.absent > grid.size:
             remarks.append(notes.unsuited_period(self.period, calendar, clock))
         return tuple(remarks)
 
@@ -268,7 +292,12 @@ def _declared_grid(frequency: DeclaredFrequency, ticks: np.ndarray, clock: Clock
     calendars = frequency.calendars(ticks, clock)
     grids = [TimeGrid(calendar, calendar.places(ticks, clock)) for calendar in calendars]
     grid = min(grids, key=lambda grid: np.count_nonzero(grid.places < 0))
-    if (off := grid.places < 0).any():
+    off = grid.places < 0
+    if len(frequency.months) < 12 and clock.dated and not clock.names_periods:
+        off[0] |= (
+            months_of(clock.to_wall(ticks[:1]) // clock.per_day)[0] % 12 not in frequency.months
+        )
+    if off.any():
         start = "" if off[0] else f" that starts at {clock.label(ticks[0])}"
         raise ValueError(
             f"The time {clock.label(ticks[off.argmax()])} is not on the grid of "
@@ -332,3 +361,22 @@ def lengthened(
         timeline, slots = TimeReader().arrange(joined, timeline.name, "The new data")
         return timeline, slots[n:]
     return timeline.extended(ticks)
+
+
+def _if_swapped(ticks: np.ndarray, clock: Clock, grid: TimeGrid) -> tuple[notes.Note, ...]:
+    """A note if the dates, in the caller's order, are regular only with day and month swapped.
+
+    A parser that takes 01/02 for 2 January still reads 13/02 rightly, so only days up to 12 change.
+    """
+    if not clock.dated or clock.names_periods or len(ticks) < FEWEST_TIMES:
+        return ()
+    days = (wall := clock.to_wall(ticks)) // clock.per_day
+    (years, month), day = np.divmod(months_of(days), 12), day_of_month(days)
+    meant = np.where(day <= 12, first_days(12 * years + day - 1) + month, days)
+    swapped, steps = wall + (meant - days) * clock.per_day, np.diff(ticks)
+    in_order = abs(np.sign(steps).sum()) == len(steps)
+    if abs(np.sign(np.diff(swapped)).sum()) < len(steps) or np.array_equal(meant, days):
+        return ()
+    other = infer(np.sort(swapped), replace(clock, zone=None), 0)
+    is_better = not in_order or other.size < grid.size or not grid.calendar.regular
+    return (notes.swapped(),) if other.calendar.regular and other.dense and is_better else ()

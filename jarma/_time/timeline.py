@@ -15,7 +15,7 @@ from .calendars import Calendar, look_up
 from .clock import NO_TIME, Clock, Stamps, sort_order
 from .inference import infer, nearly_even
 from .notes import Note
-from .periods import NUMBER_FORMS, likely_form, numbers_to_seconds
+from .periods import NUMBER_FORMS, likely_form, numbers_in, numbers_to_seconds
 
 _FARTHEST = 100_000  # periods that new data may skip, if the series is too short to go by
 
@@ -83,7 +83,7 @@ class Timeline:
             return None
         if calendar.offset and calendar.spacing(clock) < 7 * clock.per_day:
             calendar = infer(self.ticks, clock, 1).calendar  # which shows its days and hours
-        if not (calendar.regular or calendar.marks):
+        if not (calendar.regular or calendar.marks or calendar.no_leap):
             if nearly_even(self.ticks) is None:
                 return None
             if calendar.unit == "day" and calendar.step > 7:
@@ -97,6 +97,11 @@ class Timeline:
         if self.clock.kind == "index":
             return bool((np.diff(self.ticks) < 0).any())
         if self.labels is not None and len(self) > 2 and not self.dated:
+            # Labels such as "Q4 FY19" go by their numbers, whichever of those is the year.
+            numbers = numbers_in(self.labels)
+            for keys in (numbers, [parts[::-1] for parts in numbers]):
+                if all(earlier > later for earlier, later in pairwise(keys)):
+                    return True
             with suppress(TypeError):
                 return all(earlier > later for earlier, later in pairwise(self.labels))
         return False
@@ -110,14 +115,16 @@ class Timeline:
             said.append(notes.was_sorted(clock))
         if self.absent:
             said.append(notes.gaps(self.absent, calendar, clock))
-        if self.is_calendar and not calendar.regular:
+        if calendar.no_leap:
+            said.append(notes.no_leap_rows(calendar))
+        elif self.is_calendar and not calendar.regular:
             said.append(notes.in_order(calendar, clock))
         elif calendar.marks and not (calendar.declared or calendar.is_business_week(clock)):
             said.append(notes.part_of_the_week(calendar, clock))
         if clock.kind == "index" and (form := likely_form(self.ticks)):
             said.append(notes.periods_as_labels(form))
         elif self._labels_go_back:
-            said.append(notes.unordered_labels())
+            said.append(notes.unordered_labels(clock))
         return (*said, *self.remarks)
 
     def notes_with(self, skipped: int, blank: int) -> tuple[Note, ...]:

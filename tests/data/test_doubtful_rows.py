@@ -1,0 +1,172 @@
+"""Rows and times that are easy to misread: each is read rightly, or the doubt is named."""
+
+import io
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+import pytest
+from data_support import (
+    WHITE_NOISE,
+    dated,
+    long_frame,
+    next_times,
+    noise,
+    read_panel,
+    read_series,
+    restored,
+)
+from numpy.testing import assert_allclose
+
+import jarma
+
+pytestmark = pytest.mark.filterwarnings("ignore::jarma.FitWarning")
+
+
+def said(view):
+    return " ".join(view.notes)
+
+
+def test_labels_that_skip_ahead_are_refused_and_a_fresh_index_goes_by_position():
+    y = pd.Series(noise(41), range(1980, 2021))
+    series = read_series(y.loc[:2014])
+    with pytest.raises(ValueError, match=r"label 2018.*goes on with 2015"):
+        series.append(y.loc[2018:])
+    with pytest.raises(ValueError, match=r"as at 2010, pass revise=True"):
+        series.append(y.loc[2010:2011] + 1)
+    fresh = y.loc[2015:].reset_index(drop=True)
+    for longer in series.append(y.loc[2015:]), series.append(fresh[:2]).append(fresh[2:]):
+        assert_allclose(longer.values, y)
+        assert next_times(longer, 1) == [2021]
+
+
+def test_regressors_and_actual_values_with_later_labels_are_not_renumbered():
+    x, y = pd.DataFrame({"price": noise(120, 1)}), pd.Series(noise(120))
+    series = read_series(y[:100], x[:100])
+    with pytest.raises(ValueError, match="no row for 100"):
+        series.future_exog(x[110:115], 5)
+    assert_allclose(series.future_exog(x[110:115].reset_index(drop=True), 5), x[110:115])
+    ahead = series.fit.forecast(5, exog=x[100:])
+    with pytest.raises(ValueError, match="no value for any period"):
+        ahead.accuracy(y[110:115])
+    assert_allclose(ahead.accuracy(y[103:]).mae, y[103:105].abs().mean())
+
+
+@pytest.mark.parametrize("index", [pd.date_range("2020-01-01", periods=24, freq="MS"), range(24)])
+def test_late_values_fill_blank_rows(index):
+    y = pd.Series(noise(24), index)
+    blank = y.where(np.arange(24) < 20)
+    assert_allclose(read_series(blank).append(y[20:22]).values, y.where(np.arange(24) < 22))
+
+
+def test_a_late_value_for_an_absent_period_brings_its_regressor():
+    days = pd.date_range("2024-01-01", periods=30)
+    frame = pd.DataFrame({"ds": days, "y": noise(30), "x": noise(30, 1)})
+    filled = read_series(frame[:25].drop(7), ["x"]).append(frame.loc[[7, *range(25, 30)]])
+    assert_allclose(np.c_[filled.values, filled.exog], frame[["y", "x"]])
+    assert not filled.notes
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        [*range(2000, 2020), "Total"],
+        [*(f"Q{q} FY{year}" for year in range(15, 20) for q in (1, 2, 3, 4)), "Total FY19"],
+        [*"Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(), "Summary"],  # noqa: SIM905
+    ],
+)
+def test_a_row_that_is_no_period_is_named(labels):
+    y = pd.Series(noise(len(labels)), labels)
+    with pytest.raises(ValueError, match=labels[-1]):
+        read_series(y)
+    assert labels[-1] in read_panel([y[:-1], y]).faults[1]
+
+
+def test_a_file_with_only_a_header():
+    frame = pd.read_csv(io.StringIO("ds,unique_id,y\n"))
+    with pytest.warns(jarma.FitWarning, match="a header but no rows"):
+        jarma.fit_many(frame, **WHITE_NOISE)
+
+
+@pytest.mark.parametrize("spelling", ["Q%q FY%y", "FY%y-Q%q", "P%m/%y"])
+def test_labels_newest_first_get_a_warning(spelling):
+    y = pd.Series(noise(20), pd.period_range("2010Q1", periods=20, freq="Q").strftime(spelling))
+    assert not read_series(y).notes
+    with pytest.warns(jarma.FitWarning, match="not increasing"):
+        jarma.fit(y[::-1], **WHITE_NOISE)
+
+
+def test_serial_dates_and_unix_times_with_closed_times_absent():
+    serials = (
+        pd.bdate_range("2023-01-02", periods=100).delete(33) - pd.Timestamp("1899-12-30")
+    ).days
+    seconds = (
+        pd.date_range("2024-03-18", periods=160, freq="bh", tz="Europe/Paris").as_unit("s").asi8
+    )
+    for times, period, cycle in (serials, 5, 7), (seconds, 8, 24):
+        frame = pd.DataFrame({"ds": times, "y": noise(len(times))})
+        with pytest.raises(ValueError, match=f"every {cycle}, so the period {period}.*serial"):
+            read_series(frame, period=period)
+        assert np.isnan(read_series(frame, period=cycle).values).any()
+
+
+@pytest.mark.parametrize("freq", ["MS", "D", "B", "W"])
+def test_day_and_month_swapped(freq):
+    meant = pd.date_range("2016-01-01", periods=366 if freq == "D" else 60, freq=freq)
+    parsed = [day.replace(month=day.day, day=day.month) if day.day <= 12 else day for day in meant]
+    assert "day and month were swapped" in said(read_series(dated(parsed)))
+    for times in meant[::-1], meant.delete([3, 20]), meant[:10][::-1], meant[:12].delete(4):
+        assert "swapped" not in said(read_series(dated(times)))
+
+
+def test_29_february_that_was_left_out_is_no_gap_under_the_period_365():
+    days = pd.date_range("2015-01-01", "2020-02-27")
+    y = dated(days[(days.month != 2) | (days.day != 29)].delete(50))
+    series = restored(read_series(y, period=365))
+    assert len(series.values) == len(y) + 1
+    assert "29 February" in said(series)
+    assert next_times(series, 2) == [pd.Timestamp("2020-02-28"), pd.Timestamp("2020-03-01")]
+    assert len(read_series(y, period=7).values) == len(days)
+
+
+def test_week_53_that_was_left_out_is_no_gap_under_the_period_52():
+    weeks = pd.date_range("2014-01-06", "2020-12-21", freq="7D")
+    y = dated(weeks[weeks.isocalendar().week != 53])
+    for series in (
+        read_series(y, period=52),
+        read_panel(long_frame(a=y, b=y[9:]), period=52).series(0),
+    ):
+        assert_allclose(series.values, y)
+        assert next_times(series, 1) == [pd.Timestamp("2021-01-04")]
+
+
+def test_a_seasonal_fit_says_that_it_counts_rows_when_the_clocks_change():
+    hours = pd.date_range("2024-03-01", "2024-04-10", freq="h", tz="Europe/Berlin")
+    for y in dated(hours), dated(hours)[:"2024-03-30"]:
+        assert "clocks change at 2024-03-31 03:00" in said(read_series(y, period=24))
+    assert not read_series(dated(hours)).notes
+    assert not read_series(dated(hours)[:"2024-03-20"], period=24).notes
+
+
+def test_the_callers_zone_is_kept_and_has_summer_time_after_2037():
+    zone = ZoneInfo("Europe/Paris")
+    series = read_series(dated(pd.date_range("2040-06-01", periods=30, tz=zone)))
+    for view in series, restored(series):
+        (time,) = next_times(view, 1)
+        assert (time.tz, time.isoformat()) == (zone, "2040-07-01T00:00:00+02:00")
+
+
+@pytest.mark.parametrize(("freq", "other"), [("QS-FEB", "QS-JAN"), ("YE-JUN", "YE-DEC")])
+def test_the_month_of_a_frequency_is_obeyed(freq, other):
+    times = pd.date_range("2000-01-01", periods=21, freq=freq)
+    assert next_times(read_series(dated(times[:-1]), freq=freq), 1) == [times[-1]]
+    with pytest.raises(ValueError, match=f"not on the grid of freq='{other}'"):
+        read_series(dated(times), freq=other)
+
+
+@pytest.mark.parametrize(("freq", "later"), [("SMS", 0), ("SME", 0), ("SMS", 4)])
+def test_dates_twice_a_month_go_on_that_way(freq, later):
+    times = pd.date_range("2020-01-01", periods=120, freq=freq) + pd.Timedelta(days=later)
+    series = restored(read_series(dated(times[:96].delete(30))))
+    assert np.flatnonzero(np.isnan(series.values)).tolist() == [30]
+    assert next_times(series, 24) == list(times[96:])
