@@ -4,7 +4,7 @@ from jarma import core, datasets, terms
 from jarma._api.compare import Comparison, compare
 from jarma._api.cross_correlation import CrossCorrelogram, ccf
 from jarma._api.fit import Fit
-from jarma._api.fits import Fits
+from jarma._api.fits import Fits, concat
 from jarma._api.fitting import fit, fit_many, load
 from jarma._api.forecasts.forecast import Forecast, Forecasts
 from jarma._api.forecasts.predicting import Filled
@@ -68,6 +68,7 @@ __all__ = [
     "backtest",
     "ccf",
     "compare",
+    "concat",
     "core",
     "datasets",
     "differences",

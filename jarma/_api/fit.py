@@ -25,9 +25,9 @@ from jarma._types import (
 )
 from jarma.core import Params, Status
 
-from . import components, estimating, notes, residuals
+from . import components, notes, residuals, updating
 from .forecasts.forecast import Forecast, read_request
-from .forecasts.predicting import Filled, fill_gaps, paths, predict
+from .forecasts.predicting import Filled, fill_gaps, predict
 from .results import Results
 from .roots import Roots
 from .state import Row
@@ -200,9 +200,11 @@ class Fit(Results[Row]):
             steps: How many periods ahead.
             count: How many paths.
             exog: The regressors over those periods, if the model has any.
-            seed: The same seed gives the same paths.
+            seed: The same seed gives the same errors, in another fit too. For a total over several
+                series, draw them together with `Fits.paths`.
         """
-        return paths(self._state, steps, count, exog, seed)
+        notes.require_estimate(self._state, "A path")
+        return self.forecast(steps, exog=exog).paths(count, seed)
 
     def fill_gaps(self) -> Filled:
         """The series with each gap estimated from both sides, with standard errors."""
@@ -230,25 +232,29 @@ class Fit(Results[Row]):
             freq: As for `fit`.
         """
         columns = {"time_col": time_col, "target_col": target_col, "freq": freq}
-        return Fit(estimating.apply(self._state, other_y, exog, **columns))
+        return Fit(updating.apply(self._state, other_y, exog, **columns))
 
-    def update(self, new_y: SeriesLike | float, exog: Regressors | None = None) -> Fit:
+    def update(
+        self, new_y: SeriesLike | float, exog: Regressors | None = None, *, revise: bool = False
+    ) -> Fit:
         """A new fit with a longer history, and the same estimates and standard errors.
 
         The residuals, forecasts, likelihood and criteria take in the new observations.
 
         Args:
-            new_y: The observations that follow the series; not the series again.
+            new_y: The observations that follow the series, or dated ones that fill its gaps.
             exog: Their regressors, if the model has any.
+            revise: Whether dated observations may replace values that the series has.
         """
         notes.require_estimate(self._state, "An update")
-        return Fit(estimating.update(self._state, new_y, exog))
+        return Fit(updating.update(self._state, new_y, exog, revise))
 
     def refit(
         self,
         new_y: SeriesLike | float | None = None,
         exog: Regressors | None = None,
         *,
+        revise: bool = False,
         starts: int | None = None,
         max_steps: int | None = None,
     ) -> Fit:
@@ -257,10 +263,11 @@ class Fit(Results[Row]):
         Args:
             new_y: Observations that follow the series, as for `update`.
             exog: Their regressors, if the model has any.
+            revise: As for `update`.
             starts: 1 for the old estimate alone. By default, this fit's starts run beside it.
             max_steps: A new limit on the steps of each start.
         """
-        state = estimating.refit(self._state, new_y, exog, starts, max_steps)
+        state = updating.refit(self._state, new_y, exog, revise, starts, max_steps)
         notes.warn_of_fit(state)
         return Fit(state)
 

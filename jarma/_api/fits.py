@@ -23,7 +23,7 @@ from jarma._types import (
     Regressors,
 )
 
-from . import estimating
+from . import joining, updating
 from .fit import Fit
 from .forecasts.forecast import Forecasts, read_request
 from .forecasts.predicting import predict
@@ -112,17 +112,32 @@ class Fits(Results[State]):
         request = read_request(steps, level, bias_adjust, calibrate)
         return Forecasts(predict(self._state, request, exog, origin))
 
-    def update(self, new_data: BatchLike, exog: Regressors | None = None) -> Fits:
+    def paths(
+        self, steps: int, count: int = 1000, seed: int = 0, *, exog: Regressors | None = None
+    ) -> np.ndarray:
+        """Draw futures of every series, as an array (count, series, steps).
+
+        The errors of one date are drawn together, with the correlations of the residuals. So sums
+        over series get honest intervals. The arguments are those of `Fit.paths`.
+        """
+        return self.forecast(steps, exog=exog).paths(count, seed)
+
+    def update(
+        self, new_data: BatchLike, exog: Regressors | None = None, *, revise: bool = False
+    ) -> Fits:
         """New fits with longer histories, and the same estimates and standard errors.
 
-        A series with no new rows is left as it is, and an unknown id is an error.
+        A series with no new rows is left as it is. One with a new id joins the batch without an
+        estimate, and is listed in `errors` until a refit.
 
         Args:
             new_data: The new rows only, in any form that `fit_many` takes.
             exog: Their regressors, if the model has any and they are not columns of `new_data`.
+            revise: Whether rows may replace values that a series has. A series that had no
+                estimate, as for a zero under logs, is then fitted if it can be.
         """
-        state = estimating.update(self._state, new_data, exog)
-        warn_of_batch(state, self._state)
+        state = updating.update(self._state, new_data, exog, revise)
+        warn_of_batch(state, self._state, updated=True)
         return Fits(state)
 
     def refit(
@@ -130,6 +145,7 @@ class Fits(Results[State]):
         new_data: BatchLike | None = None,
         exog: Regressors | None = None,
         *,
+        revise: bool = False,
         starts: int | None = None,
         max_steps: int | None = None,
         executor: Executor | None = None,
@@ -137,17 +153,29 @@ class Fits(Results[State]):
     ) -> Fits:
         """Estimate every series again under its own model, starting from its old estimate.
 
+        A new id is fitted too. Where the orders differ, it takes the commonest, with a warning.
+
         Args:
             new_data: New rows, as for `update`.
             exog: Their regressors.
+            revise: Whether they may replace values that a series has.
             starts: 1 for the old estimates alone. By default, this batch's starts run beside them.
             max_steps: A new limit on the steps of each start.
             executor: A Dask client or a `concurrent.futures` executor to run on.
             progress: Whether to show a bar; by default, on long work in a terminal or notebook.
         """
-        state = estimating.refit(self._state, new_data, exog, starts, max_steps, executor, progress)
+        search = starts, max_steps, executor, progress
+        state = updating.refit(self._state, new_data, exog, revise, *search)
         warn_of_batch(state, self._state)
         return Fits(state)
+
+    def subset(self, ids: Hashable | Iterable[Hashable]) -> Fits:
+        """Some of the fits, as a batch in that order. Series without ids get their positions.
+
+        Args:
+            ids: A list of ids or positions, or a mask such as `converged`.
+        """
+        return Fits(joining.subset(self._state, ids))
 
     def diagnostics(self, lags: int | None = None) -> BatchDiagnostics:
         """The tests of `Fit.diagnostics` on every series.
@@ -186,3 +214,18 @@ class Fits(Results[State]):
     def summary(self) -> Report:
         """How the fits ended, and the spread of each estimate over the series."""
         return summarise_batch(self._state)
+
+
+def concat(batches: Iterable[Fits]) -> Fits:
+    """Join batches into one, with each series' own estimates.
+
+    Their ids must differ, and their orders may. They must agree in the method, the transformation,
+    the regressors and the terms. Series on a Dask cluster are gathered into memory.
+
+    Args:
+        batches: Results of `fit_many`, or the `best` of `select_many`.
+    """
+    listed = [] if isinstance(batches, Fits) or not np.iterable(batches) else list(batches)
+    if not listed or not all(isinstance(each, Fits) for each in listed):
+        raise TypeError("concat takes a list of results of fit_many, such as [fits, others].")
+    return Fits(joining.concat([each._state for each in listed]))

@@ -11,12 +11,12 @@ from jarma.core import Spec
 from jarma.terms import Term
 from jarma.terms._collection import Terms
 
-from . import storage
 from .estimating import estimate, estimate_one
 from .fit import Fit
 from .fits import Fits
 from .notes import warn_of_batch, warn_of_fit
 from .options import Orders, Seasonals, periods_of, read_inputs, read_orders, read_settings
+from .saving import storage
 from .state import Row
 
 

@@ -240,8 +240,10 @@ def all_notes(state: Row) -> tuple[str, ...]:
         notes += [*_unit_roots(basis), *_cancelling(basis), *_uncertainty(basis)]
     if state.terms.search:
         notes.append(search_note(state))
-    if state.source is not None:
+    if not state.used[0]:
         notes.append("The estimates and their standard errors come from another series.")
+    elif state.source is not None:
+        notes.append("The estimates do not use the revised or late values; refit() would.")
     elif added := state.length - state.used[0]:
         notes.append(f"The estimates do not use the last {added} of the values; refit() would.")
     return (*filter(None, notes), *data_notes(state))
@@ -283,7 +285,9 @@ def note_lines(state: State) -> list[str]:
     )
 
 
-def warn_of_batch(state: State, before: State | None = None, also: tuple[str, ...] = ()) -> None:
+def warn_of_batch(
+    state: State, before: State | None = None, also: tuple[str, ...] = (), updated: bool = False
+) -> None:
     """Warn once: of the series that did not converge, and of readings that changed the data.
 
     What was already so in the batch `before` is not repeated.
@@ -291,8 +295,7 @@ def warn_of_batch(state: State, before: State | None = None, also: tuple[str, ..
     counts, lines = status_counts(state).items(), []
     failed = [f"{count} {status.name}" for status, count in counts if status > Status.BOUNDARY]
     # An update keeps the old statuses, while those of a refit are news.
-    updated = before is not None and state.used is before.used and state.faults == before.faults
-    if failed and not updated:
+    if failed and not (updated and before is not None and state.faults == before.faults):
         lines.append(f"Of {len(state):,} series, {', '.join(failed)}. See .status and .errors.")
         lines += first_faults(state, 1)
     old, notes = {} if before is None else before.panel.notes, state.panel.notes.items()

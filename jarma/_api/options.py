@@ -19,7 +19,7 @@ from jarma.core import Spec
 from jarma.core._methods import check_options
 from jarma.terms._collection import Terms
 
-from .state import ORDER_COLUMNS
+from .state import ORDER_COLUMNS, order_row, padded_spec
 
 Orders: TypeAlias = Sequence[int] | Mapping[Any, Sequence[int]]
 Seasonals: TypeAlias = Sequence[int] | Mapping[Any, Sequence[int] | None] | None
@@ -134,10 +134,9 @@ def _row(key: Hashable, order: Any, seasonal: Any, mean: bool | None) -> tuple[i
     if order is None:
         raise ValueError(f"order has no entry for the series {key!r}. Give one for every series.")
     try:
-        spec = Spec(order, seasonal, mean)
+        return order_row(Spec(order, seasonal, mean))
     except (TypeError, ValueError) as error:
         raise type(error)(f"Series {key}: {error}") from None
-    return (*spec.order, *spec.seasonal[:3], spec.mean, spec.seasonal[3])
 
 
 def read_orders(
@@ -161,9 +160,6 @@ def read_orders(
         if (text := repr(pair)) not in checked:
             checked[text] = _row(panel.ids[i], *pair, mean)
         orders[i] = checked[text]
-    if len(periods := periods_of(seasonal)) > 1:
+    if len(periods_of(seasonal)) > 1:
         panel.require_calendars_for(orders[:, -1])
-    p, _, q, sp, _, sq, any_mean, _ = orders.max(0, initial=0).tolist()
-    # A seasonal difference keeps the period in the spec, even with no seasonal coefficient.
-    period = min(periods, default=0)
-    return Spec((p, 0, q), (sp, int(period > 0), sq, period), bool(any_mean), exog, fixed), orders
+    return padded_spec(orders, exog, fixed), orders

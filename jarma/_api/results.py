@@ -14,8 +14,8 @@ from jarma._show.report import Shown
 from jarma._types import Frame, FrameLike, PerSeries, SeriesLike
 from jarma.core import Params, Spec
 
-from . import storage
 from .components import outlier_frame, past_components
+from .saving import storage
 from .state import Row, State
 from .summary import shown_slots
 

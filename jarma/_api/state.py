@@ -36,6 +36,19 @@ from .roots import Roots
 ORDER_COLUMNS = ("p", "d", "q", "seasonal_p", "seasonal_d", "seasonal_q", "mean", "period")
 
 
+def order_row(spec: Spec) -> tuple[int, ...]:
+    """The `ORDER_COLUMNS` of a model."""
+    return (*spec.order, *spec.seasonal[:3], spec.mean, spec.seasonal[3])
+
+
+def padded_spec(orders: np.ndarray, exog: tuple[str, ...], fixed: Any) -> Spec:
+    """The model that has the slots of all those in a table of `ORDER_COLUMNS`."""
+    p, _, q, sp, _, sq, any_mean, _ = orders.max(0, initial=0).tolist()
+    # A seasonal difference keeps the period in the spec, even with no seasonal coefficient.
+    period = min(set(orders[:, -1].tolist()) - {0}, default=0)
+    return Spec((p, 0, q), (sp, int(period > 0), sq, period), bool(any_mean), exog, fixed)
+
+
 class Model(NamedTuple):
     """One of the models of a batch, and the series that have it.
 
@@ -116,7 +129,9 @@ class State:
             with zeros.
         searched: Whether a search chose the orders. Those of a series with a fault mean nothing.
         executor: Where later work runs, for as long as that takes work.
-        source: After `apply`, the state of the other series that the estimates come from.
+        source: For one series, after `apply` or a revision: the state with the values that the
+            estimates come from.
+        revised: For a batch, whether those values have changed. Its `stderr` is then computed.
     """
 
     settings: Settings
@@ -129,6 +144,7 @@ class State:
     searched: bool = False
     executor: LastExecutor = field(default_factory=LastExecutor)
     source: Row | None = None
+    revised: bool = False
 
     def __len__(self) -> int:
         return len(self.panel)
@@ -278,12 +294,10 @@ class State:
         spare = self.terms.outliers.names if self.terms.outliers else ()
         return [name for name in names if name not in spare]
 
-    def future_exog(self, exog: Regressors | None, steps: int) -> np.ndarray:
-        """(series, step, regressor): the regressors of a forecast, from what the caller gave."""
+    def future_exog(self, exog: Regressors | None, steps: int) -> tuple[np.ndarray, dict[int, str]]:
+        """The (series, step, regressor) values for a forecast, and why a series has NaN there."""
         future, reasons = self.panel.future_exog(exog, steps)
-        for i, reason in reasons.items():
-            raise self.panel.error(i, reason)
-        return self.terms.added_ahead(self.panel, future)
+        return self.terms.added_ahead(self.panel, future), reasons
 
     def row(self, i: int, panel: Batch | None = None) -> Row:
         """The state of the series at position `i`, with all that has been computed for it.

@@ -6,7 +6,7 @@ It holds their ids, lengths, timelines and faults, and with those labels results
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
 from typing import Any, Self
@@ -188,6 +188,15 @@ class PanelIndex:
     def position(self, key: Any) -> int:
         """An integer is a position, unless the ids were given as integers; all else is an id."""
         return self.id_index.position(key)
+
+    def positions_of(self, keys: Any) -> list[int]:
+        """The positions of one id, of several, or of the series that a mask picks."""
+        # A tuple is one id where the series are keyed by several columns.
+        one = isinstance(keys, str) or (isinstance(keys, tuple) and keys in self.ids)
+        listed = list(keys) if isinstance(keys, Iterable) and not one else [keys]
+        if len(listed) == len(self) and all(isinstance(key, bool | np.bool_) for key in listed):
+            return np.flatnonzero(listed).tolist()
+        return [self.position(key) for key in listed]
 
     def timeline(self, i: int) -> Timeline:
         return self.timelines.timeline(i, int(self.lengths[i]))

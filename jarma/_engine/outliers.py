@@ -107,7 +107,7 @@ class _Whitened:
 
     def _filtered(self, rows: np.ndarray) -> np.ndarray:
         """φ(B)Φ(Bˢ) applied to (series, row, time), with nothing before the start."""
-        lags = np.flatnonzero(self.ar.any(0))
+        lags = np.flatnonzero(self.ar.any(0)).tolist()
         return sum((self.ar[:, j, None, None] * delay(rows, j + 1) for j in lags), rows)
 
     def _solved(self, rows: np.ndarray, transposed: str) -> np.ndarray:

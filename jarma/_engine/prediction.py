@@ -133,36 +133,29 @@ def smooth_block(settings: Settings, block: Block, point: Point) -> tuple[np.nda
 
 
 @np.errstate(all="ignore")
-def paths_of(
-    settings: Settings,
-    block: Block,
-    point: Point,
-    length: int,
-    exog: np.ndarray,
-    count: int,
-    seed: int,
+def deviations_block(
+    settings: Settings, block: Block, point: Point, lengths: np.ndarray, shocks: np.ndarray
 ) -> np.ndarray:
-    """(count, steps): draws of the values after `length`, for a block of one series.
+    """(series, draw, step): how far the values after `lengths` fall from their forecasts.
 
-    A path is the forecast plus what its own one-step errors add. Those are independent, with the
+    `shocks`, of the same shape, are their one-step errors at unit variance. Those count with the
     variances and gains that the filter would have if it went on to observe them.
     """
-    model, steps = layout(settings.spec), len(exog)
-    sigma2 = point.vector[0, model.sigma2]
-    means = forecast_block(settings, block, point, np.array([length]), exog[None])[0, 0]
+    model, (total, count, steps) = layout(settings.spec), shocks.shape
     x = regression_errors(settings, block, point)
-    x = np.where(np.arange(x.shape[1]) < length, x, 0)
+    x = np.where(np.arange(x.shape[1]) < lengths[:, None], x, 0)
     task, filled = prediction_task(model, point.vector, x, False)
-    first = length - filled.first[0] - model.startup
-    gains, variances = take(
-        run_filter(gains_and_variances, False, task), np.s_[0, first : first + steps]
-    )
-    polynomial = times_differences(resize(task.ar[0], gains.shape[1]), model.difference_lags)
-    spreads = np.sqrt(np.where(np.isinf(variances), np.nan, variances) * sigma2)
-    paths = np.random.default_rng(seed).standard_normal((count, steps)) * spreads
-    owed = np.zeros((count, len(polynomial)))
+    times = (lengths - filled.first - model.startup)[:, None] + np.arange(steps)
+    ahead = np.arange(total)[:, None], times
+    gains, variances = take(run_filter(gains_and_variances, False, task), ahead)
+    polynomial = times_differences(resize(task.ar, gains.shape[-1]), model.difference_lags)
+    spreads = np.sqrt(np.nan_to_num(variances, posinf=0) * point.vector[:, model.sigma2, None])
+    # The recursion is linear, so for many draws it runs only on a unit shock at each step.
+    paths = (np.eye(steps) if steps < count else shocks) * spreads[:, None]
+    owed = np.zeros((*paths.shape[:2], gains.shape[-1]))
     for t in range(steps):
-        errors = np.nan_to_num(paths[:, t, None])
-        paths[:, t] += owed[:, 0]
-        owed = delay(owed, -1) + errors * gains[t] - (errors + owed[:, :1]) * polynomial
-    return means + paths
+        errors = paths[..., t, None].copy()
+        paths[..., t] += owed[..., 0]
+        added = errors * gains[:, t, None] - (errors + owed[..., :1]) * polynomial[:, None]
+        owed = delay(owed, -1) + added
+    return shocks @ paths if steps < count else paths

@@ -102,6 +102,23 @@ class Estimates(NamedTuple):
         for own, new in zip(self, other, strict=True):
             own[rows] = new
 
+    def padded(self, slots: np.ndarray, peaks: int, regressors: int) -> Estimates:
+        """The estimates of a model in the `slots` of a larger one, with zeros in the others.
+
+        That has room for so many peaks, and for so many regressors, of which the added are dropped.
+        """
+
+        def pad(rows: np.ndarray, present: np.ndarray) -> np.ndarray:
+            padded = np.where(np.isnan(rows[..., -1:]), np.nan, np.zeros(len(present)))
+            padded[..., present] = rows
+            return padded
+
+        others = np.full((len(self.vector), peaks, len(slots) + 1), np.nan)
+        others[:, : self.peaks.shape[1]] = pad(self.peaks, np.append(slots, True))
+        dropped = np.ones((len(self.vector), regressors), bool)
+        dropped[:, : self.dropped.shape[1]] = self.dropped
+        return self._replace(vector=pad(self.vector, slots), peaks=others, dropped=dropped)
+
     def narrowed(self, padded: Spec, spec: Spec) -> Estimates:
         """The estimates of a padded model, cut down to the slots of one nested in it."""
         vector = self.vector[:, np.isin(layout(padded).slots, layout(spec).slots)]

@@ -98,7 +98,7 @@ def zero_line(ax: Axes) -> None:
     ax.axhline(0, color=GREY, linewidth=0.8)
 
 
-def legend(ax: Axes, *, above: bool = False, **options: Any) -> None:
+def legend(ax: Axes | Figure, *, above: bool = False, **options: Any) -> None:
     """A plain legend: inside the axes, or in one row above them."""
     if above:
         options = {"ncols": 6, "loc": "lower left", "bbox_to_anchor": (0, 1)}
@@ -124,21 +124,19 @@ def plot_each(
     draw: Callable[[int, Axes], object],
 ) -> Figure:
     """Call `draw(position, ax)` for one id, for several, or by default for the first few."""
-    if ids is None:
-        rows = list(range(min(len(panel), _BY_DEFAULT)))
-    elif isinstance(ids, Iterable) and not isinstance(ids, str) and not _is_id(panel, ids):
-        rows = [panel.position(key) for key in ids]
-    else:
-        rows = [panel.position(ids)]
+    rows = list(range(min(len(panel), _BY_DEFAULT))) if ids is None else panel.positions_of(ids)
     if not 0 < len(rows) <= _MOST:
         raise ValueError(f"A plot shows from 1 to {_MOST} series; got {len(rows)}. Choose the ids.")
     drawn = panels(len(rows), min(len(rows), 2), axes)
     for row, ax in zip(rows, drawn, strict=True):
         draw(row, ax)
         label(ax, ylabel=panel.ids[row])
-    return cast(Figure, drawn[0].figure)
-
-
-def _is_id(panel: Batch, key: object) -> bool:
-    """A tuple is one id where the series are keyed by several columns."""
-    return isinstance(key, tuple) and key in panel.ids
+    figure, entries = cast(Figure, drawn[0].figure), dict[str, Any]()
+    for ax in drawn if axes is None else drawn[1:]:
+        if (own := ax.get_legend()) is not None:
+            entries |= dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True))
+            own.remove()
+    if entries and axes is None:  # the caller's figure keeps the legend of its first axes
+        options: dict[str, Any] = {"loc": "outside upper center", "ncols": 3 * min(len(rows), 2)}
+        legend(figure, handles=list(entries.values()), labels=list(entries), **options)
+    return figure

@@ -87,6 +87,16 @@ class Holidays(Term):
 
     _key = "holidays"
 
+    def __eq__(self, other: object) -> bool:
+        """A country's holidays are the same whichever years have been looked up."""
+        if not isinstance(other, Holidays):
+            return NotImplemented
+        alike = (self.code, self.names) == (other.code, other.names)
+        return alike and (self.code is not None or self._saved() == other._saved())
+
+    def __hash__(self) -> int:
+        return hash((self.code, self.names))
+
     def _name(self, holiday: str, shift: int) -> str:
         return f"{holiday}{shift:+d}" if shift else holiday
 

@@ -40,6 +40,14 @@ class FoundOutliers(Term):
     def _columns(self, times: Times) -> np.ndarray:
         return outlier_columns(self.finds[times.series], times.positions)
 
+    @classmethod
+    def concat(cls, parts: list[Any]) -> FoundOutliers:
+        """The outliers of several batches, one after another."""
+        most = max(part.finds.shape[1] for part in parts)
+        room = [((0, 0), (0, most - part.finds.shape[1]), (0, 0)) for part in parts]
+        padded = (np.pad(p.finds, r, constant_values=-1) for p, r in zip(parts, room, strict=True))
+        return cls(np.concatenate(list(padded)))
+
     def row(self, i: int, timeline: Timeline, taken: tuple[str, ...]) -> FoundOutliers:
         """The outliers of one series, each named by its kind and time unless that name is taken."""
         finds = self.finds[i, self.finds[i, :, 0] >= 0]

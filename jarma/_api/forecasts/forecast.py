@@ -9,10 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jarma._api.components import future_components
-from jarma._api.notes import faults_of
-from jarma._api.options import MAX_STEPS_AHEAD
-from jarma._api.state import State
+from jarma._api.options import MAX_STEPS_AHEAD, MAX_VALUES
 from jarma._checks import flag, normal_quantile, whole_number
 from jarma._data import Batch
 from jarma._engine.boxcox import invert
@@ -109,6 +106,8 @@ class Prediction:
         notes: What to know about how a series was forecast, by position.
         faults: Why a series has no forecast, by position.
         split: From the (series, step) point forecasts to their components, by name.
+        scores: From a count and a seed to (count, series, step) standard normal draws, which are
+            correlated as the errors of the forecasts are.
     """
 
     panel: Batch
@@ -119,19 +118,27 @@ class Prediction:
     notes: Mapping[int, tuple[str, ...]]
     faults: Mapping[int, str]
     split: Callable[[np.ndarray], dict[str, np.ndarray]] = _base_alone
-
-    @classmethod
-    def of(
-        cls, state: State, future: np.ndarray, distribution: Distribution, request: Request
-    ) -> Prediction:
-        """The forecasts of fitted models from the regressors `future`, as yet without notes."""
-        power, faults = state.estimates.boxcox[:, None], faults_of(state, ~state.usable)
-        split = partial(future_components, state, future)
-        return cls(state.panel, distribution, power, request, state.periods, {}, faults, split)
+    scores: Callable[[int, int], np.ndarray] | None = None
 
     @cached_property
     def columns(self) -> dict[str, np.ndarray]:
         return columns_of(self.distribution, self.power, self.request)
+
+    @cached_property
+    def all_notes(self) -> dict[int, tuple[str, ...]]:
+        """The `notes`, and one on each series whose numbers a negative λ makes infinite."""
+        notes, columns = dict(self.notes), self.columns
+        beyond = np.isinf(list(columns.values())).any(0) & np.isfinite(self.distribution.stderr)
+        for i in np.flatnonzero(beyond.any(1) & (self.power[:, 0] < 0)).tolist():
+            lost = np.isinf(columns["mean"][i])
+            what, steps = ("forecast", lost) if lost.any() else ("upper limit", beyond[i])
+            text = (
+                f"The {what} is infinite at step {steps.argmax() + 1}, where it passes the largest "
+                f"value that the Box-Cox lambda {self.power[i, 0]:.3g} can give. Use boxcox=0, or "
+                "forecast fewer steps."
+            )
+            notes[i] = (*notes.get(i, ()), text)
+        return notes
 
     @cached_property
     def fan(self) -> dict[float, np.ndarray]:
@@ -183,6 +190,23 @@ class ForecastResults:
         own = self._prediction
         return own.panel.future_frame(own.split(own.columns["mean"]))
 
+    def paths(self, count: int = 1000, seed: int = 0) -> np.ndarray:
+        """Draw futures that agree with the intervals: (count, steps), or (count, series, steps).
+
+        They are correlated over the steps, and between the series of a batch, so use them for
+        totals, or for the chance of passing a threshold.
+
+        Args:
+            count: How many paths.
+            seed: The same seed gives the same paths.
+        """
+        own = self._prediction
+        assert own.scores is not None
+        count = whole_number(count, "count", 1, MAX_VALUES // max(own.columns["mean"].size, 1))
+        scores = own.scores(count, whole_number(seed, "seed"))
+        drawn = invert(own.distribution.quantiles(scores), own.power)
+        return drawn[:, 0] if own.panel.single else drawn
+
     def accuracy(
         self, actual: BatchLike, by: str | None = "series", *, period: int | None = None
     ) -> Frame:
@@ -219,7 +243,7 @@ class Forecast(ForecastResults, Shown):
     @property
     def notes(self) -> tuple[str, ...]:
         """What to know about how the forecast and its intervals were made."""
-        return self._prediction.notes.get(0, ())
+        return self._prediction.all_notes.get(0, ())
 
     def summary(self) -> Report:
         """The result as text."""
@@ -270,7 +294,7 @@ class Forecasts(ForecastResults):
     @property
     def notes(self) -> dict[Any, tuple[str, ...]]:
         """What to know about how a series was forecast, by id, for those that have any notes."""
-        ids, notes = self._prediction.panel.ids, self._prediction.notes
+        ids, notes = self._prediction.panel.ids, self._prediction.all_notes
         return {ids[i]: texts for i, texts in sorted(notes.items()) if texts}
 
     @property

@@ -1,20 +1,20 @@
-"""The values that were not observed: forecasts, draws of the future, and estimates of the gaps."""
+"""The values that were not observed: forecasts, and estimates of the gaps."""
 
 from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from jarma._api.notes import require_estimate
-from jarma._api.options import MAX_STEPS_AHEAD, MAX_VALUES
+from jarma._api.components import future_components
+from jarma._api.notes import faults_of, require_estimate
 from jarma._api.state import Row, State
-from jarma._checks import whole_number
 from jarma._data import Series
 from jarma._engine.blocks import Block
 from jarma._engine.boxcox import invert, inverted_moments
-from jarma._engine.prediction import forecast_block, paths_of, smooth_block
+from jarma._engine.prediction import forecast_block, smooth_block
 from jarma._engine.settings import Point, Settings
 from jarma._engine.windows import Windows
 from jarma._show.report import SHOWN_ROWS, Report, Shown, Table, number, report
@@ -25,12 +25,14 @@ from .calibration import Calibrated, calibrate
 from .distribution import Distribution
 from .forecast import Prediction, Request
 from .origins import Forecaster, RawForecasts, allowance_for, model_job
+from .shocks import normal_scores
 
 
 def at_estimates(state: State, future: np.ndarray) -> Distribution:
     """The normal distribution of the next values, given their (series, step, k) regressors."""
     steps = future.shape[1]
     moments = state.evaluate(forecast_block, (2, steps), (state.panel.lengths, future), steps)
+    moments[np.isnan(future).any((1, 2))] = np.nan
     return Distribution(moments[:, 0], moments[:, 1])
 
 
@@ -66,19 +68,23 @@ def _regressors_at(
 
 def _regressors_after(
     whole: State, earlier: State, exog: Regressors | None, steps: int
-) -> np.ndarray:
-    """The regressors after an earlier origin. Up to the series' ends they need not be given."""
+) -> tuple[np.ndarray, dict[int, str]]:
+    """`State.future_exog` at an earlier origin. Up to the series' ends they need not be given."""
     times, ends = earlier.panel.lengths[:, None] + np.arange(steps), whole.panel.lengths
     beyond = int((times[:, -1] + 1 - ends)[whole.usable].max(initial=0))
     if exog is not None:
         try:
-            return earlier.future_exog(exog, steps)
+            future, reasons = earlier.future_exog(exog, steps)
+            if not (reasons and beyond):
+                return future, reasons
         except ValueError:
             if not beyond:
                 raise
     count = len(whole.spec.exog)
-    later = whole.future_exog(exog, beyond) if beyond else np.zeros((len(whole), 0, count))
-    return whole.evaluate(_regressors_at, (steps, count), (times, ends, later), beyond)
+    later, reasons = whole.future_exog(exog, beyond) if beyond else (np.zeros((1, 0, count)), {})
+    later = np.broadcast_to(later, (len(whole), beyond, count))
+    future = whole.evaluate(_regressors_at, (steps, count), (times, ends, later), beyond)
+    return future, {i: text for i, text in reasons.items() if np.isnan(future[i]).any()}
 
 
 def _calibrated(state: State, prediction: Prediction) -> Prediction:
@@ -101,14 +107,29 @@ def predict(
 ) -> Prediction:
     """The forecasts of every series that has an estimate."""
     if origin is None:
-        future = state.future_exog(exog, request.steps)
+        future, reasons = state.future_exog(exog, request.steps)
     else:
         whole, state = state, _up_to(state, origin)
-        future = _regressors_after(whole, state, exog, request.steps)
-    prediction = Prediction.of(state, future, at_estimates(state, future), request)
-    if origin is None and state.panel.single:
-        blank = tuple(note for note in state.panel.notes.get(0, ()) if note.kind == "blank")
-        prediction = replace(prediction, notes={0: blank})
+        future, reasons = _regressors_after(whole, state, exog, request.steps)
+    if lacking := [i for i in reasons if state.usable[i]]:
+        warn(
+            f"{len(lacking):,} of {len(state):,} series lack future regressors, and get NaN; see "
+            f".errors. {state.panel.error(lacking[0], reasons[lacking[0]])}"
+        )
+    blank = state.panel.notes.get(0, ()) if origin is None and state.panel.single else ()
+    notes = {0: tuple(note for note in blank if note.kind == "blank")}
+    plain, power = at_estimates(state, future), state.estimates.boxcox[:, None]
+    prediction = Prediction(
+        state.panel,
+        plain,
+        power,
+        request,
+        state.periods,
+        notes,
+        faults=reasons | faults_of(state, ~state.usable),
+        split=partial(future_components, state, future),
+        scores=partial(normal_scores, state, plain.stderr),
+    )
     return _calibrated(state, prediction) if request.calibrate else prediction
 
 
@@ -171,12 +192,3 @@ def fill_gaps(state: Row) -> Filled:
             f"{series.timeline.where(int(blind[0]))}, so those stay NaN. Give exog there too."
         )
     return Filled(series, mean, stderr)
-
-
-def paths(state: Row, steps: int, count: int, exog: Regressors | None, seed: int) -> np.ndarray:
-    steps, seed = whole_number(steps, "steps", 1, MAX_STEPS_AHEAD), whole_number(seed, "seed")
-    count = whole_number(count, "count", 1, MAX_VALUES // steps)
-    require_estimate(state, "A path")
-    future, block = state.future_exog(exog, steps)[0], state.block(steps)
-    drawn = paths_of(state.settings, block, state.point, state.length, future, count, seed)
-    return invert(drawn, state.power)

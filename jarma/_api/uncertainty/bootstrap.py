@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from jarma._api.forecasts.forecast import Forecast, Prediction, read_request
+from jarma._api.forecasts.forecast import Forecast, read_request
+from jarma._api.forecasts.predicting import predict
 from jarma._api.notes import interval_advice, is_explosive, require_variation
 from jarma._api.state import Row
 from jarma._checks import flag, normal_quantile, one_of, whole_number
@@ -129,9 +130,10 @@ class Bootstrap(Shown):
         The point forecasts are the fit's own. The first 10,000 replicates that succeeded are used.
         """
         state, request = self._state, read_request(steps, level, bias_adjust)
-        future, good = state.future_exog(exog, request.steps), self._distribution.good
-        distribution = predictive(state, self._plan, good, future, self._executor.get())
-        return Forecast(Prediction.of(state, future, distribution, request))
+        prediction, future = predict(state, request, exog), state.future_exog(exog, steps)[0]
+        good, plain = self._distribution.good, prediction.distribution
+        wider = predictive(state, self._plan, good, future, plain, self._executor.get())
+        return Forecast(replace(prediction, distribution=wider))
 
     def _columns(self, level: float, kind: str) -> dict[str, Any]:
         spread, headers = self._distribution, ("estimate", "bias", "stderr", "lower", "upper")

@@ -12,7 +12,6 @@ from dataclasses import replace
 import numpy as np
 
 from jarma._api.forecasts.distribution import Distribution
-from jarma._api.forecasts.predicting import at_estimates
 from jarma._api.state import Row
 from jarma._checks import normal_quantile, tails
 from jarma._engine.blocks import Block, is_large
@@ -101,6 +100,7 @@ def predictive(
     plan: Plan,
     replicates: np.ndarray,
     future: np.ndarray,
+    plain: Distribution,
     executor: Executor | None,
 ) -> Distribution:
     if not len(replicates):
@@ -116,4 +116,4 @@ def predictive(
     others = np.concatenate(list(parts))
     shocks = None if plan.kind == "parametric" else _shocks(state, plan, steps)
     spread = plan.residuals.std() / np.sqrt(plan.vector[-1]) if plan.kind == "residual" else 1.0
-    return _Predictive(at_estimates(state, future), others, shocks, spread)
+    return _Predictive(plain, others, shocks, spread)

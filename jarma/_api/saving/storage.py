@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import os
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from jarma._api.options import read_settings
+from jarma._api.state import ORDER_COLUMNS, Row, State
 from jarma._data import Panel, require_consistent
 from jarma._engine.settings import Estimates, Settings
 from jarma.core import Spec, Status
@@ -15,8 +18,6 @@ from jarma.core._status import Stop
 from jarma.terms._collection import Terms
 
 from .archive import Archive, Folder, write_archive
-from .options import read_settings
-from .state import ORDER_COLUMNS, Row, State
 
 FORMAT, VERSION = "jarma", 3
 # The keys of the options, and the arrays of the estimates. Renaming a field must not change these.
@@ -53,6 +54,9 @@ def _packed(state: State) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         meta |= {"kind": "fits", "faults": state.faults, "selected": state.orders is not None}
         meta["searched"], arrays["used"] = state.searched, state.used
         arrays |= {} if state.orders is None else {"orders": state.orders}
+        # After a revision the saved values no longer give the standard errors.
+        if state.revised:
+            meta["stderr"], arrays["stderr"] = True, state.stderr
     return meta, arrays | _under("data", data)
 
 
@@ -112,7 +116,10 @@ def _unpacked(meta: dict[str, Any], archive: Archive, version: int, folder: str 
         require_consistent(bool((orders[:, [0, 2, 3, 5]] <= layout(spec).sizes).all()))
     faults = {range(count)[int(i)]: str(text) for i, text in meta["faults"].items()}
     searched = bool(meta.get("searched", meta["selected"]))
-    return State(settings, estimates, panel, terms, faults, used, orders, searched)
+    known = {"stderr": archive.array("stderr")} if meta.get("stderr") else {}
+    require_consistent(all(rows.shape == estimates.vector.shape for rows in known.values()))
+    state = State(settings, estimates, panel, terms, faults, used, orders, searched)
+    return replace(state, revised=bool(known)).with_cached(**known)
 
 
 def read(path: str | os.PathLike[str]) -> State:
