@@ -33,7 +33,7 @@ def test_paths_have_the_correlations_of_the_model_and_of_the_residuals():
     paths = fits.paths(2, 20_000)
     residuals = np.array([fits[i].residuals for i in range(3)])
     np.testing.assert_allclose(np.corrcoef(paths[:, :, 0].T), np.corrcoef(residuals), atol=0.03)
-    phi = fits[0].params["ar1"]
+    phi = fits[0].params.ar[0]
     assert np.corrcoef(paths[:, 0].T)[0, 1] == pytest.approx(phi / np.hypot(1, phi), abs=0.02)
     np.testing.assert_array_equal(paths, fits.paths(2, 20_000))
     assert not np.allclose(paths, fits.paths(2, 20_000, seed=1))
