@@ -26,8 +26,7 @@ from jarma._identify.extended import ExtendedCorrelogram, eacf
 from jarma._identify.unit_root import UnitRootTest, adf, kpss
 from jarma._runtime.disk_cache import disable_disk_cache, enable_disk_cache
 from jarma._select.best_subsets import Subsets, subsets
-from jarma._select.many import Selections, select_many
-from jarma._select.selection import Selection, select
+from jarma._select.selection import Selection, Selections, select, select_many
 from jarma._warnings import FitWarning
 from jarma.core import Params, Status
 

@@ -20,6 +20,11 @@ def whole_number(value: object, name: str, minimum: int = 0, limit: int | None =
     return int(value)
 
 
+def season_length(period: object) -> int:
+    """The option `period`, with 1 for no season."""
+    return 1 if period is None else whole_number(period, "period", 1)
+
+
 def one_of(value: object, name: str, accepted: tuple[str, ...]) -> None:
     if not isinstance(value, str) or value not in accepted:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, accepted))}; got {value!r}.")

@@ -111,10 +111,8 @@ def differences(
     return Differences(d, seasonal_d, tuple(notes))
 
 
-def choose_seasonal_d(values: np.ndarray, period: int | None, max_seasonal_d: int = 1) -> int:
+def choose_seasonal_d(values: np.ndarray, period: int, max_seasonal_d: int = 1) -> int:
     """The number of seasonal differences. Silent; 0 where seasonality cannot be measured."""
-    if period is None:
-        return 0
     x = values
     for taken in range(max_seasonal_d):
         if sample.is_constant(x, values) or seasonal_strength(x, period) <= _STRONG_SEASONALITY:

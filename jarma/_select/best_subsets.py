@@ -1,31 +1,45 @@
-"""Choose which lags of a long ARMA model to keep."""
+"""`subsets`: choose which lags of a long ARMA model to keep.
+
+Promising subsets of lags are found by regression, and then fitted by exact maximum likelihood.
+"""
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from jarma._api.fit import Fit
-from jarma._api.notes import data_notes
-from jarma._api.state import Row, State
+from jarma._api.options import read_power
+from jarma._api.state import Row
 from jarma._checks import whole_number
 from jarma._data import Batch, read_data
 from jarma._engine.blocks import single_block
 from jarma._engine.boxcox import domain_faults, transformed
 from jarma._engine.prepare import Prepared, prepare
-from jarma._engine.settings import Settings
+from jarma._engine.queue import descend
+from jarma._engine.roots import inverse_roots
+from jarma._engine.settings import Estimates
+from jarma._identify import sample
+from jarma._runtime.programs import concatenate
 from jarma._show.plot_identify import plot_lags
 from jarma._types import Axes, Frequency, Regressors, SeriesLike
-from jarma._warnings import warn
 from jarma.core import Spec, Status
+from jarma.core._criteria import criterion
 from jarma.core._recursion.arrays import take
+from jarma.core._recursion.problem import Style
 from jarma.core._spec import layout
 from jarma.terms._collection import Terms
 
-from .grid import read_search_power
-from .lags import Refits, search_subsets
-from .ranking import Ranking, measures
-from .selection import EXACT
+from .candidates import NO_AUTOMATIC_POWER, masked, read_descents, without_regressors
+from .ranking import EXACT, Ranking, Reason, chosen_state, measures
 
+_BEAM, _LEADERS, _ROUNDS = 64, 12, 6
+# Evaluations for a refit, over the three stages of its barrier.
+_BUDGET, _BUDGET_PER_TERM = 440, 10
+_ROWS_PER_TERM = 3
+_START_RADIUS = 0.995
+
+Subset = tuple[int, ...]  # positions among the AR lags followed by the MA lags
 _MAX_LAG = 60
 _SPARE_POINTS = 6  # beyond the longest lag
 
@@ -65,6 +79,125 @@ class Subsets(Ranking):
         return plot_lags(names, held, columns["bic"][shown], ax)
 
 
+class Refits(NamedTuple):
+    """The subsets fitted by maximum likelihood: those that may win first, then by BIC.
+
+    Attributes:
+        free: Which slots of the full vector each estimates.
+        estimates: In the layout of the model with every lag.
+        reasons: Why each is set aside.
+    """
+
+    free: np.ndarray
+    estimates: Estimates
+    reasons: np.ndarray
+
+
+def _lagged(x: np.ndarray, lags: int) -> np.ndarray:
+    """Columns x[t-1] … x[t-lags], with zeros before the start."""
+    return sample.lag_matrix(np.pad(x, (lags, 0)), lags)[:, 1:]
+
+
+def _long_ar_errors(z: np.ndarray, longest: int) -> np.ndarray:
+    past = _lagged(z, min(max(2 * longest, 10), len(z) // 3))
+    return z - past @ np.linalg.lstsq(past.T @ past, past.T @ z)[0]
+
+
+def _gram(z: np.ndarray, errors: np.ndarray, p: int, q: int) -> np.ndarray:
+    columns = np.column_stack([_lagged(z, p), _lagged(errors, q), z])[p:]
+    return columns.T @ columns
+
+
+def _screen(gram: np.ndarray, rows: int, largest: int) -> list[Subset]:
+    """The regressions with the best BIC, from a beam search that adds one lag at a time."""
+    floor = 1e-9 * np.diag(gram)
+    beam: dict[Subset, np.ndarray] = {(): gram}
+    scores: dict[Subset, float] = {}
+    for size in range(1, largest + 1):
+        subsets, left = list(beam), np.array(list(beam.values()))
+        pivots = np.diagonal(left, axis1=1, axis2=2)[:, :-1]
+        usable = pivots > floor[:-1]
+        squares = left[:, -1, -1:] - left[:, -1, :-1] ** 2 / np.where(usable, pivots, 1)
+        order = np.argsort(np.where(usable, squares, np.inf), axis=None, kind="stable")
+        beam = {}
+        for i, j in zip(*np.unravel_index(order[: usable.sum()], usable.shape), strict=True):
+            subset = tuple(sorted((*subsets[i], int(j))))
+            if subset not in beam:
+                beam[subset] = left[i] - np.outer(left[i, j], left[i, j]) / pivots[i, j]
+                scores[subset] = rows * np.log(max(squares[i, j], floor[-1])) + size * np.log(rows)
+            if len(beam) == _BEAM:
+                break
+        if not beam:
+            break
+    ranked = sorted(scores, key=scores.__getitem__)
+    of_each_size = {len(subset): subset for subset in reversed(ranked)}
+    near = [of_each_size[size] for size in sorted(of_each_size) if size <= len(ranked[0]) + 2]
+    return ranked[:_LEADERS] + near
+
+
+def _starts(gram: np.ndarray, subsets: list[Subset], p: int) -> np.ndarray:
+    """The regressions' coefficients, with any root inside the unit circle moved outside."""
+    x = np.zeros((len(subsets), len(gram) - 1))
+    for row, subset in zip(x, map(list, subsets), strict=True):
+        if subset:
+            row[subset] = np.linalg.lstsq(gram[np.ix_(subset, subset)], gram[subset, -1])[0]
+    for part, sign in ((x[:, :p], 1), (x[:, p:], -1)):
+        radius = np.nan_to_num(np.abs(inverse_roots(sign * part))).max(1, initial=_START_RADIUS)
+        part *= (_START_RADIUS / radius[:, None]) ** np.arange(1, part.shape[1] + 1)
+    return x
+
+
+def _refit(group: Prepared, subsets: list[Subset], x: np.ndarray) -> Refits:
+    free = np.tile(np.append(group.problem.free[0], True), (len(subsets), 1))
+    free[:, : x.shape[1]] = [[j in subset for j in range(x.shape[1])] for subset in subsets]
+    group, owner = masked(group, np.zeros(len(x), int), free[:, :-1]), np.arange(len(x))
+    descents = descend(group, None, owner, x, _BUDGET + _BUDGET_PER_TERM * x.shape[1])
+    found = read_descents(group, descents)
+    finished = found.converged | (found.status == Status.DEGENERATE)
+    reasons = np.where(finished, Reason.NONE, Reason.NOT_CONVERGED)
+    reasons[found.status == Status.BOUNDARY] = Reason.UNIT_ROOT
+    return Refits(free, found, reasons)
+
+
+def _ranked(refits: Refits) -> Refits:
+    parameters, found = refits.free.sum(1), refits.estimates
+    bic = criterion("bic", found.loglik, parameters, found.nobs)
+    return take(refits, np.lexsort((parameters, bic, refits.reasons > 0)))
+
+
+def _search(group: Prepared, max_terms: int) -> Refits:
+    """Screen and refit, then again with the leader's own errors, until no new subset turns up.
+
+    `group` holds one series, posed to the model with every lag.
+    """
+    from scipy.signal import lfilter
+
+    group = group._replace(config=group.config._replace(walled=True))
+    group.problem.styles[:] = Style.WALLED
+    columns = group.problem.columns[0, : group.problem.size[0], group.config.mean :]
+    p, q, _, _ = group.config.sizes
+    refits = _refit(group, [()], np.zeros((1, p + q)))
+    if refits.estimates.status[0] == Status.DEGENERATE:
+        return refits
+    z = without_regressors(columns[:, -1], columns[:, :-1])
+    errors, rows = _long_ar_errors(z, max(p, q)), len(z) - p
+    largest = min(max_terms, min(rows, group.nobs[0] - len(group.spec.exog)) // _ROWS_PER_TERM)
+    seen: set[Subset] = {()}
+    leader: Subset = ()
+    for _ in range(_ROUNDS):
+        gram = _gram(z, errors, p, q)
+        smaller = [leader[:i] + leader[i + 1 :] for i in range(len(leader))]
+        fresh = sorted({*_screen(gram, rows, largest), *smaller} - seen)
+        if not fresh:
+            break
+        seen.update(fresh)
+        refits = _ranked(concatenate([refits, _refit(group, fresh, _starts(gram, fresh, p))]))
+        leader = tuple(np.flatnonzero(refits.free[0, : p + q]).tolist())
+        best = refits.estimates.vector[0]
+        errors = lfilter(np.append(1, -best[:p]), np.append(1, best[p : p + q]), z)
+    return refits
+
+
 def _posed(spec: Spec, panel: Batch, boxcox: float | None) -> Prepared:
     block, (p, d, q) = single_block(panel, layout(spec).startup), spec.order
     if outside := domain_faults(block.values, boxcox):
@@ -82,20 +215,17 @@ def _posed(spec: Spec, panel: Batch, boxcox: float | None) -> Prepared:
     return groups[0]
 
 
-def _best(full: Spec, refits: Refits, panel: Batch, boxcox: float | None) -> Row:
+def _leader(full: Spec, refits: Refits, panel: Batch, boxcox: float | None) -> Row:
     """The leader, with orders that end at its last lags."""
     ar, ma = (np.trim_zeros(part, "b") for part in layout(full).split(refits.free[0])[:2])
-    fixed = {
-        f"{prefix}{j + 1}": 0.0
-        for prefix, part in (("ar", ar), ("ma", ma))
-        for j in np.flatnonzero(~part)
-    }
-    spec = Spec((len(ar), full.order[1], len(ma)), None, full.mean, full.exog, fixed)
-    settings = Settings(spec, boxcox=boxcox, drop_useless=True)
+    left_out = [f"ar{j + 1}" for j in np.flatnonzero(~ar)]
+    left_out += [f"ma{j + 1}" for j in np.flatnonzero(~ma)]
+    order = len(ar), full.order[1], len(ma)
+    spec = Spec(order, None, full.mean, full.exog, dict.fromkeys(left_out, 0.0))
     estimates = take(refits.estimates, [0]).narrowed(full, spec)
     if boxcox is not None:
         estimates.boxcox[:], estimates.boxcox_stderr[:] = boxcox, 0
-    return State(settings, estimates, panel, Terms(), {}, panel.lengths).row(0, panel)
+    return chosen_state(spec, estimates, boxcox, panel, Terms())
 
 
 def subsets(
@@ -143,14 +273,12 @@ def subsets(
     p, q = whole_number(max_p, "max_p", 0, _MAX_LAG), whole_number(max_q, "max_q", 0, _MAX_LAG)
     if not p + q:
         raise ValueError("max_p and max_q are both 0, which leaves no lags to choose. Raise one.")
-    max_terms, boxcox = whole_number(max_terms, "max_terms", 1), read_search_power(boxcox)
+    max_terms = whole_number(max_terms, "max_terms", 1)
+    boxcox = read_power(boxcox, cure=NO_AUTOMATIC_POWER)
     panel = read_data(y, exog, single=True, time_col=time_col, target_col=target_col, freq=freq)
     spec = Spec((p, whole_number(d, "d"), q), None, mean, panel.exog_names)
-    refits = search_subsets(_posed(spec, panel, boxcox), max_terms)
-    notes = (EXACT,) if refits.estimates.status[0] == Status.DEGENERATE else ()
-    for note in notes:
-        warn(note)
+    refits = _search(_posed(spec, panel, boxcox), max_terms)
+    cautions = [EXACT] if refits.estimates.status[0] == Status.DEGENERATE else []
     columns = dict(zip(layout(spec).slots[: p + q], refits.free.T, strict=False))
     columns |= measures(refits.estimates, refits.free.sum(1), refits.reasons)
-    state = _best(spec, refits, panel, boxcox)
-    return Subsets(Fit(state), "bic", notes + data_notes(state), columns, panel.backend)
+    return Subsets(_leader(spec, refits, panel, boxcox), "bic", cautions, columns)

@@ -1,29 +1,34 @@
 """Why a candidate may not win, and the table of candidates that `select` and `subsets` return."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
 
+from jarma._api.estimating import with_shapes_fitted
 from jarma._api.fit import Fit
+from jarma._api.notes import data_notes
+from jarma._api.state import Row, State
 from jarma._checks import whole_number
-from jarma._data import make_frame
+from jarma._data import Batch, make_frame
 from jarma._engine.roots import cancelling_pairs, inverse_roots
-from jarma._engine.settings import Estimates
+from jarma._engine.settings import Estimates, Settings
 from jarma._show.report import Report, Shown, Table, report, two_places
 from jarma._types import Frame
+from jarma._warnings import warn
 from jarma.core import Spec
 from jarma.core._criteria import CRITERIA, criterion
 from jarma.core._spec import layout
+from jarma.terms._collection import Terms
 
 # The one-in-ten rule. Among dozens of candidates, some larger one always fits the noise.
 _POINTS_PER_TERM = 10
+EXACT = "The chosen model reproduces the series exactly, so σ² is 0 and the search stopped there."
 TITLES = {"aic": "AIC", "aicc": "AICc", "bic": "BIC"}
 
 
 class Reason(IntEnum):
+    """Why a candidate is set aside."""
+
     NONE = 0
     UNIT_ROOT = 1
     CANCELLING = 2
@@ -62,9 +67,7 @@ def size_reasons(
 ) -> np.ndarray:
     """A `Reason` for models with so many ARMA terms and parameters, on `nobs` points."""
     few = (_POINTS_PER_TERM * n_arma > nobs) | (longest_lag >= nobs)
-    return np.select(
-        [nobs <= parameters + 1, few], [Reason.INFINITE_AICC, Reason.FEW_POINTS], Reason.NONE
-    )
+    return np.where(nobs <= parameters + 1, Reason.INFINITE_AICC, few * Reason.FEW_POINTS)
 
 
 def measures(
@@ -76,15 +79,26 @@ def measures(
     return {"loglik": loglik, **criteria, "set_aside": np.array(WORDING)[reasons]}
 
 
-@dataclass(eq=False, repr=False)
-class Ranking(Shown):
-    """Candidates from the best on, those set aside last."""
+def chosen_state(
+    spec: Spec, estimates: Estimates, boxcox: float | None, panel: Batch, terms: Terms
+) -> Row:
+    """The state of the model that a search chose for one series."""
+    settings = Settings(spec, boxcox=boxcox, drop_useless=True)
+    state = State(settings, estimates, panel, terms, {}, panel.lengths)
+    return with_shapes_fitted(state).row(0, panel)
 
-    best: Fit
-    criterion: str
-    notes: tuple[str, ...]
-    _columns: dict[str, np.ndarray]
-    _backend: str | None
+
+class Ranking(Shown):
+    """Candidates from the best on, those set aside last. Each of the `cautions` is a warning."""
+
+    def __init__(
+        self, chosen: Row, criterion: str, cautions: list[str], columns: dict[str, np.ndarray]
+    ) -> None:
+        self.best, self.criterion = Fit(chosen), criterion
+        self.notes = (*cautions, *data_notes(chosen))
+        self._columns, self._backend = columns, chosen.panel.backend
+        for caution in cautions:
+            warn(caution)
 
     def __len__(self) -> int:
         return len(self._columns["loglik"])
@@ -115,8 +129,7 @@ class Ranking(Shown):
         shown = sorted([0, *1 + np.argsort(scores[1:], kind="stable")[: rows - 1]], key=scores.item)
 
         def line(i: int) -> list[str]:
-            numbers = (columns[name][i] for name in ("loglik", *CRITERIA))
-            texts = map(two_places, numbers)
+            texts = (two_places(columns[name][i]) for name in ("loglik", *CRITERIA))
             return [*self._labels(i).values(), *texts, str(aside[i]) if i else "chosen"]
 
         labels = self._labels(0)

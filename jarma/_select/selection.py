@@ -1,43 +1,42 @@
-"""Choose the orders for one series."""
+"""`select` and `select_many`: choose the orders of one series, or of each of many."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from jarma._api.estimating import with_shapes_fitted
-from jarma._api.fit import Fit
-from jarma._api.notes import data_notes
+from jarma._api.estimating import search_outliers, with_shapes_fitted
+from jarma._api.fits import Fits
+from jarma._api.notes import note_lines, warn_of_batch
 from jarma._api.options import read_inputs
 from jarma._api.state import ORDER_COLUMNS, Row, State
-from jarma._checks import whole_number
+from jarma._api.summary import order_columns, status_column
+from jarma._checks import season_length
 from jarma._data import Batch, Series
-from jarma._engine.blocks import single_block
+from jarma._engine.blocks import Block, Job, map_blocks, single_block
 from jarma._engine.boxcox import transform
-from jarma._engine.settings import Settings
+from jarma._engine.settings import Estimates, Settings
 from jarma._identify.differencing import overdifferenced
+from jarma._runtime.jobs import LastExecutor
 from jarma._show.plot_identify import plot_criteria
-from jarma._types import Axes, Frequency, Regressors, SeriesLike
-from jarma._warnings import warn
+from jarma._show.report import Report, Shown, Table, report
+from jarma._types import Axes, BatchLike, Executor, Frame, Frequency, Regressors, SeriesLike
 from jarma.core import Spec, Status
 from jarma.core._recursion.arrays import take
 from jarma.terms import Term
 from jarma.terms._collection import Terms
 
-from .grid import Grid, read_grid, season_hint
-from .leaderboard import Leaderboard
-from .many import with_outliers
-from .problems import without_regressors
-from .ranking import TITLES, Ranking, Reason, measures
-from .strategy import Winners, search_block, winners
+from .candidates import Grid, without_regressors
+from .ranking import EXACT, TITLES, Ranking, Reason, chosen_state, measures
+from .search import Leaderboard, search_block
 
-EXACT = "The chosen model reproduces the series exactly, so σ² is 0 and the search stopped there."
 _ORDERS = ORDER_COLUMNS[:6]
+_COMMONEST = 10
 
 
-@dataclass(eq=False, repr=False)
 class Selection(Ranking):
     """The result of `select`.
 
@@ -47,7 +46,9 @@ class Selection(Ranking):
         notes: What to know before relying on the choice, such as signs of overdifferencing.
     """
 
-    _period: int
+    def __init__(self, chosen: Row, board: Leaderboard, cautions: list[str]) -> None:
+        super().__init__(chosen, board.grid.criterion, cautions, _columns(board))
+        self._period = board.grid.period
 
     def _title(self) -> str:
         labels = self._labels(0)
@@ -77,29 +78,63 @@ class Selection(Ranking):
         return plot_criteria(p, q, scores, aside, TITLES[self.criterion], self._title(), ax)
 
 
-def _winner(grid: Grid, chosen: Winners, panel: Batch, terms: Terms) -> Row:
-    """The state of the chosen model, under its own order."""
-    spec = grid.spec(grid.cells[chosen.cell[0]], *chosen.differences[0])
-    estimates = chosen.estimates.narrowed(grid.padded(), spec)
-    settings = Settings(spec, boxcox=grid.boxcox, drop_useless=True)
-    state = State(settings, estimates, panel, terms, {}, panel.lengths)
-    return with_shapes_fitted(state).row(0, panel)
+class Selections(Shown):
+    """The result of `select_many`.
+
+    Attributes:
+        best: The chosen models, as `fit_many` gives them. `best[i]` has its own orders.
+        criterion: What the candidates were ranked by.
+        notes: What to know about the search. Notes on single series are in `best.notes`.
+    """
+
+    def __init__(self, state: State, criterion: str, notes: tuple[str, ...]) -> None:
+        self.notes = notes
+        self.best, self.criterion, self._state = Fits(state), criterion, state
+
+    def __len__(self) -> int:
+        return len(self.best)
+
+    def to_frame(self) -> Frame:
+        """A row for each series: its id, the chosen orders, the likelihood and the criteria."""
+        state = self._state
+        mean = state.point.free[:, state.layout.mean] & state.usable
+        columns = order_columns(state) | {"mean": mean}
+        columns |= {name: getattr(self.best, name) for name in ("loglik", *TITLES)}
+        return state.panel.frame(columns | status_column(state))
+
+    def summary(self) -> Report:
+        """The models that were chosen most often."""
+        usable, models = self._state.usable, self._state.models
+        rows = [
+            [str(settings.spec), "yes" if settings.spec.mean else "no", f"{len(members):,}"]
+            for settings, members, _ in sorted(models, key=lambda g: -len(g.rows))[:_COMMONEST]
+        ]
+        return report(
+            f"Models for {len(self):,} series, chosen by {TITLES[self.criterion]}",
+            Table(["model", "mean", "series"], rows, left=2),
+            f"{len(models) - _COMMONEST} rarer ones are in to_frame()." * (len(models) > len(rows)),
+            f"{(~usable).sum():,} could not be searched; see best.errors." * (not usable.all()),
+            *self.notes,
+            *note_lines(self._state),
+        )
 
 
-def _columns(board: Leaderboard, best: int) -> dict[str, np.ndarray]:
-    grid, reasons, cell = board.grid, board.reasons()[0], np.flatnonzero(board.listed[0])
-    keys = board.parameters[0], board.scores()[0], reasons > 0, np.arange(len(reasons)) != best
+def _columns(board: Leaderboard) -> dict[str, np.ndarray]:
+    """The table of the candidates of the board's one series, the leader first."""
+    reasons, cell = board.reasons()[0], np.flatnonzero(board.listed[0])
+    beaten = np.arange(len(reasons)) != board.leaders()[0]
+    keys = board.parameters[0], board.scores()[0], reasons > 0, beaten
     cell = cell[np.lexsort([key[cell] for key in keys])]
-    p, q, sp, sq, mean = grid.cells[cell].T
-    d, seasonal_d = np.tile(board.problems.differences[0], (len(cell), 1)).T
-    orders = (p, d, q, sp, seasonal_d, sq)[: 6 if grid.period > 1 else 3]
+    *orders, mean = board.orders(0, cell).T
+    named = dict(zip(_ORDERS[: 6 if board.grid.period > 1 else 3], orders, strict=False))
     estimates = take(board.found, (0, cell))._replace(nobs=board.problems.nobs[0])
-    named = dict(zip(_ORDERS, orders, strict=False)) | {"mean": mean > 0}
-    return named | measures(estimates, board.parameters[0, cell], reasons[cell])
+    ends = measures(estimates, board.parameters[0, cell], reasons[cell])
+    return named | {"mean": mean > 0} | ends
 
 
-def _cautions(board: Leaderboard, best: int, series: Series) -> list[str]:
-    if board.found.status[0, best] == Status.DEGENERATE:
+def _cautions(board: Leaderboard, series: Series) -> list[str]:
+    """What to know before relying on the leader of the board's one series."""
+    if board.found.status[0, best := board.leaders()[0]] == Status.DEGENERATE:
         return [EXACT]
     grid, (d, seasonal_d) = board.grid, board.problems.differences[0].tolist()
     values = transform(series.values[None], np.array([grid.boxcox], float))[0]
@@ -114,6 +149,56 @@ def _cautions(board: Leaderboard, best: int, series: Series) -> list[str]:
             f"aside. Try d={d + 1}."
         )
     return cautions
+
+
+def _winners(grid: Grid, block: Block) -> tuple[np.ndarray, Estimates, dict[int, str]]:
+    """The orders and the estimates that are chosen for a block, and its faults."""
+    board, faults = search_block(grid, block, complete=False)
+    return *board.winners(), faults
+
+
+def _search_panel(
+    grid: Grid, panel: Batch, terms: Terms, executor: Executor | None, progress: bool | None
+) -> State:
+    """The state of the winners of every series."""
+    # A seasonal difference keeps the period in the spec, even with no seasonal coefficient.
+    settings = Settings(grid.padded(0, int(grid.period > 1)), boxcox=grid.boxcox, drop_useless=True)
+    estimates = Estimates.blank(Settings(settings.spec, starts=1), len(panel))
+    orders, faults = np.zeros((len(panel), len(ORDER_COLUMNS)), np.int64), dict[int, str]()
+    jobs = [Job(partial(_winners, grid), np.arange(len(panel)), tasks=16)]
+    blocks = map_blocks(jobs, terms.added_to(panel), (), 0, executor, progress)
+    for _, rows, (chosen, found, refused) in blocks:
+        orders[rows, :-1] = chosen
+        estimates.put(rows, found)
+        faults |= {int(rows[i]): text for i, text in refused.items()}
+    faults = dict(sorted((faults | panel.faults).items()))
+    orders[:, -1] = settings.spec.seasonal[3]
+    last = LastExecutor(executor)
+    state = State(settings, estimates, panel, terms, faults, panel.lengths, orders, True, last)
+    return with_shapes_fitted(state)
+
+
+def _with_terms(
+    grid: Grid, panel: Batch, terms: Terms, executor: Executor | None, progress: bool | None
+) -> tuple[Grid, Terms]:
+    """The grid with its regressors, and the terms with any outliers found under a first choice."""
+    exog = terms.after(panel.exog_names)
+    grid = replace(grid, exog=exog, shapes=terms.shapes(exog))
+    if terms.search:
+        first = _search_panel(grid, panel, terms, executor, progress)
+        terms = search_outliers(first.models, panel, terms, executor, progress)
+    return replace(grid, exog=terms.after(panel.exog_names)), terms
+
+
+def _season_hint(panel: Batch, period: int | None, terms: Terms) -> list[str]:
+    """A note if the dates suggest a season that the search was not told of."""
+    season = np.bincount(panel.seasons[panel.seasons > 0], minlength=1).argmax()
+    if not season or period is not None or terms.harmonics:
+        return []
+    return [
+        f"The dates suggest a season of {season}, but no period was given, so no seasonal model "
+        f"was tried. Pass period={season} to try them, or period=1 to go without."
+    ]
 
 
 def select(
@@ -184,39 +269,62 @@ def select(
         >>> selection.best.names
         ('ar1', 'ma1', 'mean', 'sigma2')
     """
-    seasons, asked = (
-        {1 if period is None else whole_number(period, "period", 1)},
-        Terms.read(fourier, terms, outliers),
-    )
-    panel, parts = read_inputs(
-        y, exog, asked, seasons, True, time_col=time_col, target_col=target_col, freq=freq
-    )
-    grid = read_grid(
-        (max_p, max_q, max_seasonal_p, max_seasonal_q),
-        period=period,
-        d=d,
-        seasonal_d=seasonal_d,
-        mean=mean,
-        exog=parts.after(panel.exog_names),
-        boxcox=boxcox,
-        criterion=criterion,
-    )
-    grid = replace(grid, shapes=parts.shapes(grid.exog))
-    if parts.search:
-        grid, parts = with_outliers(grid, panel, parts, None, False)
+    limits = max_p, max_q, max_seasonal_p, max_seasonal_q
+    grid = Grid(limits, season_length(period), d, seasonal_d, mean, boxcox, criterion).checked()
+    columns = {"time_col": time_col, "target_col": target_col, "freq": freq}
+    asked = Terms.read(fourier, terms, outliers)
+    panel, parts = read_inputs(y, exog, asked, {grid.period}, True, None, **columns)
+    grid, parts = _with_terms(grid, panel, parts, None, False)
     regressed = parts.added_to(panel)
     board, faults = search_block(grid, single_block(regressed), complete=True)
     if faults:
         raise ValueError(faults[0])
-    chosen = winners(board)
-    state, cell = _winner(grid, chosen, panel, parts), int(chosen.cell[0])
-    notes = (
-        *_cautions(board, cell, regressed.series(0)),
-        *season_hint(panel.seasons[0], period, parts),
-    )
-    for note in notes:
-        warn(note)
-    notes += data_notes(state)
-    return Selection(
-        Fit(state), criterion, notes, _columns(board, cell), panel.backend, grid.period
-    )
+    _, estimates = board.winners()
+    spec = grid.spec(grid.cells[board.leaders()[0]], *board.problems.differences[0])
+    chosen = chosen_state(spec, estimates.narrowed(board.spec, spec), grid.boxcox, panel, parts)
+    cautions = _cautions(board, regressed.series(0)) + _season_hint(panel, period, parts)
+    return Selection(chosen, board, cautions)
+
+
+def select_many(
+    data: BatchLike,
+    max_p: int = 5,
+    max_q: int = 5,
+    *,
+    d: int | None = None,
+    period: int | None = None,
+    criterion: str = "aicc",
+    seasonal_d: int | None = None,
+    max_seasonal_p: int = 1,
+    max_seasonal_q: int = 1,
+    mean: bool | None = None,
+    exog: Regressors | None = None,
+    boxcox: float | None = None,
+    fourier: Mapping[float, int] | None = None,
+    terms: Sequence[Term] | None = None,
+    outliers: bool = False,
+    id_col: str | Sequence[str] = "unique_id",
+    time_col: str | None = "ds",
+    target_col: str = "y",
+    executor: Executor | None = None,
+    progress: bool | None = None,
+    freq: Frequency | None = None,
+) -> Selections:
+    """Choose a model for each of many series.
+
+    It takes the options of `select`, and the data, `exog`, columns, `executor` and `progress` of
+    `fit_many`. A bad series gets a status and costs the others nothing.
+
+    Returns:
+        The chosen orders, with the fits as `best`.
+    """
+    limits = max_p, max_q, max_seasonal_p, max_seasonal_q
+    grid = Grid(limits, season_length(period), d, seasonal_d, mean, boxcox, criterion).checked()
+    columns = {"id_col": id_col, "time_col": time_col, "target_col": target_col, "freq": freq}
+    asked = Terms.read(fourier, terms, outliers)
+    panel, parts = read_inputs(data, exog, asked, {grid.period}, False, executor, **columns)
+    grid, parts = _with_terms(grid, panel, parts, executor, progress)
+    state = _search_panel(grid, panel, parts, executor, progress)
+    notes = tuple(_season_hint(panel, period, parts))
+    warn_of_batch(state, also=notes)
+    return Selections(state, criterion, notes)

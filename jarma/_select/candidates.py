@@ -1,12 +1,18 @@
-"""Difference each series of a block, and pose it to one padded model with and without a mean."""
+"""The candidates of an order search, and the problems that a block of series poses to them.
 
-from __future__ import annotations
+Each series is differenced, and posed to one padded model with and without a mean. A candidate is
+that model with some of its slots masked.
+"""
 
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple, Self
 
 import jax
 import numpy as np
 
+from jarma._api.options import read_power
+from jarma._checks import one_of, whole_number
 from jarma._engine.blocks import Block
 from jarma._engine.estimation import record_descents
 from jarma._engine.prepare import Prepared, prepare
@@ -16,15 +22,98 @@ from jarma._identify.differencing import choose_d, choose_seasonal_d
 from jarma._identify.unit_root import kpss_statistic
 from jarma._identify.unit_root_tables import KPSS_CRITICAL
 from jarma._runtime.programs import concatenate
+from jarma.core import Spec
+from jarma.core._criteria import CRITERIA
 from jarma.core._fitting.descent import Descent
 from jarma.core._fitting.finishing import finish_descent
 from jarma.core._recursion.arrays import pad, resize
 from jarma.core._recursion.innovations import Gaps
-from jarma.core._spec import layout
+from jarma.core._shapes import Shapes
+from jarma.core._spec import MAX_DIFFERENCES, layout
 
-from .grid import Grid
-
+_LIMITS = {"max_p": 20, "max_q": 20, "max_seasonal_p": 4, "max_seasonal_q": 4}
+NO_AUTOMATIC_POWER = (
+    ' A search compares models on one scale: to estimate λ first, use jarma.fit(boxcox="auto").'
+)
 _SHORT = 50
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Every candidate, as a cell of a box whose axes are p, q, P, Q and the mean.
+
+    Attributes:
+        limits: The largest p, q, P and Q.
+        period: The seasonal period; 1 if there is none.
+        d: The number of differences, or None to choose it for each series.
+        seasonal_d: Likewise.
+        mean: Whether there is a mean, or None to try both.
+        boxcox: λ, or None.
+        criterion: "aic", "aicc" or "bic".
+        exog: The names of the regressors.
+        shapes: The terms with parameters of their own. The candidates take them as linearised.
+    """
+
+    limits: tuple[int, ...]
+    period: int
+    d: int | None
+    seasonal_d: int | None
+    mean: bool | None
+    boxcox: float | None
+    criterion: str
+    exog: tuple[str, ...] = ()
+    shapes: Shapes = ()
+
+    def checked(self) -> Self:
+        """The grid that the caller's options stand for, or an error that names a bad one."""
+        one_of(self.criterion, "criterion", CRITERIA)
+        p, q, sp, sq = map(whole_number, self.limits, _LIMITS, (0,) * 4, _LIMITS.values())
+        d, seasonal_d = (
+            None if count is None else whole_number(count, name, 0, MAX_DIFFERENCES)
+            for count, name in ((self.d, "d"), (self.seasonal_d, "seasonal_d"))
+        )
+        if self.period == 1:
+            if seasonal_d:
+                raise ValueError(f"seasonal_d={seasonal_d} needs a period, such as period=12.")
+            sp = sq = seasonal_d = 0
+        if not isinstance(mean := self.mean, bool | np.bool_ | None):
+            raise TypeError(f"mean must be True, False or None, which tries both; got {mean!r}.")
+        boxcox = read_power(self.boxcox, cure=NO_AUTOMATIC_POWER)
+        grid = replace(self, limits=(p, q, sp, sq), d=d, seasonal_d=seasonal_d, boxcox=boxcox)
+        # The largest model that could be chosen must be within the limits on any model.
+        grid.padded(2 if d is None else d, 1 if seasonal_d is None else seasonal_d)
+        return grid
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (*(limit + 1 for limit in self.limits), 2)
+
+    @cached_property
+    def cells(self) -> np.ndarray:
+        """A row (p, q, P, Q, mean) for each candidate."""
+        return np.indices(self.shape).reshape(5, -1).T
+
+    @cached_property
+    def masks(self) -> np.ndarray:
+        """For each candidate, which slots of the padded model's full vector it estimates."""
+        lags = [np.arange(limit) < self.cells[:, [i]] for i, limit in enumerate(self.limits)]
+        always = np.ones((len(self.cells), len(self.exog) + 1), bool)
+        return np.hstack([*lags, self.cells[:, 4:] > 0, always])
+
+    def spec(self, cell: Any, d: int = 0, seasonal_d: int = 0) -> Spec:
+        """The model of a row of `cells`."""
+        p, q, sp, sq, mean = map(int, cell)
+        return Spec((p, d, q), (sp, seasonal_d, sq, self.period), bool(mean), self.exog)
+
+    def padded(self, d: int = 0, seasonal_d: int = 0, mean: bool = True) -> Spec:
+        """The model in which every candidate is nested."""
+        return self.spec((*self.limits, mean), d, seasonal_d)
+
+    def means(self, differences: int) -> tuple[bool, ...]:
+        """The choices for the mean. After two differences it would be a quadratic trend."""
+        if self.mean is not None:
+            return (bool(self.mean),)
+        return (False, True) if differences <= 1 else (False,)
 
 
 class Problems(NamedTuple):
@@ -76,7 +165,7 @@ def _differences(grid: Grid, values: np.ndarray, exog: np.ndarray) -> tuple[int,
     if d is None or seasonal_d is None:
         values = sample.trim(without_regressors(values, exog))
     if seasonal_d is None:
-        seasonal_d = choose_seasonal_d(values, grid.period if grid.period > 1 else None)
+        seasonal_d = choose_seasonal_d(values, grid.period)
     if d is None:
         x = sample.difference(values, seasonal_d, grid.period)
         d = choose_d(x, source=values)
@@ -101,8 +190,8 @@ def _prepared(
     means, startup = grid.means(d + seasonal_d), d + seasonal_d * grid.period
     needed = startup + len(grid.exog) + max(means) + 3
     observed = (~np.isnan(block.values)).sum(1)
-    after = f" with d={d}" * (d > 0) + f" and D={seasonal_d}" * (d > 0 < seasonal_d)
-    after = after or f" with D={seasonal_d}" * (seasonal_d > 0)
+    taken = [f"{name}={count}" for name, count in (("d", d), ("D", seasonal_d)) if count]
+    after = f" with {' and '.join(taken)}" if taken else ""
     faults = {
         i: f"Choosing a model{after} needs at least {needed} observations; the series has "
         f"{observed[i]}. Use a longer series, or give jarma.fit the order."
@@ -137,12 +226,8 @@ def pose(grid: Grid, block: Block) -> Problems:
     for parts in alike.values():
         group = Prepared(*concatenate([part[:6] for part in parts]), *parts[0][6:])  # type: ignore[call-arg]
         at = group.rows, group.problem.free[:, group.config.n_arma].astype(int)
-        which[at], row[at], dropped[at] = (
-            len(groups),
-            np.arange(len(group.rows)),
-            group.dropped.sum(1),
-        )
-        nobs[group.rows] = group.nobs
+        which[at], row[at] = len(groups), np.arange(len(group.rows))
+        dropped[at], nobs[group.rows] = group.dropped.sum(1), group.nobs
         groups.append(group)
     # A trend among the regressors only rules out the drift, which it stands in for.
     which[(which[:, 0] >= 0) & differences.any(1) & (dropped[:, 1] > dropped[:, 0]), 1] = -1
