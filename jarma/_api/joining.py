@@ -69,7 +69,9 @@ def concat(states: Sequence[State]) -> State:
     exog, orders = max((state.spec.exog for state in states), key=len), np.concatenate(tables)
     spec, terms = with_exog(first.spec, exog), first.terms
     if mixed := any(state.orders is not None for state in states) or (orders != orders[0]).any():
-        spec = padded_spec(orders, exog, spec.fixed)
+        # A subset keeps the padding of its batch, which may be more than its own orders need.
+        largest = np.vstack([orders, *(order_row(state.spec) for state in states)])
+        spec = padded_spec(largest, exog, spec.fixed)
     if terms.search:
         terms = terms.with_outliers(FoundOutliers.concat([each.terms.outliers for each in states]))
     starts = np.cumsum([0, *map(len, states)])

@@ -1,4 +1,4 @@
-"""Three public-domain series to try things on, taken from the copies in statsmodels."""
+"""Five public-domain series to try things on, taken from the copies in statsmodels."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-__all__ = ["co2", "nile", "sunspots"]
+__all__ = ["co2", "gdp", "nile", "sunspots", "unemployment"]
 
 
 def sunspots(*, dated: bool = False) -> Any:
@@ -62,6 +62,30 @@ def co2(*, dated: bool = False) -> Any:
         array([316.1  , 317.2  , 317.433,     nan])
     """
     return _load("co2", "MS", dated)
+
+
+def gdp(*, dated: bool = False) -> Any:
+    """The real gross domestic product of the US in billions of 2005 dollars, 1959 Q1 to 2009 Q3.
+
+    It is seasonally adjusted, at a yearly rate.
+
+    Source: FRED, Federal Reserve Bank of St. Louis, as of December 2009. Public domain.
+
+    Args:
+        dated: Return a pandas Series on a date index, not a float64 array.
+    """
+    return _load("gdp", "QS", dated)
+
+
+def unemployment(*, dated: bool = False) -> Any:
+    """The seasonally adjusted unemployment rate of the US in percent, 1959 Q1 to 2009 Q3.
+
+    Source: the US Bureau of Labor Statistics, as of December 2009. Public domain.
+
+    Args:
+        dated: Return a pandas Series on a date index, not a float64 array.
+    """
+    return _load("unemployment", "QS", dated)
 
 
 def _load(name: str, frequency: str, dated: bool) -> Any:

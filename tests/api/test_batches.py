@@ -85,15 +85,14 @@ def test_refit_is_that_of_each_fit(fits):
     assert list(refitted.errors) == ["short"]
 
 
-def test_a_refit_rescues_a_short_series_unless_it_has_no_model(fits):
-    refitted = fits.refit({"short": WHOLE["a"]})
-    assert bool(refitted.errors) == str(fits).startswith("Selected")
+@pytest.mark.filterwarnings("ignore:1 series had no model")
+def test_a_refit_rescues_a_short_series(fits):
+    assert not fits.refit({"short": WHOLE["a"]}).errors
 
 
-def test_an_unknown_id_is_named(fits):
-    for work in (fits.update, fits.refit):
-        with pytest.raises((ValueError, KeyError), match="stranger"):
-            work({"stranger": [1.0]})
+def test_a_new_id_is_listed_by_an_update(fits):
+    with pytest.warns(jarma.FitWarning):
+        assert "stranger" in fits.update({"stranger": [1.0]}).errors
 
 
 def test_a_new_value_that_cannot_be_logged_costs_only_its_series():

@@ -165,6 +165,8 @@ def test_batches_of_different_orders_can_be_joined(tmp_path):
     joined = jarma.concat([first, jarma.fit_many(rows[rows.unique_id == "c"], (0, 1, 1))])
     for each in (joined, reopened(joined, tmp_path), joined.refit()):
         same_fits(each, jarma.fit_many(rows, orders))
+    again = jarma.concat([joined.subset(["b"]), first.subset(["a"])])
+    close(again.forecast(2).mean, first.forecast(2).mean[::-1])
 
 
 def test_subsets_and_joins_that_make_no_sense_are_refused():

@@ -18,6 +18,13 @@ def test_yearly_series(name, column):
     assert_array_equal(ours.index.year, source.iloc[:, 0])
 
 
+@pytest.mark.parametrize(("name", "column"), [("gdp", "realgdp"), ("unemployment", "unemp")])
+def test_quarterly_series(name, column):
+    source, ours = sources.macrodata.load_pandas().data, getattr(datasets, name)(dated=True)
+    assert_array_equal(ours, source[column])
+    assert_array_equal([ours.index.year, ours.index.quarter], [source.year, source.quarter])
+
+
 def test_co2_is_the_monthly_mean():
     source = sources.co2.load_pandas().data["co2"].resample("MS").mean()
     ours = datasets.co2(dated=True)

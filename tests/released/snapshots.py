@@ -4,6 +4,7 @@ A description holds only what a user can see: values, dtypes, indexes, public at
 signatures. Of classes, it names only those that 2e42b52 exported.
 """
 
+import cmath
 import inspect
 import json
 import math
@@ -184,6 +185,8 @@ def changes(released, now, tolerance, path=""):
                 yield from changes(*pair, tolerance, f"{path}/{i}")
     elif isinstance(released, float) and isinstance(now, float):
         same = math.isclose(released, now, rel_tol=tolerance, abs_tol=tolerance)
+    elif isinstance(released, str) and isinstance(now, str) and released.endswith("j)"):
+        same = cmath.isclose(complex(released), complex(now), rel_tol=tolerance, abs_tol=tolerance)
     elif isinstance(released, str) and isinstance(now, str) and released.endswith((".", "?")):
         same = now == released or now.startswith(f"{released} ")
     else:

@@ -63,7 +63,7 @@ def _packed(state: State) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
 def write(path: str | os.PathLike[str], state: State) -> None:
     meta, arrays = _packed(state)
     # What format 2 can hold is written in it, so that earlier releases open it too.
-    version = VERSION if "terms" in meta else 2
+    version = VERSION if meta.keys() & {"terms", "stderr"} else 2
     write_archive(path, {"format": FORMAT, "version": version} | meta, arrays)
 
 

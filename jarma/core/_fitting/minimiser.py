@@ -8,7 +8,6 @@ log density, in coordinates for which a step of 1 is a long one.
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -138,20 +137,24 @@ def turn(
 
 
 def _ask(optimizer: Any, function: Callable, here: Descent, state: optax.OptState) -> tuple:
-    """The update of a caller's optimiser, which gets whichever of optax's extras it names."""
-    extras = {"value": here.value, "grad": here.gradient, "value_fn": function, "obj_fn": function}
-    extras["grad_fn"] = lambda x, _: jax.grad(function)(x)
-    taken = inspect.signature(optimizer.update).parameters
-    if not any(own.kind is own.VAR_KEYWORD for own in taken.values()):
-        extras = {name: extra for name, extra in extras.items() if name in taken}
-    try:
-        return optimizer.update(here.gradient, state, here.x, **extras)
-    except (AttributeError, TypeError, ValueError) as error:
-        raise TypeError(
-            "optimizer must move one plain vector, given its gradient and at most the objective. "
-            f"This one needs more, as optax.lookahead does ({error}). Use another, such as "
-            "optax.lbfgs(), or leave optimizer out."
-        ) from error
+    """The update of a caller's optimiser, given the first set of optax's extras that it accepts.
+
+    A signature does not tell which that is: a chain takes any keyword, and a line search in it
+    refuses those that it does not know.
+    """
+    line_search = {"value": here.value, "grad": here.gradient, "value_fn": function}
+    sharpness = {"grad_fn": lambda x, _: jax.grad(function)(x)}
+    errors = []
+    for extras in (line_search, {}, {"obj_fn": function}, sharpness):
+        try:
+            return optimizer.update(here.gradient, state, here.x, **extras)
+        except (AttributeError, TypeError, ValueError) as error:
+            errors.append(error)
+    raise TypeError(
+        "optimizer must move one plain vector, given its gradient and at most the objective. "
+        f"This one needs more, as optax.lookahead does ({errors[0]}). Use another, such as "
+        "optax.lbfgs(), or leave optimizer out."
+    ) from errors[0]
 
 
 class QuasiNewtonState(NamedTuple):
