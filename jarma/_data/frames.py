@@ -16,7 +16,7 @@ import numpy as np
 from jarma._time.calendars import from_offset
 from jarma._time.clock import NO_TIME, Clock, Stamps, zone_name
 from jarma._time.parsing import DIGITS, from_objects
-from jarma._time.periods import counts_on, is_blank, is_date_text, likely_form
+from jarma._time.periods import are_years, counts_on, is_blank, is_date_text, likely_form
 
 ID_COL, TIME_COL, TARGET_COL = "unique_id", "ds", "y"
 _LIBRARIES = ("pandas", "polars", "pyarrow")
@@ -135,10 +135,10 @@ def column_array(column: Any) -> np.ndarray:
 def factorize(column: Any) -> tuple[np.ndarray, list[Any]]:
     """Each row's code (-1 if null) and the distinct values, in order of first appearance."""
     if backend_of(column) == "pandas":
-        if str(column.dtype) == "string_view[pyarrow]":
+        if str(column.dtype).startswith(("string_view", "dictionary")):
             import pyarrow as pa
 
-            return factorize(pa.array(column.array))
+            return factorize(pa.array(getattr(column, "array", column)))
         codes, distinct = column.factorize()
         return codes, distinct.tolist()
     import narwhals.stable.v2 as nw
@@ -339,17 +339,20 @@ def read_index(index: Any, what: str, name: str | None = None) -> Stamps | None:
             raise
     if index.nlevels > 1 or index.hasnans:
         return None
-    if index.dtype.kind in "iu":
-        return Stamps(np.array(index, dtype=np.int64), Clock("index"))
+    # Years come as text or floats from a file that had a total or a blank row.
+    numbers = whole_numbers(index)
+    if numbers is not None and (index.dtype.kind in "iu" or are_years(numbers)):
+        return Stamps(numbers, Clock("index"))
     return read_times(index, what) if holds_periods(index) else None
 
 
 def whole_numbers(column: Any) -> np.ndarray | None:
-    """A column of integers, or of text that spells them; None for any other."""
+    """A column of integers, of text that spells them, or of years as floats; None for any other."""
     cells = column_array(column)
     if cells.dtype.kind == "O" and all(isinstance(c, str) and DIGITS.fullmatch(c) for c in cells):
         return cells.astype(np.int64)
-    return cells.astype(np.int64) if cells.dtype.kind in "iu" else None
+    is_yearly = cells.dtype.kind == "f" and are_years(cells) and not (cells % 1).any()
+    return cells.astype(np.int64) if cells.dtype.kind in "iu" or is_yearly else None
 
 
 def holds_periods(column: Any) -> bool:

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from jarma._time.clock import NO_TIME, Stamps
-from jarma._time.periods import likely_form
+from jarma._time.periods import are_numbered, go_back, likely_form, require_periods
+from jarma._time.timeline import NOT_INCREASING
 from jarma._warnings import warn
 
 from . import frames
@@ -297,11 +298,19 @@ def require_oldest_first(
 ) -> None:
     """Rows that are taken as given must not go back in a column of years or of periods.
 
-    If they skip some of the years, or of their months or quarters, that gets a warning.
+    If they skip some of the years, or of their months or quarters, that gets a warning. A column of
+    labels such as "Q4 FY19" is checked as an index of them is, in the longest series.
     """
-    ids = np.zeros(table.rows) if ids is None else ids
+    ids = np.zeros(table.rows, np.int64) if ids is None else ids
+    longest = ids + 1 == np.bincount(ids + 1, minlength=1).argmax()
     for name in names:
         own, is_year = frames.whole_numbers(table[name]), name.lower() == "year"
+        if own is None and (cells := frames.column_array(table[name])[longest]).dtype.kind == "O":
+            labels = [cell for cell in cells if isinstance(cell, str)]
+            if len(set(labels)) == len(cells) and are_numbered(labels):
+                require_periods(labels, f"The column {name!r}")
+                if go_back(labels):
+                    warn(NOT_INCREASING.format(f"The column {name!r}"))
         if own is None or not (is_year or likely_form(own)):
             continue
         numbers = _with_part_of_year(own, table, names) if is_year else own

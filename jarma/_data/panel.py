@@ -292,7 +292,8 @@ def lay_out(raw: RawPanel, reader: TimeReader) -> Placement:
             continue
         if first in raw.was_sorted:
             timeline = replace(timeline, was_sorted=True)
-        index = raw.indexes.get(first) if raw.indexed and timeline.clock.written else None
+        is_typed = timeline.clock.written or timeline.clock.kind == "index"
+        index = raw.indexes.get(first) if raw.indexed and is_typed else None
         if index is not None and index.dtype.kind == "O" and not timeline.absent:
             # An index such as "Jan 2021" is kept as it was typed, so that results align with it.
             timeline = replace(timeline, labels=tuple(index[np.argsort(slots)]))

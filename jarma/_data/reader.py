@@ -30,7 +30,7 @@ def _with_array(raw: RawPanel, exog: Any, columns: ColumnNames) -> Panel:
         )
     if not names or (table.ndim == 2 and np.isfinite(table).all()):
         panel = place(raw, placement, target_name=columns.target)
-        return panel.with_columns(names, [table], np.zeros(n, np.int64))
+        return replace(panel.with_columns(names, [table], np.zeros(n, np.int64)), exog_names=names)
     table = np.broadcast_to(table, (n, *table.shape[-2:])).reshape(-1, len(names))
     return place(
         replace(raw, picked=table, exog_names=names), placement, target_name=columns.target

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jarma._time.timeline import Timeline
+from jarma._time.periods import go_back
+from jarma._time.timeline import NOT_INCREASING, Timeline
 from jarma._warnings import warn
 
 _SURPRISE = np.log(1e6)  # a match that chance gives once in a million tries is a repeat
@@ -97,6 +98,8 @@ def require_new(timeline: Timeline, values: np.ndarray, new: np.ndarray, index: 
                 "The new data is exactly a stretch of values that the series already has. It was "
                 "added all the same; leave it out if it was passed before."
             )
+    if index is not None and index.dtype.kind == "O" and go_back(index):
+        warn(NOT_INCREASING.format("The index of the new data"))
     # An index that counts from 0 is pandas' default, and says nothing of where the rows belong.
     if not repeated and index is not None and len(index) and index[0] != 0:
         known = timeline.labels or (() if timeline.is_calendar else timeline.ticks.tolist())

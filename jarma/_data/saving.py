@@ -90,7 +90,7 @@ def _decode_axis(axis: Mapping[str, Any]) -> tuple[Clock, Calendar, str | None, 
     clock = Clock(*(ticks.get(key) for key in ("kind", "unit", "zone", "period", "written")))
     first = [grid[key] for key in ("unit", "step", "time_of_day", "day_of_month", "regular")]
     later = [tuple(grid.get("marks", ())), grid.get("offset", ""), grid.get("declared", False)]
-    later += [grid.get("second_day", 0), axis.get("no_leap", False)]
+    later += [grid.get("second_day", 0), axis.get("no_leap", "")]
     calendar = Calendar(*first, *later)
     if axis.get("zoneinfo"):
         clock = replace(clock, tzinfo=zone_rules(ticks["zone"]))

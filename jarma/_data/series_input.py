@@ -90,7 +90,7 @@ def _on_index(rows: RawSeries, index: Any, time_col: str | None = None) -> RawSe
         return rows
     stamps = frames.read_index(index, "The index of the series", time_col)
     if stamps is None:
-        require_periods(index)
+        require_periods(index[~np.isnan(rows.values)], "The index")
     elif time_col is None and index.nlevels > 1:
         if index.is_unique and not index.get_level_values(-1).is_unique:
             raise _several("an index with several ids")

@@ -25,6 +25,8 @@ from .offsets import encode_offset, offset_name, offset_range, parse_offset
 LAST_DAY = 31
 FIRST_WEEKDAY, LAST_WEEKDAY = -1, -2
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+# The rows that people drop to make every year alike, by the days that a year then has.
+LEAP_ROWS = {365: ("29 February", "day 366"), 364: ("week 53", "the last of 53 weeks in a year")}
 _DAYS_IN = {"day": 1, "half": 15.22, "month": 30.44}
 _SAMPLED_STEPS = 120  # of an offset: whole weeks of 5 or 6 days or of 40 hours, and whole years
 # Weekly dates that a holiday moves by a day fill half of a grid of two weekdays. That is no grid.
@@ -85,6 +87,15 @@ def weekday_of(days: np.ndarray) -> np.ndarray:
     return (days + 3) % 7  # Monday is 0; 1970 began on a Thursday
 
 
+def is_leap(days: np.ndarray, rows: str) -> np.ndarray:
+    """Which days are among these `LEAP_ROWS`."""
+    if rows == "29 February":
+        return (months_of(days) % 12 == 1) & (day_of_month(days) == 29)
+    if rows == "week 53":
+        days = days - weekday_of(days) + 3  # an ISO week belongs to the year of its Thursday
+    return days - first_days(months_of(days) // 12 * 12) >= (365 if rows == "day 366" else 364)
+
+
 @dataclass(frozen=True)
 class Calendar:
     """A grid of times, or if it is not `regular`, only a way to go on from the last time.
@@ -98,7 +109,7 @@ class Calendar:
         marks: The times of the week that are on the grid, as ticks after Monday's midnight.
         offset: The pandas offset, as `encode_offset` writes it. It has no ordinals.
         declared: Whether the caller named this calendar.
-        no_leap: Whether it leaves out 29 February, or week 53. It is then not `regular`.
+        no_leap: Which of the `LEAP_ROWS` it leaves out, if any.
     """
 
     unit: str = "tick"
@@ -110,7 +121,7 @@ class Calendar:
     offset: str = ""
     declared: bool = False
     second_day: int = 0
-    no_leap: bool = False
+    no_leap: str = ""
 
     @classmethod
     def weekly(cls, weekdays: ArrayLike, times_of_day: ArrayLike, clock: Clock) -> Calendar:
@@ -160,6 +171,8 @@ class Calendar:
             return look_up(offset_range(self.offset, clock, ticks[0], end=ticks[-1]), ticks)
         ordinals = self.ordinals(ticks, clock)
         places, rest = np.divmod(ordinals - ordinals[0], self.step)
+        if self.no_leap:
+            return look_up(np.r_[ticks[0], self.following(ticks[:1], places[-1], clock)[0]], ticks)
         on_grid = clock.to_wall(self.ticks(ordinals, clock)) == clock.to_wall(ticks)
         on_grid[1:] &= ordinals[1:] > ordinals[:-1]
         return np.where(on_grid & (rest == 0), places, -1)
@@ -175,21 +188,13 @@ class Calendar:
                 f"{steps} more periods run past the last date that datetime64[{clock.unit}] "
                 "can hold. Ask for fewer, or give the dates a coarser unit, such as 'ms'."
             )
-        count = steps + self.no_leap * (steps // 52 + 2)  # with room for the leap rows
-        ordinals = self.ordinals(last, clock)[:, None] + self.step * np.arange(1, count + 1)
+        spare = steps // 52 + 2 + int(clock.per_day / self.spacing(clock)) if self.no_leap else 0
+        ordinals = self.ordinals(last, clock)[:, None] + self.step * np.arange(1, steps + spare + 1)
         ticks = self.ticks(ordinals, clock)
         if self.no_leap:
-            kept = np.argsort(self.is_leap(ticks, clock), axis=1, kind="stable")[:, :steps]
-            return np.take_along_axis(ticks, kept, axis=1)
+            kept = np.argsort(is_leap(clock.days(ticks), self.no_leap), axis=1, kind="stable")
+            return np.take_along_axis(ticks, kept[:, :steps], axis=1)
         return ticks
-
-    def is_leap(self, ticks: np.ndarray, clock: Clock) -> np.ndarray:
-        """Which of these daily times are on 29 February, or of these weekly ones in ISO week 53."""
-        days = clock.to_wall(ticks) // clock.per_day
-        if self.step == 1:
-            return (months_of(days) % 12 == 1) & (day_of_month(days) == 29)
-        thursdays = days - weekday_of(days) + 3  # a week belongs to the year of its Thursday
-        return thursdays - first_days(months_of(thursdays) // 12 * 12) >= 364
 
     def spacing(self, clock: Clock) -> float:
         """The mean number of ticks from one time to the next."""
@@ -371,9 +376,6 @@ class DeclaredFrequency:
 
     def calendars(self, ticks: np.ndarray, clock: Clock) -> list[Calendar]:
         """The calendars of this frequency that increasing times may be on, likeliest first."""
-        return [replace(calendar, declared=True) for calendar in self._calendars(ticks, clock)]
-
-    def _calendars(self, ticks: np.ndarray, clock: Clock) -> list[Calendar]:
         if not clock.dated:
             if self.unit == "count":
                 return [Calendar(step=self.size)]
@@ -423,14 +425,13 @@ def _from_alias(alias: str) -> DeclaredFrequency | None:
     if units == {"day", "nanosecond"}:
         total = sum(n * size * (_DAY if unit == "day" else 1) for n, unit, size, _ in parts)
         return DeclaredFrequency(repr(alias), "nanosecond", total)
-    total, (_, _, size, day), months = sum(n * size for n, _, size, _ in parts), parts[0], range(12)
+    if len(units) > 1:
+        return None
+    total, (_, unit, size, day) = sum(n * size for n, _, size, _ in parts), parts[0]
+    months = range(12)
     if day is not None and (anchor := _ANCHOR_MONTH.search(alias.strip())):
         months = range(_MONTHS.index(anchor[1]) % size, 12, size)
-    return (
-        DeclaredFrequency(repr(alias), units.pop(), total, day, months=months)
-        if len(units) == 1
-        else None
-    )
+    return DeclaredFrequency(repr(alias), unit, total, day, months=months)
 
 
 def from_offset(offset: Any) -> DeclaredFrequency | None:

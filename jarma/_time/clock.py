@@ -82,6 +82,10 @@ class Clock:
             return ticks
         return ticks + _offsets(self.zone, ticks, self.per_second)
 
+    def days(self, ticks: np.ndarray) -> np.ndarray:
+        """The local dates, as days since 1970."""
+        return self.to_wall(ticks) // self.per_day
+
     def from_wall(self, wall: np.ndarray) -> np.ndarray:
         """Ticks in UTC. A wall time that occurs twice is the first; a skipped one moves forward."""
         if self.zone is None or self.zone == "UTC":
@@ -173,8 +177,7 @@ def sort_order(ticks: np.ndarray, clock: Clock, what: str) -> np.ndarray:
         raise ValueError(
             f"{what} has the duplicate {time} {clock.label(ordered[repeated.argmax()])}. "
             f"Keep one row for each {time}, or aggregate them."
-            + several
-            * bool(3 * repeated.sum() > len(ticks))
+            + (several if 3 * repeated.sum() > len(ticks) else "")
         )
     return order
 
@@ -189,7 +192,9 @@ def common_clock(clocks: set[Clock]) -> Clock | None:
     if not all(clock.dated for clock in clocks) or (None in zones and len(zones) > 1):
         return None
     unit = max((clock.unit for clock in clocks), key=_PER_SECOND.__getitem__)
-    return Clock("datetime", unit, zones.pop() if len(zones) == 1 else "UTC")
+    if len(zones) > 1:
+        return Clock("datetime", unit, "UTC")
+    return Clock("datetime", unit, zones.pop(), tzinfo=next(iter(clocks)).tzinfo)
 
 
 def zone_name(zone: dt.tzinfo | str | None) -> str | None:
@@ -221,9 +226,8 @@ def zone_behind(dates: list[dt.datetime]) -> str:
     """A zone that gives dates with several UTC offsets their own local times; failing that, UTC."""
     for name in _COMMON:
         with suppress(ValueError):
-            if all(
-                date.astimezone(zone_rules(name)).utcoffset() == date.utcoffset() for date in dates
-            ):
+            rules = zone_rules(name)
+            if all(date.astimezone(rules).utcoffset() == date.utcoffset() for date in dates):
                 return name
     return "UTC"
 

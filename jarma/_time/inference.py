@@ -50,7 +50,7 @@ def _even_grids(ticks: np.ndarray, clock: Clock) -> Iterator[TimeGrid]:
             time_of_day = int(times.min())
             anchors = month_anchors(days) if closest >= 25 else ()
             monthly = [Calendar("month", 1, time_of_day, anchor) for anchor in anchors]
-            if 8 <= closest < 25 and len(days) >= FEWEST_TIMES:
+            if closest < 25 and len(days) >= FEWEST_TIMES and np.ptp(days) > 10 * len(days):
                 half = Calendar("half", 1, time_of_day, int(day_of_month(days).min()))
                 monthly = [replace(half, second_day=day) for day in month_anchors(days)[:2]]
             calendars = [*monthly, Calendar("day", 1, time_of_day), *calendars]
@@ -103,10 +103,6 @@ def _weekly_grids(ticks: np.ndarray, clock: Clock) -> Iterator[TimeGrid]:
             yield grid
 
 
-def fits_period(calendar: Calendar, clock: Clock, period: int, multiple: int = 1) -> bool:
-    return any(period == multiple * season for season in calendar.seasons(clock))
-
-
 def _for_period(grids: Sequence[TimeGrid], clock: Clock, period: int) -> TimeGrid | None:
     """A grid that has `period` steps in a day, week or year, or in two or four of them.
 
@@ -115,7 +111,7 @@ def _for_period(grids: Sequence[TimeGrid], clock: Clock, period: int) -> TimeGri
     grids = [*grids[:1], *sorted(grids[1:], key=lambda grid: bool(grid.calendar.marks))]
     for multiple in (1, 2, 4):
         for grid in grids:
-            if fits_period(grid.calendar, clock, period, multiple):
+            if period / multiple in grid.calendar.seasons(clock):
                 return grid
     return None
 
@@ -157,7 +153,7 @@ def _period_counts_rows(ticks: np.ndarray, clock: Clock, period: int) -> bool:
 
     So it is with opening hours in UTC, which move with the clocks, and with summer months alone.
     """
-    days = clock.to_wall(ticks) // clock.per_day
+    days = clock.days(ticks)
     for cycle in (days, months_of(days) // 12):
         counts = np.unique(cycle, return_counts=True)[1]
         if len(counts) > 3 and counts.max() == period == counts[1:-1].min():
@@ -247,6 +243,5 @@ def infer(ticks: np.ndarray, clock: Clock, period: int) -> TimeGrid:
     # A season keeps its phase only on a grid, and periods such as months name their own.
     if jittered is None and roomy and (period or clock.names_periods):
         return roomy[0]
-    return TimeGrid(
-        _irregular(ticks, clock), in_order if jittered is None or not period else jittered
-    )
+    places = jittered if period and jittered is not None else in_order
+    return TimeGrid(_irregular(ticks, clock), places)

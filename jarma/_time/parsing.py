@@ -15,11 +15,7 @@ from .periods import NUMBER_FORMS, is_blank, parse_text
 from .timeline import Timeline
 
 _EPOCH = dt.datetime(1970, 1, 1)
-
-
 _MICROSECOND = dt.timedelta(microseconds=1)
-
-
 DIGITS = re.compile(r"\s*-?\d{1,18}\s*")
 
 
@@ -38,9 +34,10 @@ def from_objects(items: list[Any], what: str) -> Stamps:
         raise ValueError(f"{what} mixes dates with and without a time zone. Give all a zone.")
     clock = Clock("date", "s")
     if instants:
-        zone = zones.pop() if len(zones) == 1 else zone_behind(instants)
+        tzinfo = instants[0].tzinfo if len(zones) == 1 else None
+        zone = zone_name(tzinfo) if len(zones) == 1 else zone_behind(instants)
         written = min({spelling for _, spelling in parsed if spelling}, default=None)
-        clock = Clock("datetime", "us", zone, written=written)
+        clock = Clock("datetime", "us", zone, written=written, tzinfo=tzinfo)
     epoch = _EPOCH if clock.zone is None else _EPOCH.replace(tzinfo=dt.UTC)
     for i, date in dates.items():
         if isinstance(date, dt.datetime):

@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ _MONTH_NUMBERS = {
 }
 _NAME = rf"(?P<name>{'|'.join(_MONTH_NUMBERS)})\.?"
 _NUMBER = re.compile(rf"\d+|(?<![a-z])(?:{'|'.join(_MONTH_NUMBERS)})(?![a-z])")
+_TOTAL = re.compile(r"total|\b(sum|all|average|mean)\b")
 _YEAR, _SPACE = r"(?P<year>\d{4})", r"[-/_:., ]*"
 # Around a dot these are strict, so that text such as "3.1416" stays a number.
 _RECENT_YEAR, _MONTH = r"(?P<year>(?:19|20)\d\d)", r"(?P<month>0[1-9]|1[0-2])"
@@ -114,15 +116,42 @@ def numbers_in(labels: Iterable[Any]) -> list[list[int]]:
     return [[_MONTH_NUMBERS.get(part) or int(part) for part in parts] for parts in found]
 
 
-def require_periods(labels: Sequence[Any]) -> None:
-    """Among labels that number or name periods, a word such as "Total" is not one."""
-    texts = [text for text in labels if isinstance(text, str)]
-    words = [text for text in texts if "total" in text.lower() or not _NUMBER.search(text.lower())]
-    if words and 4 * len(words) < len(labels):
+def are_years(numbers: np.ndarray) -> bool:
+    return bool(len(numbers) and _YEARS.start <= numbers.min() and numbers.max() < _YEARS.stop)
+
+
+def are_numbered(labels: Sequence[Any]) -> bool:
+    """Whether over three quarters of the labels hold a number or name a month, as periods do."""
+    return 4 * sum(map(bool, numbers_in(labels))) > 3 * len(labels)
+
+
+def require_periods(labels: Sequence[Any], what: str) -> None:
+    """A label such as "Total" is no period, nor is one without a number if the others have one."""
+    strays = [label for label in labels if _TOTAL.search(str(label).lower())]
+    if not strays and are_numbered(labels):
+        strays = [label for label in labels if not _NUMBER.search(str(label).lower())]
+    if 0 < 2 * len(strays) <= len(labels):
         raise ValueError(
-            f"The index has the label {words[0]!r} among periods, so that row is not one. Drop it, "
+            f"{what} has the label {strays[0]!r} among periods, so that row is not one. Drop it, "
             "or pass the values alone."
         )
+
+
+def go_back(labels: Sequence[Any]) -> bool:
+    """Whether labels such as "Q4 FY19" are out of order, whichever of their numbers is the year.
+
+    One step back is allowed, for the turn of a year or of a century.
+    """
+
+    def falls(keys: Sequence[Any]) -> int:
+        return sum(earlier > later for earlier, later in pairwise(keys))
+
+    with suppress(TypeError):
+        if (count := falls(labels)) in (0, len(labels) - 1):
+            return count > 1
+    numbers = numbers_in(labels)
+    readings = numbers, [own[::-1] for own in numbers], [own[-1:] + own[:-1] for own in numbers]
+    return len(set(labels)) == len(labels) and min(map(falls, readings)) > 1
 
 
 def counts_on(labels: Iterable[Any]) -> bool:

@@ -11,19 +11,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import notes
 from .calendars import (
+    LEAP_ROWS,
     Calendar,
     DeclaredFrequency,
     TimeGrid,
     day_of_month,
     first_days,
+    is_leap,
     look_up,
     months_of,
     read_frequency,
 )
 from .clock import NO_TIME, Clock, Stamps, sort_order
 from .inference import EVIDENCE, FEWEST_TIMES, from_one, infer, nearly_even, on_calendar
+from .notes import Note
 from .periods import NUMBER_FORMS, number_form
 from .timeline import Timeline
 
@@ -31,8 +33,12 @@ _MOST_SHARED = 4  # calendars that a panel offers to its sparse series
 _FEWEST_JITTERED = 10  # fewer rows of a sparse series can be nearly evenly spaced by chance
 _SPARSEST_UNION = 4  # places for each date of a panel; sparser dates are events with no calendar
 _COARSER = 1.1  # times the spacing; calendars that differ only in their holidays are closer
-_WITHOUT_LEAP = ((1, 365), (7, 52), (7, 1))  # the days in a step, and the period
 _FEW_PLACES = 100_000  # a declared grid of this size is cheap to hold, however empty it is
+_SWAPPED = Note(
+    "The dates would be regular if day and month were swapped. If they were written day first, "
+    "parse them again, as with pandas.to_datetime(..., dayfirst=True).",
+    "doubt",
+)
 
 
 class SeriesTimes(NamedTuple):
@@ -128,7 +134,10 @@ class TimeReader:
                     by_clock[clock].append(SeriesTimes(ticks, grid, count))
         for clock, members in by_clock.items():
             first, *others = {member.grid.calendar for member in members}
-            if not others and first.regular and not (first.marks or _numbers_weeks(first, clock)):
+            may_skip = first.marks or _numbers_weeks(first, clock)
+            if reader._leap_rows(first, clock):
+                may_skip = any(member.grid.absent for member in members)
+            if not others and first.regular and not may_skip:
                 continue  # all agree
             reader.shared[clock] = shared = reader._in_common(members, clock)
             given = {
@@ -180,11 +189,8 @@ class TimeReader:
         for ticks in (union, union[holders > 1]):
             with suppress(ValueError):
                 grid = infer(ticks, clock, self.period or 1)
-                if (
-                    len(ticks) > 1
-                    and grid.calendar.regular
-                    and grid.size <= _SPARSEST_UNION * len(ticks)
-                ):
+                is_dense = len(ticks) > 1 and grid.size <= _SPARSEST_UNION * len(ticks)
+                if is_dense and grid.calendar.regular:
                     calendars.append(grid.calendar)
                     grids.append(grid)
                     break
@@ -196,11 +202,8 @@ class TimeReader:
         own, shared = self._own_grid(ticks, clock), self.shared.get(clock)
         if shared is None or not len(ticks) or own.calendar in shared.calendars[:1]:
             return own
-        if (
-            not own.calendar.regular
-            and len(ticks) >= _FEWEST_JITTERED
-            and nearly_even(ticks) is not None
-        ):
+        may_jitter = not own.calendar.regular and len(ticks) >= _FEWEST_JITTERED
+        if may_jitter and nearly_even(ticks) is not None:
             return own
         grids = []
         for rank, calendar in enumerate(shared.calendars):
@@ -216,31 +219,31 @@ class TimeReader:
         self, stamps: Stamps, name: str | None, what: str = "The series"
     ) -> tuple[Timeline, np.ndarray]:
         """The sorted and completed timeline of some times, and the position of each in it."""
-        ticks, clock, index_frequency = self._as_times(
-            stamps, self.form if self.surveyed else self._form([stamps])
-        )
+        form = self.form if self.surveyed else self._form([stamps])
+        ticks, clock, index_frequency = self._as_times(stamps, form)
         if clock.kind == "index":
             return Timeline.of_row_labels(ticks, name), np.arange(len(ticks))
-        was_sorted = bool((ticks[1:] < ticks[:-1]).any())
         order = sort_order(ticks, clock, what)
-        ticks = ticks[order]
-        grid = _index_grid(index_frequency, ticks, clock)
-        if self.frequency is not None and len(ticks):
+        if not len(order):
+            return Timeline(ticks, clock, name=name), order
+        given, ticks, shared = ticks, ticks[order], self.shared.get(clock)
+        was_sorted, known = bool((order[1:] < order[:-1]).any()), shared.ticks if shared else ticks
+        if self.frequency is not None:
             grid = _declared_grid(self.frequency, ticks, clock)
-        calendar, places, _ = grid = grid or self._grid(ticks, clock)
-        remarks = self._remarks(grid, ticks, clock) if len(ticks) else ()
+        else:
+            grid = _index_grid(index_frequency, ticks, clock) or self._grid(ticks, clock)
+        if (shared or grid.absent) and not grid.calendar.declared:
+            grid = self._without_leap_rows(grid, ticks, known, clock)
+        (calendar, places, _), remarks = grid, self._remarks(grid, ticks, clock)
         if (was_sorted or grid.absent or not calendar.regular) and not calendar.declared:
-            remarks += _if_swapped(ticks[np.argsort(order)], clock, grid)
+            remarks += (_SWAPPED,) * _looks_swapped(given, clock, grid)
         filled = _filled(grid, ticks, clock)
-        if len(filled) > len(ticks) and not calendar.declared:
-            shared = self.shared.get(clock)
-            held = look_up(ticks if shared is None else shared.ticks, filled) >= 0
-            if self._are_no_periods(filled[~held], calendar, clock):
-                calendar = replace(calendar, regular=bool(held.all()))
-            elif (leap := self._leap_rows(filled, calendar, clock)).any() and not held[leap].any():
-                calendar, held = replace(calendar, regular=False, no_leap=True), ~leap
-            if not calendar.regular and grid.calendar.regular:
-                filled, places = filled[held], np.cumsum(held)[places] - 1
+        if grid.absent and not calendar.declared:
+            held = look_up(known, filled) >= 0
+            if not held.all() and self._are_no_periods(filled[~held], calendar, clock):
+                if calendar.regular:
+                    filled, places = filled[held], np.cumsum(held)[places] - 1
+                calendar = replace(calendar, regular=False)
         slots = np.empty(len(ticks), dtype=np.int64)
         slots[order] = places
         absent = len(filled) - len(ticks)
@@ -253,35 +256,58 @@ class TimeReader:
         every year is counted as 52 weeks.
         """
         if _numbers_weeks(calendar, clock):
-            return all(day.isocalendar().week == 53 for day in clock.display(absent).tolist())
+            return bool(is_leap(clock.days(absent), "week 53").all())
         return not self.period and len(calendar.marks) == 5 == len(calendar.marks_by_weekday(clock))
 
-    def _leap_rows(self, ticks: np.ndarray, calendar: Calendar, clock: Clock) -> np.ndarray:
-        """Which times a year of `period` rows has no room for: 29 February, or week 53."""
-        yearly = calendar.unit == "day" and (calendar.step, self.period) in _WITHOUT_LEAP
-        return calendar.is_leap(ticks, clock) if yearly else np.zeros(len(ticks), bool)
+    def _leap_rows(self, calendar: Calendar, clock: Clock) -> tuple[str, ...]:
+        """The `LEAP_ROWS` that a year of `period` rows would have no room for."""
+        if not (self.period and clock.dated and calendar.regular) or calendar.marks:
+            return ()
+        days = calendar.spacing(clock) / clock.per_day
+        if days == 7 and self.period in (1, 52):
+            return LEAP_ROWS[364][: None if self.period > 1 else 1]
+        return LEAP_ROWS[365] if days <= 1 and np.isclose(days * self.period, 365) else ()
 
-    def _remarks(self, grid: TimeGrid, ticks: np.ndarray, clock: Clock) -> tuple[notes.Note, ...]:
-        calendar, shared = grid.calendar, self.shared.get(clock)
-        remarks, seasons = [], calendar.seasons(clock)
-        suited = self.period > 1 and any(self.period % season == 0 for season in seasons)
+    def _without_leap_rows(
+        self, grid: TimeGrid, ticks: np.ndarray, known: np.ndarray, clock: Clock
+    ) -> TimeGrid:
+        """The grid without its leap rows, if the `known` times pass some and hold none."""
+        for rows in self._leap_rows(grid.calendar, clock):
+            days, step = clock.days(known), 7 if rows in LEAP_ROWS[364] else 1
+            span = np.arange(days[0] + (clock.days(ticks)[0] - days[0]) % step, days[-1], step)
+            if len(leap := span[is_leap(span, rows)]) and not np.isin(leap, days).any():
+                return on_calendar(replace(grid.calendar, no_leap=rows), ticks, clock, 0) or grid
+        return grid
+
+    def _remarks(self, grid: TimeGrid, ticks: np.ndarray, clock: Clock) -> tuple[Note, ...]:
+        """Notes on a calendar that may not suit the period, or the rest of the panel."""
+        calendar, shared, period = grid.calendar, self.shared.get(clock), self.period
+        said, seasons, finest = {}, calendar.seasons(clock), shared.finest if shared else None
+        suited = period > 1 and any(period % season == 0 for season in seasons)
         if suited and clock.zone and calendar.unit == "tick":
             # Elapsed time leaves local time where the clocks change, as they may in the week ahead.
             times = np.append(ticks, ticks[-1] + clock.per_day // 24 * np.arange(1, 7 * 24))
             if len(changes := np.flatnonzero(np.diff(clock.to_wall(times) - times))):
-                remarks.append(notes.clocks_change(self.period, clock, times[changes[0] + 1]))
-        if self.frequency is not None or not calendar.regular:
-            return tuple(remarks)
-        if (
-            shared
-            and shared.finest
-            and calendar.spacing(clock) > _COARSER * shared.finest.spacing(clock)
-        ):
-            remarks.append(notes.coarser(calendar, shared.finest, clock))
+                said["clocks"] = (
+                    f"The clocks change at {clock.label(times[changes[0] + 1])}. The period "
+                    f"{period} counts rows, so after that the season is off local time by the "
+                    "change. To follow local time, drop the zone and the repeated hour."
+                )
+        inferred = self.frequency is None and calendar.regular
+        if inferred and finest and calendar.spacing(clock) > _COARSER * finest.spacing(clock):
+            said["coarser"] = (
+                f"The series keeps its own calendar ({calendar.describe(clock)}), which is coarser "
+                f"than that of others in the batch ({finest.describe(clock)}). Pass freq= to put "
+                "all on one."
+            )
         # A stray gap hardly moves a season, but one place in twenty hints at the wrong grid.
-        if self.period > 1 and seasons and not suited and 20 * grid.absent > grid.size:
-            remarks.append(notes.unsuited_period(self.period, calendar, clock))
-        return tuple(remarks)
+        if inferred and period > 1 and seasons and not suited and 20 * grid.absent > grid.size:
+            said["doubt"] = (
+                f"The period {period} counts the gaps too, on a calendar "
+                f"({calendar.describe(clock)}) whose own season is {seasons[0]}. If it should "
+                "count only the rows, pass the values alone, or name their calendar with freq=."
+            )
+        return tuple(Note(text, kind) for kind, text in said.items())
 
 
 def _numbers_weeks(calendar: Calendar, clock: Clock) -> bool:
@@ -289,14 +315,12 @@ def _numbers_weeks(calendar: Calendar, clock: Clock) -> bool:
 
 
 def _declared_grid(frequency: DeclaredFrequency, ticks: np.ndarray, clock: Clock) -> TimeGrid:
-    calendars = frequency.calendars(ticks, clock)
+    calendars = [replace(own, declared=True) for own in frequency.calendars(ticks, clock)]
     grids = [TimeGrid(calendar, calendar.places(ticks, clock)) for calendar in calendars]
     grid = min(grids, key=lambda grid: np.count_nonzero(grid.places < 0))
     off = grid.places < 0
     if len(frequency.months) < 12 and clock.dated and not clock.names_periods:
-        off[0] |= (
-            months_of(clock.to_wall(ticks[:1]) // clock.per_day)[0] % 12 not in frequency.months
-        )
+        off[0] |= months_of(clock.days(ticks[:1]))[0] % 12 not in frequency.months
     if off.any():
         start = "" if off[0] else f" that starts at {clock.label(ticks[0])}"
         raise ValueError(
@@ -324,7 +348,7 @@ def _index_grid(
 
 def _filled(grid: TimeGrid, ticks: np.ndarray, clock: Clock) -> np.ndarray:
     """The time at every place of the grid."""
-    if not len(ticks) or not grid.absent:
+    if not grid.absent:
         return ticks
     if grid.calendar.regular:
         filled = np.r_[ticks[:1], grid.calendar.following(ticks[:1], grid.size - 1, clock)[0]]
@@ -349,34 +373,41 @@ def lengthened(
         # The series has no dates to hold these against, but they still give the order.
         own, slots = TimeReader().arrange(stamps, None, "The new data")
         return timeline.continued(len(own)), n + slots
-    ticks = stamps.on(timeline.clock, "the new data")
-    guessed = (
-        n < 2
-        and timeline.is_calendar
-        and timeline.calendar == from_one(timeline.ticks, timeline.clock)
-    )
-    if guessed and (not n or ticks.min() > timeline.origin):
+    ticks, clock = stamps.on(timeline.clock, "the new data"), timeline.clock
+    is_short = n < 2 and timeline.is_calendar and (not n or ticks.min() > timeline.origin)
+    if is_short and timeline.calendar == from_one(timeline.ticks, clock):
         # So short a series had no calendar of its own yet.
-        joined = Stamps(np.concatenate([timeline.ticks, ticks]), timeline.clock)
+        joined = Stamps(np.concatenate([timeline.ticks, ticks]), clock)
         timeline, slots = TimeReader().arrange(joined, timeline.name, "The new data")
         return timeline, slots[n:]
-    return timeline.extended(ticks)
+    longer, slots = timeline.extended(ticks)
+    skips = longer.absent > timeline.absent and clock.dated
+    if skips and np.array_equal(np.sort(_swapped(ticks, clock)), timeline.future_ticks(count)):
+        longer = replace(longer, remarks=(*longer.remarks, _SWAPPED))
+    return longer, slots
 
 
-def _if_swapped(ticks: np.ndarray, clock: Clock, grid: TimeGrid) -> tuple[notes.Note, ...]:
-    """A note if the dates, in the caller's order, are regular only with day and month swapped.
+def _swapped(ticks: np.ndarray, clock: Clock) -> np.ndarray:
+    """The times with day and month swapped.
 
     A parser that takes 01/02 for 2 January still reads 13/02 rightly, so only days up to 12 change.
     """
-    if not clock.dated or clock.names_periods or len(ticks) < FEWEST_TIMES:
-        return ()
-    days = (wall := clock.to_wall(ticks)) // clock.per_day
+    days = clock.days(ticks)
     (years, month), day = np.divmod(months_of(days), 12), day_of_month(days)
     meant = np.where(day <= 12, first_days(12 * years + day - 1) + month, days)
-    swapped, steps = wall + (meant - days) * clock.per_day, np.diff(ticks)
-    in_order = abs(np.sign(steps).sum()) == len(steps)
-    if abs(np.sign(np.diff(swapped)).sum()) < len(steps) or np.array_equal(meant, days):
-        return ()
-    other = infer(np.sort(swapped), replace(clock, zone=None), 0)
-    is_better = not in_order or other.size < grid.size or not grid.calendar.regular
-    return (notes.swapped(),) if other.calendar.regular and other.dense and is_better else ()
+    return clock.from_wall(clock.to_wall(ticks) + (meant - days) * clock.per_day)
+
+
+def _looks_swapped(ticks: np.ndarray, clock: Clock, grid: TimeGrid) -> bool:
+    """Whether dates, in the caller's order, are regular only with day and month swapped."""
+    if not clock.dated or clock.names_periods or len(ticks) < FEWEST_TIMES:
+        return False
+    swapped = _swapped(ticks, clock)
+    was_ordered, is_ordered = (np.ptp(np.sign(np.diff(own))) == 0 for own in (ticks, swapped))
+    # Rows that were sorted after they were parsed have lost their order, so they must prove more.
+    if np.array_equal(swapped, ticks) or not (is_ordered or np.ptp(swapped) <= np.ptp(ticks)):
+        return False
+    other = infer(np.unique(swapped), clock, 0)
+    is_shorter = other.size < grid.size or not grid.calendar.regular
+    is_better = is_shorter or not was_ordered if is_ordered else is_shorter and not other.absent
+    return other.calendar.regular and other.dense and is_better

@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import pairwise
 from typing import Any, TypeGuard
 
 import numpy as np
 
-from . import notes
-from .calendars import Calendar, look_up
+from .calendars import Calendar, is_leap, look_up
 from .clock import NO_TIME, Clock, Stamps, sort_order
 from .inference import infer, nearly_even
 from .notes import Note
-from .periods import NUMBER_FORMS, likely_form, numbers_in, numbers_to_seconds
+from .periods import NUMBER_FORMS, are_years, go_back, likely_form, numbers_to_seconds
 
+NOT_INCREASING = (
+    "{} is not increasing; values were taken as given. If it holds the times, sort by it first."
+)
+_OTHER_FORMS = {
+    "YYYYMM": "freq='W' if they are weeks, or ",
+    "YYYYQQ": "freq='MS' if they are months, or ",
+}
+_AUGMENT = "augment(frame) puts results beside the rows as they were given."
 _FARTHEST = 100_000  # periods that new data may skip, if the series is too short to go by
 
 
@@ -83,7 +88,7 @@ class Timeline:
             return None
         if calendar.offset and calendar.spacing(clock) < 7 * clock.per_day:
             calendar = infer(self.ticks, clock, 1).calendar  # which shows its days and hours
-        if not (calendar.regular or calendar.marks or calendar.no_leap):
+        if not (calendar.regular or calendar.marks):
             if nearly_even(self.ticks) is None:
                 return None
             if calendar.unit == "day" and calendar.step > 7:
@@ -93,47 +98,91 @@ class Timeline:
 
     @property
     def _labels_go_back(self) -> bool:
-        """Whether integer labels ever fall, or others always do, as times do when newest first."""
         if self.clock.kind == "index":
             return bool((np.diff(self.ticks) < 0).any())
-        if self.labels is not None and len(self) > 2 and not self.dated:
-            # Labels such as "Q4 FY19" go by their numbers, whichever of those is the year.
-            numbers = numbers_in(self.labels)
-            for keys in (numbers, [parts[::-1] for parts in numbers]):
-                if all(earlier > later for earlier, later in pairwise(keys)):
-                    return True
-            with suppress(TypeError):
-                return all(earlier > later for earlier, later in pairwise(self.labels))
-        return False
+        return self.labels is not None and not self.dated and go_back(self.labels)
 
     @cached_property
     def notes(self) -> tuple[Note, ...]:
-        clock, calendar, said = self.clock, self.calendar, []
-        if clock.written and not calendar.declared:
-            said.append(notes.periods(clock))
+        """Which reading of the times was taken, and how to choose the other."""
+        said = self._on_rows() | self._on_labels()
+        return (*(Note(text, kind) for kind, text in said.items()), *self.remarks)
+
+    def _on_rows(self) -> dict[str, str]:
+        """The notes on how the rows were put on the calendar, by their kind."""
+        clock, calendar, said = self.clock, self.calendar, {}
+        times = "Dates" if clock.dated else "Times"
+        if clock.written in NUMBER_FORMS and not calendar.declared:
+            said["periods"] = (
+                f"The times were read as {NUMBER_FORMS[clock.written][1]}, written {clock.written}."
+                f" Pass {_OTHER_FORMS.get(clock.written, '')}freq=1 if they are a plain counter."
+            )
+        elif clock.written and not calendar.declared:
+            meaning = "dates" if clock.written == "dates" else "periods, each as its first day"
+            said["periods"] = f"The text of the times was read as {meaning}."
         if self.was_sorted:
-            said.append(notes.was_sorted(clock))
+            said["sorted"] = f"{times} were sorted. Results are oldest first; {_AUGMENT}"
         if self.absent:
-            said.append(notes.gaps(self.absent, calendar, clock))
+            gaps = " is treated as a gap." if self.absent == 1 else "s are treated as gaps."
+            cure = " Pass freq= for another calendar, or the values alone to take them in order."
+            said["gaps"] = (
+                f"{self.absent:,} absent {calendar.noun(clock)}{gaps}"
+                f"{'' if calendar.declared else cure} Results include the gaps; {_AUGMENT}"
+            )
         if calendar.no_leap:
-            said.append(notes.no_leap_rows(calendar))
+            said["grid"] = (
+                f"No row is for {calendar.no_leap}, so that is no gap and forecasts skip it too. "
+                "Pass freq= to count it."
+            )
         elif self.is_calendar and not calendar.regular:
-            said.append(notes.in_order(calendar, clock))
+            example = "freq='B'" if calendar.is_business_week(clock) else "freq="
+            said["order"] = (
+                f"{times} are irregular and were taken in order. To treat the absent ones as gaps, "
+                f"name their calendar with {example}."
+            )
         elif calendar.marks and not (calendar.declared or calendar.is_business_week(clock)):
-            said.append(notes.part_of_the_week(calendar, clock))
-        if clock.kind == "index" and (form := likely_form(self.ticks)):
-            said.append(notes.periods_as_labels(form))
+            said["grid"] = (
+                f"The calendar is {calendar.describe(clock)}, and forecasts stay on it. To treat "
+                "the other times as gaps, name the full calendar with freq=, such as 'D' or 'h'."
+            )
+        return said
+
+    def _on_labels(self) -> dict[str, str]:
+        """A note if labels, which are taken as they come, look like times that should not be."""
+        is_index, meaning = self.clock.kind == "index", None
+        is_yearly = is_index and are_years(self.ticks)
+        if is_index and (form := likely_form(self.ticks)):
+            meaning = f"{NUMBER_FORMS[form][1]}, written {form}"
         elif self._labels_go_back:
-            said.append(notes.unordered_labels(clock))
-        return (*said, *self.remarks)
+            # Row numbers are often left over from a sort, while other labels are meant.
+            kind = "labels" if is_index and not is_yearly else "doubt"
+            return {kind: NOT_INCREASING.format("The index")}
+        elif is_yearly and not self.calendar.regular:
+            meaning = "years, some absent"
+        doubt = (
+            f"The index looks like {meaning}, but an integer index is only labels, so nothing was "
+            "sorted or filled. Pass freq=, or name it with time_col=, to read it as times."
+        )
+        return {"doubt": doubt} if meaning else {}
 
     def notes_with(self, skipped: int, blank: int) -> tuple[Note, ...]:
         """The notes of a series that lost values to a lagged regressor, or ends in blank rows."""
-        said = self.notes + ((notes.lagged(skipped),) if skipped else ())
-        if not blank:
-            return said
-        first_blank, start = self.where(len(self) - blank), self.where(len(self))
-        return (*said, notes.blank_end(blank, first_blank, start, self.is_calendar))
+        said = {}
+        if skipped:
+            said["lagged"] = (
+                f"The first {'value is' if skipped == 1 else f'{skipped:,} values are'} left out, "
+                "because a regressor begins later, as a lagged one does. Fill in the regressor to "
+                "use the whole series."
+            )
+        if blank:
+            # An array without times is usually padded on purpose.
+            said["blank" if self.is_calendar else "padding"] = (
+                f"The last {'row has' if blank == 1 else f'{blank:,} rows have'} no value, so the "
+                f"forecast starts after that, at {self.where(len(self))}. To forecast from "
+                f"{self.where(len(self) - blank)}, drop the blank rows; fill_gaps() estimates "
+                "them in place."
+            )
+        return (*self.notes, *(Note(text, kind) for kind, text in said.items()))
 
     @property
     def origin(self) -> int:
@@ -201,6 +250,8 @@ class Timeline:
             return True
         if self.clock.written in NUMBER_FORMS:
             return NO_TIME not in numbers_to_seconds(stamps.ticks, self.clock.written)
+        if not self.dated and are_years(np.r_[self.ticks, stamps.ticks]):
+            return True
         return not self.dated and self.name is None and 0 not in stamps.ticks[:1]
 
     def goes_by_labels(self, stamps: Stamps | None, held: int) -> TypeGuard[Stamps]:
@@ -271,7 +322,8 @@ class Timeline:
         if not len(order := order[slots[order] < 0]):
             return self, slots
         later, was_sorted = new[order], self.was_sorted or bool((np.diff(order) < 0).any())
-        if not self.calendar.regular:
+        no_leap = self.calendar.no_leap
+        if not self.calendar.regular or (no_leap and is_leap(clock.days(later), no_leap).any()):
             slots[order] = n + np.arange(len(later))
             return replace(self._with(later), was_sorted=was_sorted), slots
         ahead = self.calendar.places(np.r_[self.ticks[-1], later], clock)[1:]

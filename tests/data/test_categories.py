@@ -69,3 +69,16 @@ def test_the_series_of_a_batch_share_the_levels_that_any_of_them_has(form):
     fits = jarma.fit_many(data, exog=["sky", "price"], **FIXED)
     assert_allclose(fits.forecast(2, exog=new).mean.ravel(), effect(new))
     assert_allclose(np.concatenate([fit.fitted for fit in fits.update(new)]), effect(frame))
+
+
+def test_categories_that_the_rows_of_an_array_share():
+    frame = weather()[["sky", "price"]]
+    fits = jarma.fit_many(noise(70).reshape(2, 35), exog=frame[:35], **FIXED)
+    assert_allclose(fits.forecast(5, exog=frame[35:]).mean, [effect(frame[35:])] * 2)
+
+
+def test_an_arrow_dictionary_in_pandas_has_only_the_levels_that_occur():
+    frame = weather()
+    sky = convert(frame, "pyarrow").to_pandas(types_mapper=pd.ArrowDtype).sky
+    fit = jarma.fit(frame.assign(sky=sky), exog=["sky", "price"], **FIXED)
+    assert_allclose(fit.fitted, effect(frame))

@@ -73,6 +73,9 @@ def test_a_late_value_for_an_absent_period_brings_its_regressor():
         [*range(2000, 2020), "Total"],
         [*(f"Q{q} FY{year}" for year in range(15, 20) for q in (1, 2, 3, 4)), "Total FY19"],
         [*"Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(), "Summary"],  # noqa: SIM905
+        [2018, 2019, 2020, "Total"],
+        [*range(2000, 2020), "Sum 2000-2019"],
+        [*["Mon", "Tue", "Wed"] * 3, "Grand total"],
     ],
 )
 def test_a_row_that_is_no_period_is_named(labels):
@@ -86,14 +89,49 @@ def test_a_file_with_only_a_header():
     frame = pd.read_csv(io.StringIO("ds,unique_id,y\n"))
     with pytest.warns(jarma.FitWarning, match="a header but no rows"):
         jarma.fit_many(frame, **WHITE_NOISE)
+    with pytest.raises(ValueError, match="the series has 0"):
+        jarma.fit(frame[["ds", "y"]], **WHITE_NOISE)
 
 
+@pytest.mark.parametrize("first", ["2010Q1", "1998Q1"])
 @pytest.mark.parametrize("spelling", ["Q%q FY%y", "FY%y-Q%q", "P%m/%y"])
-def test_labels_newest_first_get_a_warning(spelling):
-    y = pd.Series(noise(20), pd.period_range("2010Q1", periods=20, freq="Q").strftime(spelling))
+def test_labels_newest_first_get_a_warning(spelling, first):
+    y = pd.Series(noise(20), pd.period_range(first, periods=20, freq="Q").strftime(spelling))
     assert not read_series(y).notes
     with pytest.warns(jarma.FitWarning, match="not increasing"):
         jarma.fit(y[::-1], **WHITE_NOISE)
+    with pytest.warns(jarma.FitWarning, match="new data is not increasing"):
+        jarma.fit(y[:15], **WHITE_NOISE).update(y[15:][::-1])
+
+
+def test_a_column_of_labels_is_checked_as_an_index_is():
+    labels = pd.period_range("2010Q1", periods=20, freq="Q").strftime("Q%q FY%y")
+    frame = pd.DataFrame({"unique_id": "a", "label": labels, "y": noise(20)})
+    with pytest.warns(jarma.FitWarning, match="column 'label' is not increasing"):
+        jarma.fit_many(frame[::-1], **WHITE_NOISE)
+    with pytest.raises(ValueError, match="column 'label' has the label 'Total'"):
+        jarma.fit(frame.replace(labels[-1], "Total"), target_col="y", **WHITE_NOISE)
+
+
+@pytest.mark.parametrize("dtype", [int, float, str])
+def test_an_index_of_years_of_any_dtype(dtype):
+    y = pd.Series(noise(41), pd.RangeIndex(1980, 2021).astype(dtype))
+    series = read_series(y.iloc[:35])
+    assert_allclose(series.fit.residuals - y.iloc[:35], 0)
+    assert next_times(series.append(y.iloc[35:]), 1) == [2021]
+    with pytest.raises(ValueError, match=r"label 2018.*goes on with 2015"):
+        series.append(y.iloc[38:])
+    assert "looks like years, some absent" in said(read_series(y.drop(y.index[9])))
+
+
+def test_an_index_of_years_is_matched_with_a_column_of_years():
+    frame = pd.DataFrame({"year": range(1980, 2021), "y": noise(41), "x": noise(41, 1)})
+    series, later = read_series(frame[:35], ["x"]), frame[38:].set_index("year")
+    assert_allclose(
+        series.append(later.y, later.x).values, frame.y.mask(frame.year.between(2015, 2017))
+    )
+    with pytest.raises(ValueError, match="no row for 2015"):
+        series.future_exog(later[["x"]], 3)
 
 
 def test_serial_dates_and_unix_times_with_closed_times_absent():
@@ -117,6 +155,32 @@ def test_day_and_month_swapped(freq):
     assert "day and month were swapped" in said(read_series(dated(parsed)))
     for times in meant[::-1], meant.delete([3, 20]), meant[:10][::-1], meant[:12].delete(4):
         assert "swapped" not in said(read_series(dated(times)))
+
+
+def test_day_and_month_swapped_in_sorted_rows_and_in_new_ones():
+    meant = pd.date_range("2020-01-01", periods=200)
+    parsed = [day.replace(month=day.day, day=day.month) if day.day <= 12 else day for day in meant]
+    assert "day and month were swapped" in said(read_series(dated(sorted(parsed))))
+    longer = read_series(dated(meant[:32])).append(dated(parsed[32:37], 1))
+    assert "day and month were swapped" in said(longer)
+
+
+def test_leap_rows_are_judged_by_the_whole_panel_and_other_holes_stay_gaps():
+    days = pd.date_range("2015-01-01", "2020-03-05")
+    y = dated(days[(days.month != 2) | (days.day != 29)])
+    past = y[:"2020-02-27"]
+    short = read_panel(long_frame(a=past, b=past[-300:]), period=365).series(1)
+    assert next_times(short, 2) == [pd.Timestamp("2020-02-28"), pd.Timestamp("2020-03-01")]
+    assert_allclose(short.append(y[-1:]).values[-6:], [np.nan] * 5 + [y.iloc[-1]])
+    mixed = read_panel(long_frame(a=y, b=dated(days)), period=365)
+    assert mixed.lengths.tolist() == [len(days)] * 2
+
+
+@pytest.mark.parametrize(("freq", "period", "last"), [("D", 365, 365), ("W-SUN", 52, 364)])
+def test_the_odd_row_at_the_end_of_a_calendar_year_may_be_left_out_too(freq, period, last):
+    times = pd.date_range("2015-01-01", "2019-06-30", freq=freq)
+    y = dated(times[times.dayofyear <= last])
+    assert_allclose(read_series(y, period=period).values, y)
 
 
 def test_29_february_that_was_left_out_is_no_gap_under_the_period_365():
@@ -150,8 +214,11 @@ def test_a_seasonal_fit_says_that_it_counts_rows_when_the_clocks_change():
 
 def test_the_callers_zone_is_kept_and_has_summer_time_after_2037():
     zone = ZoneInfo("Europe/Paris")
-    series = read_series(dated(pd.date_range("2040-06-01", periods=30, tz=zone)))
-    for view in series, restored(series):
+    y = dated(pd.date_range("2040-06-01", periods=30, tz=zone))
+    series, objects = read_series(y), read_series(y.set_axis(y.index.astype(object)))
+    batch = read_panel({"a": y, "b": y.set_axis(y.index.as_unit("s"))})
+    assert batch.fit.forecast(1).to_frame().ds.dt.tz == zone
+    for view in series, restored(series), objects:
         (time,) = next_times(view, 1)
         assert (time.tz, time.isoformat()) == (zone, "2040-07-01T00:00:00+02:00")
 
@@ -170,3 +237,9 @@ def test_dates_twice_a_month_go_on_that_way(freq, later):
     series = restored(read_series(dated(times[:96].delete(30))))
     assert np.flatnonzero(np.isnan(series.values)).tolist() == [30]
     assert next_times(series, 24) == list(times[96:])
+
+
+def test_two_days_of_the_month_that_are_close_together():
+    days = pd.date_range("2020-01-01", "2021-12-31")
+    times = days[days.day.isin([1, 25])]
+    assert next_times(read_series(dated(times[:-6])), 6) == list(times[-6:])
