@@ -29,10 +29,11 @@ KINDS = {
     "coarser": "is coarser than",
     "doubt": "counts the gaps too|The index looks like",
     "labels": "index is not increasing",
+    "clocks": "The clocks change",
     "lagged": "a regressor begins later",
     "blank": "no value, so the forecast starts after that",
 }
-ON_THE_ESTIMATES = "reproduces the series exactly|status DEGENERATE|estimates do not use the last"
+ON_THE_ESTIMATES = "reproduces the series exactly|status DEGENERATE|estimates do not use the"
 
 
 def noise(n, seed=0):

@@ -79,9 +79,11 @@ def test_the_grid_is_the_days_and_hours_that_occur(name):
 )
 def test_a_period_that_fits_the_full_calendar_chooses_it(times, period, freq):
     y = dated(times)
-    for series in (read_series(y, period=period), read_series(y, freq=freq)):
+    seasonal, declared = read_series(y, period=period), read_series(y, freq=freq)
+    for series in seasonal, declared:
         assert_array_equal(series.values, y.asfreq(freq))
-        assert kinds(series.notes) == ["gaps"]
+    assert kinds(declared.notes) == ["gaps"]
+    assert kinds(seasonal.notes) == ["gaps"] + ["clocks"] * (times.tz is not None)
 
 
 def test_holidays_are_gaps_only_with_a_season():

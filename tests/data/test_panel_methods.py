@@ -160,8 +160,6 @@ def test_future_regressors_of_every_form(make):
     [
         (None, "'price'"),
         (pd.DataFrame({"unique_id": ["a"], "cost": [1]}), "no column 'price'"),
-        (pd.DataFrame({"ds": months(4, 5, 6), "price": 1}), "Series 'a'.*2020-07-01"),
-        ({"b": [1, 2]}, "Series 'a'.*nothing"),
         (np.ones((3, 1, 1)), "1 future rows"),
         (np.ones((3, 2, 2)), "2 columns"),
         (np.array([1, np.nan]), "'price'.*step 2"),
@@ -170,6 +168,14 @@ def test_future_regressors_of_every_form(make):
 def test_bad_future_regressors(exog, message):
     with pytest.raises(ValueError, match=message):
         shops(pd.DataFrame).future_exog(exog, 2)
+
+
+@pytest.mark.parametrize(
+    ("exog", "message"),
+    [(pd.DataFrame({"ds": months(4, 5, 6), "price": 1}), "2020-07-01"), ({"b": [1, 2]}, "nothing")],
+)
+def test_future_regressors_that_suit_only_some_series(exog, message):
+    assert message in shops(pd.DataFrame).fit.forecast(2, exog=exog).errors["a"]
 
 
 def test_file_and_pickle_round_trips(make):

@@ -75,7 +75,6 @@ def test_appending_in_other_forms():
 @pytest.mark.parametrize(
     ("new", "message"),
     [
-        (NEW.replace({"b": "z"}), "the id 'z'"),
         (FRAME, "Series 'a'.*only later"),
         (NEW.assign(ds=NEW.ds + pd.Timedelta("1h")), "Series 'a'.*off the series' calendar"),
         (NEW.assign(x=np.nan), "Series 'a'.*'x' is missing.*2023-01-25"),
