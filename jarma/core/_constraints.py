@@ -10,6 +10,8 @@ first polynomial on that ray with a root on the unit circle.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -84,14 +86,28 @@ def _along_ray(centre: Array, move: Array, outward: bool) -> Array:
     return jnp.where(still, move, safe * scaled / length)
 
 
+def _polynomials(model: Layout, vector: Array) -> Iterator[tuple]:
+    """For each polynomial: its sign, its slots' values, which are free, and its rays' centre.
+
+    The centre is None where the partial autocorrelations serve.
+    """
+    columns = (model.split(a) for a in (model.free, model.held, styles_of(model, METHODS["uls"])))
+    for sign, own, free, held, style in zip(SIGNS, model.split(vector), *columns, strict=True):
+        walled = (style == Style.WALLED).any()
+        yield (
+            sign,
+            own,
+            free,
+            jnp.asarray(_centre(free, sign * held), own.dtype) if walled else None,
+        )
+
+
 @jax.jit(static_argnums=(0, 1))
 def _convert(model: Layout, outward: bool, vector: Array) -> Array:
     """The coefficients from their unbounded values, or `outward` from them to those."""
-    columns = (model.split(a) for a in (model.free, model.held, styles_of(model, METHODS["uls"])))
     parts = []
-    for sign, own, free, held, style in zip(SIGNS, model.split(vector), *columns, strict=True):
-        if (style == Style.WALLED).any():
-            centre = jnp.asarray(_centre(free, sign * held), own.dtype)
+    for sign, own, free, centre in _polynomials(model, vector):
+        if centre is not None:
             move = jnp.where(free, sign * own - (centre if outward else 0), 0)
             own = sign * (_along_ray(centre, move, outward) + (0 if outward else centre))
         elif outward:
@@ -101,6 +117,15 @@ def _convert(model: Layout, outward: bool, vector: Array) -> Array:
         parts.append(own)
     sigma2 = (jnp.log if outward else jnp.exp)(vector[model.sigma2, None])
     return jnp.concatenate([*parts, vector[model.effects], sigma2])
+
+
+def _read_free(spec: Spec, free: Floats) -> Array:
+    """The caller's unbounded values in their slots, with 0 in the fixed ones."""
+    model, given = layout(spec), jnp.asarray(free)
+    given = given if jnp.issubdtype(given.dtype, jnp.floating) else given.astype(float)
+    if given.shape != (len(spec.names),):
+        raise ValueError(f"free must have an entry for each of {spec.names}; got {given.shape}.")
+    return jnp.zeros(len(model.slots), given.dtype).at[np.flatnonzero(model.free)].set(given)
 
 
 def constrain(spec: Spec, free: Floats) -> Params:
@@ -114,13 +139,37 @@ def constrain(spec: Spec, free: Floats) -> Params:
         >>> constrain(Spec((2, 0, 0), mean=False), [3.0, -1.0, 0.0]).ar.round(2)
         Array([ 1.62, -0.71], dtype=float32)
     """
-    model, given = layout(spec), jnp.asarray(free)
-    given = given if jnp.issubdtype(given.dtype, jnp.floating) else given.astype(float)
-    if given.shape != (len(spec.names),):
-        raise ValueError(f"free must have an entry for each of {spec.names}; got {given.shape}.")
-    vector = jnp.zeros(len(model.slots), given.dtype).at[np.flatnonzero(model.free)].set(given)
-    vector = _convert(model, False, vector)
-    return model.unpack(jnp.where(model.free, vector, model.held.astype(given.dtype)))
+    model, vector = layout(spec), _convert(layout(spec), False, _read_free(spec, free))
+    return model.unpack(jnp.where(model.free, vector, model.held.astype(vector.dtype)))
+
+
+def log_jacobian(spec: Spec, free: Floats) -> Array:
+    """log |det| of the derivative of `constrain`, from `free` to the parameters in `spec.names`.
+
+    A sampler that moves `free` adds it to a log posterior whose prior is on the parameters.
+
+    Examples:
+        >>> round(float(log_jacobian(Spec((1, 0, 0), mean=False), [1.0, 0.0])), 2)
+        -1.04
+    """
+    model, vector = layout(spec), _read_free(spec, free)
+    shrink = jnp.log1p(-(jnp.finfo(vector.dtype).eps ** 0.5))  # the margin of `_squash`
+    total = vector[model.sigma2] + shrink * sum(model.free_sizes)
+    for sign, own, moving, centre in _polynomials(model, vector):
+        x = sign * own[np.flatnonzero(moving)]
+        if centre is None:
+            # Levinson's step j multiplies the earlier coefficients by I + k·(their reversal), whose
+            # eigenvalues are 1 + k, j // 2 times, and 1 - k, (j - 1) // 2 times.
+            k, j = _squash(x), jnp.arange(1, len(x) + 1, dtype=x.dtype)
+            steps = j // 2 * jnp.log1p(k) + (j - 1) // 2 * jnp.log1p(-k)
+            total += jnp.sum(steps - 1.5 * jnp.log1p(x**2))
+        else:
+            # With t = |x|/reach, lengths shrink by (1 + t²)^(-3/2) along the ray, and by
+            # (1 + t²)^(-1/2) in each direction across it.
+            move = jnp.where((x != 0).any(), sign * own, moving.astype(x.dtype))
+            reach = _reach(centre, move / jnp.linalg.norm(move))
+            total -= (len(x) + 2) / 2 * jnp.log1p(jnp.sum(x**2) / reach**2)
+    return total
 
 
 def unconstrain(spec: Spec, params: Params) -> Array:

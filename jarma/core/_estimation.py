@@ -8,7 +8,7 @@ with the same functions.
 from __future__ import annotations
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -38,15 +38,15 @@ MAX_REPLICATES = 10**8
 
 
 class Estimate(NamedTuple):
-    """What `estimate` returns.
+    """What `estimate` and `maximize` return.
 
     Attributes:
-        params: The estimates; NaN if there are none.
+        params: The estimates, as a `Params` or from `maximize` as a dict; NaN if there are none.
         status: A `jarma.Status`, as an integer.
         steps: The evaluations of the objective that the winning start took.
     """
 
-    params: Params
+    params: Any
     status: Array
     steps: Array
 
@@ -83,6 +83,8 @@ def estimate(
         >>> estimate(Spec((1, 0, 0)), nile()).params.ar.round(2)
         Array([0.51], dtype=float32)
     """
+    if hasattr(method, "__len__") and not isinstance(method, str):
+        raise ValueError("The third argument of estimate is the method. Pass regressors as exog=.")
     spec, gaps, series, rows = read_data(spec, y, exog, gaps)
     row = check_options(spec, method, starts, optimizer, max_steps, gaps)
     return _estimate(spec, row, gaps, (starts, optimizer, max_steps), series, rows, None)

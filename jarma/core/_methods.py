@@ -23,6 +23,18 @@ def cannot_take(method: str, what: str) -> str:
     return f'method="{method}" cannot take {what}. Use method="ml", which can.'
 
 
+def check_search(starts: object, optimizer: object, max_steps: object) -> None:
+    """Raise an error for an option of the search that is wrong."""
+    if starts is not None:
+        whole_number(starts, "starts", 1, MAX_STARTS)
+    if max_steps is not None:
+        whole_number(max_steps, "max_steps", 1, 10**9)
+    if optimizer is not None and not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
+        raise TypeError(
+            f"optimizer must be an optax optimiser, such as optax.lbfgs(); got {optimizer!r}."
+        )
+
+
 def check_options(
     spec: Spec,
     method: str,
@@ -35,14 +47,7 @@ def check_options(
     """The row of a method, or an error for an option that is wrong or that it cannot take."""
     one_of(method, "method", tuple(METHODS))
     one_of(cov_type, "cov_type", COV_TYPES)
-    if starts is not None:
-        whole_number(starts, "starts", 1, MAX_STARTS)
-    if max_steps is not None:
-        whole_number(max_steps, "max_steps", 1, 10**9)
-    if optimizer is not None and not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
-        raise TypeError(
-            f"optimizer must be an optax optimiser, such as optax.lbfgs(); got {optimizer!r}."
-        )
+    check_search(starts, optimizer, max_steps)
     row = METHODS[method]
     for present, accepted, what in (
         (gaps, row.gaps, "a series with gaps"),

@@ -230,6 +230,39 @@ def residuals(
     return _predictions(spec, check_options(spec, method).conditional, 0, *arrays).errors
 
 
+def innovations(
+    spec: Spec, params: Params, y: Floats, exog: Floats | None = None, method: str = "ml"
+) -> tuple[Array, Array]:
+    """The one-step errors of the differences and their variances, from which to build a density.
+
+    Their normal log densities sum to `loglik`. Neither they nor their derivatives are ever NaN:
+
+    - A time without an error, such as a gap, has the error 0 and the variance 1/2π, so that its
+      normal log density is 0. Mask any other density with `errors != 0`.
+    - If the AR part is not stationary, the exact variances are infinite.
+
+    Args:
+        spec: The model.
+        params: The parameters.
+        y: The series, before differencing. NaN marks a gap.
+        exog: The regressors, with a row for each value of `y`.
+        method: "css" gives the errors of its recursion, whose variance is σ², and leaves out the
+            p + sP differences that it conditions on. The sum is then `conditional_loglik`.
+
+    Examples:
+        >>> innovations(Spec((1, 0, 0)), Params(ar=[0.6]), [1.0, 2.0])
+        (Array([1. , 1.4], dtype=float32), Array([1.5625, 1.    ], dtype=float32))
+    """
+    spec, _, series, rows, vector = read_arguments(spec, params, y, exog, True)
+    model, conditional = layout(spec), check_options(spec, method).conditional
+    found = _predictions(spec, conditional, 0, series, rows, vector)
+    errors, variances = (row[model.startup + conditional * model.ar_degree :] for row in found[1:])
+    counted = ~jnp.isnan(errors) | jnp.isnan(vector).any()  # NaN parameters are no gap
+    variances = vector[model.sigma2] * jnp.where(counted, variances, 1)
+    variances = jnp.where(is_stationary(model, vector) | conditional, variances, jnp.inf)
+    return jnp.where(counted, errors, 0), jnp.where(counted, variances, 1 / (2 * np.pi))
+
+
 def forecast(
     spec: Spec,
     params: Params,

@@ -15,10 +15,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jarma._checks import whole_number
+
 from ._arguments import Floats, read_regressors, read_vector
 from ._recursion.arrays import Values, delay, hankel, integrate, monic, namespace, resize, toeplitz
 from ._recursion.loops import compiled, scan
-from ._recursion.polynomials import expand
+from ._recursion.polynomials import divide, expand
 from ._spec import Layout, Params, Spec, layout
 
 
@@ -72,7 +74,15 @@ def path(lanes: int, model: LinearFilter, errors: Array) -> Array:
     return compiled(run, lanes)(errors, model.ar, model.ma)
 
 
-def simulate(spec: Spec, params: Params, key: Array, n: int, exog: Floats | None = None) -> Array:
+def simulate(
+    spec: Spec,
+    params: Params,
+    key: Array | None,
+    n: int,
+    exog: Floats | None = None,
+    *,
+    errors: Floats | None = None,
+) -> Array:
     """Draw a series with normal errors and a stationary start; NaN if the AR part has none.
 
     A differenced model is summed up from zero. The dtype is that of `params.sigma2`.
@@ -80,21 +90,53 @@ def simulate(spec: Spec, params: Params, key: Array, n: int, exog: Floats | None
     Args:
         spec: The model.
         params: Its parameters.
-        key: A JAX random key.
+        key: A JAX random key; it may be None with `errors`.
         n: The length.
         exog: The regressors, with a row for each value.
+        errors: The n errors to use instead, as they are: σ² does not scale them. Those before
+            them are 0, so for a stationary start pass more and drop the first values.
 
     Examples:
         >>> simulate(Spec((1, 0, 0)), Params(ar=[0.5]), jax.random.key(0), 50).shape
         (50,)
+        >>> simulate(Spec((1, 0, 0)), Params(ar=[0.5]), None, 3, errors=[4.0, 0.0, 1.0])
+        Array([4., 2., 2.], dtype=float32)
     """
     like = jnp.zeros(n, jnp.result_type(params.sigma2, float))
     spec, rows = read_regressors(spec, exog, like)
     model, vector = layout(spec), read_vector(spec, params, like)
     before, degree = presample(model), max(model.ar_degree, model.ma_degree, 1)
-    errors = jnp.sqrt(vector[model.sigma2]) * jax.random.normal(key, (n + before,), like.dtype)
-    differences = path(0, filter_of(model, vector, degree), errors)[before:] + vector[model.mean]
+    if errors is None and key is not None:
+        drawn = jnp.sqrt(vector[model.sigma2]) * jax.random.normal(key, (n + before,), like.dtype)
+    elif errors is None or (drawn := jnp.asarray(errors, like.dtype)).shape != (n,):
+        raise ValueError(f"simulate needs a key, or errors with the shape {(n,)}.")
+    else:
+        drawn = jnp.pad(drawn, (before, 0))
+    linear = filter_of(model, vector, degree, stationary=errors is None)
+    differences = path(0, linear, drawn)[before:] + vector[model.mean]
     return integrate(differences, model.difference_lags) + vector[model.exog] @ rows
+
+
+def response_of(model: Layout, count: int, params: Params) -> Values:
+    """The first `count` weights of θΘ/(φΦ·differences), for NumPy or JAX arrays alike."""
+    ar, ma = expand(params[:4], model.period, max(model.ar_degree, model.ma_degree))
+    return integrate(divide(resize(monic(ma), count), ar), model.difference_lags)
+
+
+def impulse_response(spec: Spec, params: Params, lags: int) -> Array:
+    """The effect of a unit error on the series, undifferenced, at lags 0 to `lags`.
+
+    The dtype is that of `params.sigma2`. Under `jit`, `lags` must be static.
+
+    Examples:
+        >>> impulse_response(Spec((1, 0, 0)), Params(ar=[0.5]), 2)
+        Array([1.  , 0.5 , 0.25], dtype=float32)
+    """
+    model, count = layout(spec), whole_number(lags, "lags") + 1
+    # The regressors play no part, so a spec need not name those that the parameters have.
+    params = params._replace(exog=np.zeros(len(spec.exog)))
+    vector = model.pack(params, jnp, jnp.result_type(params.sigma2, float))
+    return response_of(model, count, model.unpack(vector))
 
 
 KINDS = ("parametric", "residual", "wild", "block")
