@@ -38,19 +38,22 @@ _GENEROUS = 0.8  # the share of the threshold that admits a candidate to the fir
 # Without a difference, a step passes for a root near 1 and keeps little of its t. So in the first
 # round it needs only this share of the threshold, and the refit shows whether it is real.
 _MASKED_STEP = 0.3
-_SHORTLIST = 4  # how many dates each kind of score puts forward in a round
+_SHORTLIST = 3  # how many dates each kind of score puts forward in a round
 # A round adds at most so many outliers to a series, in so many moves. A series with more than the
 # rounds allow, or than one in ten values, has heavy tails rather than outliers.
 _MOST_ADDED, _MOST_MOVES, _MOST_ROUNDS = 6, 18, 8
 _MOST_CELLS = 2**20  # of the whitened columns that are held at once
 
 
-def outlier_columns(finds: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """(…, time, outlier): the regressors of (…, outlier, 2) positions and kinds at some times."""
-    positions, kinds = finds[..., None, :, 0], finds[..., None, :, 1]
-    since = times[..., None] - positions
-    powers = _DECAYS[:, None] ** np.arange(since.max(initial=0) + 1)
-    return np.where((since >= 0) & (kinds >= 0), powers[kinds, np.maximum(since, 0)], 0)
+def outlier_rows(finds: np.ndarray, length: int, first: np.ndarray | int = 0) -> np.ndarray:
+    """(…, outlier, time): the regressors of (…, outlier, 2) positions and kinds, from time `first`.
+
+    Each is a window on one long row for its kind, and the kind -1 has a row of zeros.
+    """
+    positions, kinds = finds[..., 0] - first, finds[..., 1]
+    table = pad(_DECAYS[:, None] ** np.arange(length - positions.min(initial=0)), length, 0)
+    windows = np.lib.stride_tricks.sliding_window_view(pad(table, 0, 1, 0), length, 1)
+    return windows[kinds, np.maximum(length - positions, 0)]
 
 
 def threshold(nobs: np.ndarray) -> np.ndarray:
@@ -65,7 +68,7 @@ def with_outliers(settings: Settings, block: Block, finds: np.ndarray) -> tuple[
     """The model and the block with a regressor for each outlier, held at 0 where there is none."""
     names = tuple(f"outlier {j + 1}" for j in range(finds.shape[1]))
     spec = with_exog(settings.spec, settings.spec.exog + names)
-    columns = outlier_columns(finds, np.arange(block.exog.shape[1]))
+    columns = outlier_rows(finds, block.exog.shape[1]).mT
     block = block._replace(exog=np.concatenate([block.exog, columns], -1))
     return replace(settings, spec=spec, drop_useless=True), block
 
@@ -124,7 +127,8 @@ class _Whitened:
 
     def columns(self, finds: np.ndarray) -> np.ndarray:
         """(series, outlier, time): the whitened regressors of outliers, at unit length or zero."""
-        rows = self._whiten(difference(outlier_columns(finds, self.times).mT, self.lags))
+        rows = outlier_rows(finds, self.times.shape[1], self.times[:, :1])
+        rows = self._whiten(difference(rows, self.lags))
         return _unit(self._rest(rows), rows)
 
     def scores(self, residuals: np.ndarray) -> np.ndarray:

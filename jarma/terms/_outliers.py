@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jarma._data import Timeline, require_consistent
-from jarma._engine.outliers import KINDS, outlier_columns
+from jarma._engine.outliers import KINDS, outlier_rows
 
 from ._term import Term, Times
 
@@ -38,7 +38,7 @@ class FoundOutliers(Term):
         return ("outliers",) * self.finds.shape[1]
 
     def _columns(self, times: Times) -> np.ndarray:
-        return outlier_columns(self.finds[times.series], times.positions)
+        return outlier_rows(self.finds[times.series], len(times.positions), times.offset).T
 
     @classmethod
     def concat(cls, parts: list[Any]) -> FoundOutliers:
