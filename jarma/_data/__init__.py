@@ -6,10 +6,10 @@ from jarma._time.parsing import read_time, whole_span
 from jarma._time.timeline import Timeline
 
 from .categories import levels_of
-from .frames import TARGET_COL, TIME_COL, column_names, columns_of
+from .frames import column_names, columns_of
 from .output import make_frame
 from .panel import Panel, Series
 from .partitioned import Batch, PartitionedPanel
 from .reader import read_data, read_series
-from .saving import decode_key, encode_key, require_consistent
+from .saving import decode_key, encode_key, pack_panel, require_consistent, unpack_panel
 from .values import spans

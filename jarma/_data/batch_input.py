@@ -2,7 +2,8 @@
 
 import numbers
 from collections.abc import Iterable, Mapping, Sequence, Set
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -10,21 +11,12 @@ from jarma._time.clock import Stamps
 from jarma._time.periods import is_missing
 
 from . import frames
-from .frames import ID_COL, TARGET_COL, TIME_COL, FrameColumns, listing
-from .long_frames import Ids, LongFrame, long_table, read_time_column, require_no_times
+from .frames import ID_COL, FrameColumns, listing
+from .long_frames import ColumnNames, Ids, LongFrame, long_table, read_time_column, require_no_times
 from .series_input import RawPanel, read_raw_series
 from .values import Ragged, as_array, complaint, culprit, to_floats
 
 _CHUNK = 1 << 15  # values converted at a time: temporaries stay small and in cache
-
-
-class ColumnNames(NamedTuple):
-    """The names of a long frame's columns. With no `time`, the rows are taken as given."""
-
-    ids: tuple[str, ...] = (ID_COL,)
-    time: str | None = TIME_COL
-    target: str = TARGET_COL
-    exog: tuple[str, ...] | None = None  # the regressors' names, if their levels are settled
 
 
 def _has_id_levels(column: Any, ids: tuple[str, ...]) -> bool:
@@ -82,13 +74,11 @@ def _from_array(array: np.ndarray, columns: ColumnNames) -> RawPanel:
     return RawPanel("array", ids, rows, time_name=columns.time, faults=faults)
 
 
-def _from_items(
-    items: list[Any], ids: Ids, picked: list[str] | None, columns: ColumnNames
-) -> RawPanel:
-    """The items must be frames if `picked` names regressors among their columns."""
-    stamps, time_names, indexes, names, faults = {}, {}, {}, {}, {}
+def _from_items(items: list[Any], ids: Ids, columns: ColumnNames) -> RawPanel:
+    """The items must be frames if any regressors are picked among their columns."""
+    stamps, indexes, names, faults, picked = {}, {}, {}, {}, columns.picked
     distinct: dict[Any, Stamps] = {}
-    regressors, backend, indexed = [None] * len(items), None, False
+    regressors, backend = [None] * len(items), None
     for i, item in enumerate(items):
         if type(item) is np.ndarray and item.ndim == 1 and item.dtype.kind in "biuf" and not picked:
             continue
@@ -97,12 +87,9 @@ def _from_items(
         except (TypeError, ValueError) as error:
             items[i], faults[i] = np.empty(0), str(error)
             continue
-        items[i], regressors[i] = rows.values, rows.exog
-        backend, indexed = backend or rows.backend, indexed or rows.indexed
+        items[i], regressors[i], backend = rows.values, rows.exog, backend or rows.backend
         if rows.stamps is not None:
             stamps[i] = distinct.setdefault(rows.stamps.key, rows.stamps)
-        if rows.stamps is not None or rows.indexed:
-            time_names[i] = rows.time_name
         if rows.indexed:
             indexes[i] = rows.index
         if rows.name is not None and not ids.given:
@@ -111,16 +98,14 @@ def _from_items(
     values = Ragged.packed(flat, np.fromiter(map(len, items), np.int64, len(items)))
     for i, at in values.first_hits(np.flatnonzero(np.isinf(flat))):
         faults[i] = complaint("The series", flat[at], f"position {at - values.starts[i]}")
-    used = set(time_names.values())
+    used = {own.name for own in distinct.values()} or set(map(frames.name_of, indexes.values()))
     time_name = (used.pop() if len(used) == 1 else None) or columns.time
-    form = "dict" if ids.given else "list"
-    raw = RawPanel(
-        form, ids, values, backend, indexed, stamps, time_name, time_names, indexes, names, faults
-    )
+    raw = RawPanel("dict" if ids.given else "list", ids, values, backend, bool(indexes), stamps)
+    raw = replace(raw, time_name=time_name, indexes=indexes, names=names, faults=faults)
     return raw.with_regressors(regressors, columns.exog) if picked else raw
 
 
-def checked_table(frame: Any, picked: Sequence[str], columns: ColumnNames) -> FrameColumns:
+def checked_table(frame: Any, columns: ColumnNames) -> FrameColumns:
     table = long_table(frame, columns.ids, columns.time)
     if absent := [name for name in columns.ids if name not in table]:
         raise ValueError(
@@ -128,22 +113,21 @@ def checked_table(frame: Any, picked: Sequence[str], columns: ColumnNames) -> Fr
             "is long, name its columns with id_col=, time_col= and target_col=. If it is wide, "
             "with a column for each series, pass {name: frame[name] for name in frame.columns}."
         )
-    if columns.target in picked:
+    if (target := columns.target) in columns.picked:
+        raise ValueError(f"exog names {target!r}, which is the series itself. Leave it out.")
+    if target not in table:
         raise ValueError(
-            f"exog names {columns.target!r}, which is the series itself. Leave it out."
-        )
-    if columns.target not in table:
-        raise ValueError(
-            f"The frame has no column {columns.target!r}; it has {listing(table.names)}. Name the "
+            f"The frame has no column {target!r}; it has {listing(table.names)}. Name the "
             "column of values with target_col=."
         )
-    frames.require_columns(picked, table.names, "The frame")
+    frames.require_columns(columns.picked, table.names, "The frame")
     return table
 
 
-def from_long(long: LongFrame, picked: Sequence[str], columns: ColumnNames) -> RawPanel:
+def from_long(long: LongFrame, columns: ColumnNames) -> RawPanel:
     values, bad_values = long.numbers(columns.target, "The series")
-    regressors, bad_regressors, names = long.regressors(picked, columns.exog if picked else None)
+    wanted = columns.exog if columns.picked else None
+    regressors, bad_regressors, names = long.regressors(columns.picked, wanted)
     return RawPanel(
         "long",
         long.ids,
@@ -151,10 +135,9 @@ def from_long(long: LongFrame, picked: Sequence[str], columns: ColumnNames) -> R
         long.table.backend,
         stamps=long.stamps_by_series(),
         time_name=columns.time,
-        faults=bad_regressors | long.time_faults(columns.time) | bad_values,
-        was_sorted=frozenset(np.flatnonzero(long.was_sorted).tolist()),
+        faults=bad_regressors | long.time_faults() | bad_values,
         exog_names=names,
-        picked=regressors if picked else None,
+        picked=regressors if columns.picked else None,
     )
 
 
@@ -179,18 +162,16 @@ def _as_batch(data: Any) -> np.ndarray | list[Any]:
     return items
 
 
-def read_raw_batch(data: Any, exog: Any, columns: ColumnNames) -> RawPanel:
-    """The series, with the regressors that `exog` names among their columns, if it does."""
-    picked = frames.column_names(exog)
+def read_raw_batch(data: Any, columns: ColumnNames) -> RawPanel:
+    """The series, with any regressors that are picked among their columns."""
+    picked = columns.picked
     if frames.is_column(data) and _has_id_levels(data, columns.ids):
         data = data.to_frame(columns.target)
     if frames.is_table(data):
-        table = checked_table(data, picked or [], columns)
-        stamps = read_time_column(table, columns.time, "the frame")
-        if stamps is None and columns.time is not None:
-            require_no_times(table, columns.ids, columns.time, [columns.target, *(picked or [])])
-        long = LongFrame(table, columns.ids, stamps, target=columns.target)
-        return from_long(long, picked or [], columns)
+        table = checked_table(data, columns)
+        if (stamps := read_time_column(table, columns.time, "the frame")) is None:
+            require_no_times(table, columns)
+        return from_long(LongFrame(table, columns.ids, stamps, target=columns.target), columns)
     for key in (columns.ids[0], columns.time):
         if isinstance(data, Mapping) and key in data and columns.target in data:
             raise ValueError(
@@ -207,7 +188,7 @@ def read_raw_batch(data: Any, exog: Any, columns: ColumnNames) -> RawPanel:
         return _from_array(batch, columns)
     keys = tuple(data) if isinstance(data, Mapping) else range(len(batch))
     split = all(isinstance(key, tuple) and len(key) == len(columns.ids) for key in keys)
-    return _from_items(batch, Ids(keys, columns.ids if split else columns.ids[:1]), picked, columns)
+    return _from_items(batch, Ids(keys, columns.ids if split else columns.ids[:1]), columns)
 
 
 def id_columns(id_col: Any) -> tuple[str, ...]:

@@ -56,11 +56,9 @@ def find_levels(column: Any) -> Levels:
     # Only pandas' categories and polars' Enum have an order; other levels go by the alphabet.
     order = getattr(column.dtype, "categories", ()) if kind.startswith(("cat", "Enum")) else ()
     ranks, cells = {cell: rank for rank, cell in enumerate(order)}, frames.factorize(column)[1]
-    return (
-        {}
-        if set(ranks or cells) <= {0, 1}
-        else {_as_level(cell): ranks.get(cell, 0) for cell in cells}
-    )
+    if set(ranks or cells) <= {0, 1}:
+        return {}
+    return {_as_level(cell): ranks.get(cell, 0) for cell in cells}
 
 
 def dummies(column: Any, levels: Levels) -> np.ndarray:

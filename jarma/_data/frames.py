@@ -19,6 +19,7 @@ from jarma._time.parsing import DIGITS, from_objects
 from jarma._time.periods import are_years, counts_on, is_blank, is_date_text, likely_form
 
 ID_COL, TIME_COL, TARGET_COL = "unique_id", "ds", "y"
+_SUBSECOND = ("ms", "us", "ns")
 _LIBRARIES = ("pandas", "polars", "pyarrow")
 _COLUMNS = ("Series", "Index", "ExtensionArray", "Array", "ChunkedArray")
 _TABLES = ("DataFrame", "LazyFrame", "Table", "RecordBatch")
@@ -107,9 +108,7 @@ def as_narwhals(column: Any) -> Any:
         import pyarrow as pa
 
         chunks = [column] if isinstance(column, pa.Array) else column.chunks
-        column = pa.chunked_array(
-            [_spelled_out(chunk) for chunk in chunks or [pa.array([], column.type)]]
-        )
+        column = pa.chunked_array(map(_spelled_out, chunks or [pa.array([], column.type)]))
     series = nw.from_native(column, series_only=True)
     return series.cast(nw.String) if series.dtype in (nw.Categorical, nw.Enum) else series
 
@@ -218,10 +217,6 @@ def require_columns(wanted: Sequence[str], present: Sequence[str], what: str) ->
         )
 
 
-def _is_date(item: Any) -> bool:
-    return is_date_text(item) if isinstance(item, str) else isinstance(item, dt.date)
-
-
 def unreadable(what: str, item: Any, where: str) -> str:
     """Why `item` cannot be a time, and what to do about it."""
     if is_blank(item):
@@ -237,20 +232,16 @@ def unreadable(what: str, item: Any, where: str) -> str:
     )
 
 
-def _from_periods(periods: Any) -> Stamps:
-    base = periods.freqstr.lstrip("0123456789")
-    unit = base if base in ("ms", "us", "ns") else "s"
-    ticks = periods.asfreq(unit, how="start").asi8.copy()
-    return Stamps(ticks, Clock("period", unit, period=periods.freqstr))
-
-
 def _typed_dates(column: Any) -> Stamps | None:
     """The times of a column whose dtype is itself a date type."""
     if backend_of(column) == "pandas":
         import pandas as pd
 
         if isinstance(column.dtype, pd.PeriodDtype):
-            return _from_periods(pd.PeriodIndex(column))
+            periods = pd.PeriodIndex(column)
+            unit = base if (base := periods.freqstr.lstrip("0123456789")) in _SUBSECOND else "s"
+            ticks = periods.asfreq(unit, how="start").asi8.copy()
+            return Stamps(ticks, Clock("period", unit, period=periods.freqstr))
         if column.dtype.kind != "M" or isinstance(column.dtype, pd.ArrowDtype):
             return None
         index = column if isinstance(column, pd.DatetimeIndex) else pd.DatetimeIndex(column)
@@ -262,12 +253,10 @@ def _typed_dates(column: Any) -> Stamps | None:
     series = as_narwhals(column)
     if series.dtype == nw.Date:
         return Stamps(series.to_numpy().astype("datetime64[s]").view(np.int64), Clock("date", "s"))
-    if series.dtype == nw.Datetime:
-        array, zone = series.to_numpy(), series.dtype.time_zone
-        return Stamps(
-            array.astype(np.int64), Clock("datetime", np.datetime_data(array.dtype)[0], zone)
-        )
-    return None
+    if series.dtype != nw.Datetime:
+        return None
+    clock = Clock("datetime", series.dtype.time_unit, series.dtype.time_zone)
+    return Stamps(series.to_numpy().astype(f"datetime64[{clock.unit}]").view(np.int64), clock)
 
 
 def holds_dates(column: Any) -> bool:
@@ -276,7 +265,8 @@ def holds_dates(column: Any) -> bool:
         return True
     head = column.iloc[:50] if hasattr(column, "iloc") else column[:50]
     items = [item for item in column_array(head) if not is_blank(item)]
-    return bool(items) and 2 * sum(map(_is_date, items)) >= len(items)
+    dates = [is_date_text(c) if isinstance(c, str) else isinstance(c, dt.date) for c in items]
+    return bool(items) and 2 * sum(dates) >= len(items)
 
 
 def _is_numeric(column: Any) -> bool:
@@ -361,9 +351,9 @@ def holds_periods(column: Any) -> bool:
     return numbers is not None and likely_form(numbers) is not None
 
 
-def date_column(table: FrameColumns, names: list[str]) -> str | None:
-    """The only one of these columns that holds dates, if there is exactly one."""
-    found = [name for name in names if holds_dates(table[name])]
+def date_column(table: FrameColumns, names: list[str], usual: str | None = None) -> str | None:
+    """The `usual` column if it is there, or else the only one of these that holds dates."""
+    found = [usual] if usual in table else [name for name in names if holds_dates(table[name])]
     return found[0] if len(found) == 1 else None
 
 

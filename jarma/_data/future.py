@@ -11,12 +11,12 @@ from jarma._time.clock import sort_order
 from jarma._time.timeline import Timeline
 
 from . import frames, regressors
-from .batch_input import ColumnNames, read_raw_batch
+from .batch_input import read_raw_batch
 from .categories import levels_of
 from .frames import TIME_COL, FrameColumns, listing
 from .index import PanelIndex
-from .long_frames import long_table
-from .regressors import ExogBySeries, RawRegressors
+from .long_frames import ColumnNames, long_table
+from .regressors import ExogBySeries, RawRegressors, misaligned, read_table
 from .repeats import History, partial_repeat, whole_repeat
 from .series_input import RawPanel, read_raw_series
 
@@ -111,9 +111,7 @@ def read_future(
     if batch.single:
         shares = [regressors.read_regressors(exog, batch.timeline(0).name, names)]
     elif isinstance(exog, np.ndarray) or getattr(exog, "ndim", None) == 3:
-        table = (
-            regressors.as_cube(exog, n, names) or regressors.read_regressors(exog, None, names)
-        )[0]
+        table = read_table(exog, n, names)[0]
         if table.shape[-2] < steps:
             raise _too_short(names, table.shape[-2], steps)
         if table.shape[-2] == steps and (batch.lengths[used] > steps).all():
@@ -128,9 +126,7 @@ def read_future(
                 raise ValueError(given)
             rows, repeated = match(i, given)
             if rows.min() < 0 and repeated is None and batch.timeline(i).calendar.regular:
-                raise regressors.misaligned(
-                    names, batch.timeline(i).label(batch.lengths[i] + rows.argmin())
-                )
+                raise misaligned(names, batch.timeline(i).label(batch.lengths[i] + rows.argmin()))
             if rows.min() < 0:
                 raise _too_short(names, int((rows >= 0).sum()), steps, repeated or 0)
             future[i] = given.values[rows]
@@ -152,20 +148,17 @@ def _later_rows(batch: PanelIndex, data: Any, exog: Any) -> tuple[np.ndarray, Ra
         data = frames.as_frame_if_row(data, [target])
         rows = read_raw_series(data, exog, timeline.name, target, timeline.is_calendar, True)
         return np.zeros(1, np.int64), RawPanel.of_one(rows, batch.exog_names, timeline.name)
-    columns = ColumnNames(
-        batch.id_index.columns, batch.time_name, batch.target_name, batch.exog_names
-    )
+    ids, picked = batch.id_index.columns, frames.column_names(exog) or ()
+    time: str | None = batch.time_name
     if frames.is_table(data):
-        table = long_table(data, columns.ids, columns.time)
-        if batch.form == "long" and not batch.timelines.distinct:
-            columns = columns._replace(time=None)
-        elif batch.time_name not in table:
-            # A frame is free not to have the default column.
-            others = [name for name in table.names if name not in columns.ids]
-            columns = columns._replace(time=frames.date_column(table, others) or TIME_COL)
+        # A frame is free not to have the default column.
+        table = long_table(data, ids, time)
+        others = [name for name in table.names if name not in ids]
+        is_timed = batch.form != "long" or batch.timelines.distinct
+        time = (frames.date_column(table, others, time) or TIME_COL) if is_timed else None
     elif isinstance(data, Mapping):
         data = {key: [rows] if np.isscalar(rows) else rows for key, rows in data.items()}
-    raw = read_raw_batch(data, exog, columns)
+    raw = read_raw_batch(data, ColumnNames(ids, time, batch.target_name, picked, batch.exog_names))
     if raw.ids.given:
         return batch.id_index.positions(raw.ids.keys), raw
     if len(raw.ids) != len(batch):

@@ -24,7 +24,7 @@ from . import frames, output
 from .categories import levels_of
 from .frames import TARGET_COL, TIME_COL
 from .long_frames import Ids, LongFrame, long_table, read_time_column
-from .output import SeriesIndex
+from .output import SeriesIndex, require_same_rows
 from .values import spans, starts_of, taken
 
 NO_TIMELINE = -1
@@ -148,12 +148,11 @@ class PanelIndex:
     def joined(parts: Sequence[PanelIndex]) -> PanelIndex:
         """The index of several batches, one after another. Results are labelled as the first's."""
         first = parts[0]
-        if other := [
-            part for part in parts if _columns_and_levels(part) != _columns_and_levels(first)
-        ]:
+        columns = list(map(_columns_and_levels, parts))
+        if other := [own for own in columns if own != columns[0]]:
             raise ValueError(
-                f"Some series have the regressors {_columns_and_levels(first)} and others "
-                f"{_columns_and_levels(other[0])}. Fit them with the same ones, in the same order."
+                f"Some series have the regressors {columns[0]} and others {other[0]}. Fit them "
+                "with the same ones, in the same order."
             )
         shifts = starts_of(np.array([len(part) for part in parts])).tolist()
         by_position: dict[str, Any] = {name: {} for name in BY_POSITION}
@@ -311,11 +310,10 @@ class PanelIndex:
             times = ("step", np.tile(np.arange(1, steps + 1), len(self)))
         return self._frame(np.repeat(np.arange(len(self)), steps), [times], flat)
 
-    def _observed(self, width: int) -> np.ndarray:
-        return np.arange(width) < self.lengths[:, None]
-
     def _flat(self, per_time: np.ndarray) -> np.ndarray:
-        return per_time if per_time.ndim == 1 else per_time[self._observed(per_time.shape[1])]
+        if per_time.ndim == 1:
+            return per_time
+        return per_time[np.arange(per_time.shape[1]) < self.lengths[:, None]]
 
     def past_frame(self, columns: Mapping[str, np.ndarray]) -> Any:
         """A frame of per-time arrays with their times, and in a batch with their ids."""
@@ -338,7 +336,7 @@ class PanelIndex:
             return self.past_frame({name or self.target_name: flat})
         if self.form == "array":
             padded = np.full((len(self), self.lengths.max(initial=0)), np.nan)
-            padded[self._observed(padded.shape[1])] = flat
+            padded[np.arange(padded.shape[1]) < self.lengths[:, None]] = flat
             return padded
         items = np.split(flat.copy(), np.cumsum(self.lengths))[:-1]
         if self.backend is not None:
@@ -358,9 +356,7 @@ class PanelIndex:
             widen = partial(PanelIndex(**self.fields()).augment, columns=flat)
             return frame.map_partitions(widen, meta=widen(frame._meta))
         if frames.is_table(frame) or frames.is_dask_frame(frame):
-            return self._augment_long(
-                frame.compute() if frames.is_dask_frame(frame) else frame, flat
-            )
+            return self._augment_long(frames.in_memory(frame), flat)
         starts = starts_of(self.lengths)
 
         def one(i: int, item: Any) -> Any:
@@ -393,9 +389,7 @@ class PanelIndex:
                     located[key] = self.timeline(i).locate(by_series[j], "the frame")
                 positions = located[key]
             else:
-                positions = output.require_same_rows(
-                    self.timeline(i), count, f"Series {self.ids[i]!r}"
-                )
+                positions = require_same_rows(self.timeline(i), count, f"Series {self.ids[i]!r}")
             places[long.order[long.span(j)]] = np.where(positions < 0, -1, starts[i] + positions)
         return output.with_columns(frame, flat, places)
 

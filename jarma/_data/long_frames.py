@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import zip_longest
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,26 @@ from .categories import dummies, find_levels, levels_of, names_for, unknown_leve
 from .frames import ID_COL, TIME_COL, FrameColumns, listing
 from .output import repeated_column
 from .values import Ragged, complaint, culprit, starts_of, to_floats
+
+
+class ColumnNames(NamedTuple):
+    """The names of a long frame's columns. With no `time`, the rows are taken as given.
+
+    Attributes:
+        picked: The columns that are regressors.
+        exog: The regressors' names, if their levels are settled.
+    """
+
+    ids: tuple[str, ...]
+    time: str | None
+    target: str
+    picked: Sequence[str] = ()
+    exog: tuple[str, ...] | None = None
+
+    @property
+    def used(self) -> tuple[str, ...]:
+        """The columns that are read, but for the times."""
+        return (*self.ids, self.target, *self.picked)
 
 
 def _is_integer(key: Any) -> bool:
@@ -128,7 +148,7 @@ def read_time_column(table: FrameColumns, time_col: str | None, what: str) -> St
     if (column := time_column(table, time_col)) is None:
         return None
     place = f"The column {time_col!r}" if time_col in table else "The index"
-    return frames.read_times(column, f"{place} of {what}", lenient=True)
+    return frames.read_times(column, f"{place} of {what}", lenient=True)._replace(name=time_col)
 
 
 def read_ids(table: FrameColumns, names: Sequence[str]) -> tuple[np.ndarray, Ids]:
@@ -151,20 +171,20 @@ def read_ids(table: FrameColumns, names: Sequence[str]) -> tuple[np.ndarray, Ids
     return codes, Ids(tuple(keys), tuple(names), dtypes)
 
 
-def require_no_times(
-    table: FrameColumns, ids: Sequence[str], time_col: str, used: Sequence[str]
-) -> None:
+def require_no_times(table: FrameColumns, columns: ColumnNames) -> None:
     """Rows are taken in the order given only if nothing suggests that they have times."""
-    if time_col != TIME_COL:
-        frames.require_columns([time_col], table.names, "The frame")
-    others = [name for name in table.names if name not in (*ids, *used)]
+    if columns.time is None:
+        return
+    if columns.time != TIME_COL:
+        frames.require_columns([columns.time], table.names, "The frame")
+    others = [name for name in table.names if name not in columns.used]
     if found := frames.date_column(table, others):
         raise ValueError(
-            f"The frame has no column {time_col!r}, but {found!r} holds dates. Pass "
+            f"The frame has no column {columns.time!r}, but {found!r} holds dates. Pass "
             f"time_col={found!r}, or time_col=None to take the rows in the order given."
         )
     if others:
-        require_oldest_first(table, others, read_ids(table, ids)[0])
+        require_oldest_first(table, others, read_ids(table, columns.ids)[0])
 
 
 class LongFrame:
@@ -213,7 +233,7 @@ class LongFrame:
                 self.was_sorted[codes[1:][backwards]] = True
                 by_time = np.lexsort((ticks, codes))
                 self.order, ticks = self.order[by_time], ticks[by_time]
-            self.stamps = Stamps(ticks, stamps.clock)
+            self.stamps = Stamps(ticks, stamps.clock, name=stamps.name)
 
     def span(self, i: int) -> slice:
         return slice(self.starts[i], self.starts[i] + self.counts[i])
@@ -222,13 +242,12 @@ class LongFrame:
         """The times of each series. Series with the same times share one object."""
         if self.stamps is None:
             return {}
-        ticks, clock, _ = self.stamps
-        distinct: dict[bytes, Stamps] = {}
-        by_series = {}
-        bounds = zip(self.starts.tolist(), (self.starts + self.counts).tolist(), strict=True)
-        for i, (start, stop) in enumerate(bounds):
-            if (key := ticks[start:stop].tobytes()) not in distinct:
-                distinct[key] = Stamps(ticks[start:stop], clock)
+        distinct: dict[tuple[bytes, bool], Stamps] = {}
+        by_series, rows = {}, np.c_[self.starts, self.starts + self.counts, self.was_sorted]
+        for i, (start, stop, was_sorted) in enumerate(rows.tolist()):
+            ticks = self.stamps.ticks[start:stop]
+            if (key := (ticks.tobytes(), bool(was_sorted))) not in distinct:
+                distinct[key] = self.stamps._replace(ticks=ticks, was_sorted=key[1])
             by_series[i] = distinct[key]
         return by_series
 
@@ -238,16 +257,13 @@ class LongFrame:
     def _where(self, row: int) -> str:
         return f"row {self.row_numbers[row]} of the frame"
 
-    def time_faults(self, time_col: str | None) -> dict[int, str]:
+    def time_faults(self) -> dict[int, str]:
         """A complaint for each series with a time that is missing or cannot be read."""
         if self.stamps is None or not len(bad := np.flatnonzero(self.stamps.ticks == NO_TIME)):
             return {}
-        cells = frames.column_array(time_column(self.table, time_col))
-        rows = {i: self.order[at] for i, at in self._first_hits(bad)}
-        return {
-            i: frames.unreadable("The series", cells[row], self._where(row))
-            for i, row in rows.items()
-        }
+        cells = frames.column_array(time_column(self.table, self.stamps.name))
+        rows = {i: self.order[at] for i, at in self._first_hits(bad)}.items()
+        return {i: frames.unreadable("The series", cells[row], self._where(row)) for i, row in rows}
 
     def numbers(self, name: str, what: str) -> tuple[np.ndarray, dict[int, str]]:
         """A column as sorted floats, and a complaint for each series with a bad entry in it."""

@@ -11,16 +11,8 @@ from jarma._time.clock import NO_TIME, Stamps
 from jarma._time.timeline import Timeline
 from jarma._warnings import warn
 
-from .frames import (
-    TIME_COL,
-    FrameColumns,
-    backend_of,
-    date_column,
-    is_column,
-    is_table,
-    read_index,
-    read_times,
-)
+from . import frames
+from .frames import TIME_COL, FrameColumns
 
 
 def installed(backend: str | None) -> str | None:
@@ -45,12 +37,10 @@ def frame_backend(backend: str | None) -> str:
 def pandas_times(stamps: Stamps, name: str | None = None) -> Any:
     import pandas as pd
 
-    ticks, clock, _ = stamps
+    ticks, clock, *_ = stamps
     if (numbers := clock.as_numbers(ticks)) is not None:
-        unknown = ticks == NO_TIME
-        return pd.Index(
-            pd.arrays.IntegerArray(numbers, unknown) if unknown.any() else numbers, name=name
-        )
+        masked = pd.arrays.IntegerArray(numbers, ticks == NO_TIME) if NO_TIME in ticks else numbers
+        return pd.Index(masked, name=name)
     index = pd.DatetimeIndex(ticks.astype(f"datetime64[{clock.unit}]"), name=name)
     if clock.kind == "date":
         return pd.Index(index.date, name=name, dtype=object)
@@ -60,12 +50,11 @@ def pandas_times(stamps: Stamps, name: str | None = None) -> Any:
 
 
 def _time_column(stamps: Stamps, backend: str) -> Any:
-    ticks, clock, _ = stamps
+    ticks, clock, *_ = stamps
     if backend == "pandas":
         return pandas_times(stamps)
     if (numbers := clock.as_numbers(ticks)) is not None:
-        unknown = ticks == NO_TIME
-        return np.ma.array(numbers, mask=unknown).tolist() if unknown.any() else numbers
+        return np.ma.array(numbers, mask=ticks == NO_TIME).tolist() if NO_TIME in ticks else numbers
     times = ticks.astype(f"datetime64[{clock.unit}]")
     if clock.kind == "date":
         return times.astype("datetime64[D]")
@@ -89,11 +78,9 @@ def make_column(values: Any, backend: str, name: str | None = None, dtype: Any =
     """A native column from times, an array or a list; `dtype` is one of the backend's own."""
     if isinstance(values, Stamps):
         values = _time_column(values, backend)
-    elif isinstance(values, range):
-        values = np.arange(values.start, values.stop, values.step)
     elif isinstance(values, tuple):
         values = list(values)
-    elif hasattr(values, "__array__") and backend_of(values) is None:
+    elif not (isinstance(values, list) or frames.backend_of(values)):
         values = np.array(values)
         values = values.tolist() if values.dtype.kind == "O" else values
     if backend == "pandas":
@@ -108,17 +95,13 @@ def make_column(values: Any, backend: str, name: str | None = None, dtype: Any =
         return pl.Series(name or "", values, dtype=dtype, strict=False)
     import pyarrow as pa
 
-    if not isinstance(values, pa.ChunkedArray):
-        values = pa.chunked_array([pa.array(values)])
-    return values
+    return values if isinstance(values, pa.ChunkedArray) else pa.chunked_array([pa.array(values)])
 
 
 def _needs_text(values: list[Any]) -> bool:
     """Arrow columns have one type, so ids such as 1 and "a" together can only be shown as text."""
     kinds = set(map(type, values)) - {type(None)}
-    if tuple in kinds:
-        return True
-    return len(kinds) > 1 and any(issubclass(kind, str) for kind in kinds)
+    return tuple in kinds or (len(kinds) > 1 and any(issubclass(kind, str) for kind in kinds))
 
 
 def repeated_column(values: Any, rows: np.ndarray, backend: str, dtype: Any) -> Any:
@@ -138,11 +121,10 @@ def with_columns(frame: Any, columns: Mapping[str, np.ndarray], positions: np.nd
     if len(positions) and positions.max() < 0:
         warn("No row of the frame has the id and the time of a fitted value, so all get NaN.")
     table = FrameColumns(frame)
-    frame = table.frame
     if table.backend == "pandas":
         return frame.assign(**added)
     if table.backend == "polars":
-        return frame.with_columns([make_column(c, "polars", name) for name, c in added.items()])
+        return table.frame.with_columns(make_frame(added, "polars"))
     import pyarrow as pa
 
     frame = pa.table(frame).drop_columns([name for name in added if name in table])
@@ -169,30 +151,6 @@ def with_keys(keys: list[tuple[str, Any]], columns: dict[str, Any]) -> dict[str,
     return joined | columns
 
 
-def _times(timeline: Timeline, steps: int | None) -> Any:
-    """The past times, or the next `steps`, ready for `make_column`."""
-    if steps is not None:
-        return Stamps(timeline.future_ticks(steps), timeline.clock)
-    if timeline.labels is not None:
-        return list(timeline.labels)
-    return Stamps(timeline.ticks, timeline.clock)
-
-
-def _pandas_index(timeline: Timeline, steps: int | None) -> Any:
-    import pandas as pd
-
-    times = _times(timeline, steps)
-    if isinstance(times, Stamps):
-        # A short future borrows a week of earlier dates, for pandas to find the frequency by.
-        earlier = timeline.ticks[: 0 if steps is None else None][-7:]
-        index = pandas_times(times._replace(ticks=np.r_[earlier, times.ticks]), timeline.name)
-        if isinstance(index, pd.DatetimeIndex) and timeline.calendar.regular:
-            index = pd.DatetimeIndex(index, freq="infer")
-        return index[len(earlier) :]
-    index = pd.Index(times)
-    return index.rename(timeline.name) if index.nlevels == 1 else index
-
-
 @dataclass(frozen=True, eq=False)
 class SeriesIndex:
     """The name and the times of one series, which label results as the caller's data was.
@@ -207,24 +165,42 @@ class SeriesIndex:
     backend: str | None
     indexed: bool
 
+    def _times(self, steps: int | None) -> Any:
+        """The past times, or the next `steps`, ready for `make_column`."""
+        line = self.timeline
+        if steps is None and line.labels is not None:
+            return list(line.labels)
+        return Stamps(line.ticks if steps is None else line.future_ticks(steps), line.clock)
+
+    def _pandas_index(self, steps: int | None) -> Any:
+        import pandas as pd
+
+        line, times = self.timeline, self._times(steps)
+        if not isinstance(times, Stamps):
+            index = pd.Index(times)
+            return index.rename(line.name) if index.nlevels == 1 else index
+        # A short future borrows a week of earlier dates, for pandas to find the frequency by.
+        earlier = line.ticks[:0] if steps is None else line.ticks[-7:]
+        index = pandas_times(Stamps(np.r_[earlier, times.ticks], line.clock), line.name)
+        if isinstance(index, pd.DatetimeIndex) and line.calendar.regular:
+            index = pd.DatetimeIndex(index, freq="infer")
+        return index[len(earlier) :]
+
     def wrap(self, values: Any, name: str | None = None, future: bool = False) -> Any:
         """One value for each time, in the caller's kind of column; named as the series if None."""
-        values = np.asarray(values)
         if self.backend is None:
-            return values
-        column = make_column(values, self.backend, self.name if name is None else name)
+            return np.asarray(values)
+        column = make_column(np.asarray(values), self.backend, self.name if name is None else name)
         if self.backend == "pandas":
-            column.index = _pandas_index(self.timeline, len(values) if future else None)
+            column.index = self._pandas_index(len(values) if future else None)
         return column
 
     def frame(self, columns: dict[str, np.ndarray], future: bool = False) -> Any:
         """A frame of the caller's kind, with the times as its index or its first column."""
         steps = len(next(iter(columns.values()), ())) if future else None
         if self.indexed and self.backend == "pandas":
-            frame = make_frame(columns, "pandas")
-            frame.index = _pandas_index(self.timeline, steps)
-            return frame
-        times = (self.timeline.name or TIME_COL, _times(self.timeline, steps))
+            return make_frame(columns, "pandas").set_axis(self._pandas_index(steps))
+        times = (self.timeline.name or TIME_COL, self._times(steps))
         return make_frame(with_keys([times], columns), self.backend)
 
 
@@ -247,10 +223,10 @@ def _times_of_rows(timeline: Timeline, table: FrameColumns) -> Stamps | None:
     """The times in the column that the series was read from, in the index, or in another column."""
     name = timeline.name
     if name not in table:
-        if timeline.goes_by(stamps := read_index(table.index, "The frame's index", name)):
+        if timeline.goes_by(stamps := frames.read_index(table.index, "The frame's index", name)):
             return stamps
-        name = TIME_COL if TIME_COL in table else date_column(table, table.names)
-    return None if name is None else read_times(table[name], "The frame's time column")
+        name = frames.date_column(table, table.names, TIME_COL)
+    return None if name is None else frames.read_times(table[name], "The frame's time column")
 
 
 def _positions_of_rows(timeline: Timeline, table: FrameColumns) -> np.ndarray:
@@ -278,9 +254,9 @@ def _positions_of_rows(timeline: Timeline, table: FrameColumns) -> np.ndarray:
 
 def augment_series(timeline: Timeline, frame: Any, columns: Mapping[str, np.ndarray]) -> Any:
     """The rows of one series as the caller has them, with arrays along its timeline added."""
-    if is_column(frame) and hasattr(frame, "to_frame"):
+    if frames.is_column(frame) and hasattr(frame, "to_frame"):
         frame = frame.to_frame()
-    if not is_table(frame):
+    if not frames.is_table(frame):
         raise TypeError(
             f"augment takes a frame or a Series, not {type(frame).__name__}. For an array, use "
             ".fitted and .residuals."

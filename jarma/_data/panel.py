@@ -14,14 +14,13 @@ from jarma._time.notes import Note
 from jarma._time.reader import TimeReader, lengthened
 from jarma._time.timeline import Timeline
 
-from .frames import TIME_COL
+from .frames import TIME_COL, name_of
 from .future import read_actual, read_future, read_new_rows
 from .index import NO_TIMELINE, PanelIndex, Timelines
 from .long_frames import Ids
 from .output import SeriesIndex
 from .regressors import align, missing_value
 from .repeats import FEWEST_REPEATED, History, require_new
-from .saving import pack_panel, unpack_panel
 from .series_input import RawPanel
 from .values import Ragged, spans, starts_of
 
@@ -39,7 +38,7 @@ class Panel(PanelIndex):
     @classmethod
     def concat(cls, batches: Sequence[Any]) -> Panel:
         """Several batches as one, in memory. Their ids must differ and their regressors agree."""
-        panels = [batch if isinstance(batch, Panel) else batch.gathered() for batch in batches]
+        panels = [batch.gathered() for batch in batches]
         exog = [panel.exog for panel in panels if panel.exog is not None]
         return cls(
             **PanelIndex.joined(panels).fields(),
@@ -152,10 +151,9 @@ class Panel(PanelIndex):
 
     def history(self, of_exog: bool, i: int) -> History:
         """The values or the regressors that series i has had."""
-        past = History.of_values(self.values.row(i))
-        return (
-            past._replace(rows=np.nan_to_num(self.exog.row(i))) if self.exog and of_exog else past
-        )
+        values = self.values.row(i)
+        rows = np.nan_to_num(self.exog.row(i)) if self.exog and of_exog else values[:, None]
+        return History(rows, ~np.isnan(values))
 
     def future_exog(self, exog: Any, steps: int) -> tuple[np.ndarray, dict[int, str]]:
         """The (n, steps, k) regressors of a forecast, and by position why a series lacks them."""
@@ -219,20 +217,8 @@ class Panel(PanelIndex):
             faults={} if self.single else self.faults,
         )
 
-    def to_state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-        """A JSON-able dict and numeric arrays, from which `from_state` rebuilds the panel."""
-        return pack_panel(self, self.values, self.exog)
-
-    @classmethod
-    def from_state(cls, meta: Mapping[str, Any], arrays: Mapping[str, Any], single: bool) -> Panel:
-        """Rebuild a panel. Without its frame library, it answers with arrays."""
-        panel = cls(**unpack_panel(meta, arrays, single))
-        # Notes on reading follow from the timeline. Only the fault of a single series is taken from
-        # its notes, where the first format began every other note with a small letter or a digit.
-        saved = meta["notes"] if single else []
-        if len(saved) == 1 and saved[0][:1].isupper() and saved[0] not in panel.notes.get(0, ()):
-            return replace(panel, faults={0: saved[0]})
-        return panel
+    def gathered(self) -> Panel:
+        return self
 
 
 @dataclass(frozen=True, eq=False)
@@ -277,23 +263,19 @@ class Placement:
             self.slots |= dict.fromkeys(members, slots)
 
 
-def lay_out(raw: RawPanel, reader: TimeReader) -> Placement:
-    """The timeline of each series. Those with the same times share one."""
+def panel_of(raw: RawPanel, reader: TimeReader) -> Panel:
+    """The panel in which each series is on its timeline. Those with the same times share one."""
     placement = Placement.as_given(raw)
     if len(placement.lengths) > 1:
         reader = reader.for_batch(raw.distinct_times())
     for members in raw.alike():
-        first = members[0]
         try:
-            name = raw.time_names.get(first, raw.time_name)
-            timeline, slots = reader.arrange(raw.stamps[first], name)
+            timeline, slots = reader.arrange(raw.stamps[members[0]])
         except ValueError as error:
             placement.faults |= dict.fromkeys(members, str(error))
             continue
-        if first in raw.was_sorted:
-            timeline = replace(timeline, was_sorted=True)
         is_typed = timeline.clock.written or timeline.clock.kind == "index"
-        index = raw.indexes.get(first) if raw.indexed and is_typed else None
+        index = raw.indexes.get(members[0]) if raw.indexed and is_typed else None
         if index is not None and index.dtype.kind == "O" and not timeline.absent:
             # An index such as "Jan 2021" is kept as it was typed, so that results align with it.
             timeline = replace(timeline, labels=tuple(index[np.argsort(slots)]))
@@ -301,14 +283,14 @@ def lay_out(raw: RawPanel, reader: TimeReader) -> Placement:
     for i, index in raw.indexes.items():
         if i not in raw.stamps:
             slots = np.arange(len(index))
-            placement.put([i], Timeline(slots, name=raw.time_names[i], labels=tuple(index)), slots)
+            placement.put([i], Timeline(slots, name=name_of(index), labels=tuple(index)), slots)
     if raw.form == "single" and not placement.timelines:
         slots = np.arange(placement.lengths[0])
         placement.put([0], Timeline(slots), slots)
-    return placement
+    return place(raw, placement)
 
 
-def place(raw: RawPanel, placement: Placement, may_begin_late: bool = True, **names: Any) -> Panel:
+def place(raw: RawPanel, placement: Placement, may_begin_late: bool = True) -> Panel:
     """The panel in which the rows are where the placement has them, with gaps between.
 
     A regressor may be missing at a gap. Where it has not begun yet, as a lagged one has not, the
@@ -346,8 +328,9 @@ def place(raw: RawPanel, placement: Placement, may_begin_late: bool = True, **na
         names=raw.names,
         skipped=skipped,
         blanks=values.blank_ends(),
-        time_name=names.pop("time_name", raw.time_name) or TIME_COL,
-        **names,
+        time_name=raw.time_name or TIME_COL,
+        target_name=raw.target_name,
+        source_column=raw.source_column,
     ).flagged(faults)
 
 
@@ -416,7 +399,7 @@ def _lay_out_new_rows(
         for (timed, *_), members in groups.items():
             j, i = members[0], int(positions[members[0]])
             whole, slots = lengthened(panel.timeline(i), raw.stamps.get(j), counts[j], timed)
-            if not raw.was_sorted.isdisjoint(members):
+            if j in raw.stamps and raw.stamps[j].was_sorted:
                 whole = replace(whole, was_sorted=True)
             n = min(panel.lengths[i], slots.min())
             labels = whole.labels and whole.labels[n:]
@@ -430,17 +413,15 @@ def _lay_out_new_rows(
 def new_series(batch: PanelIndex, raw: RawPanel) -> Panel:
     """The panel of series that join a batch, read on its calendars."""
     reader = TimeReader.like(batch.timelines.distinct)
-    return place(replace(raw, form="added"), lay_out(raw, reader), target_name=batch.target_name)
+    return panel_of(replace(raw, form="added", target_name=batch.target_name), reader)
 
 
 def _already_held(timeline: Timeline, old: np.ndarray, new: np.ndarray, given: np.ndarray) -> str:
     """Why `new` values cannot be put over the `old` last ones of a series, where they are given."""
     n, changed = len(timeline), given & (old != new) & ~(np.isnan(old) & np.isnan(new))
-    text = (
-        f"The new data starts at {timeline.label(n - len(old))}, but the series already runs to "
-        f"{timeline.label(n - 1)}. Pass only later observations."
-    )
     first = timeline.label(n - len(old) + changed.argmax())
+    cure = f" To change what it holds, as at {first}, pass revise=True." if changed.any() else ""
     return (
-        text + f" To change what it holds, as at {first}, pass revise=True." * changed.any().item()
+        f"The new data starts at {timeline.label(n - len(old))}, but the series already runs to "
+        f"{timeline.label(n - 1)}. Pass only later observations.{cure}"
     )

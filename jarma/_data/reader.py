@@ -9,32 +9,31 @@ from jarma._time.reader import TimeReader
 from jarma._warnings import warn
 
 from . import frames
-from .batch_input import ColumnNames, id_columns, is_many, read_raw_batch
+from .batch_input import id_columns, is_many, read_raw_batch
 from .categories import levels_of
 from .frames import ID_COL, TARGET_COL, TIME_COL
 from .index import PanelIndex
-from .panel import Panel, Placement, Series, lay_out, place
+from .long_frames import ColumnNames
+from .panel import Panel, Placement, Series, panel_of, place
 from .partitioned import Batch, read_dask_frame
-from .regressors import as_cube, is_shared, read_regressors
+from .regressors import is_shared, read_table
 from .series_input import RawPanel, read_raw_series, require_named_columns
 
 
-def _with_array(raw: RawPanel, exog: Any, columns: ColumnNames) -> Panel:
+def _with_array(raw: RawPanel, exog: Any) -> Panel:
     """Add a (series, time, k) array, or (time, k) regressors that are then held only once."""
     lengths, n, placement = raw.values.lengths, len(raw.ids), Placement.as_given(raw)
-    table, names = as_cube(exog, n) or read_regressors(exog)[:2]
+    table, names = read_table(exog, n)
     if n and table.shape[-2] != lengths[0]:
         raise ValueError(
             f"exog has shape {table.shape}, but the series have {lengths[0]} values. Pass "
             "(time, regressors) to share them, or (series, time, regressors)."
         )
     if not names or (table.ndim == 2 and np.isfinite(table).all()):
-        panel = place(raw, placement, target_name=columns.target)
+        panel = place(raw, placement)
         return replace(panel.with_columns(names, [table], np.zeros(n, np.int64)), exog_names=names)
     table = np.broadcast_to(table, (n, *table.shape[-2:])).reshape(-1, len(names))
-    return place(
-        replace(raw, picked=table, exog_names=names), placement, target_name=columns.target
-    )
+    return place(replace(raw, picked=table, exog_names=names), placement)
 
 
 def _read_batch(
@@ -42,6 +41,7 @@ def _read_batch(
 ) -> Batch:
     """Read many series. A Dask frame is read in its partitions and stays there."""
     picked = [] if exog is None else frames.column_names(exog)
+    columns = columns._replace(picked=picked or ())
     if frames.is_dask_frame(data):
         if picked is None:
             raise TypeError(
@@ -50,35 +50,16 @@ def _read_batch(
             )
         # The frame's empty sample shows a wrong column name before any work is sent out.
         empty = _read_batch(data._meta, picked, columns, TimeReader(), None)
-        return read_dask_frame(data, picked, columns, reader, executor) or empty
+        return read_dask_frame(data, columns, reader, executor) or empty
     exog = frames.in_memory(exog)
-    raw = read_raw_batch(data, exog, columns)
+    raw = replace(read_raw_batch(data, columns), target_name=columns.target)
     reader.require_times(bool(raw.stamps) or len(raw.faults) == len(raw.ids))
     if picked is None:
         in_one_piece = getattr(exog, "ndim", 0) == 3 or is_shared(exog, raw.ids)
         if raw.form == "array" and in_one_piece:
-            return _with_array(raw, exog, columns)
+            return _with_array(raw, exog)
         raw = raw.with_regressors(exog)
-    return place(raw, lay_out(raw, reader), target_name=columns.target)
-
-
-def _read_single(
-    y: Any,
-    exog: Any,
-    time: str | None,
-    target: str | None,
-    reader: TimeReader,
-    like: PanelIndex | None,
-) -> Panel:
-    """Read one series by itself. A column that is not named is recognised."""
-    if time is not None or target is not None:
-        require_named_columns(y, exog, time, target)
-    rows = read_raw_series(y, exog, time, target, index_is_time=True)
-    reader.require_times(rows.stamps is not None)
-    wanted = like.exog_names if like and any(levels_of(like.exog_names).values()) else None
-    raw = RawPanel.of_one(rows, wanted, rows.time_name)
-    names = {"time_name": time, "target_name": target or TARGET_COL}
-    return place(raw, lay_out(raw, reader), True, source_column=rows.target, **names)
+    return panel_of(raw, reader)
 
 
 def read_data(
@@ -109,17 +90,22 @@ def read_data(
         like: A panel whose categorical regressors a single series must have, with their levels.
     """
     reader = TimeReader.of(freq, period)
-    time, target = (
-        frames.column_name(time_col, "time_col"),
-        frames.column_name(target_col, "target_col"),
-    )
+    time = frames.column_name(time_col, "time_col")
+    target = frames.column_name(target_col, "target_col")
     if single is None and (single := not is_many(data, id_col)):
         # The default names are only a preference: without such columns, others are recognised.
         present = frames.columns_of(data)
         time = None if time == TIME_COL and time not in present else time
         target = None if target == TARGET_COL and target not in present else target
     if single:
-        panel: Batch = _read_single(data, exog, time, target, reader, like)
+        if time is not None or target is not None:
+            require_named_columns(data, exog, time, target)
+        rows = read_raw_series(data, exog, time, target, index_is_time=True)
+        reader.require_times(rows.stamps is not None)
+        wanted = like.exog_names if like and any(levels_of(like.exog_names).values()) else None
+        raw = RawPanel.of_one(rows, wanted, rows.stamps.name if rows.stamps else None)
+        raw = replace(raw, time_name=time, target_name=target or TARGET_COL)
+        panel: Batch = panel_of(raw, reader)
     else:
         columns = ColumnNames(id_columns(id_col), time, TARGET_COL if target is None else target)
         panel = _read_batch(data, exog, columns, reader, executor)

@@ -45,7 +45,7 @@ def require_match(exog: Any, names: tuple[str, ...], purpose: str) -> None:
         raise ValueError("exog was given, but the model was fitted without any. Leave it out.")
 
 
-def choose_columns(present: list[str], named: bool, wanted: tuple[str, ...] | None) -> list[str]:
+def choose_columns(present: list[str], named: bool, wanted: Names | None) -> list[str]:
     """Which columns to take: by name, unless one side never had names."""
     if wanted is None:
         frames.require_columns(present, present, "exog")
@@ -63,7 +63,7 @@ def choose_columns(present: list[str], named: bool, wanted: tuple[str, ...] | No
 
 
 def read_regressors(
-    exog: Any, time_col: str | None = None, wanted: tuple[str, ...] | None = None
+    exog: Any, time_col: str | None = None, wanted: Names | None = None
 ) -> RawRegressors:
     """Read an array, a column, a frame or a dict of columns; `wanted` are a model's names."""
     model, wanted = wanted, wanted and tuple(levels_of(wanted))
@@ -74,7 +74,7 @@ def read_regressors(
     stamps, index, source = None, frames.index_of(exog), exog
     if frames.is_table(exog):
         source = FrameColumns(exog)
-        found = time if time in source else frames.date_column(source, source.names)
+        found = frames.date_column(source, source.names, time)
         if found is not None:
             stamps = frames.read_times(source[found], f"The column {found!r} of exog")
         present = [name for name in source.names if name not in (found, ID_COL)]
@@ -175,10 +175,10 @@ def align(
 ExogBySeries = Sequence[RawRegressors | str]
 
 
-def as_cube(exog: Any, n: int, wanted: Names | None = None) -> tuple[np.ndarray, Names] | None:
-    """A float64 copy of a (series, time, k) array, and its names; None for anything else."""
+def read_table(exog: Any, n: int, wanted: Names | None = None) -> tuple[np.ndarray, Names]:
+    """The (series, time, k) or shared (time, k) regressors of n series, and their names."""
     if getattr(exog, "ndim", None) != 3:
-        return None
+        return read_regressors(exog, None, wanted)[:2]
     if len(exog) != n:
         raise ValueError(
             f"exog has shape {exog.shape}, but there are {n} series. Pass (series, time, "
@@ -210,8 +210,7 @@ def _from_long(
     table: FrameColumns, ids: Ids, time_name: str | None, wanted: Names | None
 ) -> tuple[ExogBySeries, Names]:
     present = [name for name in table.names if name not in ids.columns]
-    if time_name is not None and time_name not in table:
-        time_name = frames.date_column(table, present) or time_name
+    time_name = time_name and (frames.date_column(table, present, time_name) or time_name)
     columns = wanted and tuple(levels_of(wanted))
     chosen = choose_columns([name for name in present if name != time_name], True, columns)
     long = LongFrame(table, ids.columns, read_time_column(table, time_name, "exog"))
@@ -253,8 +252,9 @@ def share_out(
     if is_shared(exog, ids, wanted):
         shared = read_regressors(exog, time_name, wanted)
         return [shared] * n, shared.names
-    if (cube := as_cube(exog, n, wanted)) is not None:
-        return [RawRegressors(rows, cube[1]) for rows in cube[0]], cube[1]
+    if getattr(exog, "ndim", None) == 3:
+        cube, names = read_table(exog, n, wanted)
+        return [RawRegressors(rows, names) for rows in cube], names
     if frames.is_table(exog):
         return _from_long(long_table(exog, ids.columns, time_name), ids, time_name, wanted)
     if isinstance(exog, Mapping):

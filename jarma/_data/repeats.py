@@ -24,10 +24,6 @@ class History(NamedTuple):
     rows: np.ndarray
     observed: np.ndarray
 
-    @classmethod
-    def of_values(cls, values: np.ndarray) -> History:
-        return cls(values[:, None], ~np.isnan(values))
-
     def variety(self) -> float:
         """The share of the observed rows that are distinct."""
         rows = self.rows[self.observed]
@@ -87,7 +83,7 @@ def partial_repeat(past: History, given: np.ndarray) -> int:
 
 def require_new(timeline: Timeline, values: np.ndarray, new: np.ndarray, index: Any) -> None:
     """Refuse rows without times that repeat the series, as their labels or values show."""
-    past, repeated = History.of_values(values), 0
+    past, repeated = History(values[:, None], ~np.isnan(values)), 0
     observed = values[past.observed]
     if len(observed) >= FEWEST_REPEATED and observed.min() < observed.max():
         repeated = whole_repeat(past, new[:, None], timeline)

@@ -18,9 +18,10 @@ from jarma._time.timeline import Timeline
 from .batch_input import id_columns
 from .categories import levels_of, names_for
 from .frames import TARGET_COL
-from .index import NO_TIMELINE, PanelIndex, Timelines
+from .index import NO_TIMELINE, Timelines
 from .long_frames import Ids
 from .output import installed
+from .panel import Panel
 from .values import Ragged
 
 
@@ -152,13 +153,10 @@ def _likely_form(meta: Mapping[str, Any], lengths: np.ndarray) -> str:
     return "list" if meta["backend"] or len(set(lengths[lengths > 0].tolist())) > 1 else "array"
 
 
-def pack_panel(
-    panel: PanelIndex, values: Ragged, exog: Ragged | None
-) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-    """The document and the arrays of a panel with these values and regressors."""
-    meta, arrays = _pack_timelines(
-        [panel.timeline(0)] if panel.single else panel.timelines.distinct
-    )
+def pack_panel(panel: Panel) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """A JSON-able dict and numeric arrays, from which `unpack_panel` rebuilds the panel."""
+    timelines = [panel.timeline(0)] if panel.single else panel.timelines.distinct
+    (meta, arrays), values, exog = _pack_timelines(timelines), panel.values, panel.exog
     meta |= {"exog_names": [*panel.exog_names], "backend": panel.backend, "indexed": panel.indexed}
     if any((levels := levels_of(panel.exog_names)).values()):
         meta["levels"] = [[column, list(own)] for column, own in levels.items()]
@@ -185,15 +183,11 @@ def pack_panel(
     return meta, arrays
 
 
-def unpack_panel(
-    meta: Mapping[str, Any], arrays: Mapping[str, Any], single: bool
-) -> dict[str, Any]:
-    """The fields of a saved `Panel`. The dtype of its id column is left to be inferred."""
+def unpack_panel(meta: Mapping[str, Any], arrays: Mapping[str, Any], single: bool) -> Panel:
+    """A saved panel. Without its frame library it answers with arrays, and ids lose their dtype."""
     timelines, names = tuple(_unpack_timelines(meta, arrays)), tuple(meta["exog_names"])
     if "levels" in meta:
-        names = names_for(
-            {name: {level: own.index(level) for level in own} for name, own in meta["levels"]}
-        )
+        names = names_for({x: {k: own.index(k) for k in own} for x, own in meta["levels"]})
         require_consistent(list(names) == meta["exog_names"])
     lengths = np.array([len(line) for line in timelines] if single else arrays["lengths"], np.int64)
 
@@ -233,4 +227,10 @@ def unpack_panel(
     require_consistent(((which == NO_TIMELINE) | (sizes[which] == lengths)).all())
     own |= {"id_index": ids, "timelines": Timelines(timelines, which), "lengths": lengths}
     own |= {"values": values, "blanks": values.blank_ends(), "exog": exog, "exog_names": names}
-    return own | {"backend": installed(meta["backend"]), "indexed": meta["indexed"]}
+    panel = Panel(**own, backend=installed(meta["backend"]), indexed=meta["indexed"])
+    # Notes on reading follow from the timeline. Only the fault of a single series is taken from
+    # its notes, where the first format began every other note with a small letter or a digit.
+    notes = meta["notes"] if single else []
+    if len(notes) == 1 and notes[0][:1].isupper() and notes[0] not in panel.notes.get(0, ()):
+        return replace(panel, faults={0: notes[0]})
+    return panel

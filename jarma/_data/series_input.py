@@ -15,7 +15,6 @@ from jarma._time.clock import NO_TIME, Stamps
 from jarma._time.periods import require_periods
 
 from . import frames
-from .categories import find_levels
 from .frames import ID_COL, TARGET_COL, TIME_COL, FrameColumns, listing
 from .long_frames import Ids, require_oldest_first
 from .regressors import ExogBySeries, read_regressors, share_out
@@ -33,35 +32,10 @@ class RawSeries:
     name: str | None = None
     backend: str | None = None
     stamps: Stamps | None = None
-    time_name: str | None = None
     index: Any = None
     indexed: bool = False  # the times, if any, came from a pandas index
     exog: Any = None
     target: str | None = None  # the column that held the values
-
-    def without_blank_rows(self, picked: bool) -> RawSeries:
-        """Drop the rows with neither a time nor a value, which spreadsheets leave behind."""
-        if self.stamps is None or NO_TIME not in self.stamps.ticks:
-            return self
-        kept = (self.stamps.ticks != NO_TIME) | ~np.isnan(self.values)
-        if (self.stamps.ticks[kept] == NO_TIME).any():
-            return self  # the error to come should count the rows as the caller does
-        stamps = self.stamps._replace(ticks=self.stamps.ticks[kept])
-        index = None if self.index is None else self.index[kept]
-        exog = (
-            {name: _kept(column, kept) for name, column in self.exog.items()}
-            if picked
-            else self.exog
-        )
-        return replace(self, values=self.values[kept], stamps=stamps, index=index, exog=exog)
-
-
-def _without_index(column: Any) -> Any:
-    return getattr(column, "array", column) if find_levels(column) else frames.column_array(column)
-
-
-def _kept(column: Any, kept: np.ndarray) -> Any:
-    return column.filter(kept) if hasattr(column, "filter") else column[kept]
 
 
 def _several(found: str) -> ValueError:
@@ -91,12 +65,14 @@ def _on_index(rows: RawSeries, index: Any, time_col: str | None = None) -> RawSe
     stamps = frames.read_index(index, "The index of the series", time_col)
     if stamps is None:
         require_periods(index[~np.isnan(rows.values)], "The index")
-    elif time_col is None and index.nlevels > 1:
+        return replace(rows, indexed=True)
+    if time_col is None and index.nlevels > 1:
         if index.is_unique and not index.get_level_values(-1).is_unique:
             raise _several("an index with several ids")
         index = index.get_level_values(-1)
-    name = time_col or (None if index.name is None else str(index.name))
-    return replace(rows, stamps=stamps, time_name=name, indexed=True)
+    return replace(
+        rows, stamps=stamps._replace(name=time_col or frames.name_of(index)), indexed=True
+    )
 
 
 def _time_column(table: FrameColumns, names: list[str], known: str | None) -> str | None:
@@ -131,7 +107,8 @@ def _from_table(
     frames.require_columns(picked, table.names, "The frame")
     names = [name for name in table.names if name not in picked]
     if picked:
-        exog = {name: _without_index(table[name]) for name in picked}
+        # They are in the rows' own order, so a pandas index has nothing to add.
+        exog = {name: getattr(table[name], "array", table[name]) for name in picked}
     ids = []
     if ID_COL in names and len(names) > 1:
         names.remove(ID_COL)
@@ -157,19 +134,14 @@ def _from_table(
     rows = RawSeries(values, name, table.backend, index=table.index, exog=exog, target=column)
     if time is None:
         return _on_index(rows, table.index, by_index)
-    return replace(
-        rows, stamps=frames.read_times(table[time], f"The column {time!r}"), time_name=time
-    )
+    stamps = frames.read_times(table[time], f"The column {time!r}")
+    return replace(rows, stamps=stamps._replace(name=time))
 
 
 def require_named_columns(y: Any, exog: Any, time_col: str | None, target_col: str | None) -> None:
     """The columns that the caller names must be there."""
     index = frames.index_of(y)
-    names = (
-        FrameColumns(y).names
-        if frames.is_table(y)
-        else [frames.name_of(y)] * (frames.name_of(y) is not None)
-    )
+    names = frames.columns_of(y) or list(filter(None, [frames.name_of(y)]))
     levels = [] if index is None else [name for name in index.names if name is not None]
     options = ("time_col", time_col, names + levels), ("target_col", target_col, names)
     for option, name, present in options:
@@ -204,22 +176,29 @@ def read_raw_series(
     levels = index.names if index_is_time and index is not None else ()
     by_index = time_name if time_name in levels else None
     if frames.is_table(y):
-        table = FrameColumns(y)
+        y = (table := FrameColumns(y)).frame
         rows = _from_table(table, exog, time_name, target, None if by_index in table else by_index)
-        return rows.without_blank_rows(bool(frames.column_names(exog)))
-    if isinstance(y, Mapping):
+    elif isinstance(y, Mapping):
         raise TypeError(
             "Expected one series but got a dict. Pass its values as a list or a Series; "
             "to fit several series use jarma.fit_many."
         )
-    if names := frames.column_names(exog):
+    elif names := frames.column_names(exog):
         raise ValueError(
             f"exog names the columns {listing(names)}, but the series is not a frame. "
             "Pass the regressors' values."
         )
-    values, name = _values(y, index, scalar), frames.name_of(y)
-    rows = RawSeries(values, name, frames.backend_of(y), index=index, exog=exog, target=name)
-    return _on_index(rows, index, by_index).without_blank_rows(False)
+    else:
+        values, name = _values(y, index, scalar), frames.name_of(y)
+        rows = RawSeries(values, name, frames.backend_of(y), index=index, exog=exog, target=name)
+        rows = _on_index(rows, index, by_index)
+    if rows.stamps is None or not (undated := rows.stamps.ticks == NO_TIME).any():
+        return rows
+    if not np.isnan(rows.values[undated]).all():
+        return rows  # the error to come should count the rows as the caller does
+    # Spreadsheets leave rows behind that have neither a time nor a value.
+    y = y[~undated] if rows.backend == "pandas" else y.filter(~undated)
+    return read_raw_series(y, exog, rows.stamps.name, rows.target, index_is_time)
 
 
 @dataclass(frozen=True, eq=False)
@@ -230,9 +209,9 @@ class RawPanel:
         form: "single", "array", "list", "dict" or "long"; or "added", for new series of a batch.
         values: Packed, series after series.
         stamps: The times of the series that have any, by position; equal times are one object.
-            Also by position are `time_names`, the pandas `indexes`, the `names` of series without
-            ids, and the `faults`.
-        was_sorted: The positions of the series whose rows have been sorted already.
+            Also by position are the pandas `indexes`, the `names` of series without ids, and the
+            `faults`.
+        time_name: With `target_name` and `source_column`, as in `PanelIndex`.
         picked: Regressors from the data's own columns, with a row for each of `values.flat`.
         shares: Other regressors, still to be lined up with each series.
     """
@@ -244,11 +223,11 @@ class RawPanel:
     indexed: bool = False
     stamps: dict[int, Stamps] = field(default_factory=dict)
     time_name: str | None = None
-    time_names: dict[int, str | None] = field(default_factory=dict)
+    target_name: str = TARGET_COL
+    source_column: str | None = None
     indexes: dict[int, Any] = field(default_factory=dict)
     names: dict[int, str] = field(default_factory=dict)
     faults: dict[int, str] = field(default_factory=dict)
-    was_sorted: frozenset[int] = frozenset()
     exog_names: tuple[str, ...] = ()
     picked: np.ndarray | None = None
     shares: ExogBySeries | None = None
@@ -264,7 +243,7 @@ class RawPanel:
             rows.backend,
             rows.indexed,
             stamps={} if rows.stamps is None else {0: rows.stamps},
-            time_names={0: rows.time_name},
+            source_column=rows.target,
             indexes={} if rows.index is None else {0: rows.index},
             exog_names=() if given is None else given.names,
             shares=None if given is None else [given],
@@ -272,11 +251,10 @@ class RawPanel:
 
     def alike(self) -> list[list[int]]:
         """The positions of the sound series that have times, in sets that have the same ones."""
-        groups: dict[Any, list[int]] = {}
+        groups: dict[int, list[int]] = {}
         for i, stamps in self.stamps.items():
             if i not in self.faults:
-                name = self.time_names.get(i, self.time_name)
-                groups.setdefault((id(stamps), name, i in self.was_sorted), []).append(i)
+                groups.setdefault(id(stamps), []).append(i)
         return list(groups.values())
 
     def distinct_times(self) -> list[tuple[Stamps, int]]:
@@ -290,12 +268,11 @@ class RawPanel:
     def take(self, rows: np.ndarray) -> RawPanel:
         lengths = self.values.lengths[rows]
         kept = spans(self.values.starts[rows], lengths)
-        by_position = ("stamps", "time_names", "indexes", "names", "faults")
+        by_position = ("stamps", "indexes", "names", "faults")
         return replace(
             self,
             ids=self.ids.take(rows),
             values=Ragged.packed(self.values.flat[kept], lengths),
-            was_sorted=frozenset(j for j, i in enumerate(rows.tolist()) if i in self.was_sorted),
             picked=None if self.picked is None else self.picked[kept],
             shares=None if self.shares is None else [self.shares[i] for i in rows.tolist()],
             **{name: taken(getattr(self, name), rows) for name in by_position},  # type: ignore[arg-type]

@@ -112,17 +112,22 @@ class Clock:
 class Stamps(NamedTuple):
     """Times as the caller gave them: in any order, with `NO_TIME` where one is missing.
 
-    `frequency` is the `DeclaredFrequency` that their pandas index declares, if it does.
+    Attributes:
+        frequency: The `DeclaredFrequency` that their pandas index declares, if it does.
+        name: The caller's name for their column or index.
+        was_sorted: Whether they have been put in order already, as those of a long frame are.
     """
 
     ticks: np.ndarray
     clock: Clock
     frequency: Any = None
+    name: str | None = None
+    was_sorted: bool = False
 
     @property
     def key(self) -> tuple[Any, ...]:
         """Equal for equal times, and hashable."""
-        return self.ticks.tobytes(), self.clock, self.frequency
+        return self.ticks.tobytes(), *self[1:]
 
     def on(self, clock: Clock, what: str) -> np.ndarray:
         """The same times as ticks of another clock."""

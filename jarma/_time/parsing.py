@@ -55,7 +55,7 @@ def read_time(label: Any, clock: Clock) -> Stamps:
         label = label.astype("datetime64[us]").item()
     elif isinstance(label, np.generic):
         label = label.item()
-    ticks, own, _ = from_objects([label], "The time")
+    ticks, own, *_ = from_objects([label], "The time")
     if ticks[0] == NO_TIME:
         raise ValueError(f"{label!r} is ambiguous or not a time. Write a date as YYYY-MM-DD.")
     if own.dated and own.zone is None:

@@ -127,7 +127,7 @@ class TimeReader:
         for stamps, count in everyone:
             # A series whose times cannot be read has no say; `arrange` will give its fault.
             with suppress(ValueError):
-                ticks, clock, freq = reader._as_times(stamps, reader.form)
+                ticks, clock, freq, *_ = reader._as_times(stamps, reader.form)
                 if len(ticks) and clock.kind != "index":
                     ticks = ticks[sort_order(ticks, clock, "")]
                     grid = _index_grid(freq, ticks, clock) or reader._own_grid(ticks, clock)
@@ -215,19 +215,18 @@ class TimeReader:
             grids.append(own._replace(cost=own.cost + EVIDENCE))
         return min(grids, key=lambda grid: grid.score, default=own)
 
-    def arrange(
-        self, stamps: Stamps, name: str | None, what: str = "The series"
-    ) -> tuple[Timeline, np.ndarray]:
+    def arrange(self, stamps: Stamps, what: str = "The series") -> tuple[Timeline, np.ndarray]:
         """The sorted and completed timeline of some times, and the position of each in it."""
         form = self.form if self.surveyed else self._form([stamps])
-        ticks, clock, index_frequency = self._as_times(stamps, form)
+        (ticks, clock, index_frequency, *_), name = self._as_times(stamps, form), stamps.name
         if clock.kind == "index":
             return Timeline.of_row_labels(ticks, name), np.arange(len(ticks))
         order = sort_order(ticks, clock, what)
         if not len(order):
             return Timeline(ticks, clock, name=name), order
         given, ticks, shared = ticks, ticks[order], self.shared.get(clock)
-        was_sorted, known = bool((order[1:] < order[:-1]).any()), shared.ticks if shared else ticks
+        was_sorted = stamps.was_sorted or bool((order[1:] < order[:-1]).any())
+        known = shared.ticks if shared else ticks
         if self.frequency is not None:
             grid = _declared_grid(self.frequency, ticks, clock)
         else:
@@ -235,7 +234,8 @@ class TimeReader:
         if (shared or grid.absent) and not grid.calendar.declared:
             grid = self._without_leap_rows(grid, ticks, known, clock)
         (calendar, places, _), remarks = grid, self._remarks(grid, ticks, clock)
-        if (was_sorted or grid.absent or not calendar.regular) and not calendar.declared:
+        is_odd = grid.absent or not calendar.regular or (was_sorted and not stamps.was_sorted)
+        if is_odd and not calendar.declared:
             remarks += (_SWAPPED,) * _looks_swapped(given, clock, grid)
         filled = _filled(grid, ticks, clock)
         if grid.absent and not calendar.declared:
@@ -371,14 +371,14 @@ def lengthened(
         if stamps is None or not stamps.clock.dated:
             return timeline.continued(count), n + np.arange(count)
         # The series has no dates to hold these against, but they still give the order.
-        own, slots = TimeReader().arrange(stamps, None, "The new data")
+        own, slots = TimeReader().arrange(stamps, "The new data")
         return timeline.continued(len(own)), n + slots
     ticks, clock = stamps.on(timeline.clock, "the new data"), timeline.clock
     is_short = n < 2 and timeline.is_calendar and (not n or ticks.min() > timeline.origin)
     if is_short and timeline.calendar == from_one(timeline.ticks, clock):
         # So short a series had no calendar of its own yet.
-        joined = Stamps(np.concatenate([timeline.ticks, ticks]), clock)
-        timeline, slots = TimeReader().arrange(joined, timeline.name, "The new data")
+        joined = Stamps(np.concatenate([timeline.ticks, ticks]), clock, name=timeline.name)
+        timeline, slots = TimeReader().arrange(joined, "The new data")
         return timeline, slots[n:]
     longer, slots = timeline.extended(ticks)
     skips = longer.absent > timeline.absent and clock.dated

@@ -10,7 +10,7 @@ import numpy as np
 
 from jarma._api.options import read_settings
 from jarma._api.state import ORDER_COLUMNS, Row, State
-from jarma._data import Panel, require_consistent
+from jarma._data import pack_panel, require_consistent, unpack_panel
 from jarma._engine.settings import Estimates, Settings
 from jarma.core import Spec, Status
 from jarma.core._spec import layout
@@ -44,7 +44,7 @@ def _packed(state: State) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         "options": {name: getattr(state.settings, name) for name in _OPTIONS},
         **state.terms.saved(),
     }
-    meta["data"], data = state.panel.to_state()
+    meta["data"], data = pack_panel(state.panel.gathered())
     if isinstance(state, Row):
         meta |= {"kind": "fit", "used": int(state.used[0]), "source": None}
         if state.source is not None:
@@ -94,7 +94,7 @@ def _unpacked(meta: dict[str, Any], archive: Archive, version: int, folder: str 
     settings = read_settings(spec, terms, optimizer=None, **options)
     estimates = _estimates(settings, Folder(archive, f"{folder}estimates/"), version)
     require_consistent(terms.after(meta["data"]["exog_names"]) == spec.exog)
-    panel = Panel.from_state(meta["data"], Folder(archive, f"{folder}data/"), single)
+    panel = unpack_panel(meta["data"], Folder(archive, f"{folder}data/"), single)
     count, used = len(estimates.vector), panel.lengths
     if single or version > 1:
         used = np.array([meta["used"]]) if single else archive.array("used")
