@@ -81,11 +81,6 @@ class Trials:
     age: np.ndarray
     raw: RawForecasts
 
-    @property
-    def first(self) -> np.ndarray:
-        """For each window, the position of the first one of its series."""
-        return np.searchsorted(self.windows.series, self.windows.series)
-
     def _at_cutoff(self, window: int, text: str) -> str:
         timeline = self.panel.timeline(self.windows.series[window])
         return f"At the cutoff {timeline.where(self.windows.end[window] - 1)}: {text}"

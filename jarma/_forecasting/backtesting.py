@@ -9,7 +9,7 @@ import numpy as np
 from jarma._api.forecasts.calibration import Calibrated
 from jarma._api.forecasts.calibration import calibrate as collect_errors
 from jarma._api.forecasts.distribution import Distribution
-from jarma._api.forecasts.forecast import Request, columns_of, read_request
+from jarma._api.forecasts.forecast import columns_of, read_request
 from jarma._api.forecasts.origins import Forecaster, model_job
 from jarma._api.notes import warn_of_reading
 from jarma._api.options import (
@@ -22,50 +22,22 @@ from jarma._api.options import (
 )
 from jarma._api.state import models_of
 from jarma._api.summary import model_title
-from jarma._checks import flag, whole_number
-from jarma._data import Batch, about_the_past
-from jarma._engine.windows import Windows
+from jarma._checks import flag
+from jarma._data import about_the_past
 from jarma._types import BatchLike, Executor, Frequency, Levels, Optimizer, Regressors
 from jarma.core._recursion.arrays import take
+from jarma.terms import Term
 from jarma.terms._collection import Terms
 
 from .backtest_result import Backtest, Schedule, Trials
-from .combination import combination_jobs
-from .combined import period_note, periods_for
+from .distribution import Automatic
+from .rule import Holidays, Rule
+from .seasons import Periods, read_periods
 
 
-def _columns(
-    forecaster: Forecaster, trials: Trials, request: Request, periods: np.ndarray, refit: bool
-) -> dict[str, np.ndarray]:
-    """The forecasts and the ends of their intervals, on the scale of the data."""
-    windows, raw = trials.windows, trials.raw
-    distribution = Distribution(raw.centre, raw.stderr)
-    if request.calibrate:
-        # Windows that keep the estimates of their series' first keep its calibration too.
-        source = np.arange(len(trials.age)) if refit else trials.first
-        fitted, source = np.unique(source, return_inverse=True)
-        sample: Windows = take(windows, fitted)
-        panel = forecaster.panel
-        cutoffs = panel.times_at(sample.series, sample.end - 1).ticks
-        groups = trials.age[fitted] * (periods.max(initial=0) + 1) + periods[sample.series]
-        calibration = collect_errors(forecaster, sample, request.steps, groups, cutoffs)
-        distribution = Calibrated(raw, calibration.take(source))
-    columns = columns_of(distribution, raw.power[:, None], request)
-    # A gap has no regressors on record, and so no forecast.
-    unknown = np.isnan(raw.actual) & bool(trials.panel.exog_names)
-    return {name: np.where(unknown, np.nan, c) for name, c in columns.items() if name != "stderr"}
-
-
-def _require_no_model_options(**options: object) -> None:
+def _require_none(cure: str, **options: object) -> None:
     if given := [name for name, option in options.items() if option is not None]:
-        raise ValueError(
-            f"{given[0]} belongs to a model. Pass its order too, or leave {given[0]} out to test "
-            "jarma.forecast, whose season is given as period=."
-        )
-
-
-def _seasons_of(panel: Batch, orders: np.ndarray | None, period: int) -> np.ndarray:
-    return np.full(len(panel), period) if orders is None else orders[:, -1]
+        raise ValueError(cure.format(given[0]))
 
 
 def backtest(
@@ -78,7 +50,8 @@ def backtest(
     refit: bool = True,
     level: Levels = 0.95,
     *,
-    period: int | None = None,
+    period: Periods = None,
+    holidays: Holidays = None,
     calibrate: bool | None = None,
     bias_adjust: bool = False,
     seasonal: Seasonals = None,
@@ -92,6 +65,8 @@ def backtest(
     optimizer: Optimizer | None = None,
     max_steps: int | None = None,
     fourier: Mapping[float, int] | None = None,
+    terms: Term | Sequence[Term] | None = None,
+    outliers: bool | None = None,
     id_col: str | Sequence[str] = "unique_id",
     time_col: str | None = "ds",
     target_col: str = "y",
@@ -113,10 +88,12 @@ def backtest(
         history: How many values before each cutoff to use; by default, all of them.
         refit: Whether to estimate at every cutoff, or to keep the estimates from the first.
         level: The coverage of the intervals, or a list of several.
-        period: Without an order, the season of `jarma.forecast`. With one, only the lag that
+        period: Without an order, the seasons of `jarma.forecast`. With one, only the lag that
             scales MASE and MSIS, if it is not to be the model's season.
+        holidays: As for `jarma.forecast`. A model with an order takes them in `terms`.
         calibrate: Whether to calibrate the intervals; by default, only those of `jarma.forecast`.
-        bias_adjust: After a Box-Cox transformation, forecast the mean instead of the median.
+        bias_adjust: After a transformation, forecast the mean instead of the median.
+        outliers: Whether each window searches for outliers; by default, only `jarma.forecast` does.
 
     Raises:
         ValueError: If one series is given, and a window of it cannot be forecast.
@@ -131,20 +108,24 @@ def backtest(
         >>> test.mean.shape
         (1, 4, 5)
     """
-    calibrate = order is None if calibrate is None else calibrate
-    request, asked = read_request(steps, level, bias_adjust, calibrate), Terms.read(fourier)
+    automatic, given = order is None, read_periods(period)
+    calibrate, outliers = (automatic if each is None else each for each in (calibrate, outliers))
+    request = read_request(steps, level, bias_adjust, calibrate)
+    asked = Terms.read(fourier, terms, outliers)
     schedule = Schedule.read(request.steps, windows, stride, history, flag(refit, "refit"))
-    season = None if period is None else whole_number(period, "period", 1)
-    seasons = periods_of(seasonal) if order is not None else {season} if season else None
+    seasons = given and {given.reading_period} if automatic else periods_of(seasonal)
     columns = {"id_col": id_col, "time_col": time_col, "target_col": target_col, "freq": freq}
     panel, parts = read_inputs(data, exog, asked, seasons, None, executor, **columns)
     warn_of_reading(panel, {i: about_the_past(notes) for i, notes in panel.notes.items()})
-    regressed = parts.added_to(panel)
-
-    notes: tuple[str, ...] = ()
+    cut, age = schedule.windows_of(panel)
+    # A window is calibrated with those at the same place in the other series, if they are no later.
+    keys = np.stack([age, panel.times_at(cut.series, cut.end - 1).ticks], 1)
+    distribution: Distribution
 
     if order is None:
-        _require_no_model_options(
+        _require_none(
+            "{0} belongs to a model. Pass its order too, or leave {0} out to test jarma.forecast, "
+            "whose season is given as period=.",
             seasonal=seasonal,
             method=None if method == "ml" else method,
             mean=mean,
@@ -156,26 +137,38 @@ def backtest(
         )
         if not request.calibrate:
             raise ValueError("jarma.forecast always calibrates. Leave calibrate out.")
-        title, periods = "jarma.forecast", periods_for(panel, season)
-        jobs, pooled_by = combination_jobs(periods, regressed.exog_names), periods
-        for each in np.unique(periods[panel.lengths > 0]).tolist():
-            notes += period_note(each, season is None)
+        rule = Rule.of(panel, parts, given, holidays)
+        title, periods, notes = "jarma.forecast", rule.periods, rule.notes
+        combined, calibration = rule.run(cut, request, keys, None, executor, progress)
+        raw, distribution = combined.raw, Automatic(combined, calibration)
     else:
+        _require_none("With an order, pass terms=[jarma.terms.{}(...)].", holidays=holidays)
+        regressed = parts.added_to(panel)
         spec, orders = read_orders(panel, order, seasonal, mean, regressed.exog_names, fixed)
         settings = read_settings(
             spec, parts, method, boxcox, cov_type, starts, optimizer, max_steps
         )
         models = models_of(settings, orders, np.arange(len(panel)))
-        jobs = [model_job(model.settings, model.rows) for model in models]
-        title = model_title(spec) if orders is None else "a model for each series"
-        periods = (
-            periods_for(panel, season) if season else _seasons_of(panel, orders, spec.seasonal[3])
-        )
-        pooled_by = np.zeros(len(panel), np.int64)
+        jobs = [model_job(model.settings, model.rows, parts.search) for model in models]
+        title, notes = model_title(spec) if orders is None else "a model for each series", ()
+        lags = spec.seasonal[3] if orders is None else orders[:, -1]
+        periods = np.full(len(panel), given.period if given else lags)
+        forecaster = Forecaster(regressed, jobs, executor, progress)
+        raw = forecaster.run(cut, request.steps)
+        distribution = Distribution(raw.centre, raw.stderr)
+        if request.calibrate:
+            # Windows that keep the estimates of their series' first keep its calibration too.
+            first = np.searchsorted(cut.series, cut.series)
+            own, source = np.unique(np.arange(len(age)) if refit else first, return_inverse=True)
+            calibration = collect_errors(forecaster, take(cut, own), request.steps, keys[own])
+            distribution = Calibrated(raw, calibration.take(source))
 
-    forecaster = Forecaster(regressed, jobs, executor, progress)
-    cut, age = schedule.windows_of(panel)
-    trials = Trials(panel, schedule, cut, age, forecaster.run(cut, request.steps))
+    trials = Trials(panel, schedule, cut, age, raw)
     trials.report_failures()
-    forecasts = _columns(forecaster, trials, request, pooled_by, schedule.refit)
+    # A gap has no regressors on record, and so no forecast.
+    unknown = np.isnan(raw.actual) & bool(panel.exog_names)
+    found = columns_of(distribution, raw.power[:, None], request)
+    forecasts = {
+        name: np.where(unknown, np.nan, c) for name, c in found.items() if name != "stderr"
+    }
     return Backtest(trials, forecasts, request, periods, title, notes)

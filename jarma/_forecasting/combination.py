@@ -1,34 +1,76 @@
-"""Combine the members' forecasts into one.
+"""Combine the members' forecasts into one, from the end of each window and from earlier origins.
 
 Within a family the members count alike, once the highest and the lowest are set aside: how well a
 trend has fitted says little about how long it will last. Between families the fit does tell, as a
-season is either there or not, so they are weighted by their one-step errors.
+season is either there or not, so they are weighted by their one-step errors. Hours and days have
+enough history for a better guide: each member is weighted by its errors at the earlier origins.
 """
 
-from __future__ import annotations
-
-from functools import partial
+from collections.abc import Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from jarma._api.forecasts.calibration import standardised_errors
 from jarma._api.forecasts.origins import RawForecasts, names_where
-from jarma._engine.blocks import Job
+from jarma._engine.blocks import Block, padded_length
+from jarma._engine.estimation import linearised
 from jarma._engine.windows import WindowBlock
 from jarma.core import Status
 
-from .members import FAMILIES, FAMILY_OF, NAIVE, Members, forecast_members, last_values
+from .histories import History, Options
+from .members import MEMBERS, Cases, Member, MemberForecasts, forecast_members
 
-# A family's weight falls with this power of its one-step variance. On M3, 3 and 4 score alike, and
-# lower powers let the trend family flatten a strong season.
+# A family's weight falls with this power of its one-step variance, and that of a member for hours
+# or days with this power of its mean error. Lower powers let a trend flatten a strong season.
 _SHARPNESS = 3
 # A member whose one-step errors are this many times the best one's is left out, so that a series
 # with hardly any noise is continued exactly. Smaller ratios do harm on M3's smooth yearly series.
 _OUTCLASSED = 10.0
 # One-step errors below this share of the largest value are rounding, and count as equal.
 _ROUNDING = 1e-12
-# Programs of their own for the models take as long to compile as they save on this many windows.
-_FEWEST_LARGE = 5000
+# The most values in the rows of the cases at once, 16 MB of them.
+_MOST_CELLS = 2**21
 NO_OBSERVATIONS = "The series has no observations to forecast from."
+
+
+class Combined(NamedTuple):
+    """The automatic forecasts from some windows, a row for each.
+
+    Attributes:
+        raw: The forecasts, as if any odd last values had not happened.
+        weights: (window, member): the share of each of `MEMBERS`; NaN if it took no part.
+        power: The λ of the transformed members.
+        kind: As in `History`.
+        periods: The periods that the window is long enough for.
+        outliers: As in `Cleaned`, with positions in the window.
+        doubt: (window, 3): as in `Cleaned`.
+        parts: (step, part) for each window, as in `MemberForecasts`, or None if there are none.
+        backs: For each window, how many steps before its end the earlier origins lie.
+        errors: For each window, the (origin, step) standardised errors there.
+    """
+
+    raw: RawForecasts
+    weights: np.ndarray
+    power: np.ndarray
+    doubt: np.ndarray
+    kind: np.ndarray
+    periods: np.ndarray
+    outliers: np.ndarray
+    parts: np.ndarray
+    backs: np.ndarray
+    errors: np.ndarray
+
+    @classmethod
+    def blank(cls, count: int, steps: int) -> Self:
+        weights, power = np.full((count, len(MEMBERS)), np.nan), np.full(count, np.nan)
+        doubt, objects = np.tile([1.0, 0.0, 0.0], (count, 1)), np.full((6, count), None)
+        return cls(RawForecasts.blank(count, steps), weights, power, doubt, *objects)
+
+    @property
+    def done(self) -> np.ndarray:
+        """The positions of the windows that have a forecast."""
+        return np.flatnonzero(self.kind.astype(bool))
 
 
 def _middle_shares(values: np.ndarray) -> np.ndarray:
@@ -43,16 +85,28 @@ def _middle(values: np.ndarray) -> np.ndarray:
     return np.nansum(_middle_shares(values) * values, 0)
 
 
-def combine(members: Members, rounding: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The (window, step) means and standard errors, and the (member, window) weights.
+def _combine(
+    members: Sequence[Member], forecasts: MemberForecasts, cases: Cases
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The (case, step) means and standard errors, and the (member, case, step) shares.
 
     The standard error has two parts: that of a typical member, and the members' typical distance
-    from the combination. A member that took no part has the weight NaN.
+    from the combination. A member that took no part has the share NaN.
     """
-    misfit = np.maximum(members.misfit, rounding)
+    size = np.fmax.reduce(np.abs(cases.values), 1) + np.finfo(float).tiny
+    misfit, names = forecasts.misfit / size, np.array([member.family for member in members])
+    if members[0].kind in ("days", "hours"):
+        misses = np.abs(forecasts.mean - cases.actual) / size[:, None]
+        total, count = (
+            np.add.reduceat(each, cases.last, 1)
+            for each in (np.nansum(misses, 2), (~np.isnan(misses)).sum(2))
+        )
+        misfit = 0 * misfit + np.sqrt(total / count)[:, cases.owner]
+        names = np.arange(len(members))
+    misfit = np.maximum(misfit, _ROUNDING)
     used = misfit <= _OUTCLASSED * np.fmin.reduce(misfit)
-    means, stderrs = (np.where(used[..., None], part, np.nan) for part in members[:2])
-    families = [np.flatnonzero(family == FAMILY_OF) for family in FAMILIES]
+    means, stderrs = (np.where(used[..., None], part, np.nan) for part in forecasts[:2])
+    families = [np.flatnonzero(names == name) for name in np.unique(names)]
     misfits = np.array([_middle(np.where(used, misfit, np.nan)[rows]) for rows in families])
     misfits[misfits == 0] = np.nan
     weights = np.nan_to_num((np.fmin.reduce(misfits) / misfits) ** (2 * _SHARPNESS))
@@ -66,7 +120,7 @@ def combine(members: Members, rounding: np.ndarray) -> tuple[np.ndarray, np.ndar
         shares[rows] = weight * _middle_shares(means[rows])
     mean = typical(means)
     stderr = np.hypot(typical(stderrs), typical(np.abs(means - mean)))
-    return mean, stderr, np.where(used, shares.mean(2), np.nan)
+    return mean, stderr, np.where(used[..., None], shares, np.nan)
 
 
 def _naive(values: np.ndarray, steps: int) -> tuple[np.ndarray, np.ndarray]:
@@ -74,38 +128,83 @@ def _naive(values: np.ndarray, steps: int) -> tuple[np.ndarray, np.ndarray]:
 
     Where there is no range, the size of the value is the only scale at hand.
     """
-    last, spread = last_values(values), np.fmax.reduce(values, 1) - np.fmin.reduce(values, 1)
+    latest = (np.arange(values.shape[1]) * ~np.isnan(values)).max(1)
+    last = values[np.arange(len(values)), latest]
+    spread = np.fmax.reduce(values, 1) - np.fmin.reduce(values, 1)
     step_size = np.where(spread > 0, spread, np.abs(last))
     return last[:, None], step_size[:, None] * np.sqrt(np.arange(1, steps + 1))
 
 
-def _forecast_windows(period: int, exog: tuple[str, ...], block: WindowBlock) -> RawForecasts:
-    values = block.history.values
-    rounding = _ROUNDING * np.fmax.reduce(np.abs(values), 1) + np.finfo(float).tiny
-    members = forecast_members(period, exog, block)
-    mean, stderr, weights = combine(members, rounding)
-    empty, naive = np.isnan(values).all(1), np.isnan(weights).all(0)
-    mean[naive], stderr[naive] = _naive(values[naive], block.steps)
-    return RawForecasts.blank(len(values), block.steps)._replace(
-        centre=mean,
-        stderr=stderr,
-        actual=block.future.values,
-        bounded=~(np.fmin.reduce(values, 1) < 0),
-        status=np.where(empty, Status.INVALID_INPUT, Status.CONVERGED),
-        fault=np.where(empty, NO_OBSERVATIONS, np.array(None)),
-        dropped=names_where(exog, members.dropped & ~naive[:, None]),
-        weights=np.insert(weights, NAIVE, np.where(naive & ~empty, 1, np.nan), axis=0).T,
-        member_power=members.power,
+def _forecast_cases(options: Options, cases: Cases, rows: np.ndarray, whole: Combined) -> None:
+    """Forecast histories of one kind, and write the first of them into these rows of `whole`."""
+    chosen = [i for i, member in enumerate(MEMBERS) if member.kind == cases.histories[0].kind]
+    members, last = [MEMBERS[i] for i in chosen], cases.last[: len(rows)]
+    forecasts = forecast_members(members, cases, options.exog, options.bias_adjust)
+    mean, stderr, shares = _combine(members, forecasts, cases)
+    naive = np.isnan(shares[..., 0]).all(0)
+    mean[naive], stderr[naive] = _naive(cases.values[naive], cases.steps)
+    bounded = np.array([np.nanmin(history.values) >= 0 for history in cases.histories])[cases.owner]
+    raw = RawForecasts.blank(len(mean), cases.steps)
+    raw = raw._replace(centre=mean, stderr=stderr, actual=cases.actual, bounded=bounded)
+    errors = np.split(standardised_errors(raw), cases.last[1:])
+    parts = np.nansum(shares[:, cases.last, :, None] * forecasts.parts, 0)
+    dropped = ~forecasts.used[:, : len(rows)].any(0) & ~naive[last, None]
+    whole.raw.centre[rows], whole.raw.stderr[rows] = mean[last], stderr[last]
+    whole.raw.bounded[rows], whole.raw.dropped[rows] = (
+        bounded[last],
+        names_where(options.exog, dropped),
     )
+    whole.weights[rows[:, None], chosen] = shares[:, last].mean(2).T
+    whole.power[rows] = cases.power[last, 0]
+    for row, history, own_errors, own_parts in zip(
+        rows, cases.histories, errors, parts, strict=False
+    ):
+        whole.kind[row], whole.periods[row] = history.kind, history.calendar.used
+        whole.outliers[row] = [(t + history.start, *rest) for t, *rest in history.cleaned.outliers]
+        whole.doubt[row], whole.parts[row] = history.cleaned.doubt, own_parts
+        whole.backs[row], whole.errors[row] = history.ends[0] - history.ends[1:], own_errors[1:]
 
 
-def combination_jobs(periods: np.ndarray, exog: tuple[str, ...]) -> list[Job]:
-    """A job for each seasonal period among the series, where 1 stands for none."""
-    return [
-        Job(
-            partial(_forecast_windows, period, exog),
-            np.flatnonzero(periods == period),
-            fewest_large=_FEWEST_LARGE,
-        )
-        for period in np.unique(periods).tolist()
-    ]
+@np.errstate(all="ignore")
+def forecast_windows(options: Options, block: WindowBlock) -> Combined:
+    """The work of a job: clean each window, fit its members, and combine them."""
+    steps, windows, (values, columns, large) = block.steps, block.windows, block.block
+    whole = Combined.blank(len(windows.series), steps)
+    whole.raw.actual[:] = block.future.values
+    samples: dict[tuple[int, int, int], History | None] = {}
+
+    def history(row: int, start: int, end: int, kind: str | None = None) -> History | None:
+        if np.isnan(values[row, start:end]).all():
+            return None
+        own, count = columns[row, start : end + steps].copy(), len(options.exog)
+        if options.shapes:
+            past = np.append(values[row, start:end], np.full(steps, np.nan))
+            alone = Block(past[None], own[None, :, :count], False)
+            own[:, :count] = linearised(
+                options.exog, options.shapes, options.seasons.lag, alone
+            ).exog
+        return History(values[row, start:end], own, options, kind)
+
+    size = max(_MOST_CELLS // (max(options.origins, 8) * min(block.width, 4096 + steps)), 1)
+    for first in range(0, len(windows.series), size):
+        kinds: dict[str, list[tuple[int, History, History]]] = {}
+        samples.clear()
+        for i in range(first, min(first + size, len(windows.series))):
+            row, start, end, since, until = (int(column[i]) for column in windows)
+            if (key := (row, since, until)) not in samples:
+                samples[key] = history(*key)
+            sample = own = samples[key]
+            if sample and (start, end) != (since, until):
+                own = history(row, start, end, sample.kind)
+            if sample and own:
+                kinds.setdefault(own.kind, []).append((i, own, sample))
+        for group in kinds.values():
+            rows, owns, sources = zip(*group, strict=True)
+            places = {each: j for j, each in enumerate(dict.fromkeys(owns + sources))}
+            source = np.array([places[each] for each in (*sources, *list(places)[len(owns) :])])
+            width = min(block.width, padded_length(owns[0].span + steps, 0))
+            cases = Cases(list(places), source, steps, width, large)
+            _forecast_cases(options, cases, np.array(rows), whole)
+    empty = np.isnan(whole.raw.centre[:, 0])
+    whole.raw.status[~empty], whole.raw.fault[empty] = Status.CONVERGED, NO_OBSERVATIONS
+    return whole

@@ -1,110 +1,125 @@
 """The result of `jarma.forecast`: a forecast that can say what it was made of."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from jarma._api.forecasts.forecast import Forecast, Forecasts, Prediction
-from jarma._api.forecasts.origins import RawForecasts
 from jarma._api.notes import dropped_note
-from jarma._checks import whole_number
-from jarma._data import Batch, make_frame
+from jarma._data import Timeline, make_frame
 from jarma._types import Frame, PerSeries
 
-from .members import FAMILY_OF, MODELS, NAIVE
+from .combination import Combined
+from .members import MEMBERS
+from .rule import Rule, period_note
 
 _TRANSFORMATIONS = {0.0: "log", 0.5: "sqrt"}
+_SEASONAL = np.array([any(member.seasonal) or member.family == "waves" for member in MEMBERS])
+_NAMED_OUTLIERS = 6
 
 
-def periods_for(panel: Batch, period: int | None) -> np.ndarray:
-    """The seasonal period of each series: as given, or else from its dates. 1 means none."""
-    if period is None:
-        return np.maximum(panel.seasons, 1)
-    return np.full(len(panel), whole_number(period, "period", 1))
+def _outlier_notes(timeline: Timeline, outliers: list[tuple], doubtful: bool) -> tuple[str, ...]:
+    """Name the latest odd values and shifts."""
+    notes = []
+    for kind, text in (
+        ("pulse", "Unusual values were set aside as outliers, at {}."),
+        ("step", "The level shifts at {}, and the forecast follows the new one."),
+    ):
+        if found := [position for position, its_kind, *_ in outliers if its_kind == kind]:
+            places = ", ".join(map(timeline.where, found[-_NAMED_OUTLIERS:]))
+            if (earlier := len(found) - _NAMED_OUTLIERS) > 0:
+                places += f", and {earlier} earlier"
+            notes.append(f"{text.format(places)} See .outliers, or pass outliers=False.")
+    if doubtful:
+        notes.append(
+            f"The last value, at {timeline.where(outliers[-1][0])}, is unusual, and may be a new "
+            "level. The forecast goes part of the way to it, and the limits cover both readings."
+        )
+    return tuple(notes)
 
 
-def period_note(period: int, from_dates: bool) -> tuple[str, ...]:
-    """Where a period came from, unless the caller gave it."""
-    if not from_dates:
-        return ()
-    if period > 1:
-        return (f"The period {period} was taken from the dates. Pass period= for another, or 1.",)
-    return ("No dates suggest a season, so none was assumed. Pass period= if there is one.",)
+def notes_on(rule: Rule, combined: Combined, i: int) -> tuple[str, ...]:
+    """What reading and combining have to say about a series that was forecast."""
+    seasons, used = rule.seasons[rule.which[i]], ~np.isnan(combined.weights[i])
+    texts = (*rule.panel.notes.get(i, ()), *[period_note(seasons.periods)] * rule.from_dates)
+    if dropped := combined.raw.dropped[i]:
+        texts += (dropped_note(dropped),)
+    if not used.any():
+        texts += (
+            "The series is too short or too odd for any model, so the forecast is the naive one: "
+            "its last value. The interval is no more than a guess.",
+        )
+    elif seasons.period > 1 and not (used & _SEASONAL).any() and combined.kind[i] != "days":
+        texts += (
+            "No seasonal model took part: the series needs none, or is too short. A season shows "
+            f"in about {2 * seasons.period} values.",
+        )
+    if combined.kind[i] == "sparse":
+        texts += ("The series is often zero, so the forecast is its mean demand for each step.",)
+    if outliers := combined.outliers[i]:
+        texts += _outlier_notes(rule.panel.timeline(i), outliers, combined.doubt[i, 2] > 0)
+    return texts + rule.advice(i, combined.periods[i])
 
 
-@dataclass(frozen=True, eq=False)
-class Combination:
-    """What went into the forecast of each series.
+def components_of(rule: Rule, combined: Combined, mean: np.ndarray) -> dict[str, np.ndarray]:
+    """What each season, the holidays and each regressor add to the (series, step) forecasts.
 
-    Attributes:
-        panel: The series.
-        periods: The seasonal period of each, or 1.
-        from_dates: Whether those were taken from the dates.
-        raw: The forecasts, with the weights of their members.
+    A season has a column if members take it from a regression. One that they follow by seasonal
+    differences alone, such as that of months, is part of "base".
     """
-
-    panel: Batch
-    periods: np.ndarray
-    from_dates: bool
-    raw: RawForecasts
-
-    def table(self) -> tuple[np.ndarray, dict[str, object]]:
-        """The position of the series on each line of the table of members, and its columns."""
-        rows, members = np.nonzero(~np.isnan(self.raw.weights))
-        titles = {
-            period: [model.title(max(period, 2)) for model in MODELS] + ["naive"]
-            for period in np.unique(self.periods).tolist()
-        }
-        power = self.raw.member_power
-        lines = list(zip(rows.tolist(), members.tolist(), strict=True))
-        return rows, {
-            "model": [titles[self.periods[i]][member // 2] for i, member in lines],
-            "transformation": [
-                _TRANSFORMATIONS[power[i]] if member % 2 else "none" for i, member in lines
-            ],
-            "family": np.append(FAMILY_OF, "naive")[members].tolist(),
-            "weight": self.raw.weights[rows, members],
-        }
-
-    def notes(self) -> dict[int, tuple[str, ...]]:
-        """What reading and combining have to say about each series that was forecast."""
-        used = ~np.isnan(self.raw.weights)
-        seasonal = used[:, :NAIVE][:, FAMILY_OF == "season"].any(1)
-        notes = {}
-        for i in np.flatnonzero(used.any(1)).tolist():
-            period = int(self.periods[i])
-            texts = (*self.panel.notes.get(i, ()), *period_note(period, self.from_dates))
-            if dropped := self.raw.dropped[i]:
-                texts += (dropped_note(dropped),)
-            if used[i, NAIVE]:
-                texts += (
-                    "The series is too short or too odd for any model, so the forecast is the "
-                    "naive one: its last value. The interval is no more than a guess.",
-                )
-            elif period > 1 and not seasonal[i]:
-                texts += ("No seasonal model took part: the series is too short, or needs none.",)
-            notes[i] = texts
-        return notes
+    columns: dict[str, np.ndarray] = {}
+    exog = rule.terms.components(rule.exog)
+    asked = {*exog, *["holidays"] * (len(rule.marks.items) > 1)}
+    for i in combined.done.tolist():
+        parts, periods = combined.parts[i], rule.seasons[rule.which[i]].periods
+        names = [*(f"season_{period:g}" for period in periods), "holidays", *exog]
+        for name, part in zip(names[len(names) - parts.shape[1] :], parts.T, strict=True):
+            if part.any() or name in asked:
+                if name not in columns:
+                    columns[name] = 0 * mean
+                columns[name][i] += part
+    return columns | {"base": mean - sum(columns.values())}
 
 
 class _Combined:
     """What an automatic forecast has besides the attributes of any forecast."""
 
-    def __init__(self, prediction: Prediction, combination: Combination) -> None:
+    _prediction: Prediction
+
+    def __init__(self, prediction: Prediction, rule: Rule, combined: Combined) -> None:
         super().__init__(prediction)  # type: ignore[call-arg]
-        periods, self._combination = combination.periods, combination
-        self._distinct = np.unique(periods[combination.panel.lengths > 0]).tolist()
+        self._rule, self._combined = rule, combined
+        self._rows = combined.done.tolist()
 
     @property
     def period(self) -> PerSeries:
-        """The seasonal period that was used, or 1 for none.
+        """The shortest seasonal period, as a whole number, or 1 for none.
 
         If the series of a batch differ in it, this is an array with one for each.
         """
-        periods = self._combination.periods
-        return periods.copy() if len(self._distinct) > 1 else max(self._distinct, default=1)
+        distinct = set(self._rule.periods[self._rule.panel.lengths > 0].tolist())
+        return self._rule.periods if len(distinct) > 1 else max(distinct, default=1)
+
+    @property
+    def periods(self) -> tuple[float, ...] | list[tuple[float, ...]]:
+        """All the periods that the history is long enough for, shortest first.
+
+        If the series of a batch differ in them, this is a list with those of each.
+        """
+        distinct = {self._combined.periods[i] for i in self._rows}
+        each = [periods or () for periods in self._combined.periods]
+        return each if len(distinct) > 1 else max(distinct, default=())
+
+    def _table(self, names: list[str], lines: list[tuple], timed: bool = False) -> Frame:
+        """A frame of lines that begin with the position of a series, and if `timed` of a value."""
+        panel, count = self._rule.panel, 1 + timed
+        columns: list[Any] = list(zip(*lines, strict=True)) or [()] * (count + len(names))
+        rows, *positions = (np.array(column, np.int64) for column in columns[:count])
+        table: dict[str, Any] = dict(zip(names, map(np.array, columns[count:]), strict=True))
+        if not panel.single:
+            return panel.frame_at(rows, positions[0] if timed else None, table)
+        times = {panel.time_name: panel.times_at(rows, positions[0])} if timed else {}
+        return make_frame(times | table, panel.backend)
 
     @property
     def members(self) -> Frame:
@@ -114,12 +129,26 @@ class _Combined:
         the forecast, averaged over the steps. It is 0 for a member that is the highest or the
         lowest of its family at every step.
         """
-        (rows, columns), panel = self._combination.table(), self._combination.panel
-        return (
-            make_frame(columns, panel.backend)
-            if panel.single
-            else panel.frame_at(rows, None, columns)
-        )
+        rule, combined, lines = self._rule, self._combined, list[tuple]()
+        for i in self._rows:
+            seasons, scale = rule.seasons[rule.which[i]], _TRANSFORMATIONS.get(combined.power[i])
+            weights, used = combined.weights[i], combined.periods[i]
+            for j in np.flatnonzero(weights >= 0):
+                member, own = MEMBERS[j], scale if MEMBERS[j].transformed else "none"
+                lines.append((i, member.title(seasons, used), own, member.family, weights[j]))
+            if np.isnan(weights).all():
+                lines.append((i, "naive", "none", "naive", 1.0))
+        return self._table(["model", "transformation", "family", "weight"], lines)
+
+    @property
+    def outliers(self) -> Frame:
+        """A row for each odd value and each shift: ds, kind ("pulse" or "step"), effect, stderr.
+
+        In a batch the rows are led by the id of their series. The effect is on the scale of the
+        data, and its standard error does not allow for the search.
+        """
+        lines = [(i, *found) for i in self._rows for found in self._combined.outliers[i]]
+        return self._table(["kind", "effect", "stderr"], lines, timed=True)
 
 
 class CombinedForecast(_Combined, Forecast):
@@ -130,6 +159,4 @@ class CombinedForecasts(_Combined, Forecasts):
     """The automatic forecasts of a batch."""
 
     def __repr__(self) -> str:
-        from_dates = self._combination.from_dates
-        said = [text for each in self._distinct for text in period_note(each, from_dates)]
-        return "\n".join([super().__repr__(), *said])
+        return "\n".join([super().__repr__(), *self._rule.notes])

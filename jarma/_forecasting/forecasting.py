@@ -4,25 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from jarma._api.forecasts.calibration import Calibrated, calibrate
 from jarma._api.forecasts.forecast import Prediction, read_request
-from jarma._api.forecasts.origins import Forecaster
 from jarma._api.notes import warn_of_reading
 from jarma._api.options import read_inputs
-from jarma._checks import whole_number
 from jarma._data import Batch, column_names
 from jarma._engine.windows import Windows
 from jarma._types import BatchLike, Executor, Frequency, Levels, Regressors
 from jarma._warnings import warn
+from jarma.terms import Term
 from jarma.terms._collection import Terms
 
-from .combination import NO_OBSERVATIONS, combination_jobs
-from .combined import Combination, CombinedForecast, CombinedForecasts, periods_for
-from .members import NAIVE
+from .combination import NO_OBSERVATIONS
+from .combined import CombinedForecast, CombinedForecasts, components_of, notes_on
+from .distribution import Automatic
+from .rule import Holidays, Rule
+from .seasons import Periods, read_periods
 
 
 def _without_last(exog: Any, steps: int) -> Any:
@@ -45,23 +46,19 @@ def _read_past(read: Callable[[Any], tuple], exog: Regressors | None, steps: int
         raise
 
 
-def _for_every_series(panel: Batch, exog: Any, steps: int) -> np.ndarray:
-    future, reasons = panel.future_exog(exog, steps)
-    for i, reason in reasons.items():
-        raise panel.error(i, reason)
-    return future
-
-
-def _future_regressors(panel: Batch, exog: Any, future_exog: Any, steps: int) -> np.ndarray:
+def _future_regressors(
+    panel: Batch, exog: Any, future_exog: Any, steps: int
+) -> tuple[np.ndarray, dict[int, str]]:
+    """The (series, step, regressor) values, and why a series of a batch has NaN there."""
     names = panel.exog_names
     if future_exog is not None and not names:
         raise ValueError("future_exog needs the regressors' past values too. Pass those as exog.")
     if future_exog is not None or not names:
-        return _for_every_series(panel, future_exog, steps)
+        return panel.future_exog(future_exog, steps)
     cause = ""
     if column_names(exog) is None:
         try:
-            return _for_every_series(panel, exog, steps)
+            return panel.future_exog(exog, steps)
         except ValueError as error:
             cause = f" {error}"
     raise ValueError(
@@ -73,12 +70,16 @@ def _future_regressors(panel: Batch, exog: Any, future_exog: Any, steps: int) ->
 def forecast(
     data: BatchLike,
     steps: int,
-    period: int | None = None,
+    period: Periods = None,
     level: Levels = 0.95,
     exog: Regressors | None = None,
     *,
     future_exog: Regressors | None = None,
+    holidays: Holidays = None,
+    terms: Term | Sequence[Term] | None = None,
     fourier: Mapping[float, int] | None = None,
+    outliers: bool = True,
+    bias_adjust: bool = False,
     id_col: str | Sequence[str] = "unique_id",
     time_col: str | None = "ds",
     target_col: str = "y",
@@ -88,24 +89,29 @@ def forecast(
 ) -> CombinedForecast | CombinedForecasts:
     """Forecast one series or many by a combination of ARIMA models, with calibrated intervals.
 
-    Seven small models in three families (trend, season, stationary) are fitted to each series and
-    to its logs. Each family gives the mean of its members without the highest and the lowest, and
-    the families are weighted by their one-step errors. The widths of the intervals come from the
-    errors of this same rule at earlier origins, pooled over the series. A series with no negative
-    value gets no negative forecast or limit.
+    Odd values and shifts of level are taken out first. A few small regressions on the calendar with
+    ARIMA errors are then fitted to each series and to its logs, and weighted by their errors. The
+    widths of the intervals come from the errors of this same rule at earlier origins, pooled over
+    the series. A series with no negative value gets no negative forecast or limit.
 
     The options not listed here are those of `fit_many`.
 
     Args:
         data: One series, as for `fit`, or many, as for `fit_many`.
         steps: How many periods ahead.
-        period: The length of the season, or 1 for none. By default it is taken from the dates.
+        period: The length of the season, a list of several, or 1 for none. By default they are
+            taken from the dates: the day and the week for hours, the week and the year for days.
         level: The coverage of the intervals, or a list of several.
         exog: The regressors over the past, and over the steps too unless `future_exog` has those.
         future_exog: The regressors over the steps of the forecast.
+        holidays: A country such as "US" or "ES-MD", or {name: dates}, as for `terms.holidays`.
+        outliers: Whether to search for odd values and shifts.
+        bias_adjust: For a series whose values are all above zero, forecast the mean instead of the
+            median. Any other series gets the mean in either case.
 
     Returns:
-        What `Fit.forecast` or `Fits.forecast` gives, with `members` and `period` besides.
+        What `Fit.forecast` or `Fits.forecast` gives, with `members`, `period`, `periods` and
+        `outliers` besides.
 
     Warns:
         FitWarning: If any series of a batch has no forecast.
@@ -117,8 +123,8 @@ def forecast(
         >>> ahead.upper.shape
         (2, 24)
     """
-    request, asked = read_request(steps, level, False, True), Terms.read(fourier)
-    seasons = None if period is None else {whole_number(period, "period", 1)}
+    request, given = read_request(steps, level, bias_adjust, True), read_periods(period)
+    asked, seasons = Terms.read(fourier, terms, outliers), given and {given.reading_period}
     columns = {"id_col": id_col, "time_col": time_col, "target_col": target_col, "freq": freq}
 
     def read(past: Regressors | None) -> tuple[Batch, Terms]:
@@ -126,14 +132,14 @@ def forecast(
 
     panel, parts = _read_past(read, exog, request.steps) if future_exog is None else read(exog)
     warn_of_reading(panel, panel.notes)
-    regressed, periods = parts.added_to(panel), periods_for(panel, period)
-    future = parts.added_ahead(panel, _future_regressors(panel, exog, future_exog, request.steps))
-
-    jobs, windows = combination_jobs(periods, regressed.exog_names), Windows.whole(panel)
-    forecaster = Forecaster(regressed, jobs, executor, progress)
-    raw = forecaster.run(windows, request.steps, future, NAIVE + 1)
-    empty = np.isnan(raw.weights).all(1)
-    faults = dict.fromkeys(np.flatnonzero(empty).tolist(), NO_OBSERVATIONS) | panel.faults
+    future, lacking = _future_regressors(panel, exog, future_exog, request.steps)
+    rule, keys = Rule.of(panel, parts, given, holidays), np.zeros((len(panel), 2), np.int64)
+    # A series whose future regressors are missing gets an empty window, and so no forecast.
+    ends = np.where(np.isin(np.arange(len(panel)), list(lacking)), 0, panel.lengths)
+    windows = Windows.refitted(np.arange(len(panel)), 0 * ends, ends)
+    combined, calibration = rule.run(windows, request, keys, future, executor, progress)
+    empty = ~combined.kind.astype(bool)
+    faults = dict.fromkeys(np.flatnonzero(empty).tolist(), NO_OBSERVATIONS) | lacking | panel.faults
     if panel.single and faults:
         raise ValueError("y has no observations. Pass a series with at least one number in it.")
     for i in sorted(faults)[:1]:
@@ -142,10 +148,11 @@ def forecast(
             f"Series {panel.ids[i]}: {faults[i]}"
         )
 
-    calibration = calibrate(forecaster, windows, request.steps, groups=periods)
-    combination = Combination(panel, periods, period is None, raw)
     added = calibration.notes(~empty, panel.single)
-    notes = {i: texts + added[i] for i, texts in combination.notes().items()}
-    distribution, power = Calibrated(raw, calibration), raw.power[:, None]
-    prediction = Prediction(panel, distribution, power, request, periods, notes, faults)
-    return (CombinedForecast if panel.single else CombinedForecasts)(prediction, combination)
+    notes = {i: notes_on(rule, combined, i) + texts for i, texts in added.items()}
+    distribution, power = Automatic(combined, calibration), combined.raw.power[:, None]
+    split, scores = partial(components_of, rule, combined), partial(distribution.scores, panel)
+    prediction = Prediction(
+        panel, distribution, power, request, rule.periods, notes, faults, split, scores
+    )
+    return (CombinedForecast if panel.single else CombinedForecasts)(prediction, rule, combined)

@@ -9,20 +9,22 @@ import jarma
 
 ORDER, SEASONAL = (0, 1, 1), (0, 1, 1, 4)
 DATA = quarterly(3, 40)
-MEASURES = ["mae", "rmse", "mape", "smape", "mase", "coverage", "msis"]
+MEASURES = ["mae", "rmse", "mape", "smape", "mase", "coverage", "msis", "rmsse", "bias"]
 
 
 def terms(past, y, mean, lower, upper, lag, level=0.8):
-    """The measures of one forecast of one value, with the squared error for the RMSE."""
+    """The measures of one forecast of one value, with the squares for the RMSE and the RMSSE."""
     scale, miss = np.nanmean(np.abs(past[lag:] - past[:-lag])), abs(y - mean)
     score = upper - lower + 2 / (1 - level) * (max(lower - y, 0) + max(y - upper, 0))
     percentages = 100 * miss / abs(y), 200 * miss / (abs(y) + abs(mean))
-    return miss, miss**2, *percentages, miss / scale, lower <= y <= upper, score / scale
+    scaled = miss / scale, lower <= y <= upper, score / scale
+    square = np.nanmean((past[lag:] - past[:-lag]) ** 2)
+    return miss, miss**2, *percentages, *scaled, miss**2 / square, mean - y
 
 
 def averaged(table, axis):
     means = np.nanmean(table, axis).reshape(-1, len(MEASURES))
-    means[:, 1] **= 0.5
+    means[:, [1, 7]] **= 0.5
     return means
 
 
@@ -37,9 +39,9 @@ def test_a_backtest_is_scored_as_by_a_plain_loop(period):
         numbers = (array[at] for array in (test.actual, test.mean, test.lower, test.upper))
         table[at] = terms(past, *numbers, period or 4)
     assert 0 < np.nanmean(table[..., 5]) < 1
-    for by, axis in (("series", (1, 2)), ("step", (0, 1)), (None, (0, 1, 2))):
+    for by, axis in (("series", (1, 2)), ("step", (0, 1)), ("cutoff", (0, 2)), (None, (0, 1, 2))):
         scores = test.accuracy(by, period=period)
-        assert list(scores) == {"series": ["unique_id"], "step": ["step"], None: []}[by] + MEASURES
+        assert list(scores) == {"series": ["unique_id"], None: []}.get(by, [by]) + MEASURES
         np.testing.assert_allclose(scores[MEASURES], averaged(table, axis))
 
 
@@ -77,10 +79,18 @@ def test_a_zero_denominator_gives_nan_for_that_series_only():
     sound, zeros = (row for _, row in ahead.accuracy(actual).set_index("unique_id").iterrows())
     assert sound.notna().all()
     assert zeros.dropna().to_dict() == pytest.approx(
-        {"mae": 0.5, "rmse": 0.5**0.5, "coverage_80": 0.5, "coverage_95": 0.5}
+        {"mae": 0.5, "rmse": 0.5**0.5, "coverage_80": 0.5, "coverage_95": 0.5, "bias": -0.5}
     )
     overall = ahead.accuracy(actual, by=None).iloc[0]
     assert overall["mase"] == pytest.approx(sound["mase"])
     assert overall["mae"] == pytest.approx((sound["mae"] + 0.5) / 2)
     with pytest.raises(ValueError, match='"series", "step" or None'):
         ahead.accuracy(actual, by="horizon")
+
+
+def test_changes_that_are_only_rounding_give_no_scale():
+    meter = np.r_[np.diff(np.cumsum(np.full(58, 0.1))), 0.3, 0.2, 0.4]
+    test = jarma.backtest({"meter": meter, "other": walks(1, 60)[0]}, 3, (0, 1, 0), windows=1)
+    each, overall = test.accuracy(), test.accuracy(by=None)
+    assert each[["mase", "msis", "rmsse"]].isna().to_numpy().tolist() == [[True] * 3, [False] * 3]
+    assert overall["mase"][0] == pytest.approx(each["mase"][1])

@@ -13,7 +13,7 @@ import jarma
 
 @pytest.mark.filterwarnings("ignore::jarma.FitWarning")  # a search may be cut short
 def test_a_series_without_a_season_gets_the_trimmed_mean_of_six_fits():
-    y = walks(1, 30, drift=1.0)[0]
+    y = walks(1, 30, drift=0.2)[0]
     models = [((0, 1, 1), True), ((1, 1, 1), False), ((0, 1, 1), False)]
     batches = [
         jarma.fit_many([y], order, mean=mean, boxcox=power, starts=1, max_steps=40)
@@ -89,7 +89,7 @@ def test_odd_series_get_finite_forecasts_in_scale():
     assert (ahead.lower >= 0).all()
     assert (ahead.mean / largest < 20).all()
     assert (np.delete(ahead.mean, list(odd).index("intermittent"), 0) > 0).all()
-    assert "sqrt" in set(ahead.members.query("unique_id == 'intermittent'")["transformation"])
+    assert "often zero" in ahead.notes["intermittent"][0]
     assert "No seasonal model" in ahead.notes["6 values"][0]
 
 

@@ -31,6 +31,25 @@ def test_each_window_is_the_forecast_of_a_fit(history, refit):
         np.testing.assert_array_equal(test.actual[0, window], Y[end : end + 4])
 
 
+@pytest.mark.parametrize("refit", [True, False])
+def test_each_window_has_the_terms_and_the_outliers_of_a_fit(refit):
+    y = Y - X + 30 * (np.arange(50) >= 20) + 25 * (np.arange(50) == 44)
+    options = {"terms": [jarma.terms.pulse(10)], "outliers": True}
+    test = jarma.backtest(y, 4, ORDER, 3, 2, refit=refit, **options)
+    first = jarma.fit(y[:42], ORDER, **options)
+    assert list(first.outliers["kind"]) == ["step"]
+    for window, end in enumerate([42, 44, 46]):
+        fit = jarma.fit(y[:end], ORDER, **options) if refit else first.update(y[42:end])
+        np.testing.assert_allclose(test.upper[0, window], fit.forecast(4).upper, rtol=1e-5)
+
+
+def test_kept_outliers_stay_in_place_in_a_sliding_window():
+    y = Y - X + 30 * (np.arange(50) >= 30)
+    test = jarma.backtest(y, 2, ORDER, 4, history=30, refit=False, outliers=True)
+    np.testing.assert_allclose(test.mean, test.actual, atol=4)
+    assert (test.upper - test.lower < 6).all()
+
+
 def test_without_an_order_each_window_is_the_automatic_forecast():
     data = quarterly(3, 30)
     test = jarma.backtest(long_frame(data), 3, windows=2)
@@ -46,6 +65,7 @@ def test_without_an_order_each_window_is_the_automatic_forecast():
     [
         {"order": ORDER, "boxcox": "auto", "starts": 1},
         {"order": ORDER, "calibrate": True, "history": 16},
+        {"order": ORDER, "outliers": True},
         {},
         {"refit": False},
     ],

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import partial
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,10 @@ from jarma._engine.blocks import Job
 from jarma._engine.windows import WindowBlock, Windows, map_windows
 from jarma._types import Frame
 
+# Changes below this share of a series' largest value are rounding, and give no scale.
+_ROUNDING = 1e-11
+_GROUPINGS = ("series", "step", "cutoff")
+
 
 def _ratio(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
     """The quotient, with NaN wherever the denominator is zero."""
@@ -20,19 +25,22 @@ def _ratio(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
         return numerator / np.where(denominator == 0, np.nan, denominator)
 
 
-def _mean_change(lag: int, block: WindowBlock) -> np.ndarray:
+def _typical_changes(lag: int, block: WindowBlock) -> np.ndarray:
     values = block.history.values
-    changes = np.abs(values[:, lag:] - values[:, :-lag])
-    return _ratio(np.nansum(changes, 1), (~np.isnan(changes)).sum(1))
+    size = np.fmax.reduce(np.abs(values), 1)[:, None]
+    changes = _ratio(np.abs(values[:, lag:] - values[:, :-lag]), size)
+    totals = np.stack([np.nansum(changes, 1), np.nansum(changes**2, 1)], 1)
+    means = _ratio(totals, (~np.isnan(changes)).sum(1, keepdims=True)) ** [1, 0.5]
+    return np.where(means[:, :1] > _ROUNDING, means * size, np.nan)
 
 
 def _naive_errors(panel: Batch, windows: Windows, lags: np.ndarray) -> np.ndarray:
-    """The mean absolute difference within each window, at the lag of its series."""
+    """(window, 2): the mean size and the root mean square of the changes at each series' lag."""
     jobs = [
-        Job(partial(_mean_change, lag), np.flatnonzero(lags == lag))
+        Job(partial(_typical_changes, lag), np.flatnonzero(lags == lag))
         for lag in np.unique(lags).tolist()
     ]
-    scales = np.full(len(windows.series), np.nan)
+    scales = np.full((len(windows.series), 2), np.nan)
     for rows, part in map_windows(jobs, panel, windows, 0, progress=False):
         scales[rows] = part
     return scales
@@ -42,10 +50,10 @@ def _losses(
     columns: Mapping[str, np.ndarray],
     levels: Mapping[str, float],
     actual: np.ndarray,
-    scale: np.ndarray,
+    scales: np.ndarray,
 ) -> dict[str, np.ndarray]:
-    """(window, step): what each measure is the mean of. For "rmse" that is the squared error."""
-    miss = np.abs(actual - columns["mean"])
+    """(window, step): what each measure is the mean of. For "rmse" and "rmsse" that is a square."""
+    miss, scale = np.abs(actual - columns["mean"]), scales[:, :1]
     losses = {
         "mae": miss,
         "rmse": miss**2,
@@ -58,16 +66,7 @@ def _losses(
         outside = np.maximum(lower - actual, 0) + np.maximum(actual - upper, 0)
         losses[f"coverage{suffix}"] = (outside == 0).astype(float)
         losses[f"msis{suffix}"] = _ratio(upper - lower + 2 * outside / (1 - level), scale)
-    return losses
-
-
-def _means(totals: np.ndarray, counts: np.ndarray, by: str | None) -> np.ndarray:
-    """Means from (series, step) sums. A series whose sum is undefined does not spoil the others."""
-    if by != "step":
-        totals, counts = totals.sum(1, keepdims=True), counts.sum(1, keepdims=True)
-    if by == "series":
-        return _ratio(totals, counts)[:, 0]
-    return _ratio(np.nansum(totals, 0), (counts * ~np.isnan(totals)).sum(0))
+    return losses | {"rmsse": (miss / scales[:, 1:]) ** 2, "bias": columns["mean"] - actual}
 
 
 class Scorer:
@@ -92,32 +91,59 @@ class Scorer:
         self._panel, self._windows, self._columns = panel, windows, columns
         self._levels, self._periods = levels, periods
 
+    def scales(self, period: int | None = None) -> np.ndarray:
+        """(window, 2): what scales MASE and MSIS, and what scales RMSSE."""
+        lag = self._periods if period is None else whole_number(period, "period", 1)
+        lags = np.broadcast_to(np.maximum(lag, 1), len(self._panel))
+        return _naive_errors(self._panel, self._windows, lags)
+
     def measures(
         self, actual: np.ndarray, by: str | None, period: int | None = None
     ) -> dict[str, np.ndarray]:
-        """Each measure for each series, for each step, or once for all."""
-        if by is not None and (not isinstance(by, str) or by not in ("series", "step")):
-            raise ValueError(f'by must be "series", "step" or None; got {by!r}.')
-        panel, series = self._panel, self._windows.series
-        lag = self._periods if period is None else whole_number(period, "period", 1)
-        lags = np.broadcast_to(np.maximum(lag, 1), len(panel))
-        scale = _naive_errors(panel, self._windows, lags)[:, None]
+        """Each measure for each series, step or cutoff, or once for all."""
+        if by is not None and (not isinstance(by, str) or by not in _GROUPINGS):
+            raise ValueError(f'by must be "cutoff", "series", "step" or None; got {by!r}.')
+        panel, series, scales = self._panel, self._windows.series, self.scales(period)
         scored = ~np.isnan(actual) & ~np.isnan(self._columns["mean"])
+        # The row of the result that each (window, step) goes to, and how many rows there are.
+        groups, count = np.zeros((1, 1), np.int64), 1
+        if by == "series":
+            groups, count = series[:, None], len(panel)
+        elif by == "step":
+            groups, count = np.arange(actual.shape[1])[None], actual.shape[1]
+        elif by == "cutoff":
+            groups, count = self.cutoffs[0][:, None], len(self.cutoffs[1])
+        groups = np.broadcast_to(groups, actual.shape)
 
-        def summed(losses: np.ndarray) -> np.ndarray:
-            totals = np.zeros((len(panel), actual.shape[1]))
-            np.add.at(totals, series, np.where(scored, losses, 0))
-            return totals
+        def mean(losses: np.ndarray) -> np.ndarray:
+            """A series whose loss is undefined somewhere does not spoil the others."""
+            undefined: Any = np.zeros((len(panel), actual.shape[1]), bool)
+            np.logical_or.at(undefined, series, scored & np.isnan(losses))
+            undefined = undefined if by == "step" else undefined.any(1, keepdims=True)
+            kept = scored & ~undefined[series]
+            totals = np.bincount(groups[kept], losses[kept], count)
+            return _ratio(totals, np.bincount(groups[kept], minlength=count))
 
-        counts = summed(scored)
         with np.errstate(invalid="ignore", over="ignore"):
-            losses = _losses(self._columns, self._levels, actual, scale)
-        means = {name: _means(summed(loss), counts, by) for name, loss in losses.items()}
-        return means | {"rmse": np.sqrt(means["rmse"])}
+            losses = _losses(self._columns, self._levels, actual, scales)
+        means = {name: mean(loss) for name, loss in losses.items()}
+        return means | {name: np.sqrt(means[name]) for name in ("rmse", "rmsse")}
+
+    @cached_property
+    def cutoffs(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each window the rank of its cutoff in time, and for each rank one such window."""
+        held = np.flatnonzero(self._windows.end > 0)
+        times = self._panel.times_at(self._windows.series[held], self._windows.end[held] - 1)
+        ranks = np.zeros(len(self._windows.end), np.int64)
+        _, first, ranks[held] = np.unique(times.ticks, return_index=True, return_inverse=True)
+        return ranks, held[first]
 
     def frame(self, actual: np.ndarray, by: str | None, period: int | None) -> Frame:
-        measures = self.measures(actual, by, period)
+        measures, panel, windows = self.measures(actual, by, period), self._panel, self._windows
         if by == "series":
-            return self._panel.frame(measures)
-        steps = {"step": np.arange(1, actual.shape[1] + 1)} if by == "step" else {}
-        return make_frame(steps | measures, self._panel.backend)
+            return panel.frame(measures)
+        keys: dict[str, Any] = {"step": np.arange(1, actual.shape[1] + 1)} if by == "step" else {}
+        if by == "cutoff":
+            first = self.cutoffs[1]
+            keys["cutoff"] = panel.times_at(windows.series[first], windows.end[first] - 1)
+        return make_frame(keys | measures, panel.backend)

@@ -57,15 +57,15 @@ def _symmetric_form(raw: RawForecasts) -> tuple[np.ndarray, np.ndarray]:
     return centre, spread
 
 
-def _error_sizes(raw: RawForecasts) -> np.ndarray:
-    """(window, step): the sizes of the standardised errors; NaN where there is none."""
+def standardised_errors(raw: RawForecasts) -> np.ndarray:
+    """(window, step): each error over its own standard error; NaN where there is none."""
     centre, spread = _symmetric_form(raw)
     actual = transform(raw.actual, raw.power)
     actual = np.where(raw.bounded[:, None], np.sqrt(np.maximum(actual, 0)), actual)
     with np.errstate(all="ignore"):
-        sizes = np.minimum(np.abs(actual - centre) / spread, _LARGEST_ERROR)
+        errors = np.clip((actual - centre) / spread, -_LARGEST_ERROR, _LARGEST_ERROR)
     # No multiple changes an interval of no width or of infinite width, so those teach nothing.
-    return np.where((spread > 0) & np.isfinite(spread), sizes, np.nan)
+    return np.where((spread > 0) & np.isfinite(spread), errors, np.nan)
 
 
 def _scale(sizes: np.ndarray, worth: np.ndarray) -> np.ndarray:
@@ -153,77 +153,88 @@ class Calibration:
         return {i: by_pool[self.pool_of[i]] for i in np.flatnonzero(wanted).tolist()}
 
 
-def _earlier_origins(
-    lengths: np.ndarray, pooled: np.ndarray, steps: int
+def origins_for(pooled: np.ndarray | int) -> np.ndarray:
+    """How many earlier origins each window should get, if so many windows pool their errors."""
+    return np.clip(-(-_WANTED_ERRORS // pooled), _FEWEST_ORIGINS, _MOST_ORIGINS)
+
+
+def earlier_origins(
+    lengths: np.ndarray, wanted: np.ndarray | int, steps: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """How many evenly spaced origins each window gets, and how far back the earliest lies.
+    """Evenly spaced origins in windows of these lengths: the window of each, and its steps back.
 
-    `pooled` is the number of windows in its pool. Two origins go back just far enough to see the
-    last step, since recent errors are the most telling, and more origins are spread wider, so that
-    their errors overlap less. None goes back past the middle: a method that has less than half the
-    data errs in other ways.
+    Two origins go back just far enough to see the last step, since recent errors are the most
+    telling, and more origins are spread wider, so that their errors overlap less. None goes back
+    past the middle: a method that has less than half the data errs in other ways.
     """
-    counts = np.clip(-(-_WANTED_ERRORS // pooled), _FEWEST_ORIGINS, _MOST_ORIGINS)
-    reach = np.maximum((steps * np.sqrt(counts / _FEWEST_ORIGINS)).astype(np.int64), counts)
+    reach = np.maximum(np.int64(steps * np.sqrt(wanted / _FEWEST_ORIGINS)), wanted)
     reach = np.minimum(reach, lengths // 2)
-    return np.minimum(counts, reach), reach
+    counts = np.minimum(wanted, reach)
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return owner, -(-reach[owner] * spans(np.ones_like(counts), counts) // counts[owner])
 
 
-def _pools(groups: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _pools(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """An order of the windows, the (first, stop) of each pool in it, and each window's pool.
 
     The pool of a window holds those of its group whose time is no later.
     """
-    keys, pool_of, counts = np.unique(
-        np.stack([groups, times], 1), axis=0, return_inverse=True, return_counts=True
-    )
+    keys, pool_of, counts = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
     stops = np.cumsum(counts)
     firsts = (stops - counts)[np.searchsorted(keys[:, 0], keys[:, 0])]
     return np.argsort(pool_of.ravel(), kind="stable"), np.stack([firsts, stops], 1), pool_of.ravel()
 
 
-def calibrate(
-    forecaster: Forecaster,
-    windows: Windows,
-    steps: int,
-    groups: np.ndarray | None = None,
-    times: np.ndarray | None = None,
+def pool_errors(
+    errors: np.ndarray, owner: np.ndarray, back: np.ndarray, keys: np.ndarray, steps: int
 ) -> Calibration:
-    """Collect the earlier errors for forecasts from these windows, using no value outside them.
+    """Pool the (origin, step) standardised errors from origins `back` steps inside some windows.
 
     Args:
-        forecaster: The series and the method that forecasts them.
-        windows: The windows that the forecasts are made from.
+        errors: The errors, in the order of their windows.
+        owner: The window of each origin.
+        back: How many steps before that window's end it lies.
+        keys: (window, 2): a group and a time. A window gets the errors of those in its group whose
+            time is no later.
         steps: How far the forecasts go.
-        groups: A number from 0 for each window. Only windows with the same one share their errors.
-        times: The time of each window's origin. A window gets no errors from a later one.
     """
-    alike, lengths = np.zeros(len(windows.series), np.int64), windows.end - windows.start
-    # Windows that will not be forecast get a group apart, lest they make a pool look larger.
-    served = np.isin(windows.series, np.concatenate([[], *(job.series for job in forecaster.jobs)]))
-    groups = np.where(served & (lengths > 0), alike if groups is None else groups, -1)
-    order, pools, pool_of = _pools(groups, alike if times is None else times)
-    counts, reach = _earlier_origins(lengths, (pools[:, 1] - pools[:, 0])[pool_of], steps)
-    owner = np.repeat(np.arange(len(counts)), counts)
-    back = -(-reach[owner] * spans(alike + 1, counts) // counts[owner])
-    earlier = Windows.refitted(
-        windows.series[owner], windows.start[owner], windows.end[owner] - back
-    )
-    ahead = np.arange(1, min(steps, reach.max(initial=1)) + 1)
-    sizes = _error_sizes(forecaster.run(earlier, len(ahead)))
-    sizes[ahead > back[:, None]] = np.nan
-
+    order, pools, pool_of = _pools(keys)
+    counts, reach = np.bincount(owner, minlength=len(keys)), np.zeros(len(keys))
+    np.maximum.at(reach, owner, back)
     # Errors at step h from origins g apart share all but g of their h shocks, so each after the
     # first is worth g/h of an independent one.
-    seen = np.zeros((len(counts), len(ahead)))
-    np.add.at(seen, owner, ~np.isnan(sizes))
-    fresh = np.minimum((reach / np.maximum(counts, 1))[:, None] / ahead, 1)
-    worth = np.minimum(seen, 1) + np.maximum(seen - 1, 0) * fresh
-    worth = worth[order]
+    seen = np.zeros((len(keys), errors.shape[1]))
+    np.add.at(seen, owner, ~np.isnan(errors))
+    gaps = reach / np.maximum(counts, 1)
+    fresh = np.minimum(gaps[:, None] / np.arange(1, errors.shape[1] + 1), 1)
+    worth = (np.minimum(seen, 1) + np.maximum(seen - 1, 0) * fresh)[order]
     pooled_worth = np.array([worth[first:stop].sum(0) for first, stop in pools.tolist()])
     rows = spans((np.cumsum(counts) - counts)[order], counts[order])
     bounds = np.append(0, np.cumsum(counts[order]))[pools]
-    return Calibration(sizes[rows], bounds, pooled_worth, pool_of, steps)
+    return Calibration(np.abs(errors[rows]), bounds, pooled_worth, pool_of, steps)
+
+
+def calibrate(
+    forecaster: Forecaster, windows: Windows, steps: int, keys: np.ndarray | None = None
+) -> Calibration:
+    """Collect the earlier errors for forecasts from these windows, using no value outside them.
+
+    `keys` are as in `pool_errors`, with groups from 0. By default all the windows share one pool.
+    """
+    lengths = windows.end - windows.start
+    keys = np.zeros((len(lengths), 2), np.int64) if keys is None else keys.copy()
+    # Windows that will not be forecast get a group apart, lest they make a pool look larger.
+    served = np.isin(windows.series, np.concatenate([[], *(job.series for job in forecaster.jobs)]))
+    keys[~served | (lengths == 0), 0] = -1
+    _, pools, pool_of = _pools(keys)
+    owner, back = earlier_origins(lengths, origins_for(np.diff(pools)[pool_of, 0]), steps)
+    earlier = Windows.refitted(
+        windows.series[owner], windows.start[owner], windows.end[owner] - back
+    )
+    ahead = np.arange(1, min(steps, back.max(initial=1)) + 1)
+    errors = standardised_errors(forecaster.run(earlier, len(ahead)))
+    errors[ahead > back[:, None]] = np.nan
+    return pool_errors(errors, owner, back, keys, steps)
 
 
 class Calibrated(Distribution):

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import compress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from jarma._data import Batch
 from jarma._engine.blocks import Job
 from jarma._engine.boxcox import domain_faults
 from jarma._engine.estimation import fit_block
+from jarma._engine.outliers import find_outliers, outlier_rows, with_outliers
 from jarma._engine.prediction import forecast_block
 from jarma._engine.settings import Point, Settings
 from jarma._engine.windows import WindowBlock, Windows, map_windows
@@ -35,8 +37,6 @@ class RawForecasts(NamedTuple):
         status: How the estimation ended.
         fault: Why there is no forecast, or None.
         dropped: The names of the regressors that are held at 0, or None.
-        weights: (window, member): for a combination, the share of each member; NaN if unused.
-        member_power: For a combination, the λ of its transformed members.
     """
 
     centre: np.ndarray
@@ -48,11 +48,9 @@ class RawForecasts(NamedTuple):
     status: np.ndarray
     fault: np.ndarray
     dropped: np.ndarray
-    weights: np.ndarray
-    member_power: np.ndarray
 
     @classmethod
-    def blank(cls, count: int, steps: int, members: int = 0) -> RawForecasts:
+    def blank(cls, count: int, steps: int) -> RawForecasts:
         return cls(
             centre=np.full((count, steps), np.nan),
             stderr=np.full((count, steps), np.nan),
@@ -63,8 +61,6 @@ class RawForecasts(NamedTuple):
             status=np.full(count, Status.INVALID_INPUT.value),
             fault=np.full(count, None),
             dropped=np.full(count, None),
-            weights=np.full((count, members), np.nan),
-            member_power=np.full(count, np.nan),
         )
 
 
@@ -94,8 +90,18 @@ def names_where(names: Sequence[str], mask: np.ndarray) -> np.ndarray:
     return picked
 
 
-def _forecast_windows(settings: Settings, block: WindowBlock) -> RawForecasts:
-    samples, rows = block.samples()
+def _forecast_windows(settings: Settings, search: bool, block: WindowBlock) -> RawForecasts:
+    (samples, rows), history, future = block.samples(), block.history, block.future.exog
+    names = settings.spec.exog
+    if search:
+        finds = find_outliers(settings, samples)
+        settings, samples = with_outliers(settings, samples, finds)
+        # The outliers' positions count from the start of the sample, which may be an earlier one.
+        start = (block.windows.start - block.windows.sample_start)[:, None]
+        past = outlier_rows(finds[rows], block.width, start)
+        history = history._replace(exog=np.concatenate([history.exog, past.mT], -1))
+        ahead = outlier_rows(finds[rows], block.steps, start + block.lengths[:, None])
+        future = np.concatenate([future, ahead.mT], -1)
     estimates, faults = fit_block(settings, samples)
     vector, status = estimates.vector[rows], estimates.status[rows]
     fault = np.array([faults.get(row) for row in rows.tolist()], object)
@@ -103,7 +109,7 @@ def _forecast_windows(settings: Settings, block: WindowBlock) -> RawForecasts:
     for i, text in domain_faults(block.history.values, settings.boxcox).items():
         vector[i], status[i], fault[i] = np.nan, Status.INVALID_INPUT, text
     point = Point.of(settings.spec, vector, estimates.boxcox[rows])
-    moments = forecast_block(settings, block.history, point, block.lengths, block.future.exog)
+    moments = forecast_block(settings, history, point, block.lengths, future)
     return RawForecasts.blank(len(rows), block.steps)._replace(
         centre=moments[:, 0],
         stderr=moments[:, 1],
@@ -112,16 +118,16 @@ def _forecast_windows(settings: Settings, block: WindowBlock) -> RawForecasts:
         power=point.power,
         status=status,
         fault=fault,
-        dropped=names_where(settings.spec.exog, estimates.dropped[rows]),
+        dropped=names_where(names, estimates.dropped[rows, : len(names)]),
     )
 
 
-def model_job(settings: Settings, series: np.ndarray) -> Job:
-    """The job that forecasts these series by one model.
+def model_job(settings: Settings, series: np.ndarray, search: bool = False) -> Job:
+    """The job that forecasts these series by one model, after any `search` for their outliers.
 
     A regressor that is still zero throughout an early window is held at 0 there.
     """
-    work = partial(_forecast_windows, replace(settings, drop_useless=True))
+    work = partial(_forecast_windows, replace(settings, drop_useless=True), search)
     return Job(work, series, layout(settings.spec).startup)
 
 
@@ -134,14 +140,17 @@ class Forecaster(NamedTuple):
     progress: bool | None = None
 
     def run(
-        self, windows: Windows, steps: int, future_exog: np.ndarray | None = None, members: int = 0
-    ) -> RawForecasts:
-        """Forecast from every window. The weights of the first `members` members are kept."""
-        whole = RawForecasts.blank(len(windows.series), steps, members)
+        self,
+        windows: Windows,
+        steps: int,
+        future_exog: np.ndarray | None = None,
+        blank: Callable[[int, int], Any] = RawForecasts.blank,
+    ) -> Any:
+        """Forecast from every window. `blank` makes the arrays that the jobs' results go into."""
+        whole = blank(len(windows.series), steps)
         for rows, part in map_windows(
             self.jobs, self.panel, windows, steps, future_exog, self.executor, self.progress
         ):
-            kept = part._replace(weights=part.weights[:, :members])
-            for array, values in zip(whole, kept, strict=True):
+            for array, values in zip(jax.tree.leaves(whole), jax.tree.leaves(part), strict=True):
                 array[rows] = values
         return whole
