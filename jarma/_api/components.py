@@ -16,7 +16,7 @@ import numpy as np
 
 from jarma._data import make_frame
 from jarma._engine.blocks import Block
-from jarma._engine.boxcox import invert, transform
+from jarma._engine.boxcox import constant_of, invert, transform
 from jarma._engine.outliers import KINDS
 from jarma._engine.prediction import contributions
 from jarma._engine.settings import Point, Settings
@@ -35,10 +35,11 @@ def membership_of(state: State) -> tuple[list[str], np.ndarray]:
 def _on_scale_of_data(parts: np.ndarray, total: np.ndarray, power: np.ndarray) -> np.ndarray:
     """(component + 1, series, time): the parts of `total` and then its base, in its units."""
     if not np.isnan(power).all():
-        summed = parts.sum(0)
+        summed, constant = parts.sum(0), constant_of(total, power)[:, None]
         with np.errstate(all="ignore"):
-            slope = (total - invert(transform(total, power) - summed, power[:, None])) / summed
-            parts = parts * np.where(np.abs(summed) > 1e-9, slope, total ** (1 - power[:, None]))
+            base = invert(transform(total, power, constant) - summed, power[:, None], constant)
+            slope, distinct = (total - base) / summed, np.abs(total - base) > 1e-9 * total
+            parts = parts * np.where(distinct, slope, total ** (1 - power[:, None]))
     return np.concatenate([parts, (total - parts.sum(0))[None]])
 
 

@@ -183,6 +183,8 @@ def _uncertainty(state: Row) -> Iterator[str]:
             f"Another peak is {how} in log-likelihood, which the standard "
             "errors do not allow for. See fit.peaks and fit.profile."
         )
+    if not state.point.constant[0]:
+        yield "The model is of y^lambda / lambda. In these units Box-Cox's -1 would swamp the data."
     if state.settings.boxcox == "auto" and state.power in (LOWEST, HIGHEST):
         yield f"The Box-Cox lambda is at an end of the range searched, {LOWEST:g} to {HIGHEST:g}."
 

@@ -91,7 +91,7 @@ def models_of(settings: Settings, orders: np.ndarray | None, rows: np.ndarray) -
 def _in_own_slots(
     work: Callable[..., Any], model: Model, block: Block, point: Point, *rest: np.ndarray
 ) -> Any:
-    own = Point(point.vector[:, model.slots], point.power, point.free[:, model.slots])
+    own = point._replace(vector=point.vector[:, model.slots], free=point.free[:, model.slots])
     return work(model.settings, block, own, *rest)
 
 
@@ -209,7 +209,8 @@ class State:
         for settings, rows, slots in self.models:
             free[np.ix_(rows, slots)] = layout(settings.spec).free
         free[:, self.layout.exog] &= ~self.estimates.dropped
-        return Point(self.estimates.vector, self.estimates.boxcox, free)
+        own = self.estimates
+        return Point(own.vector, own.boxcox, own.boxcox_constant, free)
 
     def map(
         self, work: Callable[..., Any], per_series: tuple[np.ndarray, ...] = (), extra: int = 0

@@ -195,8 +195,12 @@ class Panel(PanelIndex):
             given = np.isin(np.arange(count), placement.slots.get(j, np.arange(count)))
             written[tails.values.starts[j] :][:count], gaps = given, np.isnan(self.values.row(i))
             if not revise and (given & ~gaps[begins[j] :]).any():
-                old, new = self.values.row(i)[begins[j] :], tails.values.row(j)[:count]
-                raise self.error(i, _already_held(self.timeline(i), old, new, given))
+                first, last = map(self.timeline(i).label, (begins[j], self.lengths[i] - 1))
+                text = (
+                    f"The new data starts at {first}, but the series already runs to {last}. Pass "
+                    "only later observations. To replace the values that it has, pass revise=True."
+                )
+                raise self.error(i, text)
             if (line := timelines[which[i]]).absent and (filled := given & gaps[begins[j] :]).any():
                 left = gaps.sum() - filled.sum() + line.absent - self.timeline(i).absent
                 which[i] = len(timelines)
@@ -414,14 +418,3 @@ def new_series(batch: PanelIndex, raw: RawPanel) -> Panel:
     """The panel of series that join a batch, read on its calendars."""
     reader = TimeReader.like(batch.timelines.distinct)
     return panel_of(replace(raw, form="added", target_name=batch.target_name), reader)
-
-
-def _already_held(timeline: Timeline, old: np.ndarray, new: np.ndarray, given: np.ndarray) -> str:
-    """Why `new` values cannot be put over the `old` last ones of a series, where they are given."""
-    n, changed = len(timeline), given & (old != new) & ~(np.isnan(old) & np.isnan(new))
-    first = timeline.label(n - len(old) + changed.argmax())
-    cure = f" To change what it holds, as at {first}, pass revise=True." if changed.any() else ""
-    return (
-        f"The new data starts at {timeline.label(n - len(old))}, but the series already runs to "
-        f"{timeline.label(n - 1)}. Pass only later observations.{cure}"
-    )

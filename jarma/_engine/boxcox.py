@@ -1,4 +1,9 @@
-"""The Box-Cox transformation, its inverse, and the estimation of λ."""
+"""The Box-Cox transformation, its inverse, and the estimation of λ.
+
+The transformation is (y^λ - c)/λ, or log y for λ = 0. The constant c is 1, unless y^λ is so small
+that its digits would be lost beside 1, as for λ = -1 and values of 1e15. Then c is 0, which moves
+the mean and changes nothing else.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,6 +18,7 @@ from jarma.core._spec import layout
 from .blocks import Block
 from .settings import Estimates, Settings
 
+Number = np.ndarray | float
 Estimator = Callable[[Settings, Block, np.ndarray | None], tuple[Estimates, object, object]]
 
 LOWEST, HIGHEST = -1.0, 2.0
@@ -20,34 +26,47 @@ LOWEST, HIGHEST = -1.0, 2.0
 # spacing of 1/64, over which the profile is a parabola.
 _GRID = np.linspace(LOWEST, HIGHEST, 7)
 _HALVINGS = 5
+_SMALLEST = 1e-9  # the y^λ that keeps seven digits beside 1
 
 
-def transform(values: np.ndarray, power: np.ndarray) -> np.ndarray:
-    """Transform each row by its own λ; NaN stands for no transformation."""
+def constant_of(values: np.ndarray, power: np.ndarray) -> np.ndarray:
+    """The constant c for each row of the values, under its own λ."""
+    if np.isnan(power).all():
+        return np.ones(len(values))
+    with np.errstate(all="ignore"):
+        largest = np.fmax.reduce(values ** power[:, None], 1)
+    return np.where((largest > 0) & (largest < _SMALLEST), 0.0, 1.0)
+
+
+def transform(values: np.ndarray, power: np.ndarray, constant: Number = 1.0) -> np.ndarray:
+    """Transform each row by its own λ and c. The λ NaN stands for no transformation."""
     if np.isnan(power).all():
         return values
-    power = power[:, None]
+    power, constant = power[:, None], np.reshape(constant, (-1, 1))
     with np.errstate(all="ignore"):
         logs = np.log(values)
-        found = np.where(power == 0, logs, np.expm1(power * logs) / power)
-    return np.where(np.isnan(power), values, found)
+        powers = np.where(constant, np.expm1(power * logs), values**power)
+        return np.where(np.isnan(power), values, np.where(power == 0, logs, powers / power))
 
 
-def transformed(block: Block, power: np.ndarray) -> Block:
-    return block._replace(values=transform(block.values, power))
+def transformed(block: Block, power: np.ndarray, constant: np.ndarray | None = None) -> Block:
+    """The block after `transform`, by default with the constants that suit its values."""
+    constant = constant_of(block.values, power) if constant is None else constant
+    return block._replace(values=transform(block.values, power, constant))
 
 
-def invert(values: np.ndarray, power: np.ndarray | float) -> np.ndarray:
+def invert(values: np.ndarray, power: Number, constant: Number = 1.0) -> np.ndarray:
     """Undo `transform`. Values past its range go to that end of it: 0 or infinity."""
     if np.isnan(power).all():
         return values
     with np.errstate(all="ignore"):
-        logs = np.where(power == 0, values, np.log1p(np.maximum(power * values, -1)) / power)
-        return np.exp(logs)
+        inside = np.maximum(power * values, -constant)
+        logs = np.where(constant, np.log1p(inside), np.log(inside))
+        return np.exp(np.where(power == 0, values, logs / power))
 
 
 def inverted_moments(
-    mean: np.ndarray, stderr: np.ndarray, power: np.ndarray | float
+    mean: np.ndarray, stderr: np.ndarray, power: Number, constant: Number = 1.0
 ) -> tuple[np.ndarray, np.ndarray]:
     """The mean and standard deviation of `invert` of a normal variable.
 
@@ -55,11 +74,11 @@ def inverted_moments(
     """
     nodes, weights = np.polynomial.hermite_e.hermegauss(48)
     with np.errstate(all="ignore"):
-        median, first, second = invert(mean, power), 0.0, 0.0
+        median, first, second = invert(mean, power, constant), 0.0, 0.0
         for node, weight in zip(nodes, weights / weights.sum(), strict=True):
-            away = invert(mean + node * stderr, power) - median
+            away = invert(mean + node * stderr, power, constant) - median
             first, second = first + weight * away, second + weight * away**2
-        relative = stderr / (1 + power * mean)
+        relative = stderr / (constant + power * mean)
         shift = np.where(power < 0, median * (1 - power) * relative**2 / 2, first)
         spread = np.where(power < 0, median * relative, np.sqrt(np.maximum(second - first**2, 0)))
     return median + shift, spread

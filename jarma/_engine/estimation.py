@@ -21,7 +21,7 @@ from jarma.core._spec import Spec, layout
 from jarma.core._status import Status, Stop
 
 from .blocks import Block
-from .boxcox import best_power, domain_faults, transformed
+from .boxcox import best_power, constant_of, domain_faults, transformed
 from .inference import loglik_block
 from .joint import search_shapes
 from .prepare import Prepared, prepare
@@ -70,6 +70,7 @@ def transform_and_estimate(
     estimates, faults, groups = estimate_block(settings, transformed(block, power), guess)
     valid = estimates.status != Status.INVALID_INPUT
     estimates.boxcox[valid], estimates.boxcox_stderr[valid] = power[valid], stderr[valid]
+    estimates.boxcox_constant[:] = constant_of(block.values, power)
     return Fitted(estimates, faults | outside, groups)
 
 
@@ -106,7 +107,7 @@ def _check_likelihoods(settings: Settings, block: Block, whole: Estimates) -> No
     if len(rows) and not METHODS[settings.method].conditional:
         rows = rows[is_imprecise(layout(settings.spec), whole.vector[rows], whole.nobs[rows])]
         for i in rows[:, None]:
-            point = Point.of(settings.spec, whole.vector[i], np.full(1, np.nan))
+            point = Point.of(settings.spec, whole.vector[i])
             whole.loglik[i] = loglik_block(settings, block.take(i)._replace(large=False), point)
         whole.status[rows[np.isnan(whole.loglik[rows])]] = Status.FAILED
 

@@ -42,5 +42,6 @@ def one_step(settings: Settings, block: Block, point: Point) -> OneStep:
     conditional = METHODS[settings.method].conditional
     values, errors, variances = predict_block(settings, block, point, conditional)
     effects = total_effect(settings, block, point.vector)
-    fitted = invert(np.where(np.isnan(errors), np.nan, values + effects), point.power[:, None])
+    fitted = np.where(np.isnan(errors), np.nan, values + effects)
+    fitted = invert(fitted, point.power[:, None], point.constant[:, None])
     return OneStep(fitted, errors, variances)

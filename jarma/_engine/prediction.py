@@ -74,7 +74,7 @@ def total_effect(settings: Settings, block: Block, vector: np.ndarray) -> np.nda
 
 def regression_errors(settings: Settings, block: Block, point: Point) -> np.ndarray:
     """The series after its transformation, less the effect of its regressors."""
-    values = transform(block.values, point.power)
+    values = transform(block.values, point.power, point.constant)
     return values - total_effect(settings, block, point.vector) if settings.spec.exog else values
 
 

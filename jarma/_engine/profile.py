@@ -62,7 +62,7 @@ def profile_values(
     It is -inf where nothing is admissible.
     """
     model, size = layout(settings.spec), max(_MOST_VALUES // block.values.size, 1)
-    block, heights = transformed(block, point.power), np.full(len(values), -np.inf)
+    block, heights = transformed(block, point.power, point.constant), np.full(len(values), -np.inf)
     settings = joint = replace(settings, optimizer=None, max_steps=None)
     if model.mean < slot < model.sigma2:
         joint = replace(settings, spec=holding(settings.spec, model.slots[slot], 0.0))
@@ -102,7 +102,9 @@ def surface_values(
     """
     model, count = layout(settings.spec), len(coefficients)
     settings, block = held_shapes(settings, block, point.vector)
-    (group,), _ = prepare(settings.spec, settings.method, transformed(block, point.power))
+    (group,), _ = prepare(
+        settings.spec, settings.method, transformed(block, point.power, point.constant)
+    )
     group.problem.styles[:], group.problem.free[:, model.coefficients] = Style.UNBOUNDED, True
     group = group._replace(config=group.config._replace(walled=False))
     heights = in_units(group, descend(group, None, np.zeros(count, int), coefficients, 1).value)

@@ -194,7 +194,7 @@ def refit_block(plan: Plan, first: int, stop: int) -> tuple[np.ndarray, np.ndarr
 
 def replicate_stderr(plan: Plan, first: int, stop: int, vector: np.ndarray) -> np.ndarray:
     """The replicates' own standard errors. Their series are drawn again rather than kept."""
-    point = Point.of(plan.settings.spec, vector, np.full(len(vector), np.nan))
+    point = Point.of(plan.settings.spec, vector)
     return stderr_block(plan.settings, draw(plan, first, stop), point)
 
 
@@ -230,7 +230,7 @@ def null_ratios(
     """
     settings = replace(settings, optimizer=None, max_steps=None)
     held = replace(settings, spec=holding(settings.spec, name, value))
-    best = estimate_block(held, transformed(block, point.power), point.vector)[0]
+    best = estimate_block(held, transformed(block, point.power, point.constant), point.vector)[0]
     plan = make_plan(settings, block, point._replace(vector=best.vector), count=count, seed=seed)
     held = replace(plan.settings, spec=holding(plan.settings.spec, name, value))
     return np.concatenate([part for _, part in map_replicates(partial(_ratios, held), plan, count)])

@@ -42,16 +42,22 @@ class Point(NamedTuple):
     Attributes:
         vector: The vector.
         power: λ, or NaN without a transformation.
+        constant: The constant c of that transformation.
         free: Which slots were estimated.
     """
 
     vector: np.ndarray
     power: np.ndarray
+    constant: np.ndarray
     free: np.ndarray
 
     @classmethod
-    def of(cls, spec: Spec, vector: np.ndarray, power: np.ndarray) -> Point:
-        return cls(vector, power, np.broadcast_to(layout(spec).free, vector.shape))
+    def of(
+        cls, spec: Spec, vector: np.ndarray, power: Values = np.nan, constant: Values = 1.0
+    ) -> Point:
+        """The point of a model whose series all have its free slots, by default untransformed."""
+        each, free = np.ones(len(vector)), np.broadcast_to(layout(spec).free, vector.shape)
+        return cls(vector, power * each, constant * each, free)
 
 
 class Estimates(NamedTuple):
@@ -70,6 +76,7 @@ class Estimates(NamedTuple):
         boxcox_stderr: Its standard error; 0 if it was given.
         peaks: The other optima found, each a vector and its `loglik`; NaN where unused.
         dropped: (series, regressor): which were held at 0 for being zero or collinear.
+        boxcox_constant: The c in (y^λ - c)/λ.
     """
 
     vector: np.ndarray
@@ -84,6 +91,7 @@ class Estimates(NamedTuple):
     boxcox_stderr: np.ndarray
     peaks: np.ndarray
     dropped: np.ndarray
+    boxcox_constant: np.ndarray
 
     @classmethod
     def blank(cls, settings: Settings, count: int) -> Estimates:
@@ -96,7 +104,7 @@ class Estimates(NamedTuple):
         vector, others = np.full((count, size), np.nan), np.full((count, peaks, size + 1), np.nan)
         dropped = np.zeros((count, len(settings.spec.exog)), bool)
         search = status, stop, steps, starts, norm
-        return cls(vector, *search, loglik, nobs, power, stderr, others, dropped)
+        return cls(vector, *search, loglik, nobs, power, stderr, others, dropped, np.ones(count))
 
     def put(self, rows: Values, other: Estimates) -> None:
         for own, new in zip(self, other, strict=True):

@@ -167,7 +167,7 @@ def backtest(
     trials.report_failures()
     # A gap has no regressors on record, and so no forecast.
     unknown = np.isnan(raw.actual) & bool(panel.exog_names)
-    found = columns_of(distribution, raw.power[:, None], request)
+    found = columns_of(distribution, raw.power[:, None], request, raw.constant[:, None])
     forecasts = {
         name: np.where(unknown, np.nan, c) for name, c in found.items() if name != "stderr"
     }

@@ -213,7 +213,7 @@ def _forecast(
     sound = (spare_observations(spec, nobs) >= _FEWEST_SPARE) & _takes_part(member, cases)
     if member.family == "stationary":
         sound &= nobs * (1 - params.ar.sum(1)) > _NO_UNIT_ROOT
-    point = Point.of(spec, vector, np.full(len(vector), np.nan))
+    point = Point.of(spec, vector)
     moments = forecast_block(settings, block, point, cases.lengths, future)
     moments[~sound | ~np.isfinite(moments).all((1, 2))] = np.nan
     added, last = effects[cases.ahead] * taken, cases.last

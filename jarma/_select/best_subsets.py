@@ -14,7 +14,7 @@ from jarma._api.state import Row
 from jarma._checks import whole_number
 from jarma._data import Batch, read_data
 from jarma._engine.blocks import single_block
-from jarma._engine.boxcox import domain_faults, transformed
+from jarma._engine.boxcox import constant_of, domain_faults, transformed
 from jarma._engine.prepare import Prepared, prepare
 from jarma._engine.queue import descend
 from jarma._engine.roots import inverse_roots
@@ -225,6 +225,7 @@ def _leader(full: Spec, refits: Refits, panel: Batch, boxcox: float | None) -> R
     estimates = take(refits.estimates, [0]).narrowed(full, spec)
     if boxcox is not None:
         estimates.boxcox[:], estimates.boxcox_stderr[:] = boxcox, 0
+        estimates.boxcox_constant[:] = constant_of(panel.series(0).values[None], estimates.boxcox)
     return chosen_state(spec, estimates, boxcox, panel, Terms())
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from jarma._engine.blocks import Block
-from jarma._engine.boxcox import domain_faults, transformed
+from jarma._engine.boxcox import constant_of, domain_faults, transformed
 from jarma._engine.estimation import linearised
 from jarma._engine.prepare import Prepared
 from jarma._engine.queue import descend
@@ -268,10 +268,9 @@ def search_block(grid: Grid, block: Block, complete: bool) -> tuple[Leaderboard,
     With `complete`, candidates with no hope of winning are fitted to the end as well.
     """
     outside = domain_faults(block.values, grid.boxcox)
-    if grid.boxcox is not None:
-        block.values[list(outside)] = np.nan
-        block = transformed(block, np.full(len(block.values), grid.boxcox))
-    block = linearised(grid.exog, grid.shapes, grid.period, block)
-    board = Leaderboard(grid, pose(grid, block))
+    block.values[list(outside)], power = np.nan, np.full(len(block.values), grid.boxcox, float)
+    posed = linearised(grid.exog, grid.shapes, grid.period, transformed(block, power))
+    board = Leaderboard(grid, pose(grid, posed))
     _Search(board).run(complete)
+    board.found.boxcox_constant[:] = constant_of(block.values, power)[:, None]
     return board, board.problems.faults | outside

@@ -78,3 +78,20 @@ def test_optimisers_that_take_other_arguments(optimizer):
 def test_an_optimiser_of_two_vectors_is_refused():
     with pytest.raises(TypeError, match=r"one plain vector.*optax\.lbfgs"):
         jarma.fit(arma21(200)[0], (1, 0, 0), optimizer=optax.lookahead(optax.sgd(0.1), 5, 0.5))
+
+
+@pytest.mark.parametrize(("power", "unit"), [(-1, 1e15), (-1, 1e8), (-0.5, 1e30), (2, 1e-9)])
+def test_box_cox_gives_the_same_forecasts_in_any_units(power, unit, tmp_path):
+    y = 5 + 0.1 * arma21(200)[0]
+    y[50] = np.nan
+
+    def on_scale_of_data(y):
+        jarma.fit(y[:-2], (1, 0, 0), boxcox=power).save(tmp_path / "fit.jarma")
+        fit = jarma.load(tmp_path / "fit.jarma").update(y[-2:])
+        ahead = fit.forecast(2, bias_adjust=True)
+        tested = jarma.backtest(y, 2, (1, 0, 0), boxcox=power, windows=1).to_frame()
+        chosen = jarma.select(y, 1, 0, d=0, boxcox=power).best.forecast(2)
+        found = ahead.mean, ahead.stderr, ahead.upper, ahead.paths(2)[0], fit.fitted[-2:]
+        return np.array([*found, fit.fill_gaps().mean[49:51], tested["upper"], chosen.mean])
+
+    np.testing.assert_allclose(on_scale_of_data(y * unit) / unit, on_scale_of_data(y), rtol=1e-4)

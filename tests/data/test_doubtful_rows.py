@@ -32,7 +32,7 @@ def test_labels_that_skip_ahead_are_refused_and_a_fresh_index_goes_by_position()
     series = read_series(y.loc[:2014])
     with pytest.raises(ValueError, match=r"label 2018.*goes on with 2015"):
         series.append(y.loc[2018:])
-    with pytest.raises(ValueError, match=r"as at 2010, pass revise=True"):
+    with pytest.raises(ValueError, match=r"pass revise=True"):
         series.append(y.loc[2010:2011] + 1)
     fresh = y.loc[2015:].reset_index(drop=True)
     for longer in series.append(y.loc[2015:]), series.append(fresh[:2]).append(fresh[2:]):

@@ -22,7 +22,7 @@ import numpy as np
 
 from jarma._checks import tails
 from jarma._data import spans
-from jarma._engine.boxcox import inverted_moments, transform
+from jarma._engine.boxcox import Number, inverted_moments, transform
 from jarma._engine.windows import Windows
 
 from .distribution import Distribution, symmetric_ends
@@ -60,7 +60,7 @@ def _symmetric_form(raw: RawForecasts) -> tuple[np.ndarray, np.ndarray]:
 def standardised_errors(raw: RawForecasts) -> np.ndarray:
     """(window, step): each error over its own standard error; NaN where there is none."""
     centre, spread = _symmetric_form(raw)
-    actual = transform(raw.actual, raw.power)
+    actual = transform(raw.actual, raw.power, raw.constant)
     actual = np.where(raw.bounded[:, None], np.sqrt(np.maximum(actual, 0)), actual)
     with np.errstate(all="ignore"):
         errors = np.clip((actual - centre) / spread, -_LARGEST_ERROR, _LARGEST_ERROR)
@@ -252,7 +252,7 @@ class Calibrated(Distribution):
         # Squaring a root rounds, which must not push a forecast out of an interval of no width.
         return np.stack([np.fmin(ends[0], forecast), np.fmax(ends[1], forecast)])
 
-    def inverted_moments(self, power: float | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def inverted_moments(self, power: Number, constant: Number) -> tuple[np.ndarray, np.ndarray]:
         """The mean is the model's own, so that calibrating never moves a point forecast."""
-        mean, _ = inverted_moments(self.centre, self._raw.stderr, power)
-        return mean, super().inverted_moments(power)[1]
+        mean, _ = inverted_moments(self.centre, self._raw.stderr, power, constant)
+        return mean, super().inverted_moments(power, constant)[1]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from jarma._checks import normal_quantile
-from jarma._engine.boxcox import inverted_moments
+from jarma._engine.boxcox import Number, inverted_moments
 
 # The normal scores at which quantiles are tabulated for draws. 1.96 and 1.28 are close to two.
 _SCORES = np.linspace(0, 4.16, 14)
@@ -43,6 +43,6 @@ class Distribution:
         low, high = (np.take_along_axis(table, at, 0) for at in (below, below + 1))
         return low + (places - below) * (high - low)
 
-    def inverted_moments(self, power: float | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def inverted_moments(self, power: Number, constant: Number) -> tuple[np.ndarray, np.ndarray]:
         """The mean and the standard deviation once a Box-Cox transformation is undone."""
-        return inverted_moments(self.centre, self.stderr, power)
+        return inverted_moments(self.centre, self.stderr, power, constant)

@@ -12,7 +12,7 @@ import numpy as np
 from jarma._api.options import MAX_STEPS_AHEAD, MAX_VALUES
 from jarma._checks import flag, normal_quantile, whole_number
 from jarma._data import Batch
-from jarma._engine.boxcox import invert
+from jarma._engine.boxcox import Number, invert
 from jarma._engine.windows import Windows
 from jarma._show.canvas import plot_each
 from jarma._show.plot_fit import plot_components
@@ -60,20 +60,20 @@ def read_request(steps: int, level: Levels, bias_adjust: bool, calibrate: bool =
 
 
 def columns_of(
-    distribution: Distribution, power: float | np.ndarray, request: Request
+    distribution: Distribution, power: Number, request: Request, constant: Number = 1.0
 ) -> dict[str, np.ndarray]:
     """The mean, the standard error and the ends of each interval, on the scale of the data.
 
-    `power` is λ, or NaN.
+    `power` is λ, or NaN, and `constant` is the c in (y^λ - c)/λ.
     """
     mean, stderr = distribution.centre, distribution.stderr
     if not np.isnan(power).all():
-        mean, stderr = distribution.inverted_moments(power)
-        mean = mean if request.bias_adjust else invert(distribution.centre, power)
+        mean, stderr = distribution.inverted_moments(power, constant)
+        mean = mean if request.bias_adjust else invert(distribution.centre, power, constant)
     columns = {"mean": mean, "stderr": stderr}
     for suffix, level in request.levels.items():
         columns[f"lower{suffix}"], columns[f"upper{suffix}"] = invert(
-            distribution.interval(level), power
+            distribution.interval(level), power, constant
         )
     return columns
 
@@ -87,10 +87,6 @@ def ends_of(columns: dict[str, np.ndarray], request: Request, side: str) -> np.n
 
 def shown_history(history: int | None, steps: int) -> int:
     return max(6 * steps, 60) if history is None else whole_number(history, "history")
-
-
-def _base_alone(mean: np.ndarray) -> dict[str, np.ndarray]:
-    return {"base": mean}
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +104,7 @@ class Prediction:
         split: From the (series, step) point forecasts to their components, by name.
         scores: From a count and a seed to (count, series, step) standard normal draws, which are
             correlated as the errors of the forecasts are.
+        constant: (series, 1): the c in (y^λ - c)/λ.
     """
 
     panel: Batch
@@ -117,12 +114,13 @@ class Prediction:
     periods: np.ndarray
     notes: Mapping[int, tuple[str, ...]]
     faults: Mapping[int, str]
-    split: Callable[[np.ndarray], dict[str, np.ndarray]] = _base_alone
-    scores: Callable[[int, int], np.ndarray] | None = None
+    split: Callable[[np.ndarray], dict[str, np.ndarray]]
+    scores: Callable[[int, int], np.ndarray]
+    constant: Number = 1.0
 
     @cached_property
     def columns(self) -> dict[str, np.ndarray]:
-        return columns_of(self.distribution, self.power, self.request)
+        return columns_of(self.distribution, self.power, self.request, self.constant)
 
     @cached_property
     def all_notes(self) -> dict[int, tuple[str, ...]]:
@@ -146,7 +144,8 @@ class Prediction:
         levels = sorted(self.request.levels.values())
         if not isinstance(self.request.level, tuple):
             levels = [level for level in _FAN if level < self.request.level] + levels
-        return {level: invert(self.distribution.interval(level), self.power) for level in levels}
+        bands = map(self.distribution.interval, levels)
+        return dict(zip(levels, invert(np.array([*bands]), self.power, self.constant), strict=True))
 
     def draw(self, history: int | None, i: int, ax: Axes | None) -> Axes:
         bands = {level: ends[:, i] for level, ends in self.fan.items()}
@@ -201,10 +200,9 @@ class ForecastResults:
             seed: The same seed gives the same paths.
         """
         own = self._prediction
-        assert own.scores is not None
         count = whole_number(count, "count", 1, MAX_VALUES // max(own.columns["mean"].size, 1))
         scores = own.scores(count, whole_number(seed, "seed"))
-        drawn = invert(own.distribution.quantiles(scores), own.power)
+        drawn = invert(own.distribution.quantiles(scores), own.power, own.constant)
         return drawn[:, 0] if own.panel.single else drawn
 
     def accuracy(

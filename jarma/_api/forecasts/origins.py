@@ -33,6 +33,7 @@ class RawForecasts(NamedTuple):
         allowance: The factor by which the error of the estimates should widen those.
         actual: What followed, on the scale of the data; NaN where that is not known.
         power: The Box-Cox λ, or NaN.
+        constant: The c in (y^λ - c)/λ.
         bounded: Whether the intervals are to be skewed so that they end at zero or above.
         status: How the estimation ended.
         fault: Why there is no forecast, or None.
@@ -44,6 +45,7 @@ class RawForecasts(NamedTuple):
     allowance: np.ndarray
     actual: np.ndarray
     power: np.ndarray
+    constant: np.ndarray
     bounded: np.ndarray
     status: np.ndarray
     fault: np.ndarray
@@ -57,6 +59,7 @@ class RawForecasts(NamedTuple):
             allowance=np.ones((count, steps)),
             actual=np.full((count, steps), np.nan),
             power=np.full(count, np.nan),
+            constant=np.ones(count),
             bounded=np.zeros(count, bool),
             status=np.full(count, Status.INVALID_INPUT.value),
             fault=np.full(count, None),
@@ -108,7 +111,7 @@ def _forecast_windows(settings: Settings, search: bool, block: WindowBlock) -> R
     # Estimates that are kept from an earlier window may meet values that their λ cannot take.
     for i, text in domain_faults(block.history.values, settings.boxcox).items():
         vector[i], status[i], fault[i] = np.nan, Status.INVALID_INPUT, text
-    point = Point.of(settings.spec, vector, estimates.boxcox[rows])
+    point = Point.of(settings.spec, vector, estimates.boxcox[rows], estimates.boxcox_constant[rows])
     moments = forecast_block(settings, history, point, block.lengths, future)
     return RawForecasts.blank(len(rows), block.steps)._replace(
         centre=moments[:, 0],
@@ -116,6 +119,7 @@ def _forecast_windows(settings: Settings, search: bool, block: WindowBlock) -> R
         allowance=allowance_for(settings.spec, estimates.nobs[rows], block.steps),
         actual=block.future.values,
         power=point.power,
+        constant=point.constant,
         status=status,
         fault=fault,
         dropped=names_where(names, estimates.dropped[rows, : len(names)]),

@@ -129,6 +129,7 @@ def predict(
         faults=reasons | faults_of(state, ~state.usable),
         split=partial(future_components, state, future),
         scores=partial(normal_scores, state, plain.stderr),
+        constant=state.point.constant[:, None],
     )
     return _calibrated(state, prediction) if request.calibrate else prediction
 
@@ -180,11 +181,9 @@ def fill_gaps(state: Row) -> Filled:
         with np.errstate(invalid="ignore"):
             spread = np.sqrt(np.maximum(variance, 0) * state.params.sigma2)
         if not np.isnan(state.power):
-            spread = inverted_moments(centre, spread, state.power)[1]
-        mean[gaps], stderr[gaps] = (
-            invert(centre, state.power),
-            np.where(np.isinf(variance), np.inf, spread),
-        )
+            spread = inverted_moments(centre, spread, state.power, state.point.constant)[1]
+        mean[gaps] = invert(centre, state.power, state.point.constant)
+        stderr[gaps] = np.where(np.isinf(variance), np.inf, spread)
     if (blind := np.flatnonzero(gaps & series.exog_unknown)).size:
         mean[blind] = stderr[blind] = np.nan
         warn(

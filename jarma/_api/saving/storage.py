@@ -24,7 +24,7 @@ FORMAT, VERSION = "jarma", 3
 _OPTIONS = ("method", "boxcox", "cov_type", "starts", "max_steps", "drop_useless")
 _ARRAYS = (
     "vector", "status", "stop", "steps", "starts", "gradient_norm", "loglik", "nobs", "boxcox",
-    "boxcox_stderr", "peaks", "dropped",
+    "boxcox_stderr", "peaks", "dropped", "boxcox_constant",
 )  # fmt: skip
 
 
@@ -44,6 +44,8 @@ def _packed(state: State) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         "options": {name: getattr(state.settings, name) for name in _OPTIONS},
         **state.terms.saved(),
     }
+    if state.estimates.boxcox_constant.all():
+        del arrays["estimates/boxcox_constant"]
     meta["data"], data = pack_panel(state.panel.gathered())
     if isinstance(state, Row):
         meta |= {"kind": "fit", "used": int(state.used[0]), "source": None}
@@ -63,16 +65,21 @@ def _packed(state: State) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
 def write(path: str | os.PathLike[str], state: State) -> None:
     meta, arrays = _packed(state)
     # What format 2 can hold is written in it, so that earlier releases open it too.
-    version = VERSION if meta.keys() & {"terms", "stderr"} else 2
+    version = VERSION if {*meta, *arrays} & {"terms", "stderr", "estimates/boxcox_constant"} else 2
     write_archive(path, {"format": FORMAT, "version": version} | meta, arrays)
 
 
 def _estimates(settings: Settings, saved: Folder, version: int) -> Estimates:
     """The saved estimates, if their shapes and types are those of the model."""
     count, fields = len(saved["status"]), []
+    defaults: dict[str, np.ndarray] = {}
+    if version == 1:
+        defaults["dropped"] = np.zeros((count, len(settings.spec.exog)), bool)
+    if "boxcox_constant" not in list(saved):
+        defaults["boxcox_constant"] = np.ones(count)
     for name, blank in zip(_ARRAYS, Estimates.blank(settings, 0), strict=True):
         shape = (count, *blank.shape[1:])
-        rows = np.zeros(shape, bool) if (name, version) == ("dropped", 1) else saved[name]
+        rows = defaults[name] if name in defaults else saved[name]
         if name == "peaks":  # of which there may be any number
             shape = (count, rows.shape[1], shape[2])
         if rows.shape != shape or rows.dtype.kind != blank.dtype.kind:

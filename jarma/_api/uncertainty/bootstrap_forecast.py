@@ -80,7 +80,7 @@ def _shocks(state: Row, plan: Plan, steps: int) -> np.ndarray:
 def _forecasts(
     settings: Settings,
     block: Block,
-    power: float,
+    point: Point,
     length: int,
     future: np.ndarray,
     vector: np.ndarray,
@@ -91,7 +91,7 @@ def _forecasts(
         return np.broadcast_to(rows, (len(vector), *rows.shape[1:]))
 
     repeated = block._replace(values=copies(block.values), exog=copies(block.exog))
-    point = Point.of(settings.spec, vector, np.full(len(vector), power))
+    point = Point.of(settings.spec, vector, point.power, point.constant)
     return forecast_block(settings, repeated, point, np.full(len(vector), length), copies(future))
 
 
@@ -107,7 +107,7 @@ def predictive(
         raise ValueError("Every replicate failed, so there is no forecast. Use fit.forecast.")
     steps, replicates = future.shape[1], replicates[:_MOST_REPLICATES]
     block = state.block(steps)._replace(large=is_large(len(replicates), state.length))
-    shared = replace(state.settings, optimizer=None), block, state.power, state.length, future
+    shared = replace(state.settings, optimizer=None), block, state.point, state.length, future
     size = min(max(_MOST_VALUES // 8 // block.values.size, 1), 1024)
     jobs = [(*shared, replicates[i : i + size]) for i in range(0, len(replicates), size)]
     parts = run_jobs(
