@@ -128,10 +128,9 @@ def smooth(lanes: int, task: PredictionTask) -> tuple[Array, Array]:
     and its variance falls by c'Nc.
     """
 
-    def back(carried: tuple[Array, Array], item: tuple) -> tuple[tuple, tuple]:
-        (r, n), (step, seen) = carried, item
+    def back(carried: tuple[Array, Array], step: Innovation) -> tuple[tuple, tuple]:
+        (r, n), weight = carried, step.weight
         c, g = step.covariances - step.variance * step.gains, step.gains
-        weight = jnp.where(seen & step.determined, 1 / step.variance, 0)
         smoothed = step.errors - (c * r).sum(), step.variance - (c[:, None] * n * c[None]).sum()
         pushed = (n * g[None]).sum(1)
         edge = delay(-pushed, 1).at[0].set((weight + (g * pushed).sum()) / 2)
@@ -139,13 +138,13 @@ def smooth(lanes: int, task: PredictionTask) -> tuple[Array, Array]:
         r = delay(r, 1).at[0].set(weight * step.errors - (g * r).sum())
         return (r, delay(delay(n, 1, 0), 1, 1) + edges + edges.T), smoothed
 
-    def run(steps: Innovation, observed: Array, size: Array) -> tuple[Array, Array]:
+    def run(steps: Innovation, size: Array) -> tuple[Array, Array]:
         r = jnp.zeros_like(steps.gains[0])
         last = r, jnp.zeros(r.shape * 2, r.dtype)
-        return scan(back, last, (steps, observed), size, reverse=True)[1]
+        return scan(back, last, steps, size, reverse=True)[1]
 
     steps = _steps(lanes, task, True)
-    errors, variances = whole(run, True)(steps, task.gaps.observed, task.size)
+    errors, variances = whole(run, True)(steps, task.size)
     return errors, jnp.where(steps.determined, variances, jnp.inf)
 
 

@@ -34,12 +34,13 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from .arrays import Values, delay, fold, hankel, monic, pad, resize, toeplitz
-from .polynomials import filtered_covariances
+from .polynomials import correlate, filtered_covariances
 
 # A diffuse variance is a sum of squares of small integers, so anything below this is rounding.
 _NO_VARIANCE = 1e-4
@@ -80,7 +81,8 @@ class Gaps(NamedTuple):
 class FilterModel(NamedTuple):
     """The model's polynomials, each (r). Only the Kalman filter needs more than `ar`.
 
-    `noise` is θθ', and `gap_gains` is the AR polynomial times the differencing one.
+    `noise` is the first row of N, the covariance that the last r noises give to `past` through θ.
+    `gap_gains` is the AR polynomial times the differencing one.
     """
 
     ar: Array
@@ -97,9 +99,9 @@ class FilterState(NamedTuple):
 
     Attributes:
         vectors: For Schur's algorithm, the covariances and excess of `FilterStart`. For the Kalman
-            filter, the first row of each matrix, then how many early gaps are undetermined.
+            filter, the first row of each covariance, then how many early gaps are undetermined.
         matrices: For the Kalman filter, each (r, r): the covariance of what is unknown in `past`,
-            and its diffuse part if there are early gaps. Only their symmetric parts count.
+            less N, and its diffuse part if there are early gaps. Only their symmetric parts count.
         past: (r, columns): what the past adds to each coming error.
     """
 
@@ -114,6 +116,7 @@ class Innovation(NamedTuple):
     Attributes:
         errors: e[t] for each column.
         variance: F[t].
+        weight: 1 / F[t] if the value is observed and `determined`, and otherwise 0.
         determined: Whether F[t] is all of the variance, with no diffuse part.
         covariances: (r): those of e[t] with what the past adds to each coming error.
         gains: (r): g[t].
@@ -121,6 +124,7 @@ class Innovation(NamedTuple):
 
     errors: Array
     variance: Array
+    weight: Array
     determined: Array | bool
     covariances: Values
     gains: Values
@@ -145,8 +149,18 @@ def _change(variance: Array, covariances: Array, gains: Array) -> Array:
     return gains[:, None] * (variance[None] * gains - 2 * covariances)[None]
 
 
-def _first_row(matrix: Array) -> Array:
-    return (matrix[0] + matrix[:, 0]) / 2
+def _kalman_state(model: FilterModel, matrices: tuple[Array, ...], left: tuple) -> FilterState:
+    first, *diffuse = ((matrix[0] + matrix[:, 0]) / 2 for matrix in matrices)
+    return FilterState((first + model.noise, *diffuse, *left), matrices)
+
+
+@jax.custom_jvp
+def _reciprocal(x: Array) -> Array:
+    """1 / x, with a derivative that needs no second division, the slowest operation of a step."""
+    return 1 / x
+
+
+_reciprocal.defjvps(lambda move, reciprocal, _: -reciprocal * reciprocal * move)
 
 
 def begin(
@@ -161,17 +175,19 @@ def begin(
         return (row + delay(below, -1),) * 2
 
     # The stationary covariance is the one that a step without an observation leaves unchanged.
-    noise, delayed = ma[:, None] * ma[None], toeplitz(monic(ar), degree + 1)
-    added = noise + _change(start.covariances[0], start.covariances[1:], ar)
-    unknown = jnp.where(start.stationary, fold(add_diagonally, 0 * ma, added, True)[1], 0)
-    matrices: tuple[Array, ...] = (unknown,)
+    # A conditional start has no covariance, and so holds minus N.
+    change = _change(start.covariances[0], start.covariances[1:], ar)
+    added = jnp.where(start.stationary, change, -ma[:, None] * ma[None])
+    matrices: tuple[Array, ...] = (fold(add_diagonally, 0 * ma, added, True)[1],)
+    delayed = toeplitz(monic(ar), degree + 1)
     left: tuple[Array, ...] = ()
     if gaps.early is not None:
         imprints = jnp.where(gaps.early[:, None], hankel(gaps.delta, degree), 0)
         loadings = imprints @ delayed[:-1, :-1]
         matrices, left = (*matrices, loadings.T @ loadings), (gaps.early.sum(dtype=ar.dtype),)
-    model = FilterModel(ar, ma, noise, (monic(gaps.delta)[:, None] * delayed).sum(0)[1:])
-    return model, FilterState((*map(_first_row, matrices), *left), matrices)
+    gap_gains = (monic(gaps.delta)[:, None] * delayed).sum(0)[1:]
+    model = FilterModel(ar, ma, correlate(ma, ma), gap_gains)
+    return model, _kalman_state(model, matrices, left)
 
 
 def with_columns(model: FilterModel, state: FilterState, count: int) -> FilterState:
@@ -187,10 +203,10 @@ def _schur(state: FilterState, inside: Array) -> tuple[FilterState, tuple]:
     of the excess 0, and the excess is shifted to drop it. The next F is F (1 - k²).
     """
     covariances, excess = state.vectors
-    precision = 1 / covariances[:1]
-    k = jnp.where(inside[None], excess[:1] * precision, 0)
+    weight = _reciprocal(jnp.where(inside[None], covariances[:1], jnp.inf))
+    k = excess[:1] * weight
     after = FilterState((covariances - k * excess, delay(excess - k * covariances, -1, 0)))
-    return after, (covariances[0], True, covariances[1:], covariances[1:] * precision)
+    return after, (covariances[0], weight[0], True, covariances[1:], covariances[1:] * weight)
 
 
 def _kalman(model: FilterModel, state: FilterState, observed: Array) -> tuple[FilterState, tuple]:
@@ -198,8 +214,9 @@ def _kalman(model: FilterModel, state: FilterState, observed: Array) -> tuple[Fi
 
     The error is past[0] plus new noise, so F = P[0, 0] + 1, and its covariances with the next
     state are c = P[0, 1:] + θ. The gains are c / F, or `gap_gains` at a gap. P then moves up its
-    diagonal by one lag, and gains θθ' and the `_change` that those gains make. While `left` early
-    gaps are undetermined, an error with a diffuse part takes its gains from that part instead.
+    diagonal by one lag, and gains θθ' and the `_change` that those gains make. The move and θθ'
+    together leave N as it is, so the state holds P - N and adds no θθ'. While `left` early gaps are
+    undetermined, an error with a diffuse part takes its gains from that part instead.
     """
     row = state.vectors[0]
     determined: Values = True
@@ -212,14 +229,14 @@ def _kalman(model: FilterModel, state: FilterState, observed: Array) -> tuple[Fi
         spread = jnp.where(determined, spread, diffuse)
     # As one quotient the gains are computed once, and not again for each entry of a matrix.
     gains = jnp.where(observed[None], ahead, model.gap_gains) / jnp.where(observed, spread, 1)[None]
-    changes = [model.noise + _change(variance, covariances, gains)]
+    changes = [_change(variance, covariances, gains)]
     if left:
         changes.append(_change(diffuse, loadings, gains))
         left = (jnp.where(observed & ~determined, left[0] - 1, left[0]),)
     shifted = (delay(delay(matrix, -1, 0), -1, 1) for matrix in state.matrices)
-    matrices = tuple(map(jnp.add, shifted, changes))
-    after = FilterState((*map(_first_row, matrices), *left), matrices)
-    return after, (variance, determined, covariances, gains)
+    after = _kalman_state(model, tuple(map(jnp.add, shifted, changes)), left)
+    weight = _reciprocal(jnp.where(observed & determined, variance, jnp.inf))
+    return after, (variance, weight, determined, covariances, gains)
 
 
 def advance(

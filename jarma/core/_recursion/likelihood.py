@@ -106,8 +106,8 @@ def _take_in(
     observed, started = t < data.size if observed is None else observed, t >= data.skipped
     state, step = advance(model, state, values, observed, started)
     counted = observed & started & step.determined
-    variance = jnp.where(counted, step.variance, 1)
-    return state, (step.errors, jnp.where(counted, 1 / variance, 0), variance)
+    weight, variance = jnp.where(started, step.weight, 0), jnp.where(counted, step.variance, 1)
+    return state, (step.errors, weight, variance)
 
 
 def _over_time(
@@ -180,14 +180,15 @@ def _with_gradient(
 
         def contribution(model: FilterModel, state: FilterState, values: Array) -> tuple:
             after, (errors, weight, variance) = _take_in(model, state, data, t, values, observed)
-            square, determinant = weight * errors[0] ** 2, jnp.log(variance)
+            square = weight * errors[0] ** 2
+            total = by_squares * square
             if gaps:
                 products = errors[1:, None] * errors[None, 1:]
-                determinant += weight * (gap_inverse * products).sum((0, 1))
-            return (after, by_squares * square + by_determinant * determinant), square
+                total += by_determinant * weight * (gap_inverse * products).sum((0, 1))
+            return (after, total, variance), (square, weight)
 
-        _, back, square = jax.vjp(contribution, model, state, mixed(values), has_aux=True)  # type: ignore[var-annotated]
-        more, by_state, by_values = back((by_state, ones))
+        _, back, (square, weight) = jax.vjp(contribution, model, state, mixed(values), has_aux=True)  # type: ignore[var-annotated]
+        more, by_state, by_values = back((by_state, ones, by_determinant * weight))  # d log F
         carried = jax.tree.map(jnp.add, by_model, more), by_state, squares + square
         return carried, by_values[0] if config.by_series else None
 

@@ -122,7 +122,7 @@ def is_stable(c: Values) -> Values:
     return (abs(to_reflections(c)) < 1).all(-1)
 
 
-def _correlate(a: Values, b: Values) -> Values:
+def correlate(a: Values, b: Values) -> Values:
     """Σ_i a[i + j] b[i] for j = 0, 1, …."""
     return (hankel(a, len(a)) * b[None]).sum(1)
 
@@ -140,9 +140,9 @@ def filtered_covariances(ar: Values, ma: Values) -> Values:
     """
     theta, phi = monic(ma), monic(ar)
     if not len(ar):
-        return _correlate(theta, theta)
+        return correlate(theta, theta)
     jury = hankel(phi, len(phi)) + toeplitz(phi, len(phi))
-    b = solve(jury[::-1, ::-1], _correlate(theta, theta)[::-1], pivot=False)[::-1]
+    b = solve(jury[::-1, ::-1], correlate(theta, theta)[::-1], pivot=False)[::-1]
     return b + b[0] * phi
 
 
