@@ -3,7 +3,7 @@
 The search plays the rounds of the core's, and queues only the descents that have a budget.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import jax
@@ -180,9 +180,8 @@ def _put(whole: Descent, index: object, part: Descent) -> None:
         old[index] = new
 
 
-def _play(search: rules.Search, group: Prepared, descents: Descent, rule: rules.Round) -> bool:
-    """Play one round, and say whether any descent ran in it."""
-    budget = rule(search, group.problem, group.known, descents)
+def _play(search: rules.Search, group: Prepared, descents: Descent, budget: np.ndarray) -> bool:
+    """Run the descents that a round has given a budget, and say whether there were any."""
     if (chosen := np.nonzero(budget > 0))[0].size:
         x, known = descents.x[chosen], rules.known_peak(descents, budget)[chosen]
         after = descend(group, search.optimizer, chosen[0], x, budget[chosen], known)
@@ -201,30 +200,33 @@ def search(
     options = settings.starts, settings.optimizer, settings.max_steps, guess is not None
     search = rules.Search(layout(settings.spec), group.config, *options)
 
-    def unstarted(rows: np.ndarray, count: int) -> Descent:
-        part = group.take(rows)
-        x = rules.starts_of(search, part.problem, part.known, take(guess, rows), count)
+    def unstarted(part: Prepared, guess: np.ndarray | None, count: int) -> Descent:
+        x = rules.starts_of(search, part.problem, part.known, guess, count)
         return not_run(x, group.dropped.shape[1] + 1)
 
-    opened = unstarted(np.ones(len(group.rows), bool), search.opening)
-    _play(search, group, opened, rules.open_round)
-    doubtful = rules.starts_wanted(search, group.problem, group.known, opened) > search.opening
-    if not doubtful.all():
-        part, descents = group.take(~doubtful), take(opened, ~doubtful)
-        _play(search, part, descents, rules.closing_round)
+    def judged(rule: Callable[..., np.ndarray], part: Prepared, descents: Descent) -> np.ndarray:
+        return rule(search, part.problem, part.known, descents)
+
+    opened = unstarted(group, guess, search.opening)
+    _play(search, group, opened, judged(rules.open_round, group, opened))
+    wanted = judged(rules.starts_wanted, group, opened)
+    if (settled := wanted <= search.opening).any():
+        part, descents = group.take(settled), take(opened, settled)
+        _play(search, part, descents, judged(rules.closing_round, part, descents))
         yield part, descents
-    if doubtful.any():
-        rows = np.flatnonzero(doubtful)
+    if len(rows := np.flatnonzero(~settled)):
         count = int(rules.most_starts(search, group.problem.size[rows]).max())
         for own in np.array_split(rows, min(-(-len(rows) * count // _MOST_DESCENTS), len(rows))):
-            part, descents = group.take(own), unstarted(own, count)
+            part = group.take(own)
+            descents = unstarted(part, take(guess, own), count)
             _put(descents, np.s_[:, : search.opening], take(opened, own))
+            ran = _play(search, part, descents, rules.trials(search, descents, wanted[own]))
             # Once a round of trials has nothing to run, neither have the later ones.
-            for _ in range(rules.TRIAL_ROUNDS):
-                if not _play(search, part, descents, rules.trial_round) or descents.steps.all():
-                    break
-            _play(search, part, descents, rules.survivor_round)
-            _play(search, part, descents, rules.closing_round)
+            for _ in range(rules.TRIAL_ROUNDS - 1):
+                if ran and not descents.steps.all():
+                    ran = _play(search, part, descents, judged(rules.trial_round, part, descents))
+            for rule in rules.survivor_round, rules.closing_round:
+                _play(search, part, descents, judged(rule, part, descents))
             yield part, descents
 
 

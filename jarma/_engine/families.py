@@ -94,9 +94,13 @@ class Family(NamedTuple):
         """Whether the program minimises for many models, and is not one model's own."""
         return self.config.methods == _MINIMISERS
 
-    def blank_problems(self, count: int) -> Problem:
-        """`count` problems of the program's shapes, with no series in them."""
-        config, columns = self.config, _aligned_zeros((count, self.length, self.width))
+    def blank_problems(self, count: int, used: int | None = None) -> Problem:
+        """`count` problems of the program's shapes, with no series in them.
+
+        Only the first `used` have their columns cleared, so room that is not needed costs nothing.
+        """
+        config, columns = self.config, _aligned((count, self.length, self.width))
+        columns[:used] = 0
         size, period, ar_degree, method = np.zeros((4, count), np.int32)
         free, held = np.zeros((count, self.size - 1), bool), np.zeros((count, config.n_arma))
         styles, sigma2, gaps = held.astype(np.int32), np.zeros(count), None
@@ -126,9 +130,9 @@ class Family(NamedTuple):
                 padded[:rows, : own.shape[1]] = own
 
 
-def _aligned_zeros(shape: tuple[int, ...]) -> np.ndarray:
-    """Zeros that are aligned in memory as XLA wants, so that it reads them where they are."""
-    spare = np.zeros(math.prod(shape) + 8)
+def _aligned(shape: tuple[int, ...]) -> np.ndarray:
+    """An empty array that is aligned in memory as XLA wants, so that it is read where it is."""
+    spare = np.empty(math.prod(shape) + 8)
     return spare[-spare.ctypes.data % 64 // 8 :][: math.prod(shape)].reshape(shape)
 
 

@@ -35,13 +35,13 @@ def _capacity(family: Family) -> tuple[int, int]:
     return max(tasks, lanes), max(min(problems, _MOST_VALUES // values), lanes)
 
 
-def _blank_descents(family: Family, optimizer: Optimizer | None = None) -> Call:
-    """A call of the family's minimiser, with no task in it yet."""
+def _blank_descents(family: Family, optimizer: Optimizer | None = None, used: int = 1) -> Call:
+    """A call of the family's minimiser, with no task in it yet and `used` problems to come."""
     (count, problems), k = _capacity(family), family.config.n_arma
     (owner, budget), limits = np.zeros((2, count), np.int32), np.zeros((2, count))
     x, inverse, known = (np.zeros((count, *shape)) for shape in ([k], [k, k], [k + 1]))
     tasks = DescentTask(x, inverse, budget, limits[0], limits[1], known)
-    rows = family.blank_problems(problems), owner, tasks
+    rows = family.blank_problems(problems, used), owner, tasks
     return Call(descend_many, (family.config, optimizer), rows, own_lanes=family.config.lanes > 1)
 
 
@@ -81,9 +81,9 @@ def _run(
         spans.append(slice(first, first := stop))
 
     def call(span: slice) -> Call:
-        blank, own = _blank_descents(family, optimizer), take(tasks, active[span])
-        (problems, places, laid), count = blank.rows, len(own.x)
         series = owner[active][new][place[span.start] : place[span.stop - 1] + 1]
+        blank, own = _blank_descents(family, optimizer, len(series)), take(tasks, active[span])
+        (problems, places, laid), count = blank.rows, len(own.x)
         family.lay(take(group.problem, series), problems)
         places[:count], laid.budget[:count] = place[span] - place[span.start], own.budget
         laid.x[:count, slots], laid.inverse[:count, slots[:, None], slots] = own.x, own.inverse

@@ -75,18 +75,29 @@ class Call(NamedTuple):
 
 
 @contextlib.contextmanager
-def precise() -> Iterator[None]:
-    """Float64 and JAX's default rules, for this thread only and whatever the caller has set."""
+def _running() -> Iterator[None]:
+    """The part of `precise` that a compiled program needs, which is quicker to enter."""
     with (
         jax.core.eval_context(),  # in case the caller is tracing a function of their own
         jax.enable_x64(True),
+        jax.debug_nans(False),
+        jax.debug_infs(False),
+        jax.transfer_guard_host_to_device("allow"),
+        jax.transfer_guard_device_to_host("allow"),
+    ):
+        yield
+
+
+@contextlib.contextmanager
+def precise() -> Iterator[None]:
+    """Float64 and JAX's default rules, for this thread only and whatever the caller has set."""
+    with (
+        _running(),
         jax.numpy_rank_promotion("allow"),
         jax.numpy_dtype_promotion("standard"),
         jax.default_matmul_precision(None),
-        jax.debug_nans(False),
-        jax.debug_infs(False),
         jax.threefry_partitionable(True),
-        jax.transfer_guard("allow"),
+        jax.transfer_guard_device_to_device("allow"),
         jax.disable_jit(False),
         jax.set_mesh(None),  # type: ignore[arg-type]
     ):
@@ -200,7 +211,7 @@ def program(
     If it has to be compiled, its `companions` are made ready beside it, on other threads.
     """
     leaves, tree = jax.tree.flatten((call.shared, call.rows))
-    shapes = tuple((leaf.shape, leaf.dtype.str) for leaf in leaves)
+    shapes = tuple([(leaf.shape, leaf.dtype) for leaf in leaves])
     code = call.kernel, call.static, call.lanes
     lock, ready = _slot((code, tree, shapes, devices))
 
@@ -234,7 +245,7 @@ def run_chunks(
     If the work is `large`, they are dealt out to all the devices.
     """
     calls, devices, results = iter(calls), target_devices(large), list[Arrays]()
-    with precise():
+    with _running():
         while dealt := list(islice(calls, len(devices))):
             _check_cancelled()
             compiled = program(dealt[0], devices, companions)

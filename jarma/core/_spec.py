@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import accumulate, compress, pairwise
 from numbers import Integral, Real
 from types import ModuleType
@@ -106,7 +106,7 @@ class Layout:
         self.free = np.array([name not in fixed for name in self.slots])
         self.free[self.mean] &= spec.mean
 
-    @property
+    @cached_property
     def free_sizes(self) -> list[int]:
         """How many coefficients of each of the four polynomials are estimated."""
         return [int(part.sum()) for part in self.split(self.free)]
@@ -198,7 +198,11 @@ class Spec:
 
     @cached_property
     def _layout(self) -> Layout:
-        return Layout(self)
+        return _shared_layout(self)
+
+
+# Equal specs share one layout, so what is cached for a layout serves every later fit.
+_shared_layout = lru_cache(maxsize=1024)(Layout)
 
 
 def layout(spec: Spec) -> Layout:

@@ -24,7 +24,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._recursion.arrays import Values, constant, join, namespace, resize, sweep_each
+from .._recursion.arrays import Values, clip, constant, join, namespace, resize, sweep_each
 from .._recursion.polynomials import SIGNS, from_reflections, to_reflections
 from .._recursion.problem import KernelConfig, Problem, Style
 from .._spec import split
@@ -46,7 +46,7 @@ def for_each_start(problem: Problem) -> Problem:
 
 
 def _signs(config: KernelConfig, like: Values) -> Values:
-    return constant(np.repeat(SIGNS, config.sizes), like)
+    return constant(np.array(SIGNS).repeat(config.sizes), like)
 
 
 def _each_polynomial(
@@ -81,7 +81,7 @@ def is_angular(problem: Problem) -> Values:
 def folded_angles(problem: Problem, x: Values) -> Values:
     """The point `x`, with each angle reflected into its range."""
     xp, edge = namespace(x), angle_range(problem)
-    turns = xp.round(x / (2 * edge))
+    turns = xp.rint(x / (2 * edge))
     return (x - 2 * edge * turns) * (1 - 2 * turns + 4 * xp.floor(turns / 2))
 
 
@@ -117,7 +117,7 @@ def to_coordinates(
     rows = [largest[i % 2] for i, size in enumerate(config.sizes) if size > 1]
     row_limits = constant(rows, coefficients)[..., None]
     k = _each_polynomial(config, lambda c: to_reflections(c, row_limits), signs * coefficients)
-    wave = xp.clip(k, -limits, limits) * _wave(angle_range(problem))
+    wave = clip(k, limits) * _wave(angle_range(problem))
     x = xp.where(is_angular(problem), 2 * CREST * xp.sin(xp.arcsin(wave) / 3), coefficients)
     return xp.where(xp.isfinite(x) & problem.free[..., : config.n_arma], x, 0)
 
@@ -155,7 +155,7 @@ def nearness(config: KernelConfig, problem: Problem, x: Values) -> tuple[Values,
     k = _reflections(config, problem, x)
     close = 2 * np.where(_signs(config, x) < 0, eps**0.5, eps**0.32).astype(x.dtype)
     if config.walled:
-        k = k + xp.clip(_walled_reflections(config, problem, x), -1, 1)
+        k = k + clip(_walled_reflections(config, problem, x), 1)
         close = xp.where(is_angular(problem), close, 10 * close)
     room = (1 - k) * (1 + k)
     products = xp.stack([part.prod(-1) for part in split(config.sizes, room)], -1)
@@ -163,11 +163,15 @@ def nearness(config: KernelConfig, problem: Problem, x: Values) -> tuple[Values,
 
 
 @lru_cache(maxsize=64)
-def _fourier_basis(order: int) -> np.ndarray:
-    """(2, lags, frequencies): cosines and sines on a grid fine enough for a first curvature."""
-    points = 4 * order + 12
-    angles = np.outer(np.arange(1, order + 1), np.pi * (np.arange(points) + 0.5) / points)
-    return np.stack([np.cos(angles), np.sin(angles)])
+def _fourier_basis(sizes: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """(coefficient, frequency): cos ωj and sin ωj at each coefficient's lag j, on a coarse grid.
+
+    The third array says which of the polynomials in use each coefficient belongs to.
+    """
+    points, sizes = 4 * max(sizes) + 12, tuple(filter(None, sizes))
+    lags = [lag + 1 for size in sizes for lag in range(size)]
+    angles = np.outer(lags, np.pi * (np.arange(points) + 0.5) / points)
+    return np.cos(angles), np.sin(angles), np.arange(len(sizes), dtype=np.int32).repeat(sizes)
 
 
 def inverse_information(config: KernelConfig, problem: Problem, x: Values) -> Values:
@@ -185,23 +189,16 @@ def inverse_information(config: KernelConfig, problem: Problem, x: Values) -> Va
     moved = x[..., None, :] + h * np.eye(k + 1, k, -1, x.dtype).reshape(*lead, k + 1, k)
     coefficients = to_coefficients(config, for_each_start(problem), moved)
     slopes = (coefficients[..., 1:, :] - coefficients[..., :1, :]) / h
-    scores: list[Values] = []
-    waves = _fourier_basis(max(config.sizes)).astype(x.dtype)
-    parts = (split(config.sizes, a) for a in (coefficients[..., 0, :], slopes))
-    for sign, own, slope in zip(SIGNS, *parts, strict=True):
-        if size := own.shape[-1]:
-            cos, sin = waves[:, :size]
-            real, imaginary = 1 + sign * own @ cos, sign * own @ sin
-            gain = real * real + imaginary * imaginary + 1e-6
-            first = sum(config.sizes[: len(scores)])
-            rows = slope[..., first : first + size, :].reshape(-1, size)
-            cos, sin = ((rows @ wave).reshape(*batch, size, -1) for wave in (cos, sin))
-            real, imaginary = (real / gain)[..., None, :], (imaginary / gain)[..., None, :]
-            scores.append(cos * real + sin * imaginary)
-        else:
-            scores.append(xp.zeros((*batch, 0, waves.shape[-1]), x.dtype))
-    score, seasonal = xp.concatenate(scores, -2), np.arange(k) >= sum(config.sizes[:2])
-    weights = (2 / waves.shape[-1] * (seasonal == seasonal[:, None])).astype(x.dtype)
-    ridge = _RIDGE * np.eye(k, dtype=x.dtype)
-    information = score @ score.mT * weights.reshape(*lead, k, k) + ridge.reshape(*lead, k, k)
-    return -sweep_each(information, k)[0]
+    *waves, which = _fourier_basis(config.sizes)
+    cos, sin = (wave.astype(x.dtype) for wave in waves)
+    members = constant(np.eye(which[-1] + 1)[:, which], moved)
+    rows = (coefficients[..., :1, :] * _signs(config, moved) * members).reshape(-1, k)
+    real, imaginary = ((rows @ wave).reshape(*batch, which[-1] + 1, -1) for wave in (cos, sin))
+    real += 1
+    gain = real * real + imaginary * imaginary + 1e-6
+    score = (real / gain)[..., which, :] * constant(cos, moved)
+    score += (imaginary / gain)[..., which, :] * constant(sin, moved)
+    seasonal = np.arange(k) >= sum(config.sizes[:2])
+    weights = constant(2 / cos.shape[1] * (seasonal == seasonal[:, None]), moved)
+    information = slopes @ (score @ score.mT * weights) @ slopes.mT
+    return -sweep_each(information + constant(_RIDGE * np.eye(k), moved), k)[0]

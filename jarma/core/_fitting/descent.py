@@ -17,6 +17,7 @@ from .._recursion.arrays import Tree, Values, choose, fold, namespace
 from .._recursion.likelihood import Sums
 from .._recursion.loops import whole
 from .._recursion.problem import KernelConfig, Problem, mean_objective
+from .._spec import split
 from .._status import Stop
 from .coordinates import BARRIERS, inverse_information, to_coefficients, walls
 from .minimiser import INADMISSIBLE, Descent, DescentTask, LoopState, begin, minimise, turn
@@ -77,16 +78,22 @@ def launch(
     xp = namespace(x)
     zero = xp.zeros(x.shape[:-1], x.dtype)
 
+    def descent(x: Values, budget: Values, weight: Values) -> Descent:
+        inverse = inverse_information(config, problem, x)
+        return run(DescentTask(x, inverse, budget, zero + tolerance, zero + weight, known))
+
+    if not config.walled:
+        return descent(x, budget, 0)
+
     def stage(before: Descent, weight: Values) -> tuple[Descent, None]:
         left = xp.where(before.stop >= Stop.BUDGET.value, 0, budget - before.steps)
-        inverse = inverse_information(config, problem, before.x)
-        after = run(DescentTask(before.x, inverse, left, zero + tolerance, zero + weight, known))
+        after = descent(before.x, left, weight)
         unfinished = (before.stop > 0) & (before.stop < Stop.BUDGET.value)
         before = before._replace(stop=xp.where(unfinished, Stop.BUDGET.value, before.stop))
         return choose(left > 0, after._replace(steps=before.steps + after.steps), before), None
 
-    weights = xp.asarray(BARRIERS if config.walled else (0,), x.dtype)
-    return fold(stage, not_run(x, problem.free.shape[-1] - config.n_arma), weights)[0]
+    blank = not_run(x, problem.free.shape[-1] - config.n_arma)
+    return fold(stage, blank, xp.asarray(BARRIERS, x.dtype))[0]
 
 
 def _row(tree: Tree, i: Array) -> Tree:
@@ -163,8 +170,8 @@ def _through_queue(
 
 def unflatten(rows: Values, n_arma: int) -> Descent:
     """The descents that `descend_many` returned as rows."""
-    ends = np.cumsum([n_arma, 1, n_arma, n_arma])
-    x, value, gradient, coefficients, rest = np.split(rows, ends, 1)
+    x, value, gradient, coefficients = split((n_arma, 1, n_arma, n_arma), rows)
+    rest = rows[:, 3 * n_arma + 1 :]
     steps, stop = rest[:, -2:].T.astype(np.int32)
     sums = Sums(rest[:, 0], rest[:, 1], rest[:, 2], rest[:, 3:-2])
     return Descent(x, value[:, 0], gradient, coefficients, sums, steps, stop)

@@ -9,13 +9,11 @@ Everything here takes NumPy or JAX arrays, with any batch in front.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
-from .._recursion.arrays import Values, choose, constant, namespace
+from .._recursion.arrays import Values, choose, constant, namespace, take
 from .._recursion.problem import KernelConfig, Problem
 from .._spec import Layout
 from .._status import Stop
@@ -126,21 +124,16 @@ def merit(descents: Descent) -> Values:
 
 
 def pick(descents: Descent, which: Values) -> Descent:
-    """Some descents of each row: `which` has a last axis of their positions."""
-
-    def along(leaf: Values) -> Values:
-        index = which.reshape(which.shape + (1,) * (leaf.ndim - which.ndim))
-        return namespace(leaf, index).take_along_axis(leaf, index, which.ndim - 1)
-
-    return jax.tree.map(along, descents)
+    """Some descents of each row: `which` has their positions, and may have a last axis for more."""
+    rows = np.indices(which.shape, np.int32, sparse=True)[: descents.value.ndim - 1]
+    return take(descents, (*rows, which))
 
 
 def best_of(descents: Descent) -> Descent:
     """The best descent of each row."""
-    axes = descents.value.ndim - 1
-    if descents.value.shape[-1] > 1:
-        descents = pick(descents, merit(descents).argmin(-1)[..., None])
-    return jax.tree.map(lambda leaf: leaf[(slice(None),) * axes + (0,)], descents)
+    if descents.value.shape[-1] == 1:
+        return take(descents, (slice(None),) * (descents.value.ndim - 1) + (0,))
+    return pick(descents, merit(descents).argmin(-1))
 
 
 def evidence(config: KernelConfig, problem: Problem, known: Correlations, best: Descent) -> tuple:
@@ -195,9 +188,6 @@ def starts_wanted(
     return xp.where(grave, most, xp.minimum(search.opening + more.astype(most.dtype), most))
 
 
-Round = Callable[[Search, Problem, Correlations, Descent], Values]
-
-
 def open_round(search: Search, problem: Problem, known: Correlations, descents: Descent) -> Values:
     """Run the opening starts to their end."""
     return (_slots(descents) + 0 * descents.steps < search.opening).astype(np.int32) * search.budget
@@ -205,10 +195,15 @@ def open_round(search: Search, problem: Problem, known: Correlations, descents: 
 
 def trial_round(search: Search, problem: Problem, known: Correlations, descents: Descent) -> Values:
     """Give a trial to each start that is wanted and has not run."""
+    return trials(search, descents, starts_wanted(search, problem, known, descents))
+
+
+def trials(search: Search, descents: Descent, wanted: Values) -> Values:
+    """The budgets of `trial_round`, given how many starts are `wanted`."""
     trial = (_TRIAL + _TRIAL_PER_TERM * search.model.n_arma) * (1 + 2 * search.config.walled)
     budget = min(trial, search.budget) if search.optimizer is None else search.budget
-    wanted = _slots(descents) < starts_wanted(search, problem, known, descents)[..., None]
-    return (wanted & (descents.steps == 0)).astype(np.int32) * budget
+    due = (_slots(descents) < wanted[..., None]) & (descents.steps == 0)
+    return due.astype(np.int32) * budget
 
 
 def survivor_round(

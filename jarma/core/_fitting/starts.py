@@ -27,6 +27,7 @@ import numpy as np
 
 from .._recursion.arrays import (
     Values,
+    clip,
     constant,
     delay,
     fold,
@@ -71,6 +72,18 @@ class Correlations(NamedTuple):
     lost: Values
 
 
+class Submodel(NamedTuple):
+    """What an informed start estimates.
+
+    Attributes:
+        kept: Which coefficients; the others are 0.
+        moments: Whether the AR part solves the moment equations beyond the MA order.
+    """
+
+    kept: np.ndarray
+    moments: bool = False
+
+
 @lru_cache(maxsize=256)
 def _lags(model: Layout) -> tuple[np.ndarray, np.ndarray]:
     """The lag of each coefficient, and whether it is an MA one."""
@@ -100,7 +113,7 @@ def correlations(model: Layout, sample: StandardSeries, observed: Values | None)
     def extend(pair: tuple[Values, Values], lag: Values) -> tuple[tuple[Values, Values], None]:
         """A step of Schur's algorithm, as in `_recursion/innovations.py`."""
         covariances, excess = pair
-        k = xp.where(lag < used, xp.clip(excess[..., :1] / covariances[..., :1], -0.999, 0.999), 0)
+        k = xp.where(lag < used, clip(excess[..., :1] / covariances[..., :1], 0.999), 0)
         return (covariances - k * excess, delay(excess - k * covariances, -1)), None
 
     with_errors = own
@@ -129,23 +142,30 @@ def _equations(model: Layout, lags_known: int, shift: int) -> np.ndarray:
 
 
 def informed_start(
+    model: Layout, config: KernelConfig, problem: Problem, known: Correlations
+) -> Values:
+    """The Hannan-Rissanen estimate of the whole model, as coordinates."""
+    whole = Submodel(np.ones(model.n_arma, bool))
+    return _informed_starts(model, config, problem, known, [whole])[..., 0, :]
+
+
+def _informed_starts(
     model: Layout,
     config: KernelConfig,
     problem: Problem,
     known: Correlations,
-    kept: np.ndarray | bool = True,
-    moments: bool = False,
+    submodels: list[Submodel],
 ) -> Values:
-    """The Hannan-Rissanen estimate of the submodel with the coefficients `kept`, as coordinates.
+    """(submodel, coefficient): the Hannan-Rissanen estimate of each, as coordinates.
 
     It regresses the series on its own lags and on those of a long autoregression's errors. With
-    no MA term kept, that is Yule-Walker. With `moments`, the AR part solves the moment equations
-    beyond the MA order instead.
+    no MA term kept, that is Yule-Walker.
     """
-    xp, k = namespace(known.own), model.n_arma
+    xp, k, problem = namespace(known.own), model.n_arma, for_each_start(problem)
     table = pad(xp.concatenate([known.own, known.with_errors], -1), 0, 1)
-    system = table[..., _equations(model, known.own.shape[-1], moments * model.sizes[1])]
-    free = problem.free[..., :k] & (constant(np.broadcast_to(kept, k), problem.held) > 0)
+    shifts = (own.moments * model.sizes[1] for own in submodels)
+    system = table[..., np.array([_equations(model, known.own.shape[-1], own) for own in shifts])]
+    free = problem.free[..., :k] & constant([own.kept for own in submodels], problem.free)
     target = system[..., -1] - (system[..., :-1] * problem.held[..., None, :]).sum(-1)
     system = xp.concatenate([system[..., :-1], target[..., None]], -1)
     used = ~pad(~free, 0, 1)
@@ -185,13 +205,13 @@ def _with_burg(
     return xp.concatenate([burg[..., :p], x[..., p:]], -1)
 
 
-def _submodels(model: Layout) -> list[tuple[np.ndarray, bool]]:
-    """The arguments `kept` and `moments` of each informed start after the first."""
+def _submodels(model: Layout) -> list[Submodel]:
+    """Those of the informed starts after the first."""
     is_ma = _lags(model)[1]
     smaller = np.ones(model.n_arma, bool)
     smaller[(np.cumsum(model.sizes) - 1)[np.array(model.sizes) > 0]] = False
-    mixed = [(~is_ma, False), (is_ma | True, True), (is_ma, False)]
-    return mixed * bool(is_ma.any() and not is_ma.all()) + [(smaller, False)] * bool(smaller.any())
+    mixed = [Submodel(~is_ma), Submodel(is_ma | True, moments=True), Submodel(is_ma)]
+    return mixed * bool(is_ma.any() and not is_ma.all()) + [Submodel(smaller)] * bool(smaller.any())
 
 
 @lru_cache(maxsize=64)
@@ -232,23 +252,23 @@ def spread_starts(sizes: tuple[int, ...], styles: tuple[int, ...], count: int) -
 
 
 def _notched_starts(
-    model: Layout,
-    config: KernelConfig,
-    problem: Problem,
-    known: Correlations,
-    z: Values,
-    kind: tuple,
+    model: Layout, config: KernelConfig, problem: Problem, known: Correlations, z: Values, room: int
 ) -> Values:
-    """(notch, coefficient): the notches of one kind, which take `ar` and `ma` of the lags."""
-    xp, (p, q), (ar, ma) = namespace(known.own), model.sizes[:2], kind
-    kept = np.ones(model.n_arma, bool)
-    kept[p - ar : p] = kept[p + q - ma : p + q] = False
-    rest = to_coefficients(config, problem, informed_start(model, config, problem, known, kept))
-    rest, (ar_factor, ma_factor) = rest[..., None, :], _notch_factors(model, problem, z, ar, ma)
+    """(notch, coefficient): up to `room` notches, each times the estimate of the other lags."""
+    xp, (p, q), lags = namespace(known.own), model.sizes[:2], np.arange(model.n_arma)
+    rests, factors, kinds = [], [], list[int]()
+    for ar, ma, number in _notch_kinds(model):
+        if len(kinds) < room:
+            kinds += [len(rests)] * number
+            rests.append(Submodel(~np.isin(lags, [*range(p - ar, p), *range(p + q - ma, p + q)])))
+            factors.append(_notch_factors(model, problem, z, ar, ma))
+    x, each = _informed_starts(model, config, problem, known, rests), for_each_start(problem)
+    rest = to_coefficients(config, each, x)[..., np.array(kinds, np.int32), :]
+    ar_factor, ma_factor = (xp.concatenate(own, -2) for own in zip(*factors, strict=True))
     phi = -_times_factor(-rest[..., :p], ar_factor)
     theta = _times_factor(rest[..., p : p + q], ma_factor)
-    coefficients = xp.concatenate([phi, theta, rest[..., p + q :] + 0 * ar_factor[..., :1]], -1)
-    return to_coordinates(config, for_each_start(problem), coefficients, near_edge=True)
+    coefficients = xp.concatenate([phi, theta, rest[..., p + q :]], -1)
+    return to_coordinates(config, each, coefficients[..., :room, :], near_edge=True)
 
 
 def further_starts(
@@ -259,22 +279,20 @@ def further_starts(
     Every third is informed, while those last. The notched ones are put in as a run.
     """
     xp, held, noise = namespace(known.own), problem.held, noise_of(problem)
-    notched, room = [], count - _BEFORE_NOTCHES
-    for ar, ma, number in _notch_kinds(model):
-        if room > 0:
-            notched.append(
-                _notched_starts(model, config, problem, known, noise, (ar, ma))[..., :room, :]
-            )
-            count, room = count - min(number, room), room - number
-    submodels = _submodels(model)[: count // 3]
-    informed = [informed_start(model, config, problem, known, *own) for own in submodels]
+    notched, informed = [], []
+    if count > _BEFORE_NOTCHES and _notch_kinds(model):
+        notched = [_notched_starts(model, config, problem, known, noise, count - _BEFORE_NOTCHES)]
+        count -= notched[0].shape[-2]
+    if submodels := _submodels(model)[: count // 3]:
+        x = _informed_starts(model, config, problem, known, submodels)
+        informed = [x[..., i, :] for i in range(len(submodels))]
     if informed and model.sizes[0] > 1:
         informed[0] = _with_burg(model, config, problem, noise, informed[0])
     styles = tuple(styles_of(model, config.methods[0]).tolist())
     spread = spread_starts(model.sizes, styles, count - len(informed))
     spread = xp.broadcast_to(spread.astype(held.dtype), (*held.shape[:-1], *spread.shape))
     places = [*range(2, 3 * len(informed), 3)]
-    order = np.argsort([*places, *np.setdiff1d(np.arange(count), places)])
+    order = np.argsort(places + [i for i in range(count) if i not in places])
     others = xp.concatenate([*(x[..., None, :] for x in informed), spread], -2)[..., order, :]
     before, after = others[..., :_BEFORE_NOTCHES, :], others[..., _BEFORE_NOTCHES:, :]
     return xp.concatenate([before, *notched, after], -2)
@@ -289,8 +307,8 @@ _INSIDE = 0.3
 _HIGHEST = 12
 
 
-def _gains(z: Values, n: Values, points: int) -> tuple[Values, Values, Values]:
-    """At the frequencies 2πj/points up to π: the largest gain, and the two parts of its δ.
+def _gains(z: Values, n: Values, points: int) -> tuple[Values, Values]:
+    """At the frequencies 2πj/points up to π: the largest gain, and which of `_OFFSETS` gives it.
 
     z is zero after its first n values, and its mean square is 1.
     """
@@ -306,27 +324,30 @@ def _gains(z: Values, n: Values, points: int) -> tuple[Values, Values, Values]:
 
     # Σ|u|² - Σz² = 2 Re(δ · conj(cross)) + |δ|² sums, where sums is Σ|C|².
     cross, sums = over_lags(plain * plain.conj()), 2 * over_lags(weighted * plain.conj()).real
+    # The gain is linear in these terms, with weights that depend on δ = a + ib and on n.
+    turned = weighted * plain.conj()
+    terms = [abs(plain) ** 2, turned.real, turned.imag, abs(weighted) ** 2]
+    terms = xp.stack([*terms, cross.real, cross.imag, sums, xp.ones_like(sums)], -2)
+    a, b = (constant(part, n) / n for part in _OFFSETS.T)
+    size = a * a + b * b
+    v = size / xp.maximum(2 * a - size, 1e-3 / n)
+    share, level = v / (1 + n * v), xp.where(size < 2 * a, a * n - xp.log1p(n * v), -1e30)
+    weights = [share, 2 * a * share, -2 * b * share, size * share, -2 * a, -2 * b, -size, level]
 
-    def consider(best: tuple, offset: Values) -> tuple[tuple, None]:
-        a, b = offset[0] / n, offset[1] / n
-        size = a * a + b * b
-        v = size / xp.maximum(2 * a - size, 1e-3 / n)
-        added = 2 * (a * (cross.real - n / 2) + b * cross.imag) + size * sums
-        real = plain.real + a * weighted.real - b * weighted.imag
-        imaginary = plain.imag + a * weighted.imag + b * weighted.real
-        gain = (real**2 + imaginary**2) * (v / (1 + n * v)) - added - xp.log1p(n * v)
-        better = (gain > best[0]) & (size < 2 * a)
-        return tuple(xp.where(better, *pair) for pair in zip((gain, a, b), best, strict=True)), None
+    def consider(best: tuple, offset: tuple) -> tuple[tuple, None]:
+        gain = (offset[1][..., None, :] @ terms)[..., 0, :]
+        return (xp.maximum(gain, best[0]), xp.where(gain > best[0], offset[0], best[1])), None
 
-    zero = xp.zeros_like(sums)
-    return fold(consider, (zero - np.inf, zero, zero), _OFFSETS.astype(z.dtype))[0]
+    offsets = np.arange(len(_OFFSETS), dtype=np.int32), xp.moveaxis(xp.stack(weights, -1), -2, 0)
+    first = xp.full_like(sums, -np.inf), xp.zeros(sums.shape, np.int32)
+    return fold(consider, first, offsets)[0]
 
 
 def _highest_notches(z: Values, n: Values) -> tuple[Values, Values, Values]:
     """(notch): the frequency of the MA root, and the radius and the frequency of the AR root."""
     xp = namespace(z)
     points = max(1 << (4 * z.shape[-1] - 1).bit_length(), 4 * _HIGHEST)
-    gain, a, b = _gains(z, n, points)
+    gain, offset = _gains(z, n, points)
     # A padded series uses only the frequencies that it would have alone.
     own = xp.maximum(2 ** xp.ceil(xp.log2(4 * n - 0.5)), 4 * _HIGHEST)
     stride, index = xp.round(points / own).astype(np.int32), np.arange(points // 2 + 1)
@@ -335,7 +356,8 @@ def _highest_notches(z: Values, n: Values) -> tuple[Values, Values, Values]:
     for side in (-stride, stride):
         tops &= gain >= xp.take_along_axis(gain, xp.clip(index + side, 0, points // 2), -1)
     chosen = xp.argsort(xp.where(tops, -gain, np.inf), -1, stable=True)[..., :_HIGHEST]
-    a, b, real = (xp.take_along_axis(values, chosen, -1) for values in (a, b, tops))
+    offset, real = (xp.take_along_axis(values, chosen, -1) for values in (offset, tops))
+    a, b = (xp.asarray(part, z.dtype)[offset] / n for part in _OFFSETS.T)
     # With too few tops, the rest are spread evenly.
     even = constant((np.arange(_HIGHEST) + 0.5) * np.pi / _HIGHEST, z)
     frequency = xp.where(real, chosen.astype(z.dtype) * (2 * np.pi / points), even)

@@ -29,7 +29,10 @@ _UNROLLED = 2
 
 def namespace(*arrays: object) -> ModuleType:
     """`jax.numpy` if any of the arrays is JAX's, and otherwise NumPy."""
-    return jnp if any(isinstance(array, jax.Array) for array in arrays) else np
+    for array in arrays:
+        if type(array) is not np.ndarray and isinstance(array, jax.Array):  # the second is slow
+            return jnp
+    return np
 
 
 def pad(x: Values, before: int, after: int, axis: int = -1) -> Values:
@@ -37,7 +40,7 @@ def pad(x: Values, before: int, after: int, axis: int = -1) -> Values:
     axis %= x.ndim
     if not (before or after):
         return x
-    if isinstance(x, jax.Array):
+    if namespace(x) is jnp:
         widths = [(before, after, 0) if i == axis else (0, 0, 0) for i in range(x.ndim)]
         return lax.pad(x, np.zeros((), x.dtype), widths)
     length, lead = x.shape[axis], (slice(None),) * axis
@@ -123,6 +126,12 @@ def varying(state: Tree, advance: Callable[[Tree], object] = lambda _: None) -> 
     return choose(reduce(operator.or_, flags), state, state)
 
 
+def clip(x: Values, limit: Values | float) -> Values:
+    """`x` cut to ±`limit`. On a small array, NumPy's own `clip` takes several times as long."""
+    xp = namespace(x, limit)
+    return xp.minimum(xp.maximum(x, -limit), limit)
+
+
 def fold(step: Callable, state: Tree, inputs: Any, reverse: bool = False) -> tuple[Tree, Any]:
     """`lax.scan` over the first axis of `inputs`, or the same as a plain loop for NumPy arrays."""
     leaves, tree = jax.tree.flatten(inputs)
@@ -133,14 +142,15 @@ def fold(step: Callable, state: Tree, inputs: Any, reverse: bool = False) -> tup
         return lax.scan(jax.checkpoint(step, prevent_cse=False), state, inputs, reverse=reverse)
     outputs, order = [], -1 if reverse else 1
     for i in range(count)[::order]:
-        state, output = step(state, jax.tree.unflatten(tree, [leaf[i] for leaf in leaves]))
+        state, output = step(state, tree.unflatten([leaf[i] for leaf in leaves]))
         outputs.append(output)
-    return state, None if output is None else xp.stack(outputs[::order])
+    return state, None if output is None else xp.asarray(outputs[::order])
 
 
 def take(tree: Tree, index: object) -> Tree:
     """The same index into every array of a pytree."""
-    return jax.tree.map(lambda leaf: leaf[index], tree)
+    leaves, structure = jax.tree.flatten(tree)
+    return structure.unflatten([leaf[index] for leaf in leaves])
 
 
 def choose(condition: Values, a: Tree, b: Tree) -> Tree:
@@ -187,11 +197,9 @@ def sweep(matrix: Values, start: int, stop: int, floor: Values = None) -> tuple[
 
 def sweep_each(matrices: Values, count: int, floor: Values = None) -> tuple[Values, Values]:
     """`sweep` the first `count` pivots of each matrix, with any batch in front."""
-    xp = namespace(matrices)
-    moved = xp.moveaxis(matrices, (-2, -1), (0, 1))
-    floor = None if floor is None else xp.moveaxis(floor, -1, 0)
-    swept, pivots = sweep(moved.copy() if xp is np else moved, 0, count, floor)
-    return xp.moveaxis(swept, (0, 1), (-2, -1)), xp.moveaxis(pivots, 0, -1)
+    # Reversing all the axes puts the batch last, and the copy lays it out that way.
+    swept, pivots = sweep(matrices.mT.T.copy(), 0, count, None if floor is None else floor.T)
+    return swept.T.mT, pivots.T
 
 
 def solve(matrix: Values, b: Values, pivot: bool = True) -> Values:

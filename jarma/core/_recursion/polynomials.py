@@ -13,6 +13,7 @@ from jax import lax
 
 from .arrays import (
     Values,
+    clip,
     constant,
     delay,
     fold,
@@ -87,12 +88,10 @@ def from_reflections(k: Values) -> Values:
         return k
 
     def raise_degree(c: Values, lag: Values) -> tuple[Values, None]:
-        at = lags == lag
-        last = xp.where(at, k, 0).sum(-1, keepdims=True)
-        return c + last * xp.where(at, 1, _reversed(c, lag)), None
+        return c + xp.where(lags == lag, k, 0).sum(-1, keepdims=True) * _reversed(c, lag), None
 
     lags = constant(np.arange(degree), k).astype(np.uint32)
-    return fold(raise_degree, 0 * k, lags.ravel())[0]
+    return fold(raise_degree, k, lags.ravel()[1:])[0]
 
 
 def _reversed(c: Values, degree: Values) -> Values:
@@ -110,7 +109,7 @@ def to_reflections(c: Values, limit: Values | float = np.inf) -> Values:
         return c
 
     def lower_degree(c: Values, lag: Values) -> tuple[Values, None]:
-        k = xp.clip(xp.where(lags == lag, c, 0).sum(-1, keepdims=True), -limit, limit)
+        k = clip(xp.where(lags == lag, c, 0).sum(-1, keepdims=True), limit)
         return xp.where(lags < lag, (c - k * _reversed(c, lag)) / ((1 - k) * (1 + k)), c), None
 
     lags = constant(np.arange(degree), c).astype(np.uint32)
