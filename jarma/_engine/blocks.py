@@ -55,8 +55,9 @@ class Job(NamedTuple):
         work: A function of a block, which can be pickled.
         series: The positions of the series.
         startup: The observations that differencing will use up.
-        tasks: About how many descents the work takes for each series.
+        tasks: About how many descents the work takes for each window.
         fewest_large: With fewer descents than this in all, the work is never large.
+        windows: About how many windows of each series it works on. Each counts as a series.
     """
 
     work: Callable[..., Any]
@@ -64,6 +65,7 @@ class Job(NamedTuple):
     startup: int = 0
     tasks: int = 1
     fewest_large: int = 0
+    windows: int = 1
 
 
 def check_length(length: int) -> None:
@@ -122,15 +124,16 @@ def _plan(
     panel, so that partitions share programs.
     """
     check_length(int(panel.lengths.max(initial=0)))
+    tasks = job.tasks * job.windows
     for own, longest in _classes(panel.lengths[job.series] + extra, job.startup):
         rows, width = job.series[own], padded_length(longest, job.startup)
-        large = is_large(len(rows), longest, len(panel.exog_names), job.tasks)
-        size, runs = block_size(len(rows) + others, width, job.tasks, large, executor), [rows]
+        large = is_large(len(rows) * job.windows, longest, len(panel.exog_names), job.tasks)
+        size, runs = block_size(len(rows) + others, width, tasks, large, executor), [rows]
         if isinstance(panel, PartitionedPanel):
             runs = np.split(rows, np.flatnonzero(np.diff(panel.piece_of(rows))) + 1)
         for run in runs:
             for block in np.array_split(run, -(-len(run) // size)):
-                yield block, width, large and len(job.series) * job.tasks >= job.fewest_large
+                yield block, width, large and len(job.series) * tasks >= job.fewest_large
 
 
 def _on_block(

@@ -138,8 +138,8 @@ def map_windows(
 
     def on_blocks(job: Job) -> Job:
         series = job.series[(counts[job.series] > 0) & (panel.lengths[job.series] > 0)]
-        tasks = int(counts[series].sum()) // max(len(series), 1)
-        return job._replace(work=partial(_on_block, job), series=series, tasks=tasks)
+        each = int(counts[series].sum()) // max(len(series), 1)
+        return job._replace(work=partial(_on_block, job), series=series, windows=each)
 
     per_series, jobs = (tables, panel.lengths, future_exog), list(map(on_blocks, jobs))
     for _, _, results in map_blocks(jobs, panel, per_series, steps, executor, progress):

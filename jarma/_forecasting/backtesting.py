@@ -150,6 +150,7 @@ def backtest(
         )
         models = models_of(settings, orders, np.arange(len(panel)))
         jobs = [model_job(model.settings, model.rows, parts.search) for model in models]
+        jobs = [job._replace(tasks=3) for job in jobs]  # short windows are often in doubt
         title, notes = model_title(spec) if orders is None else "a model for each series", ()
         lags = spec.seasonal[3] if orders is None else orders[:, -1]
         periods = np.full(len(panel), given.period if given else lags)

@@ -256,7 +256,7 @@ def _notched_starts(
 ) -> Values:
     """(notch, coefficient): up to `room` notches, each times the estimate of the other lags."""
     xp, (p, q), lags = namespace(known.own), model.sizes[:2], np.arange(model.n_arma)
-    rests, factors, kinds = [], [], list[int]()
+    rests, factors, kinds = list[Submodel](), [], list[int]()
     for ar, ma, number in _notch_kinds(model):
         if len(kinds) < room:
             kinds += [len(rests)] * number

@@ -142,7 +142,7 @@ def fold(step: Callable, state: Tree, inputs: Any, reverse: bool = False) -> tup
         return lax.scan(jax.checkpoint(step, prevent_cse=False), state, inputs, reverse=reverse)
     outputs, order = [], -1 if reverse else 1
     for i in range(count)[::order]:
-        state, output = step(state, tree.unflatten([leaf[i] for leaf in leaves]))
+        state, output = step(state, jax.tree.unflatten(tree, [leaf[i] for leaf in leaves]))
         outputs.append(output)
     return state, None if output is None else xp.asarray(outputs[::order])
 
@@ -150,7 +150,7 @@ def fold(step: Callable, state: Tree, inputs: Any, reverse: bool = False) -> tup
 def take(tree: Tree, index: object) -> Tree:
     """The same index into every array of a pytree."""
     leaves, structure = jax.tree.flatten(tree)
-    return structure.unflatten([leaf[index] for leaf in leaves])
+    return jax.tree.unflatten(structure, [leaf[index] for leaf in leaves])
 
 
 def choose(condition: Values, a: Tree, b: Tree) -> Tree:
