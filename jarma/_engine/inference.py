@@ -26,10 +26,8 @@ from .shapes import tangent
 
 def groups_at(settings: Settings, block: Block, point: Point) -> list[Prepared]:
     """The series prepared for evaluating their parameters, however few their observations are."""
-    block, needed = (
-        transformed(block, point.power, point.constant),
-        layout(settings.spec).startup + 1,
-    )
+    block = transformed(block, point.power, point.constant)
+    needed = layout(settings.spec).startup + 1
     block = tangent(settings, block, point.vector)
     return prepare(settings.spec, settings.method, block, needed, starts=False)[0]
 

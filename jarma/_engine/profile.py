@@ -102,9 +102,8 @@ def surface_values(
     """
     model, count = layout(settings.spec), len(coefficients)
     settings, block = held_shapes(settings, block, point.vector)
-    (group,), _ = prepare(
-        settings.spec, settings.method, transformed(block, point.power, point.constant)
-    )
+    block = transformed(block, point.power, point.constant)
+    (group,), _ = prepare(settings.spec, settings.method, block)
     group.problem.styles[:], group.problem.free[:, model.coefficients] = Style.UNBOUNDED, True
     group = group._replace(config=group.config._replace(walled=False))
     heights = in_units(group, descend(group, None, np.zeros(count, int), coefficients, 1).value)
