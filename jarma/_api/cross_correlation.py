@@ -7,18 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from jarma._checks import normal_quantile, whole_number
-from jarma._data import make_frame
 from jarma._identify import sample
-from jarma._identify.correlation import pacf
+from jarma._identify.correlation import Correlations, pacf
 from jarma._show.plot_identify import plot_correlogram
-from jarma._show.report import Report, ShownArray, Table, report
-from jarma._types import Axes, Frame, SeriesLike
+from jarma._show.report import Report, report
+from jarma._types import Axes, SeriesLike
 
 from .fitting import fit
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CrossCorrelogram(ShownArray):
+class CrossCorrelogram(Correlations):
     """cor(y[t+k], x[t]) by lag k, with a band about zero. It indexes and converts like `values`.
 
     Attributes:
@@ -36,18 +35,8 @@ class CrossCorrelogram(ShownArray):
     level: float
     order: int
     nobs: int
-    _backend: str | None = None
-
-    @property
-    def lower(self) -> np.ndarray:
-        """The bottom of the band."""
-        return -self.upper
-
-    def to_frame(self) -> Frame:
-        """A data frame with the columns lag, ccf, lower and upper, in the order of the lags."""
-        lags = np.sort(self.lags)
-        columns = {"ccf": self.values, "lower": self.lower, "upper": self.upper}
-        return make_frame({"lag": lags} | {n: c[lags] for n, c in columns.items()}, self._backend)
+    _backend: str | None
+    _function = "ccf"
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the correlations over their band, and return the Axes."""
@@ -56,28 +45,16 @@ class CrossCorrelogram(ShownArray):
 
     def summary(self) -> Report:
         """The result as text."""
-        rows = [
-            [
-                str(k),
-                f"{self[k]:.3f}",
-                f"+/-{self.upper[k]:.3f}",
-                "*" * int(abs(self[k]) > self.upper[k]),
-            ]
-            for k in sorted(self.lags)
-        ]
         filtered = f" Both series were filtered by the AR({self.order}) of x." * bool(self.order)
         note = f"* outside the {100 * self.level:g}% band; {self.nobs} pairs.{filtered}"
-        table = Table(["lag", "ccf", "band", ""], rows, left=0)
-        return report("Correlations of y[t+k] with x[t]", table, note)
+        return report("Correlations of y[t+k] with x[t]", self._table(np.sort(self.lags)), note)
 
 
 def _order_by_bic(x: np.ndarray) -> int:
     """The order of an autoregression for x, by the variances that its `pacf` implies."""
     partials = pacf(x)
-    lags, n = partials.lags, partials.nobs
-    return int(
-        np.nanargmin(n * np.cumsum(np.log1p(-(np.r_[0, partials[1:]] ** 2))) + lags * np.log(n))
-    )
+    log_variances, n = np.cumsum(np.log1p(-(np.r_[0, partials[1:]] ** 2))), partials.nobs
+    return int(np.nanargmin(n * log_variances + partials.lags * np.log(n)))
 
 
 def ccf(
@@ -137,8 +114,7 @@ def ccf(
     every = np.r_[: last + 1, -last:0]
 
     def sums(rows: np.ndarray) -> np.ndarray:
-        padded = np.pad(rows[1], last)
-        return np.array([padded[last + k :][: rows.shape[1]] @ rows[0] for k in every])
+        return np.correlate(np.pad(rows[1], last), rows[0])[last + every]
 
     # As for `acf`, m complete pairs at lag k count as m + |k| observations.
     counts, spreads = sums(seen) + np.abs(every), np.sqrt((centred**2).sum(1) / seen.sum(1))

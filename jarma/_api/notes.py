@@ -51,9 +51,8 @@ def _estimated(state: Row) -> list[np.ndarray]:
 
 def on_boundary(state: Row) -> int:
     """Which polynomial has the root nearest the unit circle."""
-    return int(
-        np.argmin([np.abs(np.abs(roots) - 1).min(initial=np.inf) for roots in _estimated(state)])
-    )
+    distances = [np.abs(np.abs(roots) - 1).min(initial=np.inf) for roots in _estimated(state)]
+    return int(np.argmin(distances))
 
 
 def names_on_boundary(state: Row) -> list[str]:
@@ -70,10 +69,8 @@ def _boundary(state: Row) -> str:
             f'standard errors do not apply there; use fit.profile("{names[0]}"), or try a step.'
         )
     roots, which = _estimated(state), on_boundary(state)
-    name = next(
-        (n for n in state.spec.names if n.rstrip("0123456789") == PREFIXES[which]),
-        state.spec.names[0],
-    )
+    own = [name for name in state.spec.names if name.rstrip("0123456789") == PREFIXES[which]]
+    name = (own or state.spec.names)[0]
     kind = POLYNOMIALS[which]
     text = f"The estimate is on the boundary: the {kind} part has a root on the unit circle."
     if not state.method.minimises:
@@ -282,9 +279,8 @@ def notes_by_position(state: State) -> dict[int, tuple[Note, ...]]:
 
 def note_lines(state: State) -> list[str]:
     notes = notes_by_position(state).items()
-    return lines_by_kind(
-        state.panel.ids, {i: [note for note in each if note.kind != "fault"] for i, each in notes}
-    )
+    readings = {i: [note for note in each if note.kind != "fault"] for i, each in notes}
+    return lines_by_kind(state.panel.ids, readings)
 
 
 def warn_of_batch(

@@ -13,8 +13,11 @@ from jarma._engine.blocks import Block
 from jarma._engine.one_step import one_step
 from jarma._engine.outliers import KINDS, find_outliers
 from jarma._engine.settings import Point, Settings
-from jarma._identify.diagnostics import BatchDiagnostics, Diagnostics, diagnose, plot_checks
-from jarma._identify.residual_tests import Checks, run_checks, standardised
+from jarma._identify import sample
+from jarma._identify.correlation import acf
+from jarma._identify.diagnostics import BatchDiagnostics, Diagnostics, diagnose
+from jarma._identify.residual_tests import Checks, ljung_box, run_checks, standardised
+from jarma._show.plot_fit import plot_residuals
 from jarma._types import Axes, Figure
 from jarma.core import Spec
 from jarma.core._spec import layout
@@ -22,6 +25,7 @@ from jarma.core._spec import layout
 from .notes import require_variation
 from .state import Row, State
 
+_MAX_TESTS = 40  # points in the plot of Ljung-Box p-values
 _LONGEST_SEARCHED = 50_000  # beyond it, the search for shifts would take most of the time
 
 
@@ -49,16 +53,15 @@ def _shifts(state: Row) -> dict[int, str]:
 
 def diagnostics(state: Row, lags: int | None) -> Diagnostics:
     require_variation(state, "A check of the residuals")
-    return diagnose(
-        state.predictions.whitened,
-        arma_terms=_n_estimated(state.spec),
-        period=state.layout.period,
-        lags=lags,
-        label=state.series.timeline.label,
-        backend=state.series.backend,
-        shifts=_shifts(state),
-        positive=not (state.series.values <= 0).any(),
-    )
+    z, count = standardised(state.predictions.whitened[None]), _n_estimated(state.spec)
+    span = sample.spans(z)[0]
+    if lags is not None and not count < (lags := whole_number(lags, "lags", 1)) < span:
+        raise ValueError(
+            f"lags must be more than the number of ARMA coefficients ({count}) and less than "
+            f"the number of residuals ({span}); got {lags}. Leave it out for the default."
+        )
+    checks = run_checks(z, count, state.layout.period, lags)
+    return diagnose(state.series, z[0], checks, _shifts(state))
 
 
 def _check_block(settings: Settings, block: Block, point: Point, lags: int | None) -> Checks:
@@ -79,4 +82,9 @@ def batch_diagnostics(state: State, lags: int | None) -> BatchDiagnostics:
 def plot(state: Row, axes: Sequence[Axes] | None) -> Figure:
     require_variation(state, "A plot of the residuals")
     z, count = standardized(state), _n_estimated(state.spec)
-    return plot_checks(state.series, z, count, state.layout.period, str(state.spec), axes)
+    last = min(max(20, 2 * state.layout.period, count + 10), len(sample.observed(z)) - 1)
+    lags = np.arange(count + 1, last + 1, 1 + last // _MAX_TESTS)
+    p_values = ljung_box(z[None], lags, count)[1]
+    panels = plot_residuals(state.series, z, lags, p_values, str(state.spec), axes)
+    acf(z, last).plot(panels[1]).set_title("Residual autocorrelations")
+    return panels[0].figure

@@ -66,10 +66,8 @@ def simulate(
     regressors = np.zeros((n, 0)) if exog is None else read_series(np.zeros(n), exog).exog
     spec = Spec(order, seasonal, True, regressors.shape[1])
     params = _checked(spec, params, "Express a unit root through d or D instead.")
-    values = (
-        simulate_rows(spec, layout(spec).pack(params), n, rows, seed) + regressors @ params.exog
-    )
-    values = invert(values, np.nan if power is None else power)
+    errors = simulate_rows(spec, layout(spec).pack(params), n, rows, seed)
+    values = invert(errors + regressors @ params.exog, np.nan if power is None else power)
     return values[0] if count is None else values
 
 

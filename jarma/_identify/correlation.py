@@ -16,12 +16,42 @@ from jarma._types import Axes, Frame, Frequency, SeriesLike
 _MAX_ROWS = 60
 
 
+class Correlations(ShownArray):
+    """What the results of `acf`, `pacf` and `ccf` share. Their arrays are indexed by lag."""
+
+    lags: np.ndarray
+    upper: np.ndarray
+    _function: str
+    _backend: str | None
+
+    @property
+    def lower(self) -> np.ndarray:
+        """The bottom of the band."""
+        return 0.0 - self.upper
+
+    def to_frame(self) -> Frame:
+        """A data frame with the columns lag, acf (or pacf, or ccf), lower and upper, by lag."""
+        lags = np.sort(self.lags)
+        columns = {self._function: self[lags], "lower": self.lower[lags], "upper": self.upper[lags]}
+        return make_frame({"lag": lags} | columns, self._backend)
+
+    def _table(self, lags: np.ndarray) -> Table:
+        rows = [
+            [str(k), "n/a", "", ""]
+            if np.isnan(value)
+            else [str(k), f"{value:.3f}", f"+/-{edge:.3f}", "*" * int(abs(value) > edge)]
+            for k, value, edge in zip(lags, self[lags], self.upper[lags], strict=True)
+        ]
+        return Table(["lag", self._function, "band", ""], rows, left=0)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Correlogram(ShownArray):
+class Correlogram(Correlations):
     """Correlations by lag, with a band about zero. It indexes and converts like `values`.
 
     Attributes:
         values: The correlations from lag 0, so that `values[k]` is that at lag k.
+        lags: The lags 0, 1, 2, ...
         upper: The top of the band: Bartlett's for `acf`, white noise's for `pacf`. A value
             outside `lower` to `upper` is significant. Both are 0 at lag 0.
         white_noise: The half-width of the band for a series with no correlation at all.
@@ -32,29 +62,15 @@ class Correlogram(ShownArray):
     """
 
     values: np.ndarray
+    lags: np.ndarray
     upper: np.ndarray
     white_noise: np.ndarray
     level: float
     partial: bool
     nobs: int
-    name: str | None = None
-    _backend: str | None = None
-
-    @property
-    def lags(self) -> np.ndarray:
-        """The lags 0, 1, 2, ..."""
-        return np.arange(len(self))
-
-    @property
-    def lower(self) -> np.ndarray:
-        """The bottom of the band."""
-        return 0.0 - self.upper
-
-    def to_frame(self) -> Frame:
-        """A data frame with the columns lag, acf (or pacf), lower and upper."""
-        kind = "pacf" if self.partial else "acf"
-        columns = {"lag": self.lags, kind: self.values, "lower": self.lower, "upper": self.upper}
-        return make_frame(columns, self._backend)
+    name: str | None
+    _function: str
+    _backend: str | None
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the correlations from lag 1 over their bands, and return the Axes."""
@@ -65,12 +81,6 @@ class Correlogram(ShownArray):
 
     def summary(self) -> Report:
         """The result as text."""
-        rows = [
-            [str(k), "n/a", "", ""]
-            if np.isnan(self[k])
-            else [str(k), f"{self[k]:.3f}", f"+/-{edge:.3f}", "*" * int(abs(self[k]) > edge)]
-            for k, edge in enumerate(self.upper[1 : _MAX_ROWS + 1], start=1)
-        ]
         band = "white-noise" if self.partial else "Bartlett"
         notes = [f"* outside the {100 * self.level:g}% {band} band; {self.nobs} observations."]
         if np.isnan(self.values).any():
@@ -78,7 +88,7 @@ class Correlogram(ShownArray):
         if len(self) > _MAX_ROWS + 1:
             notes.append(f"Lags up to {len(self) - 1} are in .values and .to_frame().")
         title = "Partial autocorrelations" if self.partial else "Autocorrelations"
-        table = Table(["lag", "pacf" if self.partial else "acf", "band", ""], rows, left=0)
+        table = self._table(self.lags[1 : _MAX_ROWS + 1])
         return report(f"{title} of {self.name}" if self.name else title, table, " ".join(notes))
 
 
@@ -168,8 +178,8 @@ def _correlogram(series: Series, lags: int | None, level: float, *, partial: boo
         lags = min(int(10 * np.log10(nobs)), nobs - 1)
     lags = whole_number(lags, "lags", minimum=1)
     sample.check_span(lags, x)
-    pairs = sample.pair_counts(x, lags)
-    divisor = np.where(pairs > 0, pairs + np.arange(lags + 1), np.nan)
+    every, pairs = np.arange(lags + 1), sample.pair_counts(x, lags)
+    divisor = np.where(pairs > 0, pairs + every, np.nan)
     covariances = sample.lagged_products(x, lags) / divisor
     r = np.clip(covariances / covariances[0], -1.0, 1.0)
     white_noise = np.r_[0.0, z / np.sqrt(divisor[1:])]
@@ -178,9 +188,8 @@ def _correlogram(series: Series, lags: int | None, level: float, *, partial: boo
     else:
         earlier = np.r_[0.0, 0.0, np.nancumsum(r[1:-1] ** 2)]
         values, upper = r, white_noise * np.sqrt(1 + 2 * earlier)
-    return Correlogram(
-        values, upper, white_noise, float(level), partial, nobs, series.name, series.backend
-    )
+    labels = series.name, "pacf" if partial else "acf", series.backend
+    return Correlogram(values, every, upper, white_noise, float(level), partial, nobs, *labels)
 
 
 def durbin_levinson(r: np.ndarray) -> np.ndarray:

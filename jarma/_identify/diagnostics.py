@@ -3,23 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
-from jarma._checks import whole_number
 from jarma._data import Batch, Series, make_frame
-from jarma._identify import residual_tests, sample
-from jarma._identify.correlation import acf
-from jarma._identify.residual_tests import LEVEL, Checks
-from jarma._show.plot_fit import plot_residuals
+from jarma._identify.residual_tests import LEVEL, Checks, outlier_threshold
 from jarma._show.report import Report, Shown, Table, number, report
-from jarma._types import Axes, Figure, Frame, PerSeries
+from jarma._types import Frame, PerSeries
 
 _MAX_LISTED = 8
-_MAX_TESTS = 40  # points in the plot of Ljung-Box p-values
 # By attribute of Diagnostics: the row's title, and what a rejection means.
 TESTS = {
     "ljung_box": (
@@ -176,71 +171,19 @@ class Diagnostics(Shown):
         ]
 
 
-def diagnose(
-    residuals: np.ndarray,
-    *,
-    arma_terms: int,
-    period: int | None = None,
-    lags: int | None = None,
-    label: Callable[[int], str] = str,
-    backend: str | None = None,
-    shifts: dict[int, str],
-    positive: bool,
-) -> Diagnostics:
-    """Run every check on the residuals of a fit.
-
-    Args:
-        residuals: One-step errors of equal variance, aligned with the series; NaN if undefined.
-        arma_terms: The number of AR and MA coefficients estimated, seasonal ones included.
-        period: The seasonal period, if any.
-        lags: The last lag to test; by default, that of `run_checks`.
-        label: Gives the date, or other text, for a position in the series.
-        backend: The kind of frame that `to_frame` returns.
-        shifts: The kind of each shift of level, by position.
-        positive: Whether the series is positive, as a Box-Cox transformation needs.
-    """
-    z = residual_tests.standardised(np.append(residuals, np.nan)[None])  # never without a column
-    if lags is not None:
-        lags = _check_lags(lags, arma_terms, int(sample.spans(z)[0]))
-    checks = residual_tests.run_checks(z, arma_terms, period or 1, lags)
-    threshold = residual_tests.outlier_threshold(checks.nobs).item()
-    positions = np.flatnonzero(np.abs(z[0]) > threshold)
-    labels = tuple(str(label(position)) for position in positions.tolist())
+def diagnose(series: Series, z: np.ndarray, checks: Checks, shifts: dict[int, str]) -> Diagnostics:
+    """Label the checks on the standardised residuals `z` of a series, and its shifts of level."""
+    label, threshold = series.timeline.label, outlier_threshold(checks.nobs).item()
+    positions = np.flatnonzero(np.abs(z) > threshold)
+    labels = tuple(map(label, positions.tolist()))
     return Diagnostics(
         **named_tests(checks, np.ndarray.item),
-        outliers=Outliers(positions, z[0, positions], labels, threshold),
+        outliers=Outliers(positions, z[positions], labels, threshold),
         nobs=checks.nobs.item(),
         shifts={label(position): kind for position, kind in shifts.items()},
-        _backend=backend,
-        _positive=positive,
+        _backend=series.backend,
+        _positive=not (series.values <= 0).any(),
     )
-
-
-def plot_checks(
-    series: Series,
-    z: np.ndarray,
-    arma_terms: int,
-    period: int,
-    title: str,
-    axes: Sequence[Axes] | None,
-) -> Figure:
-    """Draw standardised residuals, their correlogram, their quantiles and Ljung-Box p-values."""
-    last = min(max(20, 2 * period, arma_terms + 10), len(sample.observed(z)) - 1)
-    lags = np.arange(arma_terms + 1, last + 1, 1 + last // _MAX_TESTS)
-    p_values = dict(zip(lags, residual_tests.ljung_box(z[None], lags, arma_terms)[1], strict=True))
-    panels = plot_residuals(series, z, p_values, title, axes)
-    acf(z, last).plot(panels[1]).set_title("Residual autocorrelations")
-    return cast(Figure, panels[0].figure)
-
-
-def _check_lags(lags: int, arma_terms: int, span: int) -> int:
-    lags = whole_number(lags, "lags", minimum=1)
-    if not arma_terms < lags < span:
-        raise ValueError(
-            f"lags must be more than the number of ARMA coefficients ({arma_terms}) and less than "
-            f"the number of residuals ({span}); got {lags}. Leave it out for the default."
-        )
-    return lags
 
 
 def _pvalue(p: float) -> str:

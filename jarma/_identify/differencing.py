@@ -8,11 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jarma._checks import whole_number
+from jarma._checks import season_length, whole_number
 from jarma._identify import sample
 from jarma._identify.seasonality import seasonal_strength
-from jarma._identify.unit_root import kpss_statistic
-from jarma._identify.unit_root_tables import KPSS_CRITICAL
+from jarma._identify.unit_root import KPSS_CRITICAL, kpss_statistic
 from jarma._show.report import Report, Shown, report
 from jarma._types import Frequency, SeriesLike
 from jarma._warnings import warn
@@ -80,7 +79,7 @@ def differences(
         >>> d, D
         (1, 1)
     """
-    period = 1 if period is None else whole_number(period, "period", minimum=1)
+    period = season_length(period)
     max_d = whole_number(max_d, "max_d")
     max_seasonal_d = whole_number(max_seasonal_d, "max_seasonal_d")
     series = sample.read(y, time_col=time_col, target_col=target_col, freq=freq, period=period)
@@ -143,13 +142,12 @@ def _needs_difference(x: np.ndarray, source: np.ndarray) -> bool:
     return statistic > KPSS_CRITICAL["c"]["5%"]
 
 
-def overdifferenced(values: np.ndarray, d: int, seasonal_d: int, period: int | None) -> str | None:
+def overdifferenced(values: np.ndarray, d: int, seasonal_d: int, period: int) -> str | None:
     """A sentence on the signs that the series has been differenced too often, if it shows any.
 
     A difference of white noise doubles the variance and has an autocorrelation of -0.5 at its
     own lag. The last difference of each kind is examined with all the others already taken.
     """
-    period = period or 1
     if d:
         before = sample.difference(sample.difference(values, seasonal_d, period), d - 1)
         if sign := _sign_of_excess(before, 1, values):

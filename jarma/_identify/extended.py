@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
@@ -35,14 +34,9 @@ class ExtendedCorrelogram(Shown):
 
     def to_frame(self) -> Frame:
         """A data frame with a row for each cell and the columns p, q, eacf and significant."""
-        p, q = np.indices(self.values.shape)
-        columns: dict[str, Any] = {
-            "p": p,
-            "q": q,
-            "eacf": self.values,
-            "significant": self.significant,
-        }
-        return make_frame({key: np.ravel(cells) for key, cells in columns.items()}, self._backend)
+        p, q = np.indices(self.values.shape).reshape(2, -1)
+        cells = {"eacf": self.values.ravel(), "significant": self.significant.ravel()}
+        return make_frame({"p": p, "q": q} | cells, self._backend)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the table with its significant cells shaded, and return the Axes."""

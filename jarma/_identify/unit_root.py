@@ -1,4 +1,10 @@
-"""The KPSS and augmented Dickey-Fuller tests."""
+"""The KPSS and augmented Dickey-Fuller tests, with their published null distributions.
+
+KPSS: Kwiatkowski, Phillips, Schmidt and Shin (1992), Journal of Econometrics 54, table 1.
+Dickey-Fuller: the response surfaces of MacKinnon (1994), Journal of Business and Economic
+Statistics 12, for p-values, and of MacKinnon (2010), Queen's University working paper 1227, for
+critical values, with the coefficients as statsmodels tabulates them.
+"""
 
 from __future__ import annotations
 
@@ -6,16 +12,52 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 
 from jarma._checks import whole_number
 from jarma._identify import sample
-from jarma._identify import unit_root_tables as tables
 from jarma._show.report import Report, Shown, Table, number, report
 from jarma._types import Frequency, SeriesLike
 
 _TRENDS = {"n": "zero", "c": "a constant", "ct": "a linear trend"}
 _TREND_TERMS = {"n": 0, "c": 1, "ct": 2}
 _MAX_ADF_LAGS = 1000
+
+KPSS_CRITICAL = {
+    "c": {"10%": 0.347, "5%": 0.463, "2.5%": 0.574, "1%": 0.739},
+    "ct": {"10%": 0.119, "5%": 0.146, "2.5%": 0.176, "1%": 0.216},
+}
+_KPSS_LEVELS = (0.10, 0.05, 0.025, 0.01)
+# The normal quantile of the p-value is a polynomial in the statistic, constant first. There is one
+# from the lowest statistic that is tabulated to a split, and another from there to the highest.
+_ADF_RANGES = {
+    "n": (-19.04, -1.04, math.inf),
+    "c": (-18.83, -1.61, 2.74),
+    "ct": (-16.18, -2.89, 0.7),
+}
+_ADF_QUANTILES = {
+    "n": ((0.6344, 1.2378, 0.032496), (0.4797, 0.93557, -0.06999, 0.033066)),
+    "c": ((2.1659, 1.4412, 0.038269), (1.7339, 0.93202, -0.12745, -0.010368)),
+    "ct": ((3.2512, 1.6047, 0.049588), (2.5261, 0.61654, -0.37956, -0.060285)),
+}
+# Polynomials in 1/n, constant first.
+_ADF_CRITICAL: dict[str, dict[str, tuple[float, ...]]] = {
+    "n": {
+        "10%": (-1.61682, 0.2656, -2.714, 25.364),
+        "5%": (-1.941, -0.2686, -3.365, 31.223),
+        "1%": (-2.56574, -2.2358, -3.627),
+    },
+    "c": {
+        "10%": (-2.56677, -1.5384, -2.809),
+        "5%": (-2.86154, -2.8903, -4.234, -40.04),
+        "1%": (-3.43035, -6.5393, -16.786, -79.433),
+    },
+    "ct": {
+        "10%": (-3.12705, -2.5856, -3.925, -22.38),
+        "5%": (-3.41049, -4.3904, -9.036, -45.374),
+        "1%": (-3.95877, -9.0531, -28.428, -134.155),
+    },
+}
 
 
 @dataclass(frozen=True, repr=False)
@@ -104,7 +146,8 @@ def kpss(
     lags = _automatic_bandwidth(e) if lags is None else whole_number(lags, "lags")
     sample.check_span(lags, e)
     statistic = kpss_statistic(e, lags)
-    pvalue, critical = tables.kpss_pvalue(statistic, trend), dict(tables.KPSS_CRITICAL[trend])
+    critical = dict(KPSS_CRITICAL[trend])
+    pvalue = float(np.interp(statistic, list(critical.values()), _KPSS_LEVELS))
     return UnitRootTest("KPSS", statistic, pvalue, lags, critical, trend)
 
 
@@ -183,8 +226,16 @@ def adf(
         )
     sigma = abs(r[-1, -1]) / math.sqrt(len(rows) - len(r) + 1)
     statistic = float(np.sign(r[-2, -2]) * r[-2, -1] / sigma)
-    pvalue, critical = tables.adf_pvalue(statistic, trend), tables.adf_critical(len(rows), trend)
-    return UnitRootTest("ADF", statistic, pvalue, lags, critical, trend)
+    critical = {key: float(polyval(1 / len(rows), c)) for key, c in _ADF_CRITICAL[trend].items()}
+    return UnitRootTest("ADF", statistic, _adf_pvalue(statistic, trend), lags, critical, trend)
+
+
+def _adf_pvalue(statistic: float, trend: str) -> float:
+    lowest, split, highest = _ADF_RANGES[trend]
+    if not lowest <= statistic <= highest:
+        return float(statistic > highest)
+    quantile = polyval(statistic, _ADF_QUANTILES[trend][statistic > split])
+    return math.erfc(-quantile / math.sqrt(2)) / 2
 
 
 def _adf_rows(x: np.ndarray, terms: int, lags: int) -> np.ndarray:

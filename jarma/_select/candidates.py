@@ -19,8 +19,7 @@ from jarma._engine.prepare import Prepared, prepare
 from jarma._engine.settings import Estimates, Settings
 from jarma._identify import sample
 from jarma._identify.differencing import choose_d, choose_seasonal_d
-from jarma._identify.unit_root import kpss_statistic
-from jarma._identify.unit_root_tables import KPSS_CRITICAL
+from jarma._identify.unit_root import KPSS_CRITICAL, kpss_statistic
 from jarma._runtime.programs import concatenate
 from jarma.core import Spec
 from jarma.core._criteria import CRITERIA

@@ -69,13 +69,10 @@ class Selection(Ranking):
         Args:
             ax: The axes to draw on; by default, those of a new figure.
         """
-        columns = self._columns
-        kept = np.ones(len(self), bool)
+        columns, kept = self._columns, np.ones(len(self), bool)
         for name in {"seasonal_p", "seasonal_q"} & set(columns):
             kept &= columns[name] == columns[name][0]
-        p, q, scores = (columns[name][kept] for name in ("p", "q", self.criterion))
-        aside = columns["set_aside"][kept] != ""
-        return plot_criteria(p, q, scores, aside, TITLES[self.criterion], self._title(), ax)
+        return plot_criteria(take(columns, kept), TITLES[self.criterion], self._title(), ax)
 
 
 class Selections(Shown):

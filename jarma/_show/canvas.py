@@ -7,7 +7,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from jarma._data import Batch, Timeline
+from jarma._data import Batch, Series, Timeline
 from jarma._types import Axes, Figure
 
 # From the Okabe-Ito palette, whose colours stay distinct under colour blindness.
@@ -18,7 +18,7 @@ ORANGE = "#E69F00"
 PURPLE = "#CC79A7"
 GREY = "#666666"
 PALETTE = (BLUE, RED, GREEN, ORANGE, PURPLE)
-BAND_ALPHA = 0.18
+BAND: dict[str, Any] = {"color": BLUE, "alpha": 0.18, "linewidth": 0}
 _BY_DEFAULT, _MOST = 6, 48  # beyond that many, the panels are too small to read
 
 
@@ -35,15 +35,14 @@ def pyplot() -> Any:
 
 def axes(ax: Axes | None = None, figsize: tuple[float, float] = (7.0, 3.6)) -> Axes:
     """The caller's axes, untouched, or those of a new figure of this size."""
-    if ax is not None:
-        if not hasattr(ax, "set_xlabel"):
-            raise TypeError(
-                f"ax must be one matplotlib Axes, got {type(ax).__name__}. "
-                "Pass a single Axes from plt.subplots(), or leave ax out."
-            )
-        return ax
-    figure = pyplot().figure(figsize=figsize, layout="constrained")
-    return _open_framed(figure.add_subplot())
+    if ax is None:
+        return _open_framed(pyplot().figure(figsize=figsize, layout="constrained").add_subplot())
+    if not hasattr(ax, "set_xlabel"):
+        raise TypeError(
+            f"ax must be one matplotlib Axes, got {type(ax).__name__}. "
+            "Pass a single Axes from plt.subplots(), or leave ax out."
+        )
+    return ax
 
 
 def _open_framed(ax: Axes) -> Axes:
@@ -92,6 +91,14 @@ def time_axis(ax: Axes, timeline: Timeline) -> None:
         ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
     else:
         ax.locator_params(axis="x", integer=True)
+
+
+def labelled_as(series: Series, ax: Axes) -> Axes:
+    """Finish a plot of a series over time: its legend, its name and its time axis."""
+    legend(ax, above=True)
+    label(ax, ylabel=series.name or "")
+    time_axis(ax, series.timeline)
+    return ax
 
 
 def zero_line(ax: Axes) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -30,20 +30,16 @@ def _quantile_plot(z: np.ndarray, ax: Axes) -> None:
     ax.set(title="Normal quantiles", xlabel="Expected", ylabel="Residual")
 
 
-def _portmanteau_plot(p_values: dict[int, float], ax: Axes) -> None:
-    ax.plot(list(p_values), list(p_values.values()), "o", color=canvas.BLUE, markersize=3.5)
+def _portmanteau_plot(lags: np.ndarray, p_values: np.ndarray, ax: Axes) -> None:
+    ax.plot(lags, p_values, "o", color=canvas.BLUE, markersize=3.5)
     ax.axhline(0.05, color=canvas.RED, linestyle="--", linewidth=0.8)
     ax.locator_params(axis="x", integer=True)
     ax.set(title="Ljung-Box test", xlabel="Last lag", ylabel="p-value", ylim=(-0.04, 1.04))
 
 
 def plot_residuals(
-    series: Series,
-    z: np.ndarray,
-    p_values: dict[int, float],
-    title: str,
-    axes: Sequence[Axes] | None,
-) -> list[Axes]:
+    series: Series, z: np.ndarray, lags: np.ndarray, p_values: np.ndarray, title: str, axes: Any
+) -> list[Any]:
     """Four panels on standardised residuals. The second is left for their correlogram."""
     panels = canvas.panels(4, 2, axes)
     if axes is None:
@@ -54,7 +50,7 @@ def plot_residuals(
     panels[0].set_title("Standardized residuals")
     canvas.time_axis(panels[0], series.timeline)
     _quantile_plot(z, panels[2])
-    _portmanteau_plot(p_values, panels[3])
+    _portmanteau_plot(lags, p_values, panels[3])
     return panels
 
 
@@ -64,17 +60,11 @@ def plot_fitted(series: Series, fitted: np.ndarray, ax: Axes | None) -> Axes:
     style = ".-" if len(times) <= _MAX_POINTS else "-"
     ax.plot(times, series.values, style, color="black", linewidth=0.9, ms=2.5, label="Observed")
     ax.plot(times, fitted, style, color=canvas.BLUE, linewidth=1.1, ms=2.5, label="Fitted")
-    canvas.legend(ax, above=True)
-    canvas.label(ax, ylabel=series.name or "")
-    canvas.time_axis(ax, series.timeline)
-    return ax
+    return canvas.labelled_as(series, ax)
 
 
 def plot_components(
-    timeline: Timeline,
-    times: np.ndarray,
-    columns: dict[str, np.ndarray],
-    axes: Sequence[Axes] | None,
+    timeline: Timeline, times: np.ndarray, columns: dict[str, np.ndarray], axes: Any
 ) -> Figure:
     """Draw each column over the times, in a panel of its own."""
     panels = canvas.panels(len(columns), min(len(columns), 2), axes)
@@ -82,7 +72,7 @@ def plot_components(
         ax.plot(times, values, "-" if len(times) > 1 else "o", color=canvas.BLUE, linewidth=1)
         canvas.label(ax, title=name)
         canvas.time_axis(ax, timeline)
-    return cast(Figure, panels[0].figure)
+    return panels[0].figure
 
 
 def plot_roots(inverse: Sequence[np.ndarray], ax: Axes | None) -> Axes:

@@ -31,13 +31,6 @@ def _draw_forecast(
     ax.plot(times, mean, "-" if len(mean) > 1 else "o", color=canvas.BLUE, label="Forecast" * named)
 
 
-def _finished(ax: Axes, series: Series) -> Axes:
-    canvas.legend(ax, above=True)
-    canvas.label(ax, ylabel=series.name or "")
-    canvas.time_axis(ax, series.timeline)
-    return ax
-
-
 def plot_fan(
     series: Series, history: int, mean: np.ndarray, bands: dict[float, np.ndarray], ax: Axes | None
 ) -> Axes:
@@ -45,7 +38,7 @@ def plot_fan(
     ax = canvas.axes(ax)
     _draw_observed(ax, series, len(series.values) - history)
     _draw_forecast(ax, series.timeline.future(len(mean)), mean, bands, True)
-    return _finished(ax, series)
+    return canvas.labelled_as(series, ax)
 
 
 def plot_windows(
@@ -57,4 +50,4 @@ def plot_windows(
     for i, (end, forecast) in enumerate(zip(ends, forecasts, strict=True)):
         ahead = times[end : end + forecast.shape[1]]
         _draw_forecast(ax, ahead, forecast[0], {level: forecast[1:]}, i == 0)
-    return _finished(ax, series)
+    return canvas.labelled_as(series, ax)

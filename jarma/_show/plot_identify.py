@@ -32,9 +32,7 @@ def plot_correlogram(
     edges = np.column_stack([lags - 0.5, lags + 0.5]).ravel()
     upper, percent, partial = np.repeat(band[lags], 2), f"{100 * level:g}%", white_noise is None
     name = f"{percent} white noise" if partial else f"{percent} Bartlett"
-    ax.fill_between(
-        edges, -upper, upper, color=canvas.BLUE, alpha=canvas.BAND_ALPHA, lw=0, label=name
-    )
+    ax.fill_between(edges, -upper, upper, label=name, **canvas.BAND)
     if white_noise is not None:
         heights = np.repeat(white_noise[lags], 2)
         for sign, label in ((1, f"{percent} white noise"), (-1, None)):
@@ -79,15 +77,13 @@ def _shade(excess: np.ndarray) -> np.ndarray:
 
 
 def plot_criteria(
-    p: np.ndarray,
-    q: np.ndarray,
-    scores: np.ndarray,
-    aside: np.ndarray,
-    criterion: str,
-    title: str,
-    ax: Axes | None = None,
+    table: dict[str, np.ndarray], criterion: str, title: str, ax: Axes | None
 ) -> Axes:
-    """Draw a cell for each (p, q) from its first candidate. The very first is the chosen one."""
+    """Draw a cell for each (p, q) from its first row in a table of candidates.
+
+    The very first is the chosen one. `criterion` is a title, such as "AICc".
+    """
+    p, q, scores, aside = table["p"], table["q"], table[criterion.lower()], table["set_aside"] != ""
     rows, columns = int(p.max()) + 1, int(q.max()) + 1
     ax = canvas.axes(ax, figsize=(max(1.2 + 0.7 * columns, 5.6), 1.6 + 0.45 * rows))
     from matplotlib.patches import Rectangle
@@ -111,9 +107,7 @@ def plot_criteria(
     return ax
 
 
-def plot_lags(
-    names: Sequence[str], held: np.ndarray, bic: np.ndarray, ax: Axes | None = None
-) -> Axes:
+def plot_lags(names: Sequence[str], held: np.ndarray, bic: np.ndarray, ax: Axes | None) -> Axes:
     """Draw a row for each model, the best on top and darkest, with a cell for each lag."""
     rows, columns = held.shape
     ax = canvas.axes(ax, figsize=(max(1.5 + 0.24 * columns, 4.5), 1.4 + 0.27 * rows))

@@ -32,7 +32,7 @@ def plot_band(
     if len(at) > 1 and labels[0] != "element":
         order = np.argsort(at)
         at, value, band = at[order], value[order], np.array(ends)[:, order]
-        ax.fill_between(at, *band, color=canvas.BLUE, alpha=canvas.BAND_ALPHA, lw=0, label=label)
+        ax.fill_between(at, *band, label=label, **canvas.BAND)
         ax.plot(at, value, "o-" if len(at) <= 60 else "-", color=canvas.BLUE, markersize=3.5)
     else:
         ax.vlines(at, *ends, color=canvas.BLUE, label=label)

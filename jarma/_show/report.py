@@ -167,10 +167,8 @@ def number(x: float, digits: int = 4) -> str:
     x = float(x)
     if math.isnan(x):
         return "n/a"
-    if math.isinf(x):
-        return str(x)
-    if x == 0:
-        return "0"
+    if math.isinf(x) or x == 0:
+        return f"{x + 0.0:g}"
     scientific = f"{x:.{digits - 1}e}"
     exponent = int(scientific.partition("e")[2])  # after rounding, so 9.99996 counts as 10
     if -4 <= exponent < max(digits, 7):

@@ -20,7 +20,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .clock import Clock
-from .offsets import encode_offset, offset_name, offset_range, parse_offset
+from .offsets import decode_offset, encode_offset, offset_range, parse_offset
 
 LAST_DAY = 31
 FIRST_WEEKDAY, LAST_WEEKDAY = -1, -2
@@ -273,7 +273,7 @@ class Calendar:
     def describe(self, clock: Clock) -> str:
         """The grid in words, such as "every month" or "Monday to Saturday"."""
         if self.unit == "offset":
-            return f"the frequency {offset_name(self.offset)}"
+            return f"the frequency {decode_offset(self.offset).freqstr}"
         if self.unit == "mark":
             return self._describe_marks(clock)
         if (noun := self.noun(clock)) != "period":

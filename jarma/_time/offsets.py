@@ -36,7 +36,7 @@ def encode_offset(offset: Any) -> str | None:
 
 
 @lru_cache(maxsize=32)
-def _decode(text: str) -> Any:
+def decode_offset(text: str) -> Any:
     import pandas as pd
 
     arguments = json.loads(text)
@@ -48,22 +48,15 @@ def _decode(text: str) -> Any:
     return kind(**arguments)
 
 
-def offset_name(text: str) -> str:
-    return str(_decode(text).freqstr)
-
-
 def offset_range(
     text: str, clock: Clock, start: int, *, end: int | None = None, count: int | None = None
 ) -> np.ndarray:
     """The ticks of an offset from `start` on, up to `end` or `count` in number, in local time."""
     import pandas as pd
 
-    dtype = f"datetime64[{clock.unit}]"
     first, last = clock.display(np.array([start, start if end is None else end], np.int64))
-    times = pd.date_range(
-        first, None if end is None else last, count, _decode(text), unit=clock.unit
-    )
-    return clock.from_wall(times.to_numpy().astype(dtype).view(np.int64))
+    last, offset = None if end is None else last, decode_offset(text)
+    return clock.from_wall(pd.date_range(first, last, count, offset, unit=clock.unit).asi8)
 
 
 def parse_offset(alias: str) -> Any:

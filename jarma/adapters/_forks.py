@@ -39,10 +39,9 @@ class _Deputy:
         # The workers of a pool may not have children of multiprocessing's, hence a subprocess.
         near_end, far_end = Pipe()
         with far_end:
-            command = [sys.executable, "-c", _SERVE, str(far_end.fileno()), *map(str, sys.path)]
-            process = subprocess.Popen(
-                command, stdin=subprocess.DEVNULL, pass_fds=[far_end.fileno()]
-            )
+            descriptor = far_end.fileno()
+            command = [sys.executable, "-c", _SERVE, str(descriptor), *map(str, sys.path)]
+            process = subprocess.Popen(command, stdin=subprocess.DEVNULL, pass_fds=[descriptor])
         return process, near_end
 
     def call(self, function: Callable[..., Result], args: tuple, kwargs: dict[str, Any]) -> Result:

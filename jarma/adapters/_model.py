@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -17,8 +17,6 @@ if TYPE_CHECKING:
 
 Values: TypeAlias = "np.ndarray | pd.Series"
 Regressors: TypeAlias = "np.ndarray | pd.DataFrame | None"
-# `fit` or `select`: from a series, its regressors and some options to a fitted model.
-Estimator = Callable[[np.ndarray, Regressors, dict[str, Any]], jarma.Fit]
 
 # Predictions are arrays with a column for each time. Their rows are the point prediction, its
 # standard error, and then the lower and the upper end of each interval in turn.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -20,7 +20,7 @@ def either(**synonyms: Value | None) -> Value | None:
     return values[0] if values else None
 
 
-def with_period(orders: Sequence[int] | None, **period: int | None) -> Sequence[int] | None:
+def _with_period(orders: Sequence[int] | None, **period: int | None) -> Sequence[int] | None:
     """jarma's (P, D, Q, s), from itself or from (P, D, Q) and the period under its local name."""
     ((name, length),) = period.items()
     if orders is None or np.shape(orders) not in ((3,), (4,)):
@@ -34,3 +34,9 @@ def with_period(orders: Sequence[int] | None, **period: int | None) -> Sequence[
             "seasonal=(P, D, Q, s)."
         )
     return (*orders, length or 0)
+
+
+def seasonal_option(seasonal: Any, seasonal_order: Any, **period: int | None) -> Any:
+    """jarma's `seasonal`, from either of its names and the period under its local one."""
+    seasonal, seasonal_order = (_with_period(own, **period) for own in (seasonal, seasonal_order))
+    return either(seasonal=seasonal, seasonal_order=seasonal_order)

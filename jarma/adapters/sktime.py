@@ -20,7 +20,7 @@ except ImportError as error:
 from . import _model
 from ._history import History
 from ._model import Values
-from ._options import either, with_period
+from ._options import either, seasonal_option
 
 __all__ = ["ARIMA", "AutoARIMA"]
 
@@ -169,11 +169,8 @@ class ARIMA(_Adapter):
 
     def _estimate(self, y: Values, exog: pd.DataFrame | None) -> jarma.Fit:
         options = self.get_params(deep=False)
-        sp = options.pop("sp")
-        options["seasonal"] = either(
-            seasonal=with_period(self.seasonal, sp=sp),
-            seasonal_order=with_period(options.pop("seasonal_order"), sp=sp),
-        )
+        orders = options.pop("seasonal_order")
+        options["seasonal"] = seasonal_option(self.seasonal, orders, sp=options.pop("sp"))
         return _model.fit(y, exog, options)
 
     @classmethod

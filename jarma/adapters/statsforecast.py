@@ -11,7 +11,7 @@ import numpy as np
 import jarma
 
 from . import _model
-from ._options import either, with_period
+from ._options import either, seasonal_option
 
 try:
     from statsforecast.models import _TS
@@ -65,15 +65,10 @@ class _Adapter(_TS):
 
     uses_exog = True
 
-    def __init__(
-        self,
-        estimator: _model.Estimator,
-        options: dict[str, Any],
-        alias: str,
-        prediction_intervals: ConformalIntervals | None,
-    ) -> None:
-        self._estimator, self.options = estimator, options
-        self.alias, self.prediction_intervals = alias, prediction_intervals
+    _estimator: Callable[..., jarma.Fit]
+    options: dict[str, Any]
+    alias: str
+    prediction_intervals: ConformalIntervals | None
 
     def _hold(self, model: jarma.Fit, y: np.ndarray, X: np.ndarray | None) -> Self:
         self.model_, self._y, self._X = model, np.array(y, float), X
@@ -167,6 +162,8 @@ class ARIMA(_Adapter):
         ['mean', 'lo-95', 'hi-95']
     """
 
+    _estimator = staticmethod(_model.fit)
+
     def __init__(
         self,
         order: Sequence[int] = (0, 0, 0),
@@ -178,13 +175,10 @@ class ARIMA(_Adapter):
         prediction_intervals: ConformalIntervals | None = None,
         **options: Any,
     ) -> None:
-        seasonal = either(
-            seasonal=with_period(seasonal, season_length=season_length),
-            seasonal_order=with_period(seasonal_order, season_length=season_length),
-        )
+        seasonal = seasonal_option(seasonal, seasonal_order, season_length=season_length)
         jarma.core.Spec(order, seasonal)  # raises for orders that no series could be fitted with
-        options = {"order": order, "seasonal": seasonal} | _checked_names(options, jarma.fit)
-        super().__init__(_model.fit, options, alias, prediction_intervals)
+        self.options = {"order": order, "seasonal": seasonal} | _checked_names(options, jarma.fit)
+        self.alias, self.prediction_intervals = alias, prediction_intervals
 
 
 class AutoARIMA(_Adapter):
@@ -198,6 +192,8 @@ class AutoARIMA(_Adapter):
         **options: Those of `jarma.select`, such as `max_p`, `max_q`, `d` and `criterion`.
     """
 
+    _estimator = staticmethod(_model.select)
+
     def __init__(
         self,
         period: int | None = None,
@@ -208,5 +204,5 @@ class AutoARIMA(_Adapter):
         **options: Any,
     ) -> None:
         period = either(period=period, season_length=season_length)
-        options = {"period": period} | _checked_names(options, jarma.select)
-        super().__init__(_model.select, options, alias, prediction_intervals)
+        self.options = {"period": period} | _checked_names(options, jarma.select)
+        self.alias, self.prediction_intervals = alias, prediction_intervals

@@ -97,16 +97,13 @@ class Holidays(Term):
     def __hash__(self) -> int:
         return hash((self.code, self.names))
 
-    def _name(self, holiday: str, shift: int) -> str:
-        return f"{holiday}{shift:+d}" if shift else holiday
-
     @property
     def _shifts(self) -> range:
         return range(-self.before, self.after + 1)
 
     @property
     def names(self) -> tuple[str, ...]:
-        return tuple(self._name(name, shift) for name in self.dates for shift in self._shifts)
+        return tuple(f"{name}{k:+d}" if k else name for name in self.dates for k in self._shifts)
 
     @property
     def _components(self) -> tuple[str, ...]:
@@ -200,7 +197,7 @@ class Easter(Term):
 
     days: int
 
-    _key = "easter"
+    _key = name = "easter"
     names = ("easter",)
 
     def _columns(self, times: Times) -> np.ndarray:

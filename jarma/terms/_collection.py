@@ -158,11 +158,8 @@ class Terms:
         """Undo `saved`. Format 1 has no terms."""
         fourier = meta.get("fourier", {"harmonics": [], "offset": 0})
         kinds = {getattr(kind, "_key", None): kind for kind in Term.__subclasses__()}
-        listed = cls(
-            tuple(kinds[saved["term"]]._restored(saved) for saved in meta.get("terms", ()))
-        )
-        waves = [read_fourier({period: count}) for period, count in fourier["harmonics"]]
-        terms = cls.read(
-            None, [*listed.with_outliers(None).items, *waves], meta.get("outliers", False)
-        )
-        return replace(terms.with_outliers(listed.outliers), offset=int(fourier["offset"]))
+        items = [kinds[saved["term"]]._restored(saved) for saved in meta.get("terms", ())]
+        found: Any = items.pop() if items and isinstance(items[-1], FoundOutliers) else None
+        items += [read_fourier({period: count}) for period, count in fourier["harmonics"]]
+        terms = cls.read(None, items, meta.get("outliers", False))
+        return replace(terms.with_outliers(found), offset=int(fourier["offset"]))

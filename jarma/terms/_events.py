@@ -49,13 +49,6 @@ def place(at: Any, times: Times) -> tuple[int, bool]:
     return position, position < len(ticks) and bool(ticks[position] < max(last, first + 1))
 
 
-def shape(kind: str, since: np.ndarray, decay: float = 0.0) -> np.ndarray:
-    """The regressor of an intervention, from the steps since it began; negative before."""
-    if kind == "ramp":
-        return np.maximum(since, 0.0)
-    return (since >= 0) * (1.0 if kind == "step" else decay) ** np.maximum(since, 0)
-
-
 def _decaying(options: tuple, counts: Array, inputs: Array, decay: Array) -> Array:
     """The column of a pulse with a fitted decay. `counts` is 1 at its time, 2 at the next, …."""
     later = decay[0] ** jnp.maximum(counts - 1, 1).astype(int)
@@ -78,10 +71,6 @@ class Event(Term):
     def names(self) -> tuple[str, ...]:
         return (self.name, f"{self.name}.decay") if self.decay == "fit" else (self.name,)
 
-    @property
-    def _components(self) -> tuple[str, ...]:
-        return (self.name,) * len(self.names)
-
     def _shape(self, slots: tuple[str, ...]) -> Shape | None:
         shape = Shape(_decaying, (0,), slots.index(self.name), 1, (FIRST_DECAY,), True)
         return shape if self.decay == "fit" else None
@@ -95,16 +84,17 @@ class Event(Term):
         return since if exact or self.kind != "pulse" else 0 * since - 1
 
     def _columns(self, times: Times) -> np.ndarray:
+        since = self._since(times)[:, None]
         if self.decay == "fit":
-            return np.outer(np.maximum(self._since(times) + 1, 0), [1.0, 0.0])
-        return shape(self.kind, self._since(times), self.decay)[:, None]
+            return np.maximum(since + 1, 0) * np.array([1.0, 0.0])
+        if self.kind == "ramp":
+            return np.maximum(since, 0.0)
+        return (since >= 0) * (1.0 if self.kind == "step" else self.decay) ** np.maximum(since, 0)
 
     def _bound(self, panel: Batch, axes: list[Times]) -> Term:
         """Check that some series has the event's time. A label becomes the position that it has."""
         places = [(*place(self.at, times), times) for times in axes]
-        inside = [
-            (at, times) for at, exact, times in places if exact and 0 <= at < len(times.timeline)
-        ]
+        inside = [(at, own) for at, exact, own in places if exact and 0 <= at < len(own.timeline)]
         if not inside and axes:
             position, _, (timeline, *_) = places[0]
             cause = f"is outside the series, which runs from {timeline.where(0)} to "
@@ -116,15 +106,11 @@ class Event(Term):
                 f"The term {self.name!r} is at {self.at!r}, which {cause}. Give it one of the "
                 "series' times."
             )
-        for position, times in inside if self.end is not None else ():
-            if (end := place(self.end, times)[0]) <= position:
-                raise ValueError(
-                    f"The ramp {self.name!r} must end after it starts. Correct its end."
-                )
-            if panel.single and not times.timeline.is_calendar:
-                return replace(self, at=position, end=end)
+        ends = [None if self.end is None else place(self.end, times)[0] for _, times in inside]
+        if any(end is not None and end <= at for end, (at, _) in zip(ends, inside, strict=True)):
+            raise ValueError(f"The ramp {self.name!r} must end after it starts. Correct its end.")
         undated = panel.single and inside and not inside[0][1].timeline.is_calendar
-        return replace(self, at=inside[0][0]) if undated else self
+        return replace(self, at=inside[0][0], end=ends[0]) if undated else self
 
     def _saved(self) -> dict[str, Any]:
         times = {"at": encode_key(self.at), "end": encode_key(self.end)}

@@ -39,10 +39,6 @@ class Function(Term):
     def names(self) -> tuple[str, ...]:
         return (self.name, *(f"{self.name}.{own}" for own in self.parameters))
 
-    @property
-    def _components(self) -> tuple[str, ...]:
-        return (self.name,) * len(self.names)
-
     def _columns(self, times: Times) -> np.ndarray:
         return np.outer(times.positions, np.ones(len(self.names)))
 

@@ -26,16 +26,12 @@ class FoundOutliers(Term):
     finds: np.ndarray
     labels: tuple[str, ...] | None = None
 
-    _key = "outliers"
+    _key = name = "outliers"
 
     @property
     def names(self) -> tuple[str, ...]:
         numbers = range(1, self.finds.shape[1] + 1)
         return tuple(f"outlier{j}" for j in numbers) if self.labels is None else self.labels
-
-    @property
-    def _components(self) -> tuple[str, ...]:
-        return ("outliers",) * self.finds.shape[1]
 
     def _columns(self, times: Times) -> np.ndarray:
         return outlier_rows(self.finds[times.series], len(times.positions), times.offset).T

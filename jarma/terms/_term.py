@@ -40,6 +40,7 @@ class Term:
     """
 
     _key: ClassVar[str]  # what the kind is called in a saved file
+    name: str  # its column in `components()`, unless it has several
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -53,7 +54,7 @@ class Term:
     @property
     def _components(self) -> tuple[str, ...]:
         """For each name, the column of `components()` that it belongs to."""
-        return self.names
+        return (self.name,) * len(self.names)
 
     @property
     def _replaced(self) -> dict[str, str]:

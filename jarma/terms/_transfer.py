@@ -47,10 +47,6 @@ class Transfer(Term):
         return (*weights, *(f"{self.name}.delta{j + 1}" for j in range(self.denominator)))
 
     @property
-    def _components(self) -> tuple[str, ...]:
-        return (self.name,) * len(self.names)
-
-    @property
     def _replaced(self) -> dict[str, str]:
         return {self.name: self.names[0]}
 
