@@ -21,6 +21,7 @@ nav:
       - Estimators: estimators.md
       - Inference: inference.md
       - Interval coverage: coverage.md
+      - Other likelihoods: likelihoods.md
       - Scaling: scaling.md
       - Inside a JAX program: core.md
       - sktime and statsforecast: adapters.md

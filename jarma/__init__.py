@@ -2,16 +2,20 @@
 
 from jarma import core, datasets, terms
 from jarma._api.compare import Comparison, compare
+from jarma._api.comparing.nested import lr_test
+from jarma._api.comparing.table import ModelTable, table
 from jarma._api.cross_correlation import CrossCorrelogram, ccf
 from jarma._api.fit import Fit
 from jarma._api.fits import Fits, concat
 from jarma._api.fitting import fit, fit_many, load
 from jarma._api.forecasts.forecast import Forecast, Forecasts
 from jarma._api.forecasts.predicting import Filled
+from jarma._api.likelihood import LikelihoodFit, mle
 from jarma._api.roots import Roots
 from jarma._api.simulation import arma_acf, simulate
 from jarma._api.uncertainty.bootstrap import Bootstrap
 from jarma._api.uncertainty.derived import Derived
+from jarma._api.uncertainty.hypotheses import HypothesisTest
 from jarma._api.uncertainty.influence import Influence
 from jarma._api.uncertainty.profile import Profile
 from jarma._api.uncertainty.replicates import Replicated
@@ -51,7 +55,10 @@ __all__ = [
     "Fits",
     "Forecast",
     "Forecasts",
+    "HypothesisTest",
     "Influence",
+    "LikelihoodFit",
+    "ModelTable",
     "Params",
     "Profile",
     "Replicated",
@@ -79,10 +86,13 @@ __all__ = [
     "forecast",
     "kpss",
     "load",
+    "lr_test",
+    "mle",
     "pacf",
     "select",
     "select_many",
     "simulate",
     "subsets",
+    "table",
     "terms",
 ]

@@ -1,4 +1,7 @@
-"""How often each kind of 95% interval holds the true AR or MA coefficient, under exact ML."""
+"""How often each kind of 95% interval holds the true AR or MA coefficient, under exact ML.
+
+Also the size of the likelihood-ratio test where the extra terms cancel.
+"""
 
 from typing import Any, NamedTuple
 
@@ -156,6 +159,25 @@ def check_shortcuts(process: Process, found: Study, count: int) -> None:
     row(model, f"{sum(agreements)} of {len(agreements)}", *medians)
 
 
+def lr_sizes(scale: float) -> None:
+    """How often each kind of `lr_test` rejects white noise for ARMA(1,1), when it is true."""
+    count = scaled(SERIES, scale)
+    data = np.random.default_rng(0).standard_normal((count, 100))
+    small, large = (jarma.fit_many(data, (p, 0, p), progress=False) for p in (0, 1))
+    tested = np.flatnonzero(large.converged).tolist()
+    p_values = [
+        [jarma.lr_test(small[i], large[i], own, seed=i).p_value for own in (None, CALIBRATION)]
+        for i in tested
+    ]
+    say(
+        f"The percentage of {len(tested):,} white-noise series of 100 points, of {count:,} drawn, "
+        f"that `lr_test` rejects for ARMA(1,1). The bootstrap has {CALIBRATION} replicates."
+    )
+    header("Level", "Chi-squared", "Bootstrap")
+    for level in (0.05, 0.1):
+        row(f"{level:.0%}", *(f"{100 * s:.1f}" for s in (np.array(p_values) <= level).mean(0)))
+
+
 def run(scale: float) -> None:
     count = scaled(SERIES, scale)
     error = 100 * np.sqrt(LEVEL * (1 - LEVEL) / count)
@@ -184,3 +206,4 @@ def run(scale: float) -> None:
     header("Model", "Profile agrees", *BOOTSTRAPS)
     for process, found in kept.items():
         check_shortcuts(process, found, checked)
+    lr_sizes(scale)

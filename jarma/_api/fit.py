@@ -36,8 +36,9 @@ from .uncertainty import derived
 from .uncertainty.bootstrap import Bootstrap, run_bootstrap
 from .uncertainty.derived import Derived, ParamsFunction
 from .uncertainty.effect import effect
+from .uncertainty.hypotheses import HypothesisTest, wald
 from .uncertainty.influence import Influence
-from .uncertainty.profile import Profile
+from .uncertainty.profile import ArimaProfile, Profile
 
 
 class Peak(NamedTuple):
@@ -287,6 +288,17 @@ class Fit(Results[Row]):
         """
         return derived.delta(self._state, fn)
 
+    def wald(self, fn: ParamsFunction) -> HypothesisTest:
+        """The Wald test that every element of a function of the parameters is 0.
+
+        It uses this fit's `cov_type`. An element that repeats others, or that fixed coefficients
+        make 0, adds no degree of freedom.
+
+        Args:
+            fn: As for `delta`, such as `lambda p: p.ar[1:]`.
+        """
+        return wald(self._state, fn)
+
     def quasi_period(self, pair: int = 0) -> Derived:
         """The length of the cycle that a pair of complex AR roots implies, in observations.
 
@@ -307,7 +319,9 @@ class Fit(Results[Row]):
         Args:
             frequencies: In cycles an observation; by default, 257 from 0 to ½.
         """
-        return derived.spectral_density(self._state, frequencies)
+        return derived.analytic_delta(
+            self._state, *derived.spectrum_curve(self._state, frequencies)
+        )
 
     def acf(self, lags: int = 20) -> Derived:
         """The model's autocorrelations for the differenced series, at lags 0 to `lags`."""
@@ -321,7 +335,7 @@ class Fit(Results[Row]):
         Args:
             name: One of `names`.
         """
-        return Profile(self._state.source or self._state, name)
+        return ArimaProfile(self._state.source or self._state, name)
 
     def influence(self) -> Influence:
         """The derivative of each estimate with respect to each observation, at a fixed λ."""

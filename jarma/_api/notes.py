@@ -149,7 +149,7 @@ def _unit_roots(state: Row) -> Iterator[str]:
             )
 
 
-def _cancelling(state: Row) -> Iterator[str]:
+def cancelling(state: Row) -> Iterator[str]:
     """AR and MA roots so close that their two factors explain no more than chance would."""
     roots = _estimated(state)
     for which in (0, 2):
@@ -164,15 +164,19 @@ def _cancelling(state: Row) -> Iterator[str]:
             )
 
 
+def undetermined_note(cov_type: str, names: np.ndarray) -> str:
+    matrix = {"opg": "The outer product of gradients", "bartlett": "The information"}
+    return (
+        f"{matrix.get(cov_type, 'The Hessian')} is not positive definite: the data do not "
+        f"determine {', '.join(names)} here, so the standard error is infinite. The other standard "
+        "errors take that part as known."
+    )
+
+
 def _uncertainty(state: Row) -> Iterator[str]:
     undetermined = np.array(state.layout.slots)[np.isinf(state.stderr[0])]
     if len(undetermined):
-        matrix = {"opg": "The outer product of gradients", "bartlett": "The information"}
-        yield (
-            f"{matrix.get(state.cov_type, 'The Hessian')} is not positive definite: the data do "
-            f"not determine {', '.join(undetermined)} here, so the standard error is infinite. "
-            "The other standard errors take that part as known."
-        )
+        yield undetermined_note(state.cov_type, undetermined)
     drop = state.estimates.loglik[0] - state.estimates.peaks[0, :1, -1]
     if (state.method.exact or state.method.conditional) and (drop < _RIVAL).any():
         how = f"only {drop[0]:.2f} lower" if drop[0] >= 0.005 else "just as high"
@@ -236,7 +240,7 @@ def all_notes(state: Row) -> tuple[str, ...]:
         return (notes[0],)
     if state.params.sigma2 > 0:
         basis = state.source or state
-        notes += [*_unit_roots(basis), *_cancelling(basis), *_uncertainty(basis)]
+        notes += [*_unit_roots(basis), *cancelling(basis), *_uncertainty(basis)]
     if state.terms.search:
         notes.append(search_note(state))
     if not state.used[0]:

@@ -37,7 +37,7 @@ from .notes import (
 from .options import minus_sign
 from .state import ORDER_COLUMNS, Row, State
 
-_COVARIANCES = {
+COVARIANCES = {
     "hessian": "the Hessian",
     "opg": "the outer product of gradients (opg)",
     "sandwich": "the sandwich",
@@ -67,15 +67,18 @@ def model_title(spec: Spec, name: str | None = None) -> str:
 
 
 def coefficient_columns(state: Row, level: float, minus: bool = False) -> dict[str, Any]:
-    spec, slots = state.spec, shown_slots(state.spec)
-    estimate = (state.vector * display_signs(spec, minus) + 0.0)[slots]
-    stderr = state.stderr[0, slots]
-    # σ² = 0 is no hypothesis that a z test could address.
-    tested = (stderr > 0) & (slots < len(layout(spec).slots) - 1)
+    slots = shown_slots(state.spec)
+    estimate = (state.vector * display_signs(state.spec, minus) + 0.0)[slots]
+    return z_tests([state.layout.slots[i] for i in slots], estimate, state.stderr[0, slots], level)
+
+
+def z_tests(names: list[str], estimate: Any, stderr: Any, level: float) -> dict[str, Any]:
+    """The columns of a table of estimates. σ² = 0 is no hypothesis that a z test could address."""
+    tested = (stderr > 0) & np.not_equal(names, "sigma2")
     z = np.where(tested, estimate / np.where(tested, stderr, 1), np.nan)
     margin = normal_quantile(level) * stderr
     return {
-        "name": [layout(spec).slots[i] for i in slots],
+        "name": names,
         "estimate": estimate,
         "stderr": stderr,
         "z": z,
@@ -83,6 +86,10 @@ def coefficient_columns(state: Row, level: float, minus: bool = False) -> dict[s
         "lower": estimate - margin,
         "upper": estimate + margin,
     }
+
+
+def probability(p: float) -> str:
+    return "<0.0001" if p < 1e-4 else f"{p:.4f}"
 
 
 def _term(value: float, symbol: str = "") -> str:
@@ -138,13 +145,11 @@ def equation(state: Row) -> str:
     return "\n".join(wrapped).replace(_NO_BREAK, " ")
 
 
-def _coefficients(state: Row, level: float, minus: bool) -> Table:
-    rows, fixed = [], dict(state.spec.fixed)
-    columns, edge = coefficient_columns(state, level, minus).values(), []
-    if state.status == Status.BOUNDARY:
-        edge = names_on_boundary(state)
-    for name, estimate, stderr, z, p, lower, upper in zip(*columns, strict=True):
-        test = ["", ""] if np.isnan(z) else [f"{z:.2f}", f"{p:.4f}" if p >= 1e-4 else "<0.0001"]
+def coefficient_table(columns: dict[str, Any], level: float, edge: Any, fixed: Any = ()) -> Table:
+    """The columns of `z_tests` as text. `edge` and `fixed` name parameters that get no interval."""
+    rows = []
+    for name, estimate, stderr, z, p, lower, upper in zip(*columns.values(), strict=True):
+        test = ["", ""] if np.isnan(z) else [f"{z:.2f}", probability(p)]
         rest = [number(stderr), *test, number(lower), number(upper)]
         if name in edge:
             rest = [f"[{number(stderr)}]", "", "", "see", "note"]
@@ -164,7 +169,7 @@ def _facts(state: Row) -> Table:
         rows.append(
             ["Box-Cox lambda", f"{state.power:.4f} ({number(state.estimates.boxcox_stderr[0])})"]
         )
-    rows.append(["Standard errors", f"from {_COVARIANCES[state.cov_type]}"])
+    rows.append(["Standard errors", f"from {COVARIANCES[state.cov_type]}"])
     rows.append(["Status", state.status.name])
     if state.estimates.stop[0] != Stop.NOT_RUN and state.layout.n_arma:
         starts, steps = state.estimates.starts[0], state.estimates.steps[0]
@@ -187,7 +192,14 @@ def summarise(state: Row, ma_sign: str, level: float) -> Report:
     if not state.usable[0]:
         return report(title, f"Status: {state.status.name}", *all_notes(state))
     sign = MINUS_NOTE if minus and state.layout.ma_degree else ""
-    blocks = Code(equation(state)), _coefficients(state, level, minus), sign, _facts(state)
+    edge = names_on_boundary(state) if state.status == Status.BOUNDARY else []
+    columns, fixed = coefficient_columns(state, level, minus), dict(state.spec.fixed)
+    blocks = (
+        Code(equation(state)),
+        coefficient_table(columns, level, edge, fixed),
+        sign,
+        _facts(state),
+    )
     return report(title, *blocks, *(f"Note: {note}" for note in all_notes(state)))
 
 

@@ -117,11 +117,13 @@ def make_plan(
     kind: str = "parametric",
     start: str = "stationary",
     block_length: int = 1,
+    levels: bool = False,
 ) -> Plan:
     """Plan the bootstrap of a block of one series. `residuals` have equal variances.
 
     `start` is "stationary"; "projected", which is the stationary law given the first p + sP
-    differences; or "continued", which follows the CSS recursion from them.
+    differences; or "continued", which follows the CSS recursion from them. With `levels`, the
+    series are laid out as they are for a model with shapes.
     """
     spec, model, vector = settings.spec, layout(settings.spec), point.vector[0]
     present = np.flatnonzero(~np.isnan(block.values[0]))
@@ -152,7 +154,9 @@ def make_plan(
     start = "kept" if blocks and start != "stationary" else start
     offset, pull = _anchoring(spec, vector, deviations, start)
     gaps = np.where(np.isnan(x), np.nan, 0)
-    if settings.shapes:  # their inputs count from the first time, and cannot be differenced
+    if (
+        settings.shapes or levels
+    ):  # their inputs count from the first time, and cannot be differenced
         gaps, exog = np.r_[np.full(span.start, np.nan), gaps], block.exog[0, : span.stop]
     elif blocks or len(present) == len(x):
         exog, gaps = difference(exog.T, model.difference_lags).T, np.zeros(size)
@@ -175,8 +179,11 @@ def draw(plan: Plan, first: int, stop: int) -> Block:
         drawn[:, :kept] = np.where(anchored, np.nan_to_num(drawn[:, :kept]), drawn[:, :kept])
         drawn -= np.nan_to_num(drawn[:, :kept]) @ plan.pull
     values = integrate(pad(drawn + plan.offset, model.startup, 0), model.difference_lags)
-    leading = int(np.isnan(plan.baseline).argmin()) if plan.settings.shapes else 0
-    values = delay(resize(values, len(plan.baseline)), leading) + plan.baseline
+    # Only the block bootstrap of differences can begin with a gap that its draws include.
+    leading = np.isnan(plan.baseline).argmin() * (
+        plan.kind != "block" or bool(plan.settings.shapes)
+    )
+    values = delay(resize(values, len(plan.baseline)), int(leading)) + plan.baseline
     values[np.isinf(values).any(1)] = np.nan
     return Block(values, np.broadcast_to(plan.exog, (len(values), *plan.exog.shape)), plan.large)
 
@@ -215,10 +222,27 @@ def map_replicates(
     yield from ((span, result) for result, span in zip(results, spans, strict=True))
 
 
-def _ratios(held: Settings, plan: Plan, first: int, stop: int) -> np.ndarray:
-    block, guess = draw(plan, first, stop), guesses(plan, stop - first)
-    free, restricted = (estimate_block(own, block, guess)[0] for own in (plan.settings, held))
-    return np.maximum(2 * (free.loglik - restricted.loglik), 0)
+def _ratios(large: Plan, small: Plan, first: int, stop: int) -> np.ndarray:
+    values, heights = draw(small, first, stop).values, []
+    for plan in (large, small):
+        block = Block(
+            values, np.broadcast_to(plan.exog, (len(values), *plan.exog.shape)), plan.large
+        )
+        heights.append(estimate_block(plan.settings, block, guesses(plan, len(values)))[0].loglik)
+    return np.maximum(2 * (heights[0] - heights[1]), 0)
+
+
+def simulated_ratios(small: tuple, large: tuple, count: int, seed: int) -> np.ndarray:
+    """The likelihood-ratio statistic of two nested models, on series drawn from the smaller.
+
+    Each is its settings, its block of the one series, and the point at which it is that smaller
+    model. A refit that fails gives NaN.
+    """
+    levels = bool(small[0].shapes or large[0].shapes)
+    null, other = (make_plan(*own, count=count, seed=seed, levels=levels) for own in (small, large))
+    return np.concatenate(
+        [part for _, part in map_replicates(partial(_ratios, other), null, count)]
+    )
 
 
 def null_ratios(
@@ -231,6 +255,5 @@ def null_ratios(
     settings = replace(settings, optimizer=None, max_steps=None)
     held = replace(settings, spec=holding(settings.spec, name, value))
     best = estimate_block(held, transformed(block, point.power, point.constant), point.vector)[0]
-    plan = make_plan(settings, block, point._replace(vector=best.vector), count=count, seed=seed)
-    held = replace(plan.settings, spec=holding(plan.settings.spec, name, value))
-    return np.concatenate([part for _, part in map_replicates(partial(_ratios, held), plan, count)])
+    null = block, point._replace(vector=best.vector)
+    return simulated_ratios((held, *null), (settings, *null), count, seed)

@@ -84,7 +84,7 @@ def plot_profile(
 
 
 def plot_distributions(
-    names: Sequence[str], values: np.ndarray, estimates: np.ndarray, ends: np.ndarray, ax: Any
+    names: Sequence[str], values: Any, estimates: Any, ends: Any, ax: Any, level: float = 0.95
 ) -> list[Any]:
     """A histogram for each column of `values`."""
     if len(names) == 1:
@@ -96,7 +96,7 @@ def plot_distributions(
         finite = values[np.isfinite(values[:, j]), j]
         panel.hist(finite, bins, color=canvas.tint(canvas.BLUE, 0.45))
         panel.axvline(estimates[j], color="black", linewidth=1.2, label="Estimate")
-        for end, label in zip(ends[:, j], ("95% interval", None), strict=True):
+        for end, label in zip(ends[:, j], (f"{100 * level:g}% interval", None), strict=True):
             panel.axvline(end, color=canvas.RED, linestyle="--", linewidth=1, label=label)
         canvas.label(panel, xlabel=name, ylabel="Replicates")
     canvas.legend(panels[0], above=True)

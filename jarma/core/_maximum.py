@@ -21,6 +21,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.custom_batching import sequential_vmap
+from jax.typing import DTypeLike
 
 from jarma._types import Optimizer
 
@@ -96,7 +97,7 @@ class Ascent(NamedTuple):
     steps: Values
 
 
-def read_density(logpdf: LogPdf, start: Mapping, data: Any, bounds: Bounds | None) -> Density:
+def read_density(logpdf: LogPdf, start: Any, data: Any, bounds: Any, dtype: DTypeLike) -> Density:
     """Check the caller's arguments, and join the parameters into one vector."""
     if not (callable(logpdf) and isinstance(start, Mapping) and start):
         raise TypeError(
@@ -109,8 +110,6 @@ def read_density(logpdf: LogPdf, start: Mapping, data: Any, bounds: Bounds | Non
                 f"bounds must map some of {list(start)} to (lower, upper), with None for no bound; "
                 f"got {name!r}: {pair!r}."
             )
-    arrays = [leaf for leaf in jax.tree.leaves((dict(start), data)) if hasattr(leaf, "dtype")]
-    dtype = jnp.result_type(float, *(a for a in arrays if jnp.issubdtype(a.dtype, jnp.floating)))
     values = {name: jnp.asarray(value, dtype) for name, value in start.items()}
     names = [
         f"{name}{list(i) or ''}" for name, own in values.items() for i in np.ndindex(own.shape)
@@ -288,7 +287,9 @@ def maximize(
         3.0
     """
     check_search(starts, optimizer, max_steps)
-    density = read_density(logpdf, start, data, bounds)
+    arrays = [leaf for leaf in jax.tree.leaves((start, data)) if hasattr(leaf, "dtype")]
+    dtype = jnp.result_type(float, *(a for a in arrays if jnp.issubdtype(a.dtype, jnp.floating)))
+    density = read_density(logpdf, start, data, bounds, dtype)
     slope = jax.grad(lambda z: density.terms(_unfold(density, z)).mean())
 
     def root(_: Callable, z: Array) -> tuple[Array, Array]:

@@ -117,9 +117,14 @@ def simulate(
     return integrate(differences, model.difference_lags) + vector[model.exog] @ rows
 
 
+def expanded(model: Layout, params: Params) -> tuple[Values, Values]:
+    """φ(B)Φ(Bˢ) and θ(B)Θ(Bˢ), multiplied out."""
+    return expand(params[:4], model.period, max(model.ar_degree, model.ma_degree))
+
+
 def response_of(model: Layout, count: int, params: Params) -> Values:
     """The first `count` weights of θΘ/(φΦ·differences), for NumPy or JAX arrays alike."""
-    ar, ma = expand(params[:4], model.period, max(model.ar_degree, model.ma_degree))
+    ar, ma = expanded(model, params)
     return integrate(divide(resize(monic(ma), count), ar), model.difference_lags)
 
 

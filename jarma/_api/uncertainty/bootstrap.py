@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jarma._api.forecasts.forecast import Forecast, read_request
 from jarma._api.forecasts.predicting import predict
@@ -28,7 +29,7 @@ from jarma.core._simulation import KINDS
 from jarma.core._spec import layout
 
 from .bootstrap_forecast import predictive
-from .derived import ParamsFunction
+from .derived import Curve, ParamsFunction, response_curve, spectrum_curve
 from .replicates import Replicated, Replicates, apply
 
 MAX_REPLICATES = 10**8
@@ -115,7 +116,15 @@ class Bootstrap(Shown):
             fn: A function from `Params` to a number or an array. Written with `jax.numpy` it is
                 vmapped; otherwise it is called once for each replicate.
         """
-        return apply(self._state.spec, self._distribution, fn)
+        return apply(self._state, self._distribution, fn, Curve())
+
+    def impulse_response(self, steps: int = 20) -> Replicated:
+        """`Fit.impulse_response`, with percentile bands from the replicates."""
+        return apply(self._state, self._distribution, *response_curve(self._state, steps))
+
+    def spectral_density(self, frequencies: ArrayLike | None = None) -> Replicated:
+        """`Fit.spectral_density`, with percentile bands from the replicates."""
+        return apply(self._state, self._distribution, *spectrum_curve(self._state, frequencies))
 
     def forecast(
         self,

@@ -22,10 +22,11 @@ from jarma._show.report import SHOWN_ROWS, Report, Shown, Table, number, report
 from jarma._types import Axes, Frame
 from jarma.core import Params, Spec
 from jarma.core._recursion import polynomials
-from jarma.core._recursion.arrays import Values, integrate, monic, resize
+from jarma.core._recursion.arrays import Values, monic, resize
+from jarma.core._simulation import expanded, response_of
 from jarma.core._spec import layout
 
-ParamsFunction: TypeAlias = Callable[[Params], Any]
+ParamsFunction: TypeAlias = Callable[[Any], Any]  # of a `Params`, or of the dict of `mle`
 # A recursion of more turns than this, over all the parameters, is worth compiling.
 _MOST_PLAIN_TURNS = 20_000
 # An imaginary step whose square is lost in rounding, so the derivative that it gives is exact.
@@ -34,12 +35,16 @@ MAX_LAGS = 10**6
 
 
 class Curve(NamedTuple):
-    """How to label a quantity. With `logarithmic`, its intervals are set on the log scale."""
+    """How to label a quantity, and how to set its intervals.
+
+    With `logarithmic` they are set on the log scale. They stop at ± `limit`.
+    """
 
     name: str = "value"
     axis: str = "element"
     at: np.ndarray | None = None
     logarithmic: bool = False
+    limit: float = np.inf
 
 
 def plain(values: np.ndarray) -> Any:
@@ -47,7 +52,7 @@ def plain(values: np.ndarray) -> Any:
     return values if np.ndim(values) else float(values)
 
 
-def evaluated(fn: ParamsFunction, params: Params, xp: ModuleType = jnp) -> Any:
+def evaluated(fn: ParamsFunction, params: Any, xp: ModuleType = jnp) -> Any:
     """What a user's function returns, as real numbers in an array of `xp`."""
     if not callable(fn):
         raise TypeError(f"fn must be a function of Params, such as lambda p: p.ar[0]; got {fn!r}.")
@@ -59,40 +64,14 @@ def evaluated(fn: ParamsFunction, params: Params, xp: ModuleType = jnp) -> Any:
     return values.astype(float)
 
 
-class Derived(Shown):
-    """A function of the parameters, with its uncertainty.
+class Banded(Shown):
+    """A number or a curve with an interval for each element, as a frame and as a plot."""
 
-    Attributes:
-        value: The function at the estimates.
-        stderr: Its standard error, in the same shape.
-    """
-
-    def __init__(self, state: Row, value: np.ndarray, jacobian: np.ndarray, curve: Curve) -> None:
-        free = state.layout.free
-        covariance = state.covariance[np.ix_(free, free)]
-        undetermined = np.isinf(np.diag(covariance))
-        self._jacobian = jacobian.reshape(-1, len(free))[:, free]
-        self._covariance = np.where(np.isinf(covariance), 0, covariance)
-        variance = np.abs((self._jacobian @ self._covariance * self._jacobian).sum(1))
-        self._variance = np.where(self._jacobian[:, undetermined].any(1), np.inf, variance)
-        self._curve, self._backend = curve, state.series.backend
-        self.value, self.stderr = plain(value), plain(np.sqrt(self._variance).reshape(value.shape))
-
-    @property
-    def cov(self) -> np.ndarray:
-        """The covariance matrix of the elements of `value`."""
-        cov = self._jacobian @ self._covariance @ self._jacobian.T
-        np.fill_diagonal(cov, self._variance)
-        return cov
-
-    def conf_int(self, level: float = 0.95) -> tuple[Any, Any]:
-        """The lower and upper ends of the interval for each element."""
-        margin = normal_quantile(level) * self.stderr
-        if not self._curve.logarithmic:
-            return self.value - margin, self.value + margin
-        with np.errstate(all="ignore"):
-            factor = np.exp(np.divide(margin, self.value))
-            return plain(self.value / factor), plain(self.value * factor)
+    value: Any
+    stderr: Any
+    conf_int: Callable[..., tuple[Any, Any]]
+    _curve: Curve
+    _backend: str | None
 
     def _columns(self, level: float) -> dict[str, np.ndarray]:
         curve, names = self._curve, ("value", "stderr", "lower", "upper")
@@ -107,8 +86,44 @@ class Derived(Shown):
     def plot(self, ax: Axes | None = None, *, level: float = 0.95) -> Axes:
         """Draw the elements with their band."""
         at, value, _, lower, upper = self._columns(level).values()
-        name, axis, _, logarithmic = self._curve
+        name, axis, _, logarithmic, _ = self._curve
         return plot_band(at, value, (lower, upper), level, (axis, name), logarithmic, ax)
+
+
+class Derived(Banded):
+    """A function of the parameters, with its uncertainty.
+
+    Attributes:
+        value: The function at the estimates.
+        stderr: Its standard error, in the same shape.
+    """
+
+    def __init__(
+        self, value: np.ndarray, slopes: np.ndarray, cov: np.ndarray, curve: Curve, backend: Any
+    ) -> None:
+        self._jacobian, undetermined = slopes.reshape(-1, len(cov)), np.isinf(np.diag(cov))
+        self._covariance = np.where(np.isinf(cov), 0, cov)
+        variance = np.abs((self._jacobian @ self._covariance * self._jacobian).sum(1))
+        self._variance = np.where(self._jacobian[:, undetermined].any(1), np.inf, variance)
+        self._curve, self._backend = curve, backend
+        self.value, self.stderr = plain(value), plain(np.sqrt(self._variance).reshape(value.shape))
+
+    @property
+    def cov(self) -> np.ndarray:
+        """The covariance matrix of the elements of `value`."""
+        cov = self._jacobian @ self._covariance @ self._jacobian.T
+        np.fill_diagonal(cov, self._variance)
+        return cov
+
+    def conf_int(self, level: float = 0.95) -> tuple[Any, Any]:
+        """The lower and upper ends of the interval for each element."""
+        margin, limit = normal_quantile(level) * self.stderr, self._curve.limit
+        if not self._curve.logarithmic:
+            lower, upper = np.clip([self.value - margin, self.value + margin], -limit, limit)
+            return plain(lower), plain(upper)
+        with np.errstate(all="ignore"):
+            factor = np.exp(np.divide(margin, self.value))
+            return plain(self.value / factor), plain(self.value * factor)
 
     def summary(self) -> Report:
         """The result as text."""
@@ -123,24 +138,31 @@ class Derived(Shown):
         return report("", Table(headers, rows, 0), f"{more} more are in to_frame()." * (more > 0))
 
 
-def delta(state: Row, fn: ParamsFunction) -> Derived:
-    """For a caller's function, written with `jax.numpy`."""
-    require_estimate(state, "The delta method")
+def derived_from(state: Row, value: np.ndarray, jacobian: np.ndarray, curve: Curve) -> Derived:
+    """The result for a function of a fit, whose `jacobian` has every slot on its last axis."""
+    free, backend = state.layout.free, state.series.backend
+    return Derived(value, jacobian[..., free], state.covariance[np.ix_(free, free)], curve, backend)
 
-    def twice(vector: jax.Array) -> tuple[jax.Array, jax.Array]:
-        values = evaluated(fn, state.layout.unpack(vector))
-        return values, values
 
+def differentiated(
+    fn: ParamsFunction, unpack: Callable, vector: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The value and the Jacobian of a caller's function, written with `jax.numpy`."""
+    twice = jax.jacfwd(lambda vector: (evaluated(fn, unpack(vector)),) * 2, has_aux=True)
     with precise():
         try:
-            results = jax.jacfwd(twice, has_aux=True)(jnp.asarray(state.vector))
+            jacobian, value = twice(jnp.asarray(vector))
         except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
             raise TypeError(
                 "fn cannot be differentiated, since it hands the parameters to NumPy, math or "
                 "float(). Write it with jax.numpy, or use fit.bootstrap().apply(fn)."
             ) from error
-    jacobian, value = map(np.array, results)
-    return Derived(state, value, jacobian, Curve())
+    return np.array(value), np.array(jacobian)
+
+
+def delta(state: Row, fn: ParamsFunction) -> Derived:
+    require_estimate(state, "The delta method")
+    return derived_from(state, *differentiated(fn, state.layout.unpack, state.vector), Curve())
 
 
 @np.errstate(all="ignore")
@@ -168,7 +190,7 @@ def analytic_delta(
     for slot in slots:
         moved = vector + 1j * _STEP * (np.arange(len(vector)) == slot)
         jacobian[..., slot] = run(model.unpack(moved)).imag / _STEP
-    return Derived(state, value, jacobian, curve)
+    return derived_from(state, value, jacobian, curve)
 
 
 def quasi_period(state: Row, pair: int) -> Derived:
@@ -185,23 +207,17 @@ def quasi_period(state: Row, pair: int) -> Derived:
     # At a root z of 1 - Σφ_j z^j, a unit rise in φ_j moves log z by -z^j / Σjφ_j z^j.
     turns = (-powers / (state.vector[: len(lags)] @ (lags * powers))).imag
     slopes = resize(-2 * np.pi / angle**2 * turns, len(state.vector))
-    return Derived(state, np.array(2 * np.pi / angle), slopes, Curve("quasi-period"))
+    return derived_from(state, np.array(2 * np.pi / angle), slopes, Curve("quasi-period"))
 
 
-def _expanded(spec: Spec, params: Params) -> tuple[np.ndarray, np.ndarray]:
-    model = layout(spec)
-    return polynomials.expand(params[:4], model.period, max(model.ar_degree, model.ma_degree))
+def response_curve(state: Row, steps: int) -> tuple[ParamsFunction, Curve]:
+    """The impulse response as a function for NumPy and JAX alike, and its labels."""
+    count = whole_number(steps, "steps", 0, MAX_LAGS) + 1
+    return partial(response_of, state.layout, count), Curve("response", "lag", np.arange(count))
 
 
 def impulse_response(state: Row, steps: int) -> Derived:
-    spec, count = state.spec, whole_number(steps, "steps", 0, MAX_LAGS) + 1
-
-    def response(params: Params) -> Values:
-        ar, ma = _expanded(spec, params)
-        weights = polynomials.divide(resize(monic(ma), count), ar)
-        return integrate(weights, layout(spec).difference_lags)
-
-    return analytic_delta(state, response, Curve("response", "lag", np.arange(count)), count)
+    return analytic_delta(state, *response_curve(state, steps), steps + 1)
 
 
 def _require_stationary(state: Row, wanted: str) -> None:
@@ -209,7 +225,8 @@ def _require_stationary(state: Row, wanted: str) -> None:
         raise ValueError(f'An explosive model has no {wanted}. Fit with method="ml".')
 
 
-def spectral_density(state: Row, frequencies: ArrayLike | None) -> Derived:
+def spectrum_curve(state: Row, frequencies: ArrayLike | None) -> tuple[ParamsFunction, Curve]:
+    """The spectral density as a function for NumPy and JAX alike, and its labels."""
     at = np.linspace(0, 0.5, 257) if frequencies is None else np.array(frequencies, float)
     if at.ndim > 1 or not (np.abs(at) <= 0.5).all():
         raise ValueError(
@@ -227,16 +244,16 @@ def spectral_density(state: Row, frequencies: ArrayLike | None) -> Derived:
             spectrum *= gain**sign
         return spectrum
 
-    return analytic_delta(state, density, Curve("spectral density", "frequency", at.ravel(), True))
+    return density, Curve("spectral density", "frequency", at.ravel(), True)
 
 
 def autocorrelations(spec: Spec, count: int, params: Params) -> Values:
-    gamma = polynomials.autocovariances(*_expanded(spec, params), count)
+    gamma = polynomials.autocovariances(*expanded(layout(spec), params), count)
     return monic(gamma[1:] / gamma[0])
 
 
 def acf(state: Row, lags: int) -> Derived:
     count = whole_number(lags, "lags", 0, MAX_LAGS) + 1
     _require_stationary(state, "autocorrelations")
-    curve = Curve("autocorrelation", "lag", np.arange(count))
+    curve = Curve("autocorrelation", "lag", np.arange(count), limit=1)
     return analytic_delta(state, partial(autocorrelations, state.spec, count), curve, count)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from jarma.core._recursion.polynomials import SIGNS
 
 # In standard errors. The interval's ends are then refined between these points.
 _GRID = np.linspace(-4, 4, 25)
-_WIDENINGS, _REFINEMENTS, _POINTS = 8, 3, 6
+_WIDENINGS, _POINTS = 8, 6
 # A calibration visits this many values, out to this far beyond the normal quantile.
 _NODES, _MARGIN = 9, 1.5
 _MAX_REPLICATES = 10**6
@@ -40,67 +41,39 @@ class Profile(Shown):
         loglik: The profile at each of them.
     """
 
-    def __init__(self, state: Row, name: str) -> None:
-        if not state.method.minimises:
-            raise ValueError(
-                cannot_take(state.settings.method, "a profile, since it maximises nothing")
-            )
-        one_of(name, "name", state.spec.names)
-        require_variation(state, "A profile")
-        self._state, self._slot, self.name = state, state.layout.slots.index(name), name
-        self.estimate = float(state.vector[self._slot])
-        self._limit, self._intervals = self._bound(), dict[object, tuple[float, float]]()
-        stderr = state.stderr[0, self._slot]
-        if name == "sigma2":
-            self._step = math.sqrt(2 / state.nobs)
-        elif self._slot < state.layout.n_arma:
-            self._step = float(np.clip(stderr, 0.5 / state.nobs, 0.5))
-        else:
-            self._step = stderr if np.isfinite(stderr) else math.sqrt(state.params.sigma2)
+    _refinements, _logarithmic = 3, False
+
+    def __init__(
+        self, name: str, estimate: float, stderr: float, step: float, limits: Any, backend: Any
+    ) -> None:
+        """`step` is the unit of the grid, about a standard error. It stays within the `limits`."""
+        self.name, self.estimate, self._stderr, self._step = name, estimate, stderr, step
+        self._limits, self._backend, self._seen = limits, backend, np.zeros((2, 0))
+        self._intervals: dict[object, tuple[float, float]] = {}
         grid = self._at(_GRID)
-        if self._limit <= 2:
+        if (half := (limits[1] - limits[0]) / 2) <= 2:
             # Another peak can lie anywhere in the range.
-            grid = np.append(grid, self._limit * np.sin(np.linspace(-0.5, 0.5, 21) * np.pi))
-        self._seen = np.zeros((2, 0))
+            sines = np.sin(np.linspace(-0.5, 0.5, 21) * np.pi)
+            grid = np.append(grid, np.clip(limits[0] + half + half * sines, *limits))
         self._visit(grid)
         self._widen(3.5)
         self.values, self.loglik = self._seen[:, np.isfinite(self._seen[1])]
 
-    def _polynomial(self) -> tuple[int, np.ndarray]:
-        """Which polynomial holds the coefficient, and its slots."""
-        parts = self._state.layout.split(np.arange(self._state.layout.n_arma))
-        return next((which, slots) for which, slots in enumerate(parts) if self._slot in slots)
+    def _heights(self, values: np.ndarray) -> np.ndarray:
+        """The profile at these values, or -inf where nothing is admissible."""
+        raise NotImplementedError
 
-    def _bound(self) -> float:
-        """The largest size of the coefficient in any polynomial with no root inside the circle."""
-        if self._slot >= self._state.layout.n_arma:
-            return largest_size(self._state.settings, self._slot)
-        which, slots = self._polynomial()
-        if self._state.method.conditional and SIGNS[which] < 0:
-            return math.inf
-        return float(math.comb(len(slots), int(self._slot - slots[0]) + 1))
+    def _calibrated(self, level: float, count: int, seed: int) -> np.ndarray:
+        raise ValueError('kind="calibrated" needs a model to draw from. Leave kind out.')
 
     def _at(self, steps: np.ndarray) -> np.ndarray:
-        if self.name == "sigma2":
+        if self._logarithmic:
             return self.estimate * np.exp(np.clip(steps * self._step, -50, 50))
-        return np.clip(self.estimate + steps * self._step, -self._limit, self._limit)
-
-    def _admissible(self, values: np.ndarray) -> np.ndarray:
-        """The search guards a polynomial only if some other coefficient in it is free."""
-        model = self._state.layout
-        unbounded = math.isinf(self._limit) or self._slot >= model.n_arma
-        if unbounded or model.free[self._polynomial()[1]].sum() > 1:
-            return np.ones(len(values), bool)
-        which, slots = self._polynomial()
-        rows = np.where(slots == self._slot, values[:, None], self._state.layout.held[slots])
-        return ~(np.abs(inverse_roots(-SIGNS[which] * rows)) > 1 + 1e-12).any(1)
+        return np.clip(self.estimate + steps * self._step, *self._limits)
 
     def _visit(self, values: np.ndarray) -> None:
-        state, values = self._state, np.setdiff1d(values, self._seen[0])
-        loglik, allowed = np.full(len(values), -np.inf), self._admissible(values)
-        setting = state.settings, state.sample, state.point, self._slot
-        loglik[allowed] = profile_values(*setting, values[allowed])
-        seen = np.hstack([self._seen, [values, loglik]])
+        values = np.setdiff1d(values, self._seen[0])
+        seen = np.hstack([self._seen, [values, self._heights(values)]])
         self._seen = seen[:, np.argsort(seen[0])]
 
     def _roots(self) -> np.ndarray:
@@ -112,25 +85,6 @@ class Profile(Shown):
             sides = np.array([-1, 1])[self._roots()[[0, -1]] <= z]
             reach = _GRID[-1] * 3**turn * np.linspace(1, 3, _POINTS + 1)[1:]
             self._visit(self._at(np.outer(sides, reach).ravel()))
-
-    def _calibrated(self, level: float, count: int, seed: int) -> np.ndarray:
-        """Some plausible values, and under each the critical value of the statistic's root."""
-        state, reach = self._state, normal_quantile(level) + _MARGIN
-        if not state.method.exact:
-            raise ValueError(cannot_take(state.settings.method, 'kind="calibrated"'))
-        if self.name == "sigma2":
-            raise ValueError('kind="calibrated" is for coefficients. For sigma2, leave it out.')
-        # The first grid alone, so that the answer does not depend on what was asked before.
-        plausible = self.values[2 * (self.loglik.max() - self.loglik) <= reach**2]
-        nodes = np.unique(np.quantile(plausible, np.linspace(0, 1, _NODES), method="nearest"))
-        setting, cutoffs = (state.settings, state.sample, state.point, self.name), []
-        for value in nodes.tolist():
-            ratios = null_ratios(*setting, value, count, seed)
-            if (usable := np.isfinite(ratios)).any():
-                cutoffs.append([value, np.quantile(ratios[usable], level, method="weibull") ** 0.5])
-        if not cutoffs:
-            raise ValueError("Every replicate failed, so there is no calibration. Leave kind out.")
-        return np.transpose(cutoffs)
 
     def _excess(self, cutoffs: np.ndarray) -> np.ndarray:
         return self._roots() - np.interp(self._seen[0], cutoffs[0], cutoffs[1])
@@ -165,7 +119,7 @@ class Profile(Shown):
             if kind == "calibrated":
                 cutoffs = self._calibrated(level, count, key[-1])
             self._widen(cutoffs[1].max())
-            for _ in range(_REFINEMENTS):
+            for _ in range(self._refinements):
                 ends = (self._seen[0, pair] for pair in self._brackets(cutoffs))
                 self._visit(np.concatenate([np.linspace(a, b, _POINTS + 2) for a, b in ends]))
             lower, upper = (self._end(cutoffs, *pair) for pair in self._brackets(cutoffs))
@@ -174,8 +128,8 @@ class Profile(Shown):
 
     def _end(self, cutoffs: np.ndarray, inside: int, outside: int) -> float:
         values, excess = self._seen[0], self._excess(cutoffs)
-        if inside == outside and abs(values[inside]) < self._limit:
-            return math.inf if inside else 0.0 if self.name == "sigma2" else -math.inf
+        if inside == outside and values[inside] not in self._limits:
+            return math.inf if inside else 0.0 if self._logarithmic else -math.inf
         if inside == outside or np.isinf(excess[outside]):
             return float(values[inside])
         return float(np.interp(0, excess[[inside, outside]], values[[inside, outside]]))
@@ -188,10 +142,82 @@ class Profile(Shown):
 
     def to_frame(self) -> Frame:
         """The grid, with the columns value and loglik."""
-        return make_frame({"value": self.values, "loglik": self.loglik}, self._state.series.backend)
+        return make_frame({"value": self.values, "loglik": self.loglik}, self._backend)
 
     def plot(self, ax: Axes | None = None, *, level: float = 0.95) -> Axes:
         """Draw the profile with its interval, beside the parabola that the Hessian implies."""
-        interval, stderr = self.conf_int(level), self._state.stderr[0, self._slot]
+        interval, stderr = self.conf_int(level), self._stderr
         values, loglik = self._seen[:, np.isfinite(self._seen[1])]
         return plot_profile(self.name, values, loglik, self.estimate, stderr, interval, level, ax)
+
+
+class ArimaProfile(Profile):
+    """The profile of a parameter of a `Fit`."""
+
+    def __init__(self, state: Row, name: str) -> None:
+        if not state.method.minimises:
+            raise ValueError(
+                cannot_take(state.settings.method, "a profile, since it maximises nothing")
+            )
+        one_of(name, "name", state.spec.names)
+        require_variation(state, "A profile")
+        self._state, self._slot = state, state.layout.slots.index(name)
+        estimate, stderr = float(state.vector[self._slot]), state.stderr[0, self._slot]
+        if name == "sigma2":
+            step, self._logarithmic = math.sqrt(2 / state.nobs), True
+        elif self._slot < state.layout.n_arma:
+            step = float(np.clip(stderr, 0.5 / state.nobs, 0.5))
+        else:
+            step = stderr if np.isfinite(stderr) else math.sqrt(state.params.sigma2)
+        limits = -self._bound(), self._bound()
+        super().__init__(name, estimate, stderr, step, limits, state.series.backend)
+
+    def _polynomial(self) -> tuple[int, np.ndarray]:
+        """Which polynomial holds the coefficient, and its slots."""
+        parts = self._state.layout.split(np.arange(self._state.layout.n_arma))
+        return next((which, slots) for which, slots in enumerate(parts) if self._slot in slots)
+
+    def _bound(self) -> float:
+        """The largest size of the coefficient in any polynomial with no root inside the circle."""
+        if self._slot >= self._state.layout.n_arma:
+            return largest_size(self._state.settings, self._slot)
+        which, slots = self._polynomial()
+        if self._state.method.conditional and SIGNS[which] < 0:
+            return math.inf
+        return float(math.comb(len(slots), int(self._slot - slots[0]) + 1))
+
+    def _admissible(self, values: np.ndarray) -> np.ndarray:
+        """The search guards a polynomial only if some other coefficient in it is free."""
+        model = self._state.layout
+        unbounded = math.isinf(self._limits[1]) or self._slot >= model.n_arma
+        if unbounded or model.free[self._polynomial()[1]].sum() > 1:
+            return np.ones(len(values), bool)
+        which, slots = self._polynomial()
+        rows = np.where(slots == self._slot, values[:, None], self._state.layout.held[slots])
+        return ~(np.abs(inverse_roots(-SIGNS[which] * rows)) > 1 + 1e-12).any(1)
+
+    def _heights(self, values: np.ndarray) -> np.ndarray:
+        state, allowed = self._state, self._admissible(values)
+        setting = state.settings, state.sample, state.point, self._slot
+        loglik = np.full(len(values), -np.inf)
+        loglik[allowed] = profile_values(*setting, values[allowed])
+        return loglik
+
+    def _calibrated(self, level: float, count: int, seed: int) -> np.ndarray:
+        """Some plausible values, and under each the critical value of the statistic's root."""
+        state, reach = self._state, normal_quantile(level) + _MARGIN
+        if not state.method.exact:
+            raise ValueError(cannot_take(state.settings.method, 'kind="calibrated"'))
+        if self.name == "sigma2":
+            raise ValueError('kind="calibrated" is for coefficients. For sigma2, leave it out.')
+        # The first grid alone, so that the answer does not depend on what was asked before.
+        plausible = self.values[2 * (self.loglik.max() - self.loglik) <= reach**2]
+        nodes = np.unique(np.quantile(plausible, np.linspace(0, 1, _NODES), method="nearest"))
+        setting, cutoffs = (state.settings, state.sample, state.point, self.name), []
+        for value in nodes.tolist():
+            ratios = null_ratios(*setting, value, count, seed)
+            if (usable := np.isfinite(ratios)).any():
+                cutoffs.append([value, np.quantile(ratios[usable], level, method="weibull") ** 0.5])
+        if not cutoffs:
+            raise ValueError("Every replicate failed, so there is no calibration. Leave kind out.")
+        return np.transpose(cutoffs)

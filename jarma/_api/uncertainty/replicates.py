@@ -8,15 +8,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jarma._api.state import Row
 from jarma._checks import one_of, tails
 from jarma._runtime.programs import precise
 from jarma._show.plot_inference import plot_distributions
 from jarma._show.report import SHOWN_ROWS, Report, ShownArray, Table, number, report
 from jarma._types import Axes
-from jarma.core import Spec
-from jarma.core._spec import layout
 
-from .derived import ParamsFunction, evaluated, plain
+from .derived import Banded, Curve, ParamsFunction, evaluated, plain
 
 _CHUNK = 2**16  # replicates that a function is vmapped over at once, which bounds the memory
 
@@ -55,7 +54,7 @@ class Replicates:
         return np.where(np.isinf(stderr), np.array([[-np.inf], [np.inf]]), ends)
 
 
-class Replicated(ShownArray):
+class Replicated(ShownArray, Banded):
     """A function of the parameters over a bootstrap. It indexes and converts like `replicates`.
 
     Attributes:
@@ -67,7 +66,8 @@ class Replicated(ShownArray):
         corrected: `value` less `bias`.
     """
 
-    def __init__(self, distribution: Replicates) -> None:
+    def __init__(self, distribution: Replicates, curve: Curve, backend: str | None) -> None:
+        self._curve, self._backend = curve, backend
         self._distribution, self.value = distribution, plain(distribution.estimate)
         self.replicates = self.values = distribution.replicates
         self.failed = len(self.replicates) - len(distribution.good)
@@ -94,21 +94,23 @@ class Replicated(ShownArray):
         table = Table(["value", "bias", "std. error", "2.5%", "97.5%"], rows, left=0)
         return report("", table, f"{len(self):,} replicates, {self.failed:,} without a value")
 
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the histogram of a function that gives one number."""
+    def plot(self, ax: Axes | None = None, *, level: float = 0.95) -> Axes:
+        """Draw the band of a curve, or the histogram of a function that gives one number."""
+        if self._curve.at is not None:
+            return super().plot(ax, level=level)
         if np.size(self.value) != 1:
             raise ValueError("A histogram needs one number. Apply a function that picks it out.")
-        values, ends = self._distribution.good.reshape(-1, 1), np.reshape(self.conf_int(), (2, 1))
-        return plot_distributions(["value"], values, np.ravel(self.value), ends, ax)[0]
+        values, ends = self._distribution.good.reshape(-1, 1), np.c_[list(self.conf_int(level))]
+        return plot_distributions(["value"], values, np.ravel(self.value), ends, ax, level)[0]
 
 
-def apply(spec: Spec, distribution: Replicates, fn: ParamsFunction) -> Replicated:
+def apply(state: Row, distribution: Replicates, fn: ParamsFunction, curve: Curve) -> Replicated:
     def on_jax(vector: jax.Array) -> jax.Array:
-        return evaluated(fn, layout(spec).unpack(vector))
+        return evaluated(fn, state.layout.unpack(vector))
 
     def on_one(vector: np.ndarray) -> np.ndarray:
         try:
-            return evaluated(fn, layout(spec).unpack(vector.copy()), np)
+            return evaluated(fn, state.layout.unpack(vector.copy()), np)
         except AttributeError:  # such as `.at`, which only JAX's arrays have
             return np.array(on_jax(jnp.asarray(vector)))
 
@@ -127,4 +129,4 @@ def apply(spec: Spec, distribution: Replicates, fn: ParamsFunction) -> Replicate
         )
     replicates = np.full((len(distribution.replicates), *estimate.shape), np.nan)
     replicates[distribution.kept] = np.concatenate([replicates[:0], *parts])
-    return Replicated(Replicates(estimate, replicates))
+    return Replicated(Replicates(estimate, replicates), curve, state.series.backend)

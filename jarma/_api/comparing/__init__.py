@@ -1,0 +1,1 @@
+"""Fitted models against each other: the likelihood-ratio test, and a table."""
