@@ -128,7 +128,7 @@ class Fit(Results[Row]):
 
         Args:
             lags: The last lag of the Ljung-Box test, whose degrees of freedom are that less the
-                number of AR and MA terms estimated. By default 10, or two periods.
+                number of AR and MA coefficients estimated. By default 10, or two periods.
         """
         return residuals.diagnostics(self._state, lags)
 

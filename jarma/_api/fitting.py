@@ -83,12 +83,11 @@ def fit(
         (array([0.861]), array([0.107]))
     """
     seasons, asked = {Spec(order, seasonal).seasonal[3]}, Terms.read(fourier, terms, outliers)
-    panel, parts = read_inputs(
-        y, exog, asked, seasons, True, time_col=time_col, target_col=target_col, freq=freq
-    )
-    spec = Spec(order, seasonal, mean, parts.after(panel.exog_names), fixed)
-    settings = read_settings(spec, parts, method, boxcox, cov_type, starts, optimizer, max_steps)
-    state = estimate_one(settings, panel, parts)
+    columns: dict[str, Any] = {"time_col": time_col, "target_col": target_col, "freq": freq}
+    panel, bound = read_inputs(y, exog, asked, seasons, single=True, **columns)
+    spec = Spec(order, seasonal, mean, bound.after(panel.exog_names), fixed)
+    settings = read_settings(spec, bound, method, boxcox, cov_type, starts, optimizer, max_steps)
+    state = estimate_one(settings, panel, bound)
     warn_of_fit(state)
     return Fit(state)
 

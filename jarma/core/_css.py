@@ -83,7 +83,10 @@ def conditional_loglik(spec: Spec, params: Params, y: Floats, exog: Floats | Non
 
 
 def start(ar: Array, ma: Array, ar_degree: Array) -> FilterStart:
-    """The general recursion's start: unit variance, gains that stay at θ, c errors skipped."""
+    """Start the general recursion so that it equals `conditional_errors`.
+
+    Past errors keep the weights θ, every error has the variance σ², and the first c are left out.
+    """
     return FilterStart(monic(ma), 0 * ma, ar_degree, np.False_)
 
 

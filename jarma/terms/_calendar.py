@@ -23,17 +23,6 @@ _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday")
 Dates = dict[str, np.ndarray]
 
 
-def _days(times: Times, term: str) -> tuple[np.ndarray, np.ndarray]:
-    """The first day of each period, and the day after its last. An hour has its own day."""
-    if not times.timeline.dated:
-        raise ValueError(
-            f"{term}() needs dates, and the series has none. Give it a date index, or pass a frame "
-            "with a column of dates."
-        )
-    first, after = (ends.astype("datetime64[D]") for ends in times.timeline.spans(times.steps))
-    return first, np.maximum(after, first + 1)
-
-
 def _count(dates: np.ndarray, first: np.ndarray, after: np.ndarray) -> np.ndarray:
     """How many of some ascending dates lie in each period."""
     return np.searchsorted(dates, after) - np.searchsorted(dates, first)
@@ -111,7 +100,7 @@ class Holidays(Term):
 
     def _bound(self, panel: Batch, axes: list[Times]) -> Term:
         """Fix the holidays and their dates: those that the series' own years have."""
-        ends = np.array([day for times in axes for day in _days(times, "holidays")[0][[0, -1]]])
+        ends = np.array([day for times in axes for day in times.days("holidays")[0][[0, -1]]])
         if self.code is None or not axes:
             return self
         own = _years(ends)
@@ -120,7 +109,7 @@ class Holidays(Term):
         return replace(self, dates={name: dates[name] for name in seen}, years=years)
 
     def _columns(self, times: Times) -> np.ndarray:
-        first, after = _days(times, "holidays")
+        first, after = times.days("holidays")
         further = [year for year in _years(first) if year not in self.years] if self.code else []
         others = _official(self.code, further) if self.code and further else {}
         columns = [
@@ -201,7 +190,7 @@ class Easter(Term):
     names = ("easter",)
 
     def _columns(self, times: Times) -> np.ndarray:
-        first, after = _days(times, "easter")
+        first, after = times.days("easter")
         run_up = _easter_sundays(np.array(_years(first)))[:, None] - np.arange(self.days, 0, -1)
         return _count(run_up.ravel(), first, after)[:, None] / self.days
 
@@ -238,7 +227,7 @@ class TradingDays(Term):
         return ("trading_days",) * 6 if self.each else self.names
 
     def _columns(self, times: Times) -> np.ndarray:
-        period = _days(times, "trading_days")
+        period = times.days("trading_days")
         counts = np.stack([np.busday_count(*period, day) for day in np.eye(7, dtype=bool)], 1)
         if self.each:
             return 1.0 * counts[:, :6] - counts[:, 6:]

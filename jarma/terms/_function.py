@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Real
+from typing import NoReturn
 
 import jax
 import jax.numpy as jnp
@@ -64,6 +65,12 @@ class Function(Term):
                 f"The function of the term {self.name!r} must give a value for each t."
             )
         return replace(self, regressors=panel.exog_names)
+
+    def _saved(self) -> NoReturn:
+        raise TypeError(
+            f"The term {self.name!r} holds a function, which a file cannot. Keep the code that "
+            "makes the fit, or fit it with the term's values as a regressor."
+        )
 
 
 def function(f: Callable[..., Array], start: Mapping[str, float], name: str) -> Term:

@@ -31,12 +31,25 @@ class Times(NamedTuple):
         """t at each time, counted from the first value of the series that was fitted."""
         return self.offset + np.arange(len(self.timeline) + self.steps)
 
+    def days(self, term: str) -> tuple[np.ndarray, np.ndarray]:
+        """The first day of each period, and the day after its last. An hour has its own day."""
+        if not self.timeline.dated:
+            raise ValueError(
+                f"{term}() needs dates, and the series has none. Give it a date index, or pass a "
+                "frame with a column of dates."
+            )
+        first, after = (ends.astype("datetime64[D]") for ends in self.timeline.spans(self.steps))
+        return first, np.maximum(after, first + 1)
+
 
 class Term:
     """A part of the mean that knows its own values at any time, past or future.
 
     The functions of `jarma.terms` make them. To a model, a term is some regressors that follow the
     caller's own. Their columns are computed when they are needed, and never stored with a series.
+
+    The class is exported for type hints; its underscored methods may change between releases. Each
+    kind subclasses it directly, and two terms with the same options compare equal.
     """
 
     _key: ClassVar[str]  # what the kind is called in a saved file
@@ -48,7 +61,7 @@ class Term:
         raise NotImplementedError
 
     def _columns(self, times: Times) -> np.ndarray:
-        """(time, name): the term's regressors."""
+        """The term's regressors: a row for each of `times.positions`, a column for each name."""
         raise NotImplementedError
 
     @property
@@ -71,10 +84,7 @@ class Term:
 
     def _saved(self) -> dict[str, Any]:
         """What `_restored` needs, as JSON. docs/format.md lists the keys."""
-        raise TypeError(
-            f"The term {self.names[0]!r} holds a function, which a file cannot. Keep the code "
-            "that makes the fit, or fit it with the term's values as a regressor."
-        )
+        raise NotImplementedError
 
     @classmethod
     def _restored(cls, saved: dict[str, Any]) -> Term:
