@@ -1,7 +1,7 @@
 """Pose a few gaps as columns of the regression, where that is cheaper than the Kalman filter.
 
 With r lags in the recursion, a step costs about 7r² operations in the filter, and about
-4rm + 3m² for m columns. So columns pay while there are fewer of them than lags.
+4rm + 3m² for m columns. The filter's operations run faster, so columns pay up to half of r.
 """
 
 import numpy as np
@@ -16,14 +16,14 @@ NO_GAPS, FILTER, DIFFUSE = 0, -1, -2
 
 
 def columns_for(gaps: np.ndarray, least: int = 4) -> np.ndarray:
-    """The room for so many gaps. It comes in powers of four, so that few programs are compiled."""
-    return 4 ** np.ceil(np.log2(np.maximum(gaps, least)) / 2).astype(int)
+    """The room for so many gaps: `least`, 4, 8, 16 and so on, so that few programs are compiled."""
+    return np.where(gaps > least, 2 ** np.ceil(np.log2(np.maximum(gaps, 4))).astype(int), least)
 
 
 def gap_plan(gaps: np.ndarray, degree: int, large: bool) -> np.ndarray:
     """For each count of gaps: `NO_GAPS`, the columns to give them, or `FILTER`."""
-    columns = columns_for(gaps, 1 if large else 4)
-    return np.where(gaps == 0, NO_GAPS, np.where(columns < degree, columns, FILTER))
+    columns, most = columns_for(gaps, 1 if large else 4), max(degree // 2, min(degree - 1, 4))
+    return np.where(gaps == 0, NO_GAPS, np.where(columns <= most, columns, FILTER))
 
 
 def imprints(gaps: Gaps, size: np.ndarray, columns: int) -> np.ndarray:

@@ -138,8 +138,8 @@ def prepare(
             if gaps.early is not None and not gaps.early.any():
                 gaps = gaps._replace(early=None)
             if columns == FILTER and gaps.early is not None:
-                most = min(int(columns_for(gaps.early.sum(1).max())), model.startup)
-                config = config._replace(gap_columns=most)
+                most = columns_for(gaps.early.sum(1).max(), 2 if block.large else 4)
+                config = config._replace(gap_columns=min(int(most), model.startup))
             problem, large = group.problem._replace(gaps=gaps), block.large and chosen.sum() >= _FEW
             group = group._replace(problem=problem, config=config, large=bool(large))
         groups.append(group)

@@ -50,14 +50,14 @@ def _blank_hessian(family: Family) -> Call:
     return Call(hessian, (family.config,), rows)
 
 
-def _companions(family: Family, group: Prepared) -> Iterator[Call]:
-    """What to compile beside a family's minimiser.
+def _companions(family: Family, group: Prepared, compiling: bool) -> Iterator[Call]:
+    """What to load or compile beside a family's minimiser.
 
     The summary of a single fit is about to need its Hessian. And a disk cache gets every everyday
     program at once, so that it serves whatever model comes next.
     """
     others = [other for other in EVERYDAY if other[:3] != family[:3]]
-    storing = len(others) == 1 and disk_cache.folder()
+    storing = compiling and len(others) == 1 and disk_cache.folder()
     if storing or (family.is_shared and group.rows.max() == 0):
         yield _blank_hessian(family)
     if storing:

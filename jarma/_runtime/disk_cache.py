@@ -21,7 +21,6 @@ from types import FunctionType
 import jax
 import jaxlib
 import numpy as np
-import optax
 import platformdirs
 from jax.stages import Compiled
 
@@ -127,7 +126,7 @@ def entry(code: tuple, arguments: str, devices: Sequence[jax.Device]) -> Path | 
     """
     if (root := folder()) is None or (name := _name(code)) is None:
         return None
-    versions = sys.version_info[:2], *(own.__version__ for own in (jax, jaxlib, np, optax))
+    versions = sys.version_info[:2], *(own.__version__ for own in (jax, jaxlib, np))
     hardware = [(d.id, d.platform, d.device_kind, d.client.platform_version) for d in devices]
     key = name, arguments, _SOURCE, versions, os.environ.get("XLA_FLAGS"), hardware, _processor()
     return root / f"{hashlib.sha256(repr(key).encode()).hexdigest()}.program"

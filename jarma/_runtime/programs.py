@@ -3,6 +3,7 @@
 import contextlib
 import ctypes
 import gc
+import os
 import threading
 import time
 import uuid
@@ -74,30 +75,23 @@ class Call(NamedTuple):
     own_lanes: bool = False
 
 
-@contextlib.contextmanager
-def _running() -> Iterator[None]:
-    """The part of `precise` that a compiled program needs, which is quicker to enter."""
-    with (
-        jax.core.eval_context(),  # in case the caller is tracing a function of their own
-        jax.enable_x64(True),
-        jax.debug_nans(False),
-        jax.debug_infs(False),
-        jax.transfer_guard_host_to_device("allow"),
-        jax.transfer_guard_device_to_host("allow"),
-    ):
-        yield
+# The calls whose programs will be wanted next, given whether this one's has to be compiled.
+Companions = Callable[[bool], Iterable[Call]]
 
 
 @contextlib.contextmanager
 def precise() -> Iterator[None]:
     """Float64 and JAX's default rules, for this thread only and whatever the caller has set."""
     with (
-        _running(),
+        jax.core.eval_context(),  # in case the caller is tracing a function of their own
+        jax.enable_x64(True),
         jax.numpy_rank_promotion("allow"),
         jax.numpy_dtype_promotion("standard"),
         jax.default_matmul_precision(None),
+        jax.debug_nans(False),
+        jax.debug_infs(False),
         jax.threefry_partitionable(True),
-        jax.transfer_guard_device_to_device("allow"),
+        jax.transfer_guard("allow"),
         jax.disable_jit(False),
         jax.set_mesh(None),  # type: ignore[arg-type]
     ):
@@ -204,25 +198,27 @@ def _slot(key: tuple) -> tuple[threading.Lock, list[Compiled]]:
 
 
 def program(
-    call: Call, devices: tuple[jax.Device, ...], companions: Callable[[], Iterable[Call]] = tuple
+    call: Call, devices: tuple[jax.Device, ...], companions: Companions | None = None
 ) -> Compiled:
     """The compiled program of a call, from this process, from the disk or from the compiler.
 
-    If it has to be compiled, its `companions` are made ready beside it, on other threads.
+    Unless it is in this process, its `companions` are made ready beside it, on other threads.
     """
     leaves, tree = jax.tree.flatten((call.shared, call.rows))
     shapes = tuple([(leaf.shape, leaf.dtype) for leaf in leaves])
     code = call.kernel, call.static, call.lanes
     lock, ready = _slot((code, tree, shapes, devices))
 
-    def start_companions() -> None:
+    def start_companions(compiling: bool = True) -> None:
         with contextlib.suppress(RuntimeError):  # no thread can start once the interpreter exits
-            for other in companions():
+            for other in companions(compiling) if companions else ():
                 _background.submit(program, other, devices)
 
     with lock:
         if not ready:
             path = disk_cache.entry(code, repr((tree, shapes)), devices)
+            if path is not None and os.path.exists(path):
+                start_companions(compiling=False)
             with precise():
                 if path is None or (compiled := disk_cache.load(path, devices)) is None:
                     compiled = _compile(call, devices, start_companions, path is not None)
@@ -238,14 +234,14 @@ def _check_cancelled() -> None:
 
 
 def run_chunks(
-    calls: Iterable[Call], large: bool, companions: Callable[[], Iterable[Call]] = tuple
+    calls: Iterable[Call], large: bool, companions: Companions | None = None
 ) -> list[Arrays]:
     """The result of each call, as NumPy arrays. The calls differ only in the values of `rows`.
 
     If the work is `large`, they are dealt out to all the devices.
     """
     calls, devices, results = iter(calls), target_devices(large), list[Arrays]()
-    with _running():
+    with precise():
         while dealt := list(islice(calls, len(devices))):
             _check_cancelled()
             compiled = program(dealt[0], devices, companions)
@@ -255,7 +251,7 @@ def run_chunks(
                 rows = jax.tree.map(lambda *parts: np.stack(parts), *every)
             shared, rows = jax.tree.leaves(dealt[0].shared), jax.tree.leaves(rows)
             try:
-                result = _fetch(compiled(shared, rows), sum(a.nbytes for a in rows) > _LONG_CALL)
+                result = _fetch(compiled(shared, rows), sum(a.nbytes for a in rows))
             except (KeyboardInterrupt, CancelledError):
                 # XLA cannot stop a call, and its client waits for them all when it is freed. A
                 # reference that is never given back lets the interpreter exit at once.
@@ -266,10 +262,10 @@ def run_chunks(
     return results
 
 
-def _fetch(result: Arrays, long: bool) -> Arrays:
+def _fetch(result: Arrays, size: int) -> Arrays:
     """Wait for a result, in a way that Ctrl-C or the cancelling of this thread's work can end."""
     first = jax.tree.leaves(result)[0]
-    while long and getattr(worker, "cancelled", None) and not first.is_ready():
+    while size > _LONG_CALL and getattr(worker, "cancelled", None) and not first.is_ready():
         _check_cancelled()
         time.sleep(0.001)
     # `block_until_ready` looks out for signals, and `asarray` does not.

@@ -168,7 +168,7 @@ def test_it_works_beside_the_cache_of_jax(folder, tmp_path):
 CHANGES = {
     "the CPU": lambda patch: patch.setattr(disk_cache, "_processor", lambda: "another"),
     "JAX": lambda patch: patch.setattr(jax, "__version__", "0"),
-    "optax": lambda patch: patch.setattr(optax, "__version__", "0"),
+    "NumPy": lambda patch: patch.setattr(np, "__version__", "0"),
     "XLA's flags": lambda patch: patch.setenv("XLA_FLAGS", "--xla_cpu_enable_fast_math=false"),
 }
 

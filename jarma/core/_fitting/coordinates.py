@@ -190,15 +190,13 @@ def inverse_information(config: KernelConfig, problem: Problem, x: Values) -> Va
     coefficients = to_coefficients(config, for_each_start(problem), moved)
     slopes = (coefficients[..., 1:, :] - coefficients[..., :1, :]) / h
     *waves, which = _fourier_basis(config.sizes)
-    cos, sin = (wave.astype(x.dtype) for wave in waves)
+    cos, sin = (constant(wave, moved) for wave in waves)
     members = constant(np.eye(which[-1] + 1)[:, which], moved)
-    rows = (coefficients[..., :1, :] * _signs(config, moved) * members).reshape(-1, k)
-    real, imaginary = ((rows @ wave).reshape(*batch, which[-1] + 1, -1) for wave in (cos, sin))
-    real += 1
+    rows = coefficients[..., :1, :] * _signs(config, moved) * members
+    real, imaginary = 1 + rows @ cos, rows @ sin
     gain = real * real + imaginary * imaginary + 1e-6
-    score = (real / gain)[..., which, :] * constant(cos, moved)
-    score += (imaginary / gain)[..., which, :] * constant(sin, moved)
+    score = (real / gain)[..., which, :] * cos + (imaginary / gain)[..., which, :] * sin
     seasonal = np.arange(k) >= sum(config.sizes[:2])
-    weights = constant(2 / cos.shape[1] * (seasonal == seasonal[:, None]), moved)
+    weights = constant(2 / cos.shape[-1] * (seasonal == seasonal[:, None]), moved)
     information = slopes @ (score @ score.mT * weights) @ slopes.mT
     return -sweep_each(information + constant(_RIDGE * np.eye(k), moved), k)[0]

@@ -10,17 +10,19 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import optax
 from jax import Array, lax
 
 from jarma._types import Optimizer
 
 from .._recursion.arrays import Values, choose, varying
 from .._status import Stop
+
+if TYPE_CHECKING:
+    import optax
 
 # The objective at any inadmissible point, above every true value. A slope leads back inside.
 INADMISSIBLE = 1e3
@@ -181,6 +183,7 @@ def quasi_newton(inverse_hessian: Array | None = None) -> optax.GradientTransfor
     `update` either accepts the point it is shown and steps on, or goes back and steps less far.
     A value that is not finite is a rejected step.
     """
+    import optax  # only now, since a process that loads its programs from the disk never needs it
 
     def init(x: Any) -> QuasiNewtonState:
         one = jnp.ones((), x.dtype)

@@ -165,8 +165,8 @@ def choose(condition: Values, a: Tree, b: Tree) -> Tree:
 
 # Beyond this many lags, one FFT costs less than a product for each.
 _FEW_LAGS = 40
-# Up to this size, inverting by `sweep` is as quick as a call to LAPACK, and can be batched.
-_SMALL_SYSTEM = 40
+# A larger matrix than this is inverted a block of this size at a time, by matrix products.
+_BLOCK = 40
 
 
 def sweep(matrix: Values, start: int, stop: int, floor: Values = None) -> tuple[Values, Values]:
@@ -205,22 +205,39 @@ def sweep_each(matrices: Values, count: int, floor: Values = None) -> tuple[Valu
 def solve(matrix: Values, b: Values, pivot: bool = True) -> Values:
     """`linalg.solve` for one system. Without `pivot`, its leading minors must not be zero.
 
-    A batched LAPACK call on a CPU waits on the thread pool that it runs in, so several at once can
-    deadlock. Under `vmap` there, this solves one system at a time, and no other code that is
-    vmapped over models calls LAPACK.
+    Pivoting calls LAPACK, whose threads spin, so that beside other work a large system takes twenty
+    times as long. A batched LAPACK call on a CPU also waits on the thread pool that it runs in, so
+    several at once can deadlock. Under `vmap` there, this solves one system at a time, and no other
+    code that is vmapped over models calls LAPACK.
     """
     if namespace(matrix, b) is np:
         return np.linalg.solve(matrix, b)
     fixed = lax.stop_gradient(matrix)
     run: Callable[[Array, Array], Array]
-    if pivot or len(b) > _SMALL_SYSTEM:
+    if pivot:
         each = jax.custom_batching.sequential_vmap(jnp.linalg.solve)
         run = partial(lax.platform_dependent, cpu=each, default=jnp.linalg.solve)
     else:
-        fixed, run = -sweep(fixed, 0, len(b))[0], _times
+        fixed, run = _inverse(fixed), _times
     return lax.custom_linear_solve(
         partial(_times, matrix), b, lambda _, b: run(fixed, b), lambda _, b: run(fixed.T, b)
     )
+
+
+def _inverse(matrix: Array) -> Array:
+    """The inverse by Gauss-Jordan elimination, without pivoting."""
+    if (size := len(matrix)) <= _BLOCK:
+        return -sweep(matrix, 0, size)[0]
+
+    def eliminate(m: Array, _: None) -> tuple[Array, None]:
+        """Eliminate the leading block and move it to the end, so that the next one leads."""
+        corner, column = _inverse(m[:_BLOCK, :_BLOCK]), m[_BLOCK:, :_BLOCK]
+        row = corner @ m[:_BLOCK, _BLOCK:]
+        rest = m[_BLOCK:, _BLOCK:] - column @ row
+        return jnp.block([[rest, -column @ corner], [row, corner]]), None
+
+    padded = jnp.eye(size + -size % _BLOCK, dtype=matrix.dtype).at[:size, :size].set(matrix)
+    return lax.scan(eliminate, padded, length=len(padded) // _BLOCK)[0][:size, :size]
 
 
 def _times(matrix: Array, vector: Array) -> Array:
