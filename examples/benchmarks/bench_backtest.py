@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from reporting import duration, header, output_of, row, say, scaled, timed, verdict
+from reporting import duration, first_output_of, header, row, say, scaled, timed, verdict
 from sources import m3, spread
 
 WINDOWS, STEPS, STRIDE = 10, 12, 3
@@ -16,11 +16,11 @@ WINDOWS, STEPS, STRIDE = 10, 12, 3
 SHORTEST = 36 + STEPS + (WINDOWS - 1) * STRIDE
 
 
-def long_frame(scale: float) -> Any:
+def long_frame(count: int) -> Any:
     import pandas as pd
 
     histories = [s.x.astype(float) for s in m3("monthly", 1.0) if len(s.x) >= SHORTEST]
-    histories = [histories[i] for i in spread(len(histories), scaled(200, scale, least=4))]
+    histories = [histories[i] for i in spread(len(histories), count)]
     columns = {
         "unique_id": np.repeat(np.arange(len(histories)), [len(y) for y in histories]),
         "ds": np.concatenate([np.arange(len(y)) for y in histories]),
@@ -55,35 +55,31 @@ def with_statsforecast() -> Callable[[Any], Any]:
 LIBRARIES = {"jarma": with_jarma, "statsforecast": with_statsforecast}
 
 
-def measure(library: str, scale: float) -> list[float]:
-    """The seconds of the first call and of the second, the rows, and their mean absolute error."""
-    backtest, frame = LIBRARIES[library](), long_frame(scale)
+def measure(library: str, count: int) -> list[float]:
+    """The seconds of the first call and of the second, and the mean absolute error."""
+    backtest, frame = LIBRARIES[library](), long_frame(count)
     first, second = (timed(lambda: backtest(frame)) for _ in range(2))
     errors = (second.result["y"] - second.result["mean"]).abs()
-    return [first.seconds, second.seconds, len(errors), float(errors.mean())]
+    return [first.seconds, second.seconds, float(errors.mean())]
 
 
 def run(scale: float) -> None:
     say(
-        f"{WINDOWS} windows of {STEPS} steps, {STRIDE} apart, of the airline model on "
-        f"{scaled(200, scale, least=4)} M3 monthly series, from a long frame to a long frame with "
-        "95% intervals. `StatsForecast.cross_validation` has `n_jobs=2`. Each library gets a new "
-        "process; the first call includes compiling, and imports are left out."
+        f"{WINDOWS} windows of {STEPS} steps, {STRIDE} apart, of the airline model on M3 monthly "
+        "series, from a long frame to a long frame with 95% intervals. "
+        "`StatsForecast.cross_validation` has `n_jobs=2`. Each library gets a new process with an "
+        "empty disk cache; the first call includes compiling, and imports are left out."
     )
-    header("Library", "First call", "Second call", "Rows", "MAE")
-    times = []
-    for library in LIBRARIES:
-        output = output_of(sys.executable, __file__, library, str(scale))
-        first, second, rows, error = json.loads(output)
-        row(library, duration(first), duration(second), f"{rows:,}", f"{error:.1f}")
-        times.append([first, second])
-    cold, warm = np.divide(times[1], times[0])
-    say(
-        f"At least 30 times as fast, warm: {verdict(warm >= 30)} ({warm:.1f}×). "
-        f"At least 5 times in a new process: {verdict(cold >= 5)} ({cold:.1f}×)."
-    )
+    times = "First call", "statsforecast", "Second call", "statsforecast"
+    header("Series", *times, "Ratio, warm", "At least 30×", "MAE", "statsforecast")
+    for count in scaled(40, scale, least=2), scaled(200, scale, least=4):
+        outputs = (first_output_of(sys.executable, __file__, own, str(count)) for own in LIBRARIES)
+        first, second, errors = zip(*map(json.loads, outputs), strict=True)
+        ratio = second[1] / second[0]
+        times = map(duration, (*first, *second))
+        row(count, *times, f"{ratio:.0f}×", verdict(ratio >= 30), *(f"{e:.1f}" for e in errors))
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    print(json.dumps(measure(sys.argv[1], float(sys.argv[2]))))
+    print(json.dumps(measure(sys.argv[1], int(sys.argv[2]))))

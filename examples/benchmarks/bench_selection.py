@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from likelihood import simulate
-from reporting import duration, header, output_of, row, say, scaled, timed, verdict
+from reporting import duration, first_output_of, header, row, say, scaled, timed, verdict
 from sources import m3
 
 KINDS = ("yearly", "quarterly")
@@ -82,7 +82,7 @@ def run(scale: float) -> None:
     header("Library", "M3 series", "Count", "Mean MASE", "Time")
     totals = []
     for library in FORECASTERS:
-        results = json.loads(output_of(sys.executable, __file__, library, str(scale)))
+        results = json.loads(first_output_of(sys.executable, __file__, library, str(scale)))
         total = sum(s for s, _ in results), np.concatenate([errors for _, errors in results])
         for kind, (seconds, errors) in zip((*KINDS, "both"), (*results, total), strict=True):
             row(library, kind, f"{len(errors):,}", f"{np.mean(errors):.4f}", duration(seconds))

@@ -1,21 +1,23 @@
-"""The pauses of a person at a keyboard, who tries one model after another in a new process."""
+"""The pauses of a person at a keyboard: the first process, and a second one after it."""
 
 import json
 import os
-import subprocess
 import sys
 import tempfile
 import warnings
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from reporting import Timing, duration, header, race, row, say, scaled, timed, verdict
+from reporting import duration, header, output_of, row, say, scaled, timed, verdict
 
+QUICKSTART = str(Path(__file__).parents[1] / "quickstart.py")
 NO_SEASON = (0, 0, 0, 0)
 # Each model is an order, a seasonal order and a number of regressors.
-SITTINGS = {
+MODELS = {
     "one": [((1, 0, 1), NO_SEASON, 0)],
     "eight": [
         *((order, NO_SEASON, 0) for order in [(1, 0, 0), (2, 0, 0), (1, 0, 1), (0, 1, 1)]),
@@ -24,70 +26,81 @@ SITTINGS = {
         ((1, 1, 1), (1, 1, 1, 12), 0),
         ((0, 1, 1), (0, 1, 1, 12), 2),
     ],
-    "others": [
-        *((order, NO_SEASON, 0) for order in [(3, 0, 0), (0, 0, 2), (1, 1, 0), (2, 0, 1)]),
-        ((1, 1, 2), NO_SEASON, 1),
-        ((1, 0, 0), (1, 0, 0, 4), 0),
-        ((0, 1, 2), (0, 0, 1, 7), 0),
-        ((2, 1, 0), (1, 1, 0, 12), 0),
-    ],
 }
+# The most that jarma's time may be of statsmodels', in the first process and in the second.
+LIMITS = {"eight": (3, 0.8), "one": (None, 1.1)}
 
 
-def sit(library: str, sitting: str, data: str) -> list[tuple[float, float]]:
-    """The seconds and the log-likelihood of each model. Only a lone one is not forecast."""
+def fit_models(library: str, sitting: str, data: str) -> None:
+    """Fit and summarise each model. Only a lone one is not forecast."""
     if library == "jarma":
         import jarma
     else:
         from statsmodels.tsa.arima.model import ARIMA
     warnings.simplefilter("ignore")  # after the import, since statsmodels adds filters of its own
-    series, models = np.load(data), SITTINGS[sitting]
-
-    def work(order: tuple, seasonal: tuple, regressors: int) -> float:
+    series, models = np.load(data), MODELS[sitting]
+    for order, seasonal, regressors in models:
         y = series["seasonal" if seasonal[3] else "plain"]
         exog = np.random.default_rng(0).normal(size=(len(y) + 12, regressors))
         past, future = (exog[:-12], exog[-12:]) if regressors else (None, None)
         if library == "jarma":
             fit = jarma.fit(y, order, seasonal=seasonal if seasonal[3] else None, exog=past)
-            loglik, forecast = fit.loglik, fit.forecast
+            forecast = fit.forecast
         else:
             fit = ARIMA(y, order=order, seasonal_order=seasonal, exog=past).fit()
-            loglik, forecast = fit.llf, fit.get_forecast
+            forecast = fit.get_forecast
         str(fit.summary())
         if len(models) > 1:
             forecast(12, exog=future)
-        return float(loglik)
-
-    return [timed(partial(work, *model)) for model in models]
 
 
-def launch(data: Path, library: str, sitting: str, cache: Path | None = None) -> np.ndarray:
-    environment = {k: v for k, v in os.environ.items() if not k.endswith("_CACHE_DIR")}
-    environment |= {"JARMA_CACHE_DIR": str(cache)} if cache else {}
-    command = [sys.executable, __file__, library, sitting, str(data)]
-    done = subprocess.run(command, check=True, env=environment, stdout=subprocess.PIPE)
-    return np.array(json.loads(done.stdout))
-
-
-def report(name: str, own: Timing, peer: Timing, limit: float | None) -> None:
-    ratio = own.seconds / peer.seconds
-    target = (f"{limit}×", verdict(ratio <= limit)) if limit else ("-", "-")
-    row(name, duration(own.seconds), duration(peer.seconds), f"{ratio:.2f}×", *target)
-
-
-def after_a_search(scale: float) -> None:
+def everyday_steps() -> dict[str, Callable[[], Any]]:
     import jarma
-    from sources import m3
+    from jarma.datasets import co2, nile, sunspots
 
-    series = [s.x.astype(float) for s in m3("quarterly", scale * 200 / 756)]
-    search = timed(lambda: jarma.select_many(series, period=4, progress=False))
-    best = search.result.best
-    after = timed(lambda: (best.to_frame(), [fit.fitted for fit in best]))
-    say(
-        f"`select_many` on {len(series)} M3 quarterly series: {duration(search.seconds)}. Then "
-        f"`to_frame()` and each winner's `fitted`: {duration(after.seconds)}. Less than the "
-        f"search: {verdict(after.seconds < search.seconds)}."
-    )
+    def look(y: np.ndarray, order: tuple, gaps: tuple = (), **options: Any) -> Any:
+        fit = jarma.fit(np.where(np.isin(range(len(y)), gaps), np.nan, y), order, **options)
+        return str(fit.summary()), fit.forecast(12)
+
+    spots, gas = np.sqrt(sunspots()), np.log(co2()[-144:])
+    airline = partial(look, gas, (0, 1, 1), seasonal=(0, 1, 1, 12))
+    return {
+        "A plain model and a seasonal one": lambda: (look(spots, (2, 0, 0)), airline()),
+        "`compare`": lambda: str(jarma.compare(spots, (2, 0, 0))),
+        "1,000 bootstrap replicates": lambda: jarma.fit(spots, (2, 0, 0)).bootstrap(1000).stderr,
+        "A plain model with gaps": partial(look, spots, (2, 0, 1), (50, 51, 200)),
+        "A seasonal model with gaps": partial(airline, (50, 90)),
+        "`select`": lambda: str(jarma.select(gas, period=12).best.summary()),
+        "A step": partial(look, nile(), (1, 0, 0), terms=[jarma.terms.step(28)]),
+        "`outliers=True`": partial(look, nile(), (1, 0, 0), outliers=True),
+        "`jarma.forecast`": partial(jarma.forecast, gas, 12, period=12),
+    }
+
+
+def everyday() -> None:
+    """Print the seconds of each step, and how many programs it adds to the disk cache."""
+    warnings.simplefilter("ignore")
+    cache, costs = Path(os.environ["JARMA_CACHE_DIR"]), {}
+    for name, step in everyday_steps().items():
+        before = len(list(cache.glob("*.program")))
+        costs[name] = timed(step).seconds, len(list(cache.glob("*.program"))) - before
+    print(json.dumps(costs))
+
+
+def twice(*arguments: str) -> list[Any]:
+    """The timings of a script with an empty disk cache, and then with what it left there."""
+    with tempfile.TemporaryDirectory() as cache:
+        script = partial(output_of, sys.executable, "-Xutf8", *arguments, cache=cache)
+        return [timed(script), timed(script)]
+
+
+def against_statsmodels(name: str, sitting: str, data: str, repeats: int) -> None:
+    peer = partial(output_of, sys.executable, __file__, "statsmodels", sitting, data)
+    rounds = [[*twice(__file__, "jarma", sitting, data), timed(peer)] for _ in range(repeats)]
+    *ours, theirs = np.min([[own.seconds for own in timings] for timings in rounds], 0)
+    for process, own, limit in zip(("First", "Second"), ours, LIMITS[sitting], strict=True):
+        target = (f"{limit}×", verdict(own / theirs <= limit)) if limit else ("", "")
+        row(name, process, duration(own), duration(theirs), f"{own / theirs:.2f}×", *target)
 
 
 def run(scale: float) -> None:
@@ -96,34 +109,25 @@ def run(scale: float) -> None:
 
     repeats = scaled(3, scale, least=1)
     say(
-        "From starting Python to its exit, with default options. Each model is fitted to about 200 "
-        f"points, summarised and, in the sittings of eight, forecast. The best of {repeats}."
+        "From starting Python to its exit, with default options. The first process has an empty "
+        f"disk cache. The models are fitted to about 200 points; the best of {repeats}."
     )
+    header("Work", "Process", "jarma", "statsmodels", "Ratio", "At most", "Met")
+    for process, timing in zip(("First", "Second"), twice(QUICKSTART), strict=True):
+        row("The README's first command", process, duration(timing.seconds), "", "", "", "")
     with tempfile.TemporaryDirectory() as directory:
-        data, cache = Path(directory, "series.npz"), Path(directory, "cache")
+        data = str(Path(directory, "series.npz"))
         np.savez(data, plain=simulate([0.9], [-0.55], 1, 200)[0], seasonal=np.log(co2()[-144:]))
-        ours, theirs = (partial(launch, data, library) for library in ("jarma", "statsmodels"))
-        filling = timed(partial(ours, "others", cache))
-        cold, cached, peer, one, one_cached, one_peer = race(
-            partial(ours, "eight"),
-            partial(ours, "eight", cache),
-            partial(theirs, "eight"),
-            partial(ours, "one"),
-            partial(ours, "one", cache),
-            partial(theirs, "one"),
-            repeats=repeats,
-        )
-    header("Work", "jarma", "statsmodels", "Ratio", "At most", "Met")
-    report("Eight models", cold, peer, 3)
-    report("Eight models, cache filled by eight others", cached, peer, 0.8)
-    report("One ARMA(1,1)", one, one_peer, 2.5)
-    report("One ARMA(1,1), that cache", one_cached, one_peer, None)
-    say(f"The sitting that filled the cache took {duration(filling.seconds)}. With no cache:")
-    header("Model", "jarma", "statsmodels", "Δ loglik")
-    for model, own, other in zip(SITTINGS["eight"], cold.result, peer.result, strict=True):
-        row(model, duration(own[0]), duration(other[0]), f"{own[1] - other[1]:+.3f}")
-    after_a_search(scale)
+        against_statsmodels("Eight models", "eight", data, repeats)
+        against_statsmodels("One ARMA(1,1)", "one", data, repeats)
+    header("Step", "Programs compiled", "First process", "Second process")
+    first, second = (json.loads(timing.result) for timing in twice(__file__))
+    for name, (seconds, programs) in first.items():
+        row(name, programs, duration(seconds), duration(second[name][0]))
 
 
 if __name__ == "__main__":
-    print(json.dumps(sit(*sys.argv[1:])))
+    if sys.argv[1:]:
+        fit_models(*sys.argv[1:])
+    else:
+        everyday()

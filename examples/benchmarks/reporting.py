@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from importlib import metadata
@@ -65,9 +66,21 @@ def row(*cells: object) -> None:
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
-def output_of(*command: str) -> str:
-    """What a command prints. Its errors go to this process's standard error."""
-    return subprocess.run(command, check=True, stdout=subprocess.PIPE, encoding="utf-8").stdout
+def output_of(*command: str, cache: str | None = None) -> str:
+    """What a command prints, with jarma's disk cache in the folder `cache`, or else off.
+
+    Its errors go to this process's standard error.
+    """
+    variables = {k: v for k, v in os.environ.items() if not k.endswith("_CACHE_DIR")}
+    variables |= {"JARMA_DISK_CACHE": "1" if cache else "0", "JARMA_CACHE_DIR": cache or ""}
+    options = {"stdout": subprocess.PIPE, "encoding": "utf-8", "env": variables}
+    return subprocess.run(command, check=True, **options).stdout
+
+
+def first_output_of(*command: str) -> str:
+    """`output_of` as for a new user, whose disk cache is empty."""
+    with tempfile.TemporaryDirectory() as cache:
+        return output_of(*command, cache=cache)
 
 
 def _processor() -> str:

@@ -3,11 +3,13 @@
     pip install ".[bench]"
     python examples/benchmarks/run.py [names...]
 
-With no name, every part runs, each in a process of its own. Timings need a quiet machine.
+With no name, every part runs, each in a process of its own. Timings need a quiet machine. Your
+own disk cache is neither read nor written: the parts that time a new process give it a folder.
 """
 
 import argparse
 import importlib
+import os
 import subprocess
 import sys
 import time
@@ -50,6 +52,7 @@ def main() -> None:
         parser.error(f"no part is called {unknown[0]!r}; choose from {', '.join(PARTS)}")
     if not 0 < args.scale <= 1:
         parser.error("--scale must be above 0 and at most 1")
+    os.environ["JARMA_DISK_CACHE"] = "0"
     if args.in_process:
         run_part(args.names[0], args.scale)
         return
