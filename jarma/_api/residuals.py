@@ -10,8 +10,8 @@ import numpy as np
 
 from jarma._checks import whole_number
 from jarma._engine.blocks import Block
-from jarma._engine.one_step import one_step
 from jarma._engine.outliers import KINDS, find_outliers
+from jarma._engine.prediction import one_step
 from jarma._engine.settings import Point, Settings
 from jarma._identify import sample
 from jarma._identify.correlation import acf

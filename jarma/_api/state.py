@@ -18,7 +18,7 @@ import numpy as np
 from jarma._data import Batch, Series
 from jarma._engine.blocks import Block, Job, map_blocks, single_block
 from jarma._engine.inference import covariance_of_groups, groups_at, loglik_block, stderr_block
-from jarma._engine.one_step import OneStep, one_step
+from jarma._engine.prediction import OneStep, one_step
 from jarma._engine.prepare import Prepared
 from jarma._engine.settings import Estimates, Point, Settings
 from jarma._runtime.jobs import LastExecutor

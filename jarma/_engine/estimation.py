@@ -23,9 +23,8 @@ from jarma.core._status import Status, Stop
 from .blocks import Block
 from .boxcox import best_power, constant_of, domain_faults, transformed
 from .inference import loglik_block
-from .joint import search_shapes
 from .prepare import Prepared, prepare
-from .queue import descend, run_kernel, without_series
+from .queue import descend, run_kernel, search_shapes, without_series
 from .settings import Estimates, Point, Settings
 from .shapes import first_guesses, held_shapes, on_edge, tangent_columns
 

@@ -16,10 +16,9 @@ from jarma.core._spec import layout
 
 from .blocks import Block
 from .boxcox import transformed
-from .joint import joint_hessians
 from .prediction import predict_block, regression_errors
 from .prepare import Prepared, prepare
-from .queue import run_kernel
+from .queue import joint_hessians, run_kernel
 from .settings import Point, Settings
 from .shapes import tangent
 

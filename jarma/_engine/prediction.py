@@ -1,12 +1,14 @@
-"""One-step errors, forecasts, future paths and the values in gaps, on the scale of the model."""
+"""One-step errors, forecasts, future paths and the values in gaps, for a block of series."""
 
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from jarma._runtime.programs import Call, map_rows
 from jarma.core import Spec
+from jarma.core._methods import METHODS
 from jarma.core._prediction import (
     Predictions,
     PredictionTask,
@@ -22,7 +24,7 @@ from jarma.core._recursion.polynomials import times_differences
 from jarma.core._spec import layout
 
 from .blocks import Block
-from .boxcox import transform
+from .boxcox import invert, transform
 from .families import DEGREES, LANES, Padding, padding
 from .settings import Point, Settings
 from .shapes import design
@@ -89,6 +91,40 @@ def predict_block(
     for rows in result:
         rows[unusable] = np.nan
     return result
+
+
+class OneStep(NamedTuple):
+    """The predictions of each value from those before it; NaN where they are undefined.
+
+    Attributes:
+        fitted: The predictions, on the scale of the data.
+        errors: Their errors, on the scale of the model.
+        variances: Those of the errors, at unit noise.
+    """
+
+    fitted: np.ndarray
+    errors: np.ndarray
+    variances: np.ndarray
+
+    @property
+    def columns(self) -> dict[str, np.ndarray]:
+        """What `augment` adds to a frame."""
+        return {"fitted": self.fitted, "residual": self.errors}
+
+    @property
+    def whitened(self) -> np.ndarray:
+        """The errors, scaled so that each has the variance σ²."""
+        return self.errors / np.sqrt(self.variances)
+
+
+def one_step(settings: Settings, block: Block, point: Point) -> OneStep:
+    """The predictions within each series, with the recursion started as its method starts it."""
+    conditional = METHODS[settings.method].conditional
+    values, errors, variances = predict_block(settings, block, point, conditional)
+    effects = total_effect(settings, block, point.vector)
+    fitted = np.where(np.isnan(errors), np.nan, values + effects)
+    fitted = invert(fitted, point.power[:, None], point.constant[:, None])
+    return OneStep(fitted, errors, variances)
 
 
 @np.errstate(all="ignore")

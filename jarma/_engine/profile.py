@@ -16,9 +16,8 @@ from jarma.core._status import Stop
 from .blocks import Block
 from .boxcox import transformed
 from .estimation import in_units, search
-from .joint import search_shapes
 from .prepare import Prepared, prepare
-from .queue import descend
+from .queue import descend, search_shapes
 from .roots import inverse_roots
 from .settings import Point, Settings
 from .shapes import held_shapes

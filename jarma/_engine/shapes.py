@@ -3,8 +3,6 @@
 With its shape parameters held, a model is linear, and the rest of the engine serves it unchanged.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 from functools import partial

@@ -191,3 +191,14 @@ def test_a_long_season_in_a_batch_on_every_core():
     fits = jarma.fit_many(data, spec.order, seasonal=spec.seasonal, mean=False, starts=1)
     assert fits.converged.all()
     assert fits.loglik[0] == pytest.approx(dense.loglik(spec, fits[0].params, data[0]), rel=1e-9)
+
+
+def test_a_long_period_with_a_few_gaps():
+    spec, rng = Spec((1, 0, 0), (1, 0, 0, 90)), np.random.default_rng(0)
+    y = dense.draw(rng, spec, jarma.Params(ar=[0.6], seasonal_ar=[0.9]), 300)
+    y[[7, 100, 101, 190, 260]] = np.nan
+    fit = fitted(spec, y, None)
+    loglik, x = over_free(fit, lambda params: dense.loglik(spec, params, y))
+    assert fit.loglik == pytest.approx(loglik(x), rel=1e-9)
+    curvature = numerical_hessian(loglik, x, 1e-2 * np.sqrt(np.diag(fit.cov)))
+    np.testing.assert_allclose(np.diag(fit.cov), np.diag(np.linalg.inv(-curvature)), rtol=1e-3)

@@ -12,6 +12,7 @@ from jarma.core._fitting.descent import DescentTask, descend_many
 from jarma.core._fitting.standardising import fill, standardise
 from jarma.core._inference import hessian
 from jarma.core._methods import METHODS
+from jarma.core._prediction import predict, prediction_task
 from jarma.core._recursion.problem import config_of
 from jarma.core._simulation import KINDS, BootstrapSource, LinearFilter, replicate
 from jarma.core._spec import layout
@@ -104,15 +105,33 @@ def test_the_bootstrap_with_the_batch_kernel_as_its_refit(method, dtype):
     assert_lowers(lambda source, x: refit(method, replicates(source), x), dtype, source, (ROWS, 2))
 
 
-@float64_only
-@pytest.mark.parametrize(("platform", "traced"), [("cpu", True), ("gpu", False)])
-def test_only_a_cpu_gets_loops_over_time_whose_length_is_traced(
-    platform, traced, monkeypatch, dtype
-):
-    def curvature(y, vector):
-        config = config_of(SPEC, METHODS["ml"])._replace(lanes=1)
-        return hessian(config, problem_of("ml", y), vector)
+def curvature(y, spec=SPEC):
+    config = config_of(spec, METHODS["ml"])._replace(lanes=1)
+    return hessian(config, problem_of("ml", y, spec=spec), jnp.ones(4))
 
+
+def descents(y):
+    return refit("ml", jnp.tile(y, (ROWS, 1)), jnp.zeros((ROWS, 2)))
+
+
+def predictions(y):
+    return predict(1, prediction_task(layout(SPEC), jnp.ones(4) / 2, y, False)[0])
+
+
+@float64_only
+@pytest.mark.parametrize("kernel", [curvature, descents, predictions])
+@pytest.mark.parametrize("platform", ["cpu", "gpu"])
+def test_only_a_cpu_gets_loops_over_time_whose_length_is_traced(
+    kernel, platform, monkeypatch, dtype
+):
     monkeypatch.setattr(jax, "default_backend", lambda: platform)
-    program = str(jax.make_jaxpr(curvature)(jnp.ones(LENGTH), jnp.ones(4)))
-    assert ("while[" in program, f"length={LENGTH}" in program) == (traced, not traced)
+    program = str(jax.make_jaxpr(lambda y: kernel(y))(jnp.ones(LENGTH)))
+    # The minimiser's own loop has no fixed length on any device.
+    traced = program.count("while[") > (kernel is descents)
+    assert (traced, f"length={LENGTH}" in program) == (platform == "cpu", platform == "gpu")
+
+
+@float64_only
+def test_a_long_period_calls_no_lapack_whose_threads_would_spin(dtype):
+    hourly = jax.jit(partial(curvature, spec=Spec((1, 0, 0), (1, 0, 0, 168))))
+    assert "lapack" not in hourly.lower(jnp.ones(400)).as_text()

@@ -16,8 +16,6 @@ Each polynomial has a `Style`:
 Everything here takes NumPy or JAX arrays, with any batch in front.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from functools import lru_cache

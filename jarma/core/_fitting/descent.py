@@ -1,7 +1,5 @@
 """Descents of an ARIMA objective by the loop of `minimiser.py`: one, or a queue of them."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import partial
 

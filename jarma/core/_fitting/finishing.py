@@ -3,8 +3,6 @@
 Everything here takes NumPy or JAX arrays, with any batch in front.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

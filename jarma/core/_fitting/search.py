@@ -7,8 +7,6 @@ them all. The batch engine queues only those with a budget. Nothing depends on a
 Everything here takes NumPy or JAX arrays, with any batch in front.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

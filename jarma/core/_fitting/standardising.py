@@ -10,8 +10,6 @@ scales them into [-1, 1]. So no tolerance further on depends on the caller's uni
 Everything here takes NumPy or JAX arrays, with any batch in front.
 """
 
-from __future__ import annotations
-
 from enum import IntEnum
 from typing import NamedTuple
 

@@ -18,8 +18,6 @@ notch and its conjugate raise the log-likelihood by about
 Everything here takes NumPy or JAX arrays, with any batch in front.
 """
 
-from __future__ import annotations
-
 from functools import lru_cache
 from typing import NamedTuple
 

@@ -6,8 +6,6 @@ compiling. Unless it says otherwise, a function works along the last axis, and a
 are a batch.
 """
 
-from __future__ import annotations
-
 import operator
 from collections.abc import Callable, Sequence
 from functools import partial, reduce

@@ -30,8 +30,6 @@ get an exact diffuse start (Koopman 1997). docs/maths.md has more on each case.
 filtered side by side, and broadcasts over any further axes.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import jax

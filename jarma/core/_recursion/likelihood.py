@@ -13,8 +13,6 @@ The gradient takes one more pass, backwards. S is at its minimum over the effect
 constants in its derivative, and that pass carries one column however many regressors there are.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from functools import partial

@@ -1,7 +1,5 @@
 """Loops over time that stay fast under XLA's CPU compiler. Nothing here changes a result."""
 
-from __future__ import annotations
-
 import math
 import threading
 from collections.abc import Callable, Sequence

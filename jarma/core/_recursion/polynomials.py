@@ -4,8 +4,6 @@ A polynomial 1 + c₁B + c₂B² + … is held as c, from lag 1, along the last 
 polynomial is held as -φ. Everything here takes NumPy or JAX arrays, with any batch in front.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np
