@@ -70,6 +70,7 @@ OPENING = {
     "a seasonal model": partial(look_at, (0, 1, 1), 96, (0, 1, 1, 12)),
     "the first compare": partial(compare, (1, 0, 0), 60),
     "the first bootstrap": partial(bootstrap, partial(jarma.fit, series(50), (1, 0, 0)), 20),
+    "the first diagnostics": diagnostics,
 }
 LATER = {
     "white noise": partial(look_at, (0, 0, 0), 25),
@@ -92,7 +93,7 @@ LATER = {
     "profile with a season": lambda: seasonal().profile("sma1").conf_int(),
     "update": lambda: seasonal().update([3.0, 4.0]).forecast(3).mean,
     "refit": lambda: plain().refit([3.0, 4.0]).stderr,
-    "diagnostics": diagnostics,
+    "a step": partial(look_at, (1, 0, 0), 90, terms=[jarma.terms.step(40)]),
     "functions of the model": functions_of_the_model,
     "bootstrap": partial(bootstrap, plain, 30),
     "bootstrap with a season": partial(bootstrap, seasonal, 99),

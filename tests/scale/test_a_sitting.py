@@ -36,7 +36,11 @@ def test_a_cache_filled_by_one_model_serves_others(second, name, count):
 
 @pytest.mark.parametrize(
     ("name", "kernels"),
-    [("the first compare", ["covariance", "formula"]), ("the first bootstrap", ["replicate"])],
+    [
+        ("the first compare", ["covariance", "formula"]),
+        ("the first bootstrap", ["replicate"]),
+        ("the first diagnostics", ["gains_and_variances"]),
+    ],
 )
 def test_other_work_compiles_only_what_is_its_own(second, name, kernels):
     # The lambda is the probe of the compiler's options.
