@@ -22,6 +22,7 @@ NAMES = ["<script>", "$x_1$", r"$\nonsense{$"]
 @pytest.fixture(autouse=True)
 def figures():
     plt.switch_backend("Agg")
+    plt.close("all")
     yield
     plt.close("all")
 

@@ -71,7 +71,7 @@ def _from_array(array: np.ndarray, columns: ColumnNames) -> RawPanel:
                 faults[start + i] = complaint("The series", raw[i, t], f"position {t}")
     rows = Ragged(values.reshape(-1), np.arange(n) * width, np.full(n, width))
     ids = Ids(range(n), columns.ids[:1])
-    return RawPanel("array", ids, rows, time_name=columns.time, faults=faults)
+    return RawPanel(ids, rows, form="array", time_name=columns.time, faults=faults)
 
 
 def _from_items(items: list[Any], ids: Ids, columns: ColumnNames) -> RawPanel:
@@ -100,8 +100,8 @@ def _from_items(items: list[Any], ids: Ids, columns: ColumnNames) -> RawPanel:
         faults[i] = complaint("The series", flat[at], f"position {at - values.starts[i]}")
     used = {own.name for own in distinct.values()} or set(map(frames.name_of, indexes.values()))
     time_name = (used.pop() if len(used) == 1 else None) or columns.time
-    raw = RawPanel("dict" if ids.given else "list", ids, values, backend, bool(indexes), stamps)
-    raw = replace(raw, time_name=time_name, indexes=indexes, names=names, faults=faults)
+    raw = RawPanel(ids, values, stamps, indexes, time_name, form="dict" if ids.given else "list")
+    raw = replace(raw, backend=backend, indexed=bool(indexes), names=names, faults=faults)
     return raw.with_regressors(regressors, columns.exog) if picked else raw
 
 
@@ -129,10 +129,10 @@ def from_long(long: LongFrame, columns: ColumnNames) -> RawPanel:
     wanted = columns.exog if columns.picked else None
     regressors, bad_regressors, names = long.regressors(columns.picked, wanted)
     return RawPanel(
-        "long",
         long.ids,
         Ragged.packed(values, long.counts),
-        long.table.backend,
+        form="long",
+        backend=long.table.backend,
         stamps=long.stamps_by_series(),
         time_name=columns.time,
         faults=bad_regressors | long.time_faults() | bad_values,

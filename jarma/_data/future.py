@@ -9,6 +9,7 @@ import numpy as np
 
 from jarma._time.clock import sort_order
 from jarma._time.timeline import Timeline
+from jarma._warnings import warn
 
 from . import frames, regressors
 from .batch_input import read_raw_batch
@@ -19,9 +20,6 @@ from .long_frames import ColumnNames, long_table
 from .regressors import ExogBySeries, RawRegressors, misaligned, read_table
 from .repeats import History, partial_repeat, whole_repeat
 from .series_input import RawPanel, read_raw_series
-
-# The past of the series at a position. It is asked for in ascending order, and only if needed.
-HistoryOf = Callable[[int], History]
 
 
 def _rows_by_time(
@@ -44,6 +42,11 @@ def _rows_by_time(
             expected = timeline.calendar.regular and timeline.calendar.step > 0
             if (rows >= 0).all() or (rows[0] >= 0 and labels.ticks[0]) or (is_later and expected):
                 return rows
+            if is_later and np.median(np.diff(timeline.ticks)) == 1:
+                warn(
+                    f"The rows of {what} were taken in order, although their labels start at "
+                    f"{labels.ticks[0]} and the forecast at {timeline.label(len(timeline))}."
+                )
     return None
 
 
@@ -76,13 +79,15 @@ def _too_short(names: tuple[str, ...], rows: int, steps: int, repeated: int = 0)
     )
 
 
-def _matcher(batch: PanelIndex, steps: int, history_of: HistoryOf, what: str) -> Callable:
+def _matcher(batch: Any, steps: int, of_exog: bool) -> Callable:
     """A function from a position and its given rows to the row for each future period, or -1.
 
     It also returns how many past rows were skipped, or None if the rows were found by time. Series
     with the same times are matched just once.
     """
     by_time: dict[Any, np.ndarray | None] = {}
+    # The past of a series is asked for in ascending order, and only if it is needed.
+    history_of, what = batch.histories(of_exog), "exog" if of_exog else "the actual data"
 
     def match(i: int, given: RawRegressors) -> tuple[np.ndarray, int | None]:
         key = batch.timelines.which[i], given.stamps and given.stamps.key, id(given.index)
@@ -95,9 +100,7 @@ def _matcher(batch: PanelIndex, steps: int, history_of: HistoryOf, what: str) ->
     return match
 
 
-def read_future(
-    batch: PanelIndex, exog: Any, steps: int, history_of: HistoryOf
-) -> tuple[np.ndarray, dict[int, str]]:
+def read_future(batch: PanelIndex, exog: Any, steps: int) -> tuple[np.ndarray, dict[int, str]]:
     """The (n, steps, k) regressors after the end of each series, and why any series has none.
 
     Such a series has NaN throughout. If no series has its regressors, that is an error.
@@ -119,7 +122,7 @@ def read_future(
             future[used], used = table[used] if table.ndim == 3 else table, used[:0]
     if len(used) and not shares:
         shares, _ = regressors.share_out(exog, batch.id_index, batch.time_name, names)
-    match, reasons = _matcher(batch, steps, history_of, "exog"), {}
+    match, reasons = _matcher(batch, steps, True), {}
     for i in used.tolist():
         try:
             if isinstance(given := shares[i], str):
@@ -180,11 +183,11 @@ def _usable(batch: PanelIndex, positions: np.ndarray, raw: RawPanel) -> tuple[np
     return positions[kept], raw.take(kept)
 
 
-def read_actual(batch: PanelIndex, data: Any, steps: int, history_of: HistoryOf) -> np.ndarray:
+def read_actual(batch: PanelIndex, data: Any, steps: int) -> np.ndarray:
     """The (n, steps) values that `data` has for the periods after the end of each series."""
     positions, raw = _usable(batch, *_later_rows(batch, frames.in_memory(data), None))
     actual = np.full((len(batch), steps), np.nan)
-    match = _matcher(batch, steps, history_of, "the actual data")
+    match = _matcher(batch, steps, False)
     for j, i in enumerate(positions.tolist()):
         values = raw.values.row(j)
         given = RawRegressors(values[:, None], (), raw.stamps.get(j), raw.indexes.get(j))

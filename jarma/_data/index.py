@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, Self
 
@@ -22,9 +22,10 @@ from jarma._time.timeline import Timeline
 
 from . import frames, output
 from .categories import levels_of
-from .frames import TARGET_COL, TIME_COL
+from .frames import TIME_COL
 from .long_frames import Ids, LongFrame, long_table, read_time_column
 from .output import SeriesIndex, require_same_rows
+from .series_input import Source
 from .values import spans, starts_of, taken
 
 NO_TIMELINE = -1
@@ -109,18 +110,15 @@ class Timelines:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class PanelIndex:
+class PanelIndex(Source):
     """The ids, lengths, times and faults of a batch, wherever its values are.
 
     A per-time array of a batch is either flat, with the series end to end, or has a row for each
     series, padded on the right.
 
     Attributes:
-        form: How the data came: "single", "array", "list", "dict" or "long".
-        time_name: With `target_name`, what long frames call the times and the values.
-        source_column: The column that held a single series, where later frames should hold it.
-        faults: Why a series could not be read, by position. Its length is 0.
-        names: The names of series that have no id, by position.
+        lengths: That of a series with a fault is 0.
+        time_name: What long frames call the times.
         skipped: How many leading values lacked a regressor and became gaps, by position.
         blanks: How many gaps follow the last value, by position.
     """
@@ -128,21 +126,9 @@ class PanelIndex:
     lengths: np.ndarray
     id_index: Ids
     timelines: Timelines
-    form: str = "long"
-    backend: str | None = None
     time_name: str = TIME_COL
-    target_name: str = TARGET_COL
-    source_column: str | None = None
-    indexed: bool = False
-    exog_names: tuple[str, ...] = ()
-    faults: dict[int, str] = field(default_factory=dict)
-    names: dict[int, str] = field(default_factory=dict)
     skipped: dict[int, int] = field(default_factory=dict)
     blanks: dict[int, int] = field(default_factory=dict)
-
-    def fields(self) -> dict[str, Any]:
-        """The index alone, as keyword arguments for another batch."""
-        return {entry.name: getattr(self, entry.name) for entry in fields(PanelIndex)}
 
     @staticmethod
     def joined(parts: Sequence[PanelIndex]) -> PanelIndex:
@@ -160,7 +146,7 @@ class PanelIndex:
             for name, entries in by_position.items():
                 entries |= {i + shift: entry for i, entry in getattr(part, name).items()}
         return replace(
-            PanelIndex(**first.fields()),
+            PanelIndex(**first.fields(PanelIndex)),
             form="dict" if first.single else first.form,
             lengths=np.concatenate([part.lengths for part in parts]),
             id_index=Ids.concat([part.id_index for part in parts]),
@@ -353,7 +339,7 @@ class PanelIndex:
         if self.single:
             return output.augment_series(self.timeline(0), frame, flat)
         if frames.is_dask_frame(frame) and self.timelines.distinct:
-            widen = partial(PanelIndex(**self.fields()).augment, columns=flat)
+            widen = partial(PanelIndex(**self.fields(PanelIndex)).augment, columns=flat)
             return frame.map_partitions(widen, meta=widen(frame._meta))
         if frames.is_table(frame) or frames.is_dask_frame(frame):
             return self._augment_long(frames.in_memory(frame), flat)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -21,7 +21,7 @@ from .long_frames import Ids
 from .output import SeriesIndex
 from .regressors import align, missing_value
 from .repeats import FEWEST_REPEATED, History, require_new
-from .series_input import RawPanel
+from .series_input import RawPanel, Source
 from .values import Ragged, spans, starts_of
 
 
@@ -41,7 +41,7 @@ class Panel(PanelIndex):
         panels = [batch.gathered() for batch in batches]
         exog = [panel.exog for panel in panels if panel.exog is not None]
         return cls(
-            **PanelIndex.joined(panels).fields(),
+            **PanelIndex.joined(panels).fields(PanelIndex),
             values=Ragged.concat([panel.values for panel in panels]),
             exog=Ragged.concat(exog) if exog else None,
         )
@@ -104,21 +104,6 @@ class Panel(PanelIndex):
         exog = self.exog and self.exog.take(rows)
         return replace(self._taken(rows), values=self.values.take(rows), exog=exog)
 
-    def flagged(self, faults: Mapping[int, str]) -> Panel:
-        """The panel with these series emptied. A series keeps the first fault found in it."""
-        if not faults:
-            return self
-        lengths, which = self.lengths.copy(), self.timelines.which.copy()
-        lengths[list(faults)], which[list(faults)] = 0, NO_TIMELINE
-        return replace(
-            self,
-            lengths=lengths,
-            values=replace(self.values, lengths=lengths),
-            timelines=replace(self.timelines, which=which),
-            exog=self.exog and replace(self.exog, lengths=lengths),
-            faults=dict(sorted({**faults, **self.faults}.items())),
-        )
-
     def with_columns(
         self,
         names: tuple[str, ...],
@@ -155,13 +140,11 @@ class Panel(PanelIndex):
         rows = np.nan_to_num(self.exog.row(i)) if self.exog and of_exog else values[:, None]
         return History(rows, ~np.isnan(values))
 
-    def future_exog(self, exog: Any, steps: int) -> tuple[np.ndarray, dict[int, str]]:
-        """The (n, steps, k) regressors of a forecast, and by position why a series lacks them."""
-        return read_future(self, exog, steps, partial(self.history, True))
+    def histories(self, of_exog: bool) -> Callable[[int], History]:
+        return partial(self.history, of_exog)
 
-    def actual(self, data: Any, steps: int) -> np.ndarray:
-        """What `data` has for the `steps` periods after each series; NaN where it has nothing."""
-        return read_actual(self, data, steps, partial(self.history, False))
+    # The regressors and the actual values of the steps after each series, read from the caller's.
+    future_exog, actual = read_future, read_actual
 
     def append(self, data: Any, exog: Any = None, revise: bool = False) -> Panel:
         """The panel with further rows. A series with none, or with a fault, is unchanged.
@@ -319,23 +302,21 @@ def place(raw: RawPanel, placement: Placement, may_begin_late: bool = True) -> P
         for i, at in values.first_hits(np.flatnonzero(bad.any(axis=1))):
             where = axes.timeline(i, values.lengths[i]).where(at - values.starts[i])
             faults.setdefault(i, missing_value(raw.exog_names[bad[at].argmax()], where))
+    if faults:  # such a series is emptied
+        lengths, faults = values.lengths.copy(), dict(sorted(faults.items()))
+        lengths[list(faults)], axes.which[list(faults)] = 0, NO_TIMELINE
+        values = replace(values, lengths=lengths)
     return Panel(
+        **replace(raw, faults=faults).fields(Source),
         values=values,
         exog=replace(values, flat=exog) if exog is not None and raw.exog_names else None,
         lengths=values.lengths,
         id_index=raw.ids,
         timelines=axes,
-        form=raw.form,
-        backend=raw.backend,
-        indexed=raw.indexed,
-        exog_names=raw.exog_names,
-        names=raw.names,
         skipped=skipped,
         blanks=values.blank_ends(),
         time_name=raw.time_name or TIME_COL,
-        target_name=raw.target_name,
-        source_column=raw.source_column,
-    ).flagged(faults)
+    )
 
 
 def _scattered(rows: np.ndarray, places: np.ndarray, size: int) -> np.ndarray:

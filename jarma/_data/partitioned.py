@@ -73,18 +73,12 @@ class PartitionedPanel(PanelIndex):
     def gathered(self) -> Panel:
         return Panel.concat(self.scheduler.run(self.pieces))
 
-    def _histories(self, of_exog: bool) -> Callable[[int], History]:
+    def histories(self, of_exog: bool) -> Callable[[int], History]:
         """A way to the history of each series that holds one piece at a time."""
         fetch = lru_cache(maxsize=1)(lambda piece: self.scheduler.run([self.pieces[piece]])[0])
         return lambda i: fetch(k := self.piece_of(i)).history(of_exog, i - self.firsts[k])
 
-    def future_exog(self, exog: Any, steps: int) -> tuple[np.ndarray, dict[int, str]]:
-        """As `Panel.future_exog`."""
-        return read_future(self, exog, steps, self._histories(True))
-
-    def actual(self, data: Any, steps: int) -> np.ndarray:
-        """As `Panel.actual`."""
-        return read_actual(self, data, steps, self._histories(False))
+    future_exog, actual = read_future, read_actual
 
     def head(self, lengths: Any) -> PartitionedPanel:
         """As `Panel.head`."""
@@ -139,13 +133,14 @@ Batch = Panel | PartitionedPanel
 
 
 def _index_alone(panel: Panel) -> PanelIndex:
-    return PanelIndex(**panel.fields())
+    return PanelIndex(**panel.fields(PanelIndex))
 
 
 def _joined(pieces: Sequence[Any], scheduler: Scheduler, executor: Any) -> PartitionedPanel:
     """The batch that some delayed panels make."""
     parts = scheduler.run([task(_index_alone, on=[piece]) for piece in pieces], executor)
-    whole, firsts = PanelIndex.joined(parts).fields(), starts_of(np.array([*map(len, parts)]))
+    whole = PanelIndex.joined(parts).fields(PanelIndex)
+    firsts = starts_of(np.array([*map(len, parts)]))
     return PartitionedPanel(**whole, pieces=tuple(pieces), firsts=firsts, scheduler=scheduler)
 
 

@@ -6,7 +6,7 @@ A `RawPanel` holds those parts for one series or for many, until they are put on
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -201,34 +201,52 @@ def read_raw_series(
     return read_raw_series(y, exog, rows.stamps.name, rows.target, index_is_time)
 
 
-@dataclass(frozen=True, eq=False)
-class RawPanel:
-    """The rows that the caller gave for each series, before they are put on timelines.
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Source:
+    """How the caller gave a batch, and so how its results are labelled.
 
     Attributes:
         form: "single", "array", "list", "dict" or "long"; or "added", for new series of a batch.
+        backend: The frame library; None for arrays.
+        indexed: Whether the times came from a pandas index.
+        target_name: What long frames call the values.
+        source_column: The column that held a single series, where later frames should hold it.
+        faults: Why a series could not be read, by position.
+        names: The names of series that have no id, by position.
+    """
+
+    form: str
+    backend: str | None = None
+    indexed: bool = False
+    target_name: str = TARGET_COL
+    source_column: str | None = None
+    exog_names: tuple[str, ...] = ()
+    faults: dict[int, str] = field(default_factory=dict)
+    names: dict[int, str] = field(default_factory=dict)
+
+    def fields(self, of: type[Source]) -> dict[str, Any]:
+        """The fields that come from a base class, as keyword arguments for another batch."""
+        return {entry.name: getattr(self, entry.name) for entry in fields(of)}
+
+
+@dataclass(frozen=True, eq=False)
+class RawPanel(Source):
+    """The rows that the caller gave for each series, before they are put on timelines.
+
+    Attributes:
         values: Packed, series after series.
         stamps: The times of the series that have any, by position; equal times are one object.
-            Also by position are the pandas `indexes`, the `names` of series without ids, and the
-            `faults`.
-        time_name: With `target_name` and `source_column`, as in `PanelIndex`.
+        indexes: The pandas indexes, by position.
+        time_name: The column of times, if one was read.
         picked: Regressors from the data's own columns, with a row for each of `values.flat`.
         shares: Other regressors, still to be lined up with each series.
     """
 
-    form: str
     ids: Ids
     values: Ragged
-    backend: str | None = None
-    indexed: bool = False
     stamps: dict[int, Stamps] = field(default_factory=dict)
-    time_name: str | None = None
-    target_name: str = TARGET_COL
-    source_column: str | None = None
     indexes: dict[int, Any] = field(default_factory=dict)
-    names: dict[int, str] = field(default_factory=dict)
-    faults: dict[int, str] = field(default_factory=dict)
-    exog_names: tuple[str, ...] = ()
+    time_name: str | None = None
     picked: np.ndarray | None = None
     shares: ExogBySeries | None = None
 
@@ -237,11 +255,11 @@ class RawPanel:
         """A lone series. Its regressors are the `wanted` ones, with their times in `time`."""
         given = None if rows.exog is None else read_regressors(rows.exog, time, wanted)
         return cls(
-            "single",
             Ids(range(1) if rows.name is None else (rows.name,)),
             Ragged.of_one(rows.values),
-            rows.backend,
-            rows.indexed,
+            form="single",
+            backend=rows.backend,
+            indexed=rows.indexed,
             stamps={} if rows.stamps is None else {0: rows.stamps},
             source_column=rows.target,
             indexes={} if rows.index is None else {0: rows.index},

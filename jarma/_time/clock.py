@@ -76,11 +76,25 @@ class Clock:
     def per_day(self) -> int:
         return 86_400 * self.per_second
 
+    def _offsets(self, ticks: np.ndarray) -> np.ndarray:
+        """UTC offsets in ticks. The zone is asked twice a day, and per instant as clocks change."""
+        if self.zone == LOCAL:
+            _offset.cache_clear()  # a program may change the machine's zone while it runs
+        # A zone of pytz has no summer time after 2037, and the caller's dates go by that.
+        rules = self.tzinfo if hasattr(self.tzinfo, "localize") else zone_rules(self.zone)
+        seconds = ticks.ravel() // self.per_second
+        days, which = np.unique(seconds // _DAY, return_inverse=True)
+        early = np.array([_offset(rules, day * _DAY) for day in days.tolist()], np.int64)
+        late = np.array([_offset(rules, (day + 1) * _DAY) for day in days.tolist()], np.int64)
+        offsets, changing = early[which], (early != late)[which]
+        offsets[changing] = [_offset(rules, second) for second in seconds[changing].tolist()]
+        return offsets.reshape(ticks.shape) * self.per_second
+
     def to_wall(self, ticks: np.ndarray) -> np.ndarray:
         """Ticks of the local wall clock, from ticks in UTC."""
         if self.zone is None or self.zone == "UTC":
             return ticks
-        return ticks + _offsets(self.zone, ticks, self.per_second)
+        return ticks + self._offsets(ticks)
 
     def days(self, ticks: np.ndarray) -> np.ndarray:
         """The local dates, as days since 1970."""
@@ -90,8 +104,8 @@ class Clock:
         """Ticks in UTC. A wall time that occurs twice is the first; a skipped one moves forward."""
         if self.zone is None or self.zone == "UTC":
             return wall
-        before = wall - _offsets(self.zone, wall - self.per_day, self.per_second)
-        after = wall - _offsets(self.zone, wall + self.per_day, self.per_second)
+        before = wall - self._offsets(wall - self.per_day)
+        after = wall - self._offsets(wall + self.per_day)
         only_after = (self.to_wall(before) != wall) & (self.to_wall(after) == wall)
         return np.where(only_after, after, before)
 
@@ -256,20 +270,6 @@ def zone_rules(name: str) -> dt.tzinfo | None:
 
 
 @lru_cache(maxsize=1 << 16)
-def _offset(name: str, second: int) -> int:
-    offset = (_UTC_EPOCH + dt.timedelta(seconds=second)).astimezone(zone_rules(name)).utcoffset()
+def _offset(rules: dt.tzinfo | None, second: int) -> int:
+    offset = (_UTC_EPOCH + dt.timedelta(seconds=second)).astimezone(rules).utcoffset()
     return int(offset.total_seconds()) if offset else 0
-
-
-def _offsets(name: str, ticks: np.ndarray, per_second: int) -> np.ndarray:
-    """UTC offsets in ticks. Zone data is asked twice a day, and per instant when clocks change."""
-    if name == LOCAL:
-        _offset.cache_clear()  # a program may change the machine's zone while it runs
-    seconds = ticks.ravel() // per_second
-    days, which = np.unique(seconds // _DAY, return_inverse=True)
-    early = np.array([_offset(name, day * _DAY) for day in days.tolist()], dtype=np.int64)
-    late = np.array([_offset(name, (day + 1) * _DAY) for day in days.tolist()], dtype=np.int64)
-    offsets = early[which]
-    changing = (early != late)[which]
-    offsets[changing] = [_offset(name, second) for second in seconds[changing].tolist()]
-    return offsets.reshape(ticks.shape) * per_second

@@ -243,3 +243,14 @@ def test_two_days_of_the_month_that_are_close_together():
     days = pd.date_range("2020-01-01", "2021-12-31")
     times = days[days.day.isin([1, 25])]
     assert next_times(read_series(dated(times[:-6])), 6) == list(times[-6:])
+
+
+def test_a_zone_given_by_name_keeps_local_midnight_after_2037():
+    months = pd.date_range("2035-01-01", periods=48, freq="MS", tz="Europe/Paris")
+    assert next_times(read_series(dated(months[:30])), 18) == list(months[30:])
+
+
+def test_later_labels_after_an_index_with_a_dropped_row_get_a_warning():
+    x, y = pd.DataFrame({"price": noise(120, 1)}), pd.Series(noise(100)).drop(4)
+    with pytest.warns(jarma.FitWarning, match="labels start at 110 and the forecast at 100"):
+        assert_allclose(read_series(y, x).future_exog(x[110:115], 5), x[110:115])
