@@ -12,16 +12,7 @@ from jarma._identify.diagnostics import BatchDiagnostics
 from jarma._show.canvas import plot_each
 from jarma._show.plot_fit import plot_fitted
 from jarma._show.report import Report
-from jarma._types import (
-    Axes,
-    BatchLike,
-    Column,
-    Executor,
-    Figure,
-    Frame,
-    Levels,
-    Regressors,
-)
+from jarma._types import Axes, BatchLike, Column, Executor, Figure, Frame, Levels, Regressors
 
 from . import joining, updating
 from .fit import Fit

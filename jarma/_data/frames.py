@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from jarma._time.calendars import from_offset
 from jarma._time.clock import NO_TIME, Clock, Stamps, zone_name
+from jarma._time.frequencies import from_offset
 from jarma._time.parsing import DIGITS, from_objects
 from jarma._time.periods import are_years, counts_on, is_blank, is_date_text, likely_form
 

@@ -11,19 +11,11 @@ The model's seasonal period overrules that choice when it fits another of the gr
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from .calendars import (
-    WEEKDAYS,
-    Calendar,
-    TimeGrid,
-    day_of_month,
-    log_choices,
-    month_anchors,
-    months_of,
-    weekday_of,
-)
+from .calendars import WEEKDAYS, Calendar, day_of_month, months_of, weekday_of
 from .clock import Clock
 
 # A less usual reading must be 20 times as likely as the usual one: a test at the 5% level.
@@ -31,6 +23,48 @@ EVIDENCE = math.log(20)
 FEWEST_TIMES = 5  # fewer can be evenly spaced by chance
 _SPARSEST = 50  # places for each time; a grid emptier than this comes from a mistyped date
 _JITTER = 0.3  # of a step; months of 4, 4 and 5 weeks are off by 0.25
+# Weekly dates that a holiday moves by a day fill half of a grid of two weekdays. That is no grid.
+_FULL_PATTERN = 0.6
+
+
+class TimeGrid(NamedTuple):
+    """A calendar, the place of each time on it, and the cost of naming the calendar."""
+
+    calendar: Calendar
+    places: np.ndarray
+    cost: float = 0.0
+
+    @property
+    def size(self) -> int:
+        return int(self.places[-1]) + 1
+
+    @property
+    def absent(self) -> int:
+        return self.size - len(self.places)
+
+    @property
+    def score(self) -> float:
+        """The length of the description. The first and the last place are always filled."""
+        return self.cost + log_choices(self.size - 2, len(self.places) - 2)
+
+    @property
+    def dense(self) -> bool:
+        """Whether the grid is at least half full, or is full but for a few long holes."""
+        n = len(self.places)
+        if n >= (_FULL_PATTERN if self.calendar.marks else 0.5) * self.size:
+            return True
+        holes = np.count_nonzero(np.diff(self.places) > 1)
+        return bool(holes <= 3 and 4 * holes < n and self.size <= 10 * n)
+
+
+def log_choices(n: int, k: int) -> float:
+    """log C(n, k): the cost of saying which k of n places are filled."""
+    if not 0 < k < n:
+        return 0.0
+    k = min(k, n - k)
+    if n > 10**12:  # where the difference of two log-gammas has no digits left
+        return k * math.log(n) - math.lgamma(k + 1)
+    return math.lgamma(n + 1) - math.lgamma(k + 1) - math.lgamma(n - k + 1)
 
 
 def on_calendar(
@@ -48,11 +82,11 @@ def _even_grids(ticks: np.ndarray, clock: Clock) -> Iterator[TimeGrid]:
         if (closest := (days[1:] - days[:-1]).min()) > 0:
             # The earliest time of day, since a change of the clocks can only push one later.
             time_of_day = int(times.min())
-            anchors = month_anchors(days) if closest >= 25 else ()
+            anchors = Calendar.anchors(days) if closest >= 25 else ()
             monthly = [Calendar("month", 1, time_of_day, anchor) for anchor in anchors]
             if closest < 25 and len(days) >= FEWEST_TIMES and np.ptp(days) > 10 * len(days):
                 half = Calendar("half", 1, time_of_day, int(day_of_month(days).min()))
-                monthly = [replace(half, second_day=day) for day in month_anchors(days)[:2]]
+                monthly = [replace(half, second_day=day) for day in Calendar.anchors(days)[:2]]
             calendars = [*monthly, Calendar("day", 1, time_of_day), *calendars]
     for calendar in calendars:
         if grid := on_calendar(calendar, ticks, clock, 0.0):

@@ -11,20 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .calendars import (
-    LEAP_ROWS,
-    Calendar,
-    DeclaredFrequency,
-    TimeGrid,
-    day_of_month,
-    first_days,
-    is_leap,
-    look_up,
-    months_of,
-    read_frequency,
-)
+from .calendars import LEAP_ROWS, Calendar, day_of_month, first_days, is_leap, look_up, months_of
 from .clock import NO_TIME, Clock, Stamps, sort_order
-from .inference import EVIDENCE, FEWEST_TIMES, from_one, infer, nearly_even, on_calendar
+from .frequencies import DeclaredFrequency, read_frequency
+from .inference import EVIDENCE, FEWEST_TIMES, TimeGrid, from_one, infer, nearly_even, on_calendar
 from .notes import Note
 from .periods import NUMBER_FORMS, number_form
 from .timeline import Timeline
