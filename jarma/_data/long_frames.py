@@ -242,12 +242,13 @@ class LongFrame:
         """The times of each series. Series with the same times share one object."""
         if self.stamps is None:
             return {}
-        distinct: dict[tuple[bytes, bool], Stamps] = {}
-        by_series, rows = {}, np.c_[self.starts, self.starts + self.counts, self.was_sorted]
-        for i, (start, stop, was_sorted) in enumerate(rows.tolist()):
+        distinct: dict[tuple[bytes, int], Stamps] = {}
+        by_series, bounds = {}, np.c_[self.starts, self.starts + self.counts, self.was_sorted]
+        for i, (start, stop, was_sorted) in enumerate(bounds.tolist()):
             ticks = self.stamps.ticks[start:stop]
-            if (key := (ticks.tobytes(), bool(was_sorted))) not in distinct:
-                distinct[key] = self.stamps._replace(ticks=ticks, was_sorted=key[1])
+            if (key := (ticks.tobytes(), was_sorted)) not in distinct:
+                rows = self.order[start:stop] if was_sorted else None
+                distinct[key] = self.stamps._replace(ticks=ticks, rows=rows)
             by_series[i] = distinct[key]
         return by_series
 

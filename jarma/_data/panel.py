@@ -306,8 +306,9 @@ def place(raw: RawPanel, placement: Placement, may_begin_late: bool = True) -> P
         lengths, faults = values.lengths.copy(), dict(sorted(faults.items()))
         lengths[list(faults)], axes.which[list(faults)] = 0, NO_TIMELINE
         values = replace(values, lengths=lengths)
+    source: dict[str, Any] = raw.fields(Source) | {"faults": faults}
     return Panel(
-        **replace(raw, faults=faults).fields(Source),
+        **source,
         values=values,
         exog=replace(values, flat=exog) if exog is not None and raw.exog_names else None,
         lengths=values.lengths,
@@ -384,7 +385,7 @@ def _lay_out_new_rows(
         for (timed, *_), members in groups.items():
             j, i = members[0], int(positions[members[0]])
             whole, slots = lengthened(panel.timeline(i), raw.stamps.get(j), counts[j], timed)
-            if j in raw.stamps and raw.stamps[j].was_sorted:
+            if j in raw.stamps and raw.stamps[j].rows is not None:
                 whole = replace(whole, was_sorted=True)
             n = min(panel.lengths[i], slots.min())
             labels = whole.labels and whole.labels[n:]

@@ -24,6 +24,9 @@ from .output import installed
 from .panel import Panel
 from .values import Ragged
 
+# What timelines may share: their clock, calendar, name, remarks and period.
+Axis = tuple[Clock, Calendar, str | None, tuple[Note, ...], int]
+
 
 def encode_key(key: Any) -> Any:
     """An id as strict JSON; types that JSON lacks become {"type": value}."""
@@ -68,25 +71,24 @@ def _encode_label(label: Any) -> Any:
         return str(label)
 
 
-def _encode_axis(
-    clock: Clock, calendar: Calendar, name: str | None, remarks: tuple[Note, ...]
-) -> dict[str, Any]:
+def _encode_axis(axis: Axis) -> dict[str, Any]:
     """Keys that the first format lacked are written only where they say something."""
 
     def if_set(**raw: Any) -> dict[str, Any]:
         return {key: value for key, value in raw.items() if value}
 
+    clock, calendar, name, remarks, period = axis
     ticks = {"kind": clock.kind, "unit": clock.unit, "zone": clock.zone, "period": clock.period}
     grid = {"unit": calendar.unit, "step": calendar.step, "time_of_day": calendar.time_of_day}
     grid |= {"day_of_month": calendar.day_of_month, "regular": calendar.regular}
     grid |= if_set(marks=calendar.marks, offset=calendar.offset, declared=calendar.declared)
     grid |= if_set(second_day=calendar.second_day)
-    axis = {"clock": ticks | if_set(written=clock.written), "calendar": grid, "name": name}
-    axis |= if_set(no_leap=calendar.no_leap, zoneinfo=isinstance(clock.tzinfo, zoneinfo.ZoneInfo))
-    return axis | if_set(remarks=[[note.kind, str(note)] for note in remarks])
+    saved = {"clock": ticks | if_set(written=clock.written), "calendar": grid, "name": name}
+    saved |= if_set(no_leap=calendar.no_leap, zoneinfo=isinstance(clock.tzinfo, zoneinfo.ZoneInfo))
+    return saved | if_set(remarks=[[note.kind, str(note)] for note in remarks], period=period)
 
 
-def _decode_axis(axis: Mapping[str, Any]) -> tuple[Clock, Calendar, str | None, tuple[Note, ...]]:
+def _decode_axis(axis: Mapping[str, Any]) -> Axis:
     ticks, grid = axis["clock"], axis["calendar"]
     clock = Clock(*(ticks.get(key) for key in ("kind", "unit", "zone", "period", "written")))
     first = [grid[key] for key in ("unit", "step", "time_of_day", "day_of_month", "regular")]
@@ -100,19 +102,19 @@ def _decode_axis(axis: Mapping[str, Any]) -> tuple[Clock, Calendar, str | None, 
         calendar = replace(business, step=calendar.step, regular=calendar.regular)
     require_consistent(calendar.step != 0 and (calendar.unit == "mark") == bool(calendar.marks))
     remarks = tuple(Note(text, kind) for kind, text in axis.get("remarks", ()))
-    return clock, calendar, axis["name"], remarks
+    return clock, calendar, axis["name"], remarks, int(axis.get("period", 0))
 
 
 def _pack_timelines(timelines: Sequence[Timeline]) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """Each row of the array "timelines" is (length, axis, was sorted, absent periods)."""
-    axes: dict[tuple[Clock, Calendar, str | None, tuple[Note, ...]], int] = {}
+    axes: dict[Axis, int] = {}
     table, labels = [], {}
     for i, line in enumerate(timelines):
-        axis = axes.setdefault((line.clock, line.calendar, line.name, line.remarks), len(axes))
-        table.append((len(line), axis, line.was_sorted, line.absent))
+        axis = line.clock, line.calendar, line.name, line.remarks, line.period
+        table.append((len(line), axes.setdefault(axis, len(axes)), line.was_sorted, line.absent))
         if line.labels is not None:
             labels[str(i)] = [_encode_label(label) for label in line.labels]
-    meta = {"axes": [_encode_axis(*axis) for axis in axes], "labels": labels}
+    meta = {"axes": list(map(_encode_axis, axes)), "labels": labels}
     ticks = np.concatenate([np.empty(0, np.int64), *(timeline.ticks for timeline in timelines)])
     return meta, {"ticks": ticks, "timelines": np.array(table, dtype=np.int64).reshape(-1, 4)}
 
@@ -125,12 +127,12 @@ def _unpack_timelines(meta: Mapping[str, Any], arrays: Mapping[str, np.ndarray])
         saved = meta["labels"].get(str(i))
         labels = None if saved is None else tuple(map(decode_key, saved))
         own = ticks[start : start + length]
-        clock, calendar, name, remarks = axes[axis]
+        clock, calendar, name, remarks, period = axes[axis]
         if calendar.offset and installed("pandas") is None:
             # Only pandas can step along its offsets, so the dates go on as their spacing suggests.
             calendar = replace(infer(own, clock, 0).calendar, regular=False)
-        line = Timeline(own, clock, calendar, name, labels, bool(was_sorted), absent, remarks)
-        timelines.append(line)
+        reading = bool(was_sorted), absent, remarks, period
+        timelines.append(Timeline(own, clock, calendar, name, labels, *reading))
         start += length
     require_consistent(start == len(ticks))
     return timelines

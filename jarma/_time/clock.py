@@ -129,19 +129,19 @@ class Stamps(NamedTuple):
     Attributes:
         frequency: The `DeclaredFrequency` that their pandas index declares, if it does.
         name: The caller's name for their column or index.
-        was_sorted: Whether they have been put in order already, as those of a long frame are.
+        rows: The row that each came from, if they had to be sorted, as a long frame's may be.
     """
 
     ticks: np.ndarray
     clock: Clock
     frequency: Any = None
     name: str | None = None
-    was_sorted: bool = False
+    rows: np.ndarray | None = None
 
     @property
     def key(self) -> tuple[Any, ...]:
         """Equal for equal times, and hashable."""
-        return self.ticks.tobytes(), *self[1:]
+        return self.ticks.tobytes(), self.clock, self.frequency, self.name, self.rows is None
 
     def on(self, clock: Clock, what: str) -> np.ndarray:
         """The same times as ticks of another clock."""

@@ -84,7 +84,8 @@ def _even_grids(ticks: np.ndarray, clock: Clock) -> Iterator[TimeGrid]:
             time_of_day = int(times.min())
             anchors = Calendar.anchors(days) if closest >= 25 else ()
             monthly = [Calendar("month", 1, time_of_day, anchor) for anchor in anchors]
-            if closest < 25 and len(days) >= FEWEST_TIMES and np.ptp(days) > 10 * len(days):
+            is_sparse = closest < 25 and days[-1] - days[0] > 10 * len(days)
+            if is_sparse and len(days) >= FEWEST_TIMES and (np.diff(days) % 7).any():
                 half = Calendar("half", 1, time_of_day, int(day_of_month(days).min()))
                 monthly = [replace(half, second_day=day) for day in Calendar.anchors(days)[:2]]
             calendars = [*monthly, Calendar("day", 1, time_of_day), *calendars]

@@ -214,8 +214,9 @@ class TimeReader:
         order = sort_order(ticks, clock, what)
         if not len(order):
             return Timeline(ticks, clock, name=name), order
-        given, ticks, shared = ticks, ticks[order], self.shared.get(clock)
-        was_sorted = stamps.was_sorted or bool((order[1:] < order[:-1]).any())
+        given = ticks if stamps.rows is None else ticks[np.argsort(stamps.rows)]
+        ticks, shared = ticks[order], self.shared.get(clock)
+        was_sorted = bool((given[1:] < given[:-1]).any())
         known = shared.ticks if shared else ticks
         if self.frequency is not None:
             grid = _declared_grid(self.frequency, ticks, clock)
@@ -224,8 +225,7 @@ class TimeReader:
         if (shared or grid.absent) and not grid.calendar.declared:
             grid = self._without_leap_rows(grid, ticks, known, clock)
         (calendar, places, _), remarks = grid, self._remarks(grid, ticks, clock)
-        is_odd = grid.absent or not calendar.regular or (was_sorted and not stamps.was_sorted)
-        if is_odd and not calendar.declared:
+        if (was_sorted or grid.absent or not calendar.regular) and not calendar.declared:
             remarks += (_SWAPPED,) * _looks_swapped(given, clock, grid)
         filled = _filled(grid, ticks, clock)
         if grid.absent and not calendar.declared:
@@ -237,7 +237,9 @@ class TimeReader:
         slots = np.empty(len(ticks), dtype=np.int64)
         slots[order] = places
         absent = len(filled) - len(ticks)
-        return Timeline(filled, clock, calendar, name, None, was_sorted, absent, remarks), slots
+        period = self.period if clock.zone and calendar.unit == "tick" else 0
+        reading = was_sorted, absent, remarks, period
+        return Timeline(filled, clock, calendar, name, None, *reading), slots
 
     def _are_no_periods(self, absent: np.ndarray, calendar: Calendar, clock: Clock) -> bool:
         """Whether the times that no series has are outside the calendar, and so are not gaps.
@@ -256,7 +258,7 @@ class TimeReader:
         days = calendar.spacing(clock) / clock.per_day
         if days == 7 and self.period in (1, 52):
             return LEAP_ROWS[364][: None if self.period > 1 else 1]
-        return LEAP_ROWS[365] if days <= 1 and np.isclose(days * self.period, 365) else ()
+        return LEAP_ROWS[365] if days <= 1 and round(days * self.period, 6) == 365 else ()
 
     def _without_leap_rows(
         self, grid: TimeGrid, ticks: np.ndarray, known: np.ndarray, clock: Clock
@@ -264,34 +266,26 @@ class TimeReader:
         """The grid without its leap rows, if the `known` times pass some and hold none."""
         for rows in self._leap_rows(grid.calendar, clock):
             days, step = clock.days(known), 7 if rows in LEAP_ROWS[364] else 1
-            span = np.arange(days[0] + (clock.days(ticks)[0] - days[0]) % step, days[-1], step)
-            if len(leap := span[is_leap(span, rows)]) and not np.isin(leap, days).any():
+            span = np.arange(days[0] + (clock.days(ticks[:1])[0] - days[0]) % step, days[-1], step)
+            if len(leap := span[is_leap(span, rows)]) and look_up(days, leap).max() < 0:
                 return on_calendar(replace(grid.calendar, no_leap=rows), ticks, clock, 0) or grid
         return grid
 
     def _remarks(self, grid: TimeGrid, ticks: np.ndarray, clock: Clock) -> tuple[Note, ...]:
         """Notes on a calendar that may not suit the period, or the rest of the panel."""
         calendar, shared, period = grid.calendar, self.shared.get(clock), self.period
+        if self.frequency is not None or not calendar.regular:
+            return ()
         said, seasons, finest = {}, calendar.seasons(clock), shared.finest if shared else None
         suited = period > 1 and any(period % season == 0 for season in seasons)
-        if suited and clock.zone and calendar.unit == "tick":
-            # Elapsed time leaves local time where the clocks change, as they may in the week ahead.
-            times = np.append(ticks, ticks[-1] + clock.per_day // 24 * np.arange(1, 7 * 24))
-            if len(changes := np.flatnonzero(np.diff(clock.to_wall(times) - times))):
-                said["clocks"] = (
-                    f"The clocks change at {clock.label(times[changes[0] + 1])}. The period "
-                    f"{period} counts rows, so after that the season is off local time by the "
-                    "change. To follow local time, drop the zone and the repeated hour."
-                )
-        inferred = self.frequency is None and calendar.regular
-        if inferred and finest and calendar.spacing(clock) > _COARSER * finest.spacing(clock):
+        if finest and calendar.spacing(clock) > _COARSER * finest.spacing(clock):
             said["coarser"] = (
                 f"The series keeps its own calendar ({calendar.describe(clock)}), which is coarser "
                 f"than that of others in the batch ({finest.describe(clock)}). Pass freq= to put "
                 "all on one."
             )
         # A stray gap hardly moves a season, but one place in twenty hints at the wrong grid.
-        if inferred and period > 1 and seasons and not suited and 20 * grid.absent > grid.size:
+        if period > 1 and seasons and not suited and 20 * grid.absent > grid.size:
             said["doubt"] = (
                 f"The period {period} counts the gaps too, on a calendar "
                 f"({calendar.describe(clock)}) whose own season is {seasons[0]}. If it should "
@@ -393,11 +387,16 @@ def _looks_swapped(ticks: np.ndarray, clock: Clock, grid: TimeGrid) -> bool:
     if not clock.dated or clock.names_periods or len(ticks) < FEWEST_TIMES:
         return False
     swapped = _swapped(ticks, clock)
-    was_ordered, is_ordered = (np.ptp(np.sign(np.diff(own))) == 0 for own in (ticks, swapped))
-    # Rows that were sorted after they were parsed have lost their order, so they must prove more.
-    if np.array_equal(swapped, ticks) or not (is_ordered or np.ptp(swapped) <= np.ptp(ticks)):
+    is_ordered, steps = _is_monotonic(swapped), np.diff(np.sort(swapped))
+    # Rows that were sorted after they were parsed have lost their order, and must leave no gap.
+    if not (is_ordered or steps.max() <= 3 * steps.min()) or np.array_equal(swapped, ticks):
         return False
     other = infer(np.unique(swapped), clock, 0)
     is_shorter = other.size < grid.size or not grid.calendar.regular
-    is_better = is_shorter or not was_ordered if is_ordered else is_shorter and not other.absent
-    return other.calendar.regular and other.dense and is_better
+    if not is_ordered:
+        return other.calendar.regular and is_shorter and not other.absent
+    return other.calendar.regular and other.dense and (is_shorter or not _is_monotonic(ticks))
+
+
+def _is_monotonic(ticks: np.ndarray) -> bool:
+    return np.count_nonzero(ticks[1:] > ticks[:-1]) in (0, len(ticks) - 1)

@@ -35,6 +35,7 @@ class Timeline:
             dates, the ticks are those, and otherwise positions.
         absent: How many of the ticks the caller had no row for.
         remarks: Notes on how the calendar was chosen.
+        period: The model's season, if it counts elapsed time in a zone whose clocks may change.
         cut_off: The ticks that followed, if this is the head of a longer timeline.
     """
 
@@ -46,6 +47,7 @@ class Timeline:
     was_sorted: bool = False
     absent: int = 0
     remarks: tuple[Note, ...] = ()
+    period: int = 0
     cut_off: np.ndarray | None = None
 
     def __post_init__(self) -> None:
@@ -145,6 +147,15 @@ class Timeline:
                 f"The calendar is {calendar.describe(clock)}, and forecasts stay on it. To treat "
                 "the other times as gaps, name the full calendar with freq=, such as 'D' or 'h'."
             )
+        if self.period > 1 and any(self.period % season == 0 for season in calendar.seasons(clock)):
+            # Elapsed time leaves local time where the clocks change, as they may in the week ahead.
+            ticks = np.r_[self.ticks, self.origin + clock.per_day // 24 * np.arange(1, 7 * 24)]
+            if len(changes := np.flatnonzero(np.diff(clock.to_wall(ticks) - ticks))):
+                said["clocks"] = (
+                    f"The clocks change at {clock.label(ticks[changes[0] + 1])}. The period "
+                    f"{self.period} counts rows, so after that the season is off local time by the "
+                    "change. To follow local time, drop the zone and the repeated hour."
+                )
         return said
 
     def _on_labels(self) -> dict[str, str]:

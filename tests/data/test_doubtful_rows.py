@@ -153,6 +153,8 @@ def test_day_and_month_swapped(freq):
     meant = pd.date_range("2016-01-01", periods=366 if freq == "D" else 60, freq=freq)
     parsed = [day.replace(month=day.day, day=day.month) if day.day <= 12 else day for day in meant]
     assert "day and month were swapped" in said(read_series(dated(parsed)))
+    batch = read_panel(long_frame(a=dated(parsed), b=dated(parsed)))
+    assert "day and month were swapped" in said(batch.series(1))
     for times in meant[::-1], meant.delete([3, 20]), meant[:10][::-1], meant[:12].delete(4):
         assert "swapped" not in said(read_series(dated(times)))
 
@@ -209,7 +211,9 @@ def test_a_seasonal_fit_says_that_it_counts_rows_when_the_clocks_change():
     for y in dated(hours), dated(hours)[:"2024-03-30"]:
         assert "clocks change at 2024-03-31 03:00" in said(read_series(y, period=24))
     assert not read_series(dated(hours)).notes
-    assert not read_series(dated(hours)[:"2024-03-20"], period=24).notes
+    early = restored(read_series(dated(hours)[:"2024-03-20"], period=24))
+    assert not early.notes
+    assert "clocks change at 2024-03-31" in said(early.append(dated(hours)["2024-03-21":]))
 
 
 def test_the_callers_zone_is_kept_and_has_summer_time_after_2037():
