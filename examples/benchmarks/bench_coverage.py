@@ -16,6 +16,7 @@ LEVEL = 0.95
 SERIES = 2000
 REPLICATES = 199
 CALIBRATION = 39
+TEST_REPLICATES = 19
 CHECKED = 6
 BOOTSTRAPS = ("percentile", "basic", "studentized")
 INTERVALS = ("Hessian", "sandwich", "profile", "calibrated", *BOOTSTRAPS)
@@ -166,12 +167,12 @@ def lr_sizes(scale: float) -> None:
     small, large = (jarma.fit_many(data, (p, 0, p), progress=False) for p in (0, 1))
     tested = np.flatnonzero(large.converged).tolist()
     p_values = [
-        [jarma.lr_test(small[i], large[i], own, seed=i).p_value for own in (None, CALIBRATION)]
+        [jarma.lr_test(small[i], large[i], own, seed=i).p_value for own in (None, TEST_REPLICATES)]
         for i in tested
     ]
     say(
         f"The percentage of {len(tested):,} white-noise series of 100 points, of {count:,} drawn, "
-        f"that `lr_test` rejects for ARMA(1,1). The bootstrap has {CALIBRATION} replicates."
+        f"that `lr_test` rejects for ARMA(1,1). The bootstrap has {TEST_REPLICATES} replicates."
     )
     header("Level", "Chi-squared", "Bootstrap")
     for level in (0.05, 0.1):
