@@ -17,7 +17,7 @@ from jarma._show.report import Report, Shown, Table, report, two_places
 from jarma._types import Frame, Optimizer
 from jarma._warnings import warn
 from jarma.core import Status
-from jarma.core._criteria import CRITERIA, criterion
+from jarma.core._criteria import criterion
 from jarma.core._inference import invert, stderr_of
 from jarma.core._maximum import STARTS, Ascent, Bounds, Density, LogPdf, ascend, read_density
 from jarma.core._methods import COV_TYPES, check_search
@@ -71,12 +71,10 @@ class LikelihoodFit(Shown):
 
     def __init__(self, density: Density, search: Callable, best: Ascent, n: int, kind: str) -> None:
         self._density, self._search, self._best = density, search, best
-        self.names, self.nobs, self.cov_type = density.names, n, kind
+        self.names, self.nobs, self.cov_type, k = density.names, n, kind, len(density.names)
         self.status, self.converged = Status(best.status), bool(best.status <= Status.BOUNDARY)
         self.loglik, self.cov = float(-n * best.value), _covariance(best, kind) / n
-        self.aic, self.bic = (
-            float(criterion(c, self.loglik, len(self.cov), n)) for c in CRITERIA[::2]
-        )
+        self.aic, self.bic = (float(criterion(c, self.loglik, k, n)) for c in ("aic", "bic"))
         self.coef, self.stderr = map(density.unpack, (best.vector.copy(), stderr_of(self.cov)))
         names, notes = np.array(self.names), []
         if not self.converged:
@@ -166,12 +164,10 @@ def _arrays(data: Any) -> Any:
 
 def _fault(density: Density) -> str:
     """Why the start cannot be used. It names the parameters that could each mend it alone."""
-    start, terms = np.array(density.start), jax.jit(density.terms)
-    slopes = jax.jit(jax.jacfwd(terms))
+    start, terms = np.array(density.start), density.terms
+    sums = jax.jit(lambda x: terms(x).sum() + jax.jacfwd(terms)(x).sum())
     trials = [np.where(np.eye(len(start)), x, start) for x in (0.1, 0.5, 10, 1e6)]
-    mends = np.any(
-        [[np.isfinite(slopes(x) + terms(x)[:, None]).all() for x in own] for own in trials], 0
-    )
+    mends = np.isfinite([[sums(x) for x in own] for own in trials]).any(0)
     named = np.array([f"{k} = {x:g}" for k, x in zip(density.names, start, strict=True)])
     cure = " or ".join(named[mends]) or f"{', '.join(named)}, or any NaN in the data"
     return f"logpdf or its gradient is not finite at the start. Change {cure}."
@@ -215,7 +211,7 @@ def mle(
 
         @jax.jit
         def compiled(start: jax.Array, free: jax.Array, count: jax.Array) -> Ascent:
-            return ascend(density._replace(start=start), optimizer, free, count, None)
+            return ascend(density._replace(start=start), optimizer, free, count)
 
         @precise()
         def search(*arguments: Any) -> Ascent:

@@ -111,9 +111,7 @@ def read_density(logpdf: LogPdf, start: Any, data: Any, bounds: Any, dtype: DTyp
                 f"got {name!r}: {pair!r}."
             )
     values = {name: jnp.asarray(value, dtype) for name, value in start.items()}
-    names = [
-        f"{name}{list(i) or ''}" for name, own in values.items() for i in np.ndindex(own.shape)
-    ]
+    names = [f"{k}{list(i) or ''}" for k, own in values.items() for i in np.ndindex(own.shape)]
     ends = np.cumsum([own.size for own in values.values()])
 
     def unpack(vector: Values) -> dict[str, Any]:
@@ -188,6 +186,7 @@ def _measure(density: Density, free: Array, z: Array) -> Ascent:
     lengths = (abs(bends) + (axes * (spread @ axes)).sum(0)) / 2
     eps = float(jnp.finfo(z.dtype).eps)
     axes = units[:, None] * axes * jnp.where(lengths > 10 * eps, lengths**-0.5, 1)[None]
+    # An edge is a few such distances from a bound, since that is where a search stops short.
     close = max(_CLOSE / n**0.5, 2 * eps**0.5)
     edge = free & (endless | (bounded & (room < 7 * close * n**0.5)))
     finite = jnp.isfinite(value + jnp.where(free, gradient, 0).sum())
@@ -199,22 +198,21 @@ def _measure(density: Density, free: Array, z: Array) -> Ascent:
     return Ascent(*point, axes, scatter, edge, status, 0 * status)
 
 
-def ascend(
-    density: Density, optimizer: Optimizer | None, free: Array, starts: Values, budget: int | None
-) -> Ascent:
-    """The best of so many searches over the `free` slots, each of at most `budget` evaluations.
+def ascend(density: Density, optimizer: Optimizer | None, free: Array, starts: Values) -> Ascent:
+    """The best of so many searches over the `free` slots.
 
     The first is from the density's start. The others scatter about that and about the best so far.
     They run one after another, so a density may call LAPACK, and `starts` may be traced.
     """
     length = _STAGE + 2 * len(free) if optimizer is None else _LONG_STAGE
-    budget, origin, terms = budget or _STAGES * length, _fold(density), density.terms
+    origin, terms = _fold(density), density.terms
     density = density._replace(terms=lambda vector: terms(jnp.where(free, vector, density.start)))
     least, bounded = tolerance(origin.dtype), _ends(density)[0]
 
     def stage(state: tuple[Ascent, Array]) -> tuple[Ascent, Array]:
         """Descend from where the last stage ended. The first of a search only measures."""
         at, begun = state
+        # A run toward infinity is cut into stages, so that `_measure` can stop it.
         limit = jnp.where(bounded, 10 * jnp.maximum(abs(at.z), 10), jnp.inf)
 
         def moved(x: Array) -> Array:
@@ -225,18 +223,17 @@ def ascend(
             return jnp.where(jnp.isnan(rise), jnp.inf, rise), (x, blank.sums)
 
         blank, nowhere = not_run(0 * origin, 0), np.full(len(free) + 1, np.nan, origin.dtype)
-        left, inverse = jnp.minimum(budget - at.steps, length) * begun, jnp.diag(1 + blank.x)
-        task = DescentTask(blank.x, inverse, left, least, 0, nowhere)
+        task = DescentTask(blank.x, jnp.diag(1 + blank.x), length * begun, least, 0, nowhere)
         descent = minimise(objective, optimizer, task, blank)
         after = _measure(density, free, moved(descent.x))
         stuck = (after.status == Status.MAX_STEPS.value) & (descent.value > -least)
-        status = jnp.where(stuck & (left == length), Status.FAILED.value, after.status)
+        status = jnp.where(stuck & begun, Status.FAILED.value, after.status)
         return after._replace(status=status, steps=at.steps + descent.steps), jnp.bool_(True)
 
     def unfinished(state: tuple[Ascent, Array]) -> Array:
         at, begun = state
         rising = (at.status == Status.MAX_STEPS.value) | ((at.steps == 0) & (at.value < jnp.inf))
-        return ~begun | (rising & (at.steps < budget))
+        return ~begun | (rising & (at.steps < _STAGES * length))
 
     def search(i: Array, best: Ascent) -> Ascent:
         noise = jax.random.normal(jax.random.key(i), origin.shape, origin.dtype) / (1 + i % 3)
@@ -262,7 +259,6 @@ def maximize(
     *,
     starts: int | None = None,
     optimizer: Optimizer | None = None,
-    max_steps: int | None = None,
 ) -> Estimate:
     """Maximise any likelihood: `jarma.mle` as a pure function, for `jit`, `vmap` and `grad`.
 
@@ -277,7 +273,6 @@ def maximize(
         bounds: (lower, upper) for any of the parameters, with None for no bound.
         starts: How many starts to run; by default 8. For refits from an estimate, 1 will do.
         optimizer: An optax optimiser to use instead of the default quasi-Newton one.
-        max_steps: The most evaluations of the likelihood for each start.
 
     Examples:
         >>> def laplace(p, y):
@@ -286,14 +281,14 @@ def maximize(
         >>> round(float(found.params["scale"]), 2)
         3.0
     """
-    check_search(starts, optimizer, max_steps)
+    check_search(starts, optimizer, None)
     arrays = [leaf for leaf in jax.tree.leaves((start, data)) if hasattr(leaf, "dtype")]
     dtype = jnp.result_type(float, *(a for a in arrays if jnp.issubdtype(a.dtype, jnp.floating)))
     density = read_density(logpdf, start, data, bounds, dtype)
     slope = jax.grad(lambda z: density.terms(_unfold(density, z)).mean())
 
     def root(_: Callable, z: Array) -> tuple[Array, Array]:
-        best = ascend(density, optimizer, jnp.ones(z.shape, bool), starts or STARTS, max_steps)
+        best = ascend(density, optimizer, jnp.ones(z.shape, bool), starts or STARTS)
         return best.z, jnp.stack([best.status, best.steps]).astype(z.dtype)
 
     def tangent(linear: Callable, push: Array) -> Array:

@@ -182,3 +182,19 @@ def test_the_band_of_a_decaying_effect_is_the_delta_method():
     fit = jarma.fit(SLUMP, **pulse("fit"))
     expected = fit.delta(lambda p: p.exog[0] * p.exog[1] ** jnp.arange(1, 10))
     np.testing.assert_allclose(fit.effect("slump").stderr[51:60], expected.stderr)
+
+
+def test_a_plain_regressor_is_nested_in_its_transfer_function():
+    y = GAPPY + signal.lfilter([2], [1, -0.5], X[:, 0])
+    given = {"order": (1, 1, 0), "exog": {"x": X[:, 0]}}
+    small, large = jarma.fit(y, **given), jarma.fit(y, **given, terms=[terms.transfer("x")])
+    test = jarma.lr_test(small, large, 9)
+    assert (test.df, test.p_value) == (1, 0.1)
+
+
+def test_outliers_that_a_search_found_are_doubted():
+    y = Y + 9 * np.eye(100)[40]
+    small, large = jarma.fit(y, **AR1), jarma.fit(y, **AR1, outliers=True)
+    with pytest.warns(jarma.FitWarning, match=r"picked for their size.*for\.$"):
+        jarma.lr_test(small, large)
+    assert "picked" in jarma.lr_test(small, large, 9).notes[1]

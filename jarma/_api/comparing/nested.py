@@ -9,7 +9,7 @@ import numpy as np
 from jarma._api.fit import Fit
 from jarma._api.state import Row
 from jarma._api.uncertainty.bootstrap import MAX_REPLICATES
-from jarma._api.uncertainty.hypotheses import HypothesisTest, chi_squared, doubts_of
+from jarma._api.uncertainty.hypotheses import SEARCHED, HypothesisTest, chi_squared, doubts_of
 from jarma._checks import whole_number
 from jarma._engine.estimation import estimate_block
 from jarma._engine.prediction import total_effect
@@ -92,9 +92,8 @@ def lr_test(
             "cannot check, the statistic is 2 * (large.loglik - small.loglik)."
         )
     for state in (one := small._state, other := large._state):
-        if not (
-            state.method.exact and state.estimates.converged[0] and state.used[0] == state.length
-        ):
+        current = state.used[0] == state.length
+        if not (current and state.method.exact and state.estimates.converged[0]):
             raise ValueError(
                 f'{state.spec} is not at its maximum likelihood. Fit it with method="ml" until it '
                 "converges, and refit() it after update() or apply()."
@@ -107,8 +106,9 @@ def lr_test(
     statistic, doubts = 2 * (large.loglik - small.loglik), list(doubts_of(other, null, tested))
     if statistic < -1e-3:
         raise ValueError("The larger model missed its maximum. Fit it with more starts.")
+    lasting = [doubt for doubt in doubts if doubt == SEARCHED]  # the replicates make no search
     if replicates is None:
-        doubts += ["pass replicates=999 for a bootstrap p-value"] * bool(doubts)
+        doubts += ["pass replicates=999 for a bootstrap p-value"] * (doubts != lasting)
         return chi_squared(_TITLE, max(statistic, 0.0), df, doubts)
     count = whole_number(replicates, "replicates", 1, MAX_REPLICATES)
     drawn = one.settings, one.sample, one.point
@@ -116,6 +116,6 @@ def lr_test(
     ratios = simulated_ratios(drawn, at_null, count, whole_number(seed, "seed"))
     good = ratios[np.isfinite(ratios)]
     notes = [f"The p-value is from {len(good):,} replicates; {count - len(good):,} others failed."]
-    notes += [f"Beware: {doubt}." for doubt in doubts if doubt.startswith("the outliers")]
+    notes += [f"Beware: {doubt}." for doubt in lasting]
     p_value = (1 + int((good >= statistic - 1e-6).sum())) / (1 + len(good))
     return HypothesisTest(_TITLE, max(statistic, 0.0), df, p_value, tuple(notes))

@@ -31,6 +31,10 @@ def _estimates(fit: Fit | LikelihoodFit) -> dict[str, Any]:
     return rows | ({"Box-Cox lambda": power} if power else {})
 
 
+def _cell(value: float, stderr: float, free: bool) -> str:
+    return f"{number(value)} ({number(stderr) if free or stderr else 'fixed'})"
+
+
 class ModelTable(Shown):
     """The result of `table`. It shows as text at a prompt, and as HTML in a notebook."""
 
@@ -50,9 +54,7 @@ class ModelTable(Shown):
     def _table(self) -> Table:
         cells = []
         for fit, column in zip(self._fits.values(), self._columns.values(), strict=True):
-            own = {
-                k: f"{number(b)} ({number(s) if s else 'fixed'})" for k, (b, s) in column.items()
-            }
+            own = {k: _cell(value, stderr, k in fit.names) for k, (value, stderr) in column.items()}
             measures = *map(two_places, self._measures(fit)[:-1]), str(fit.nobs)
             cells.append([*(own.get(name, "") for name in self._names), *measures])
         return Table(["", *self._fits], list(zip([*self._names, *_MEASURES], *cells, strict=True)))
@@ -73,15 +75,11 @@ class ModelTable(Shown):
     def to_latex(self) -> str:
         """The table as a LaTeX `tabular`, which needs no package. Every name stays text."""
         own, escapes = self._table(), str.maketrans(_LATEX)
-        rows = (
-            " & ".join(cell.translate(escapes) for cell in row) for row in (own.headers, *own.rows)
-        )
-        lines = [row + r" \\" for row in rows]
+        rows = [[cell.translate(escapes) for cell in row] for row in (own.headers, *own.rows)]
+        lines, sides = [" & ".join(row) + r" \\" for row in rows], "l" + "r" * len(self._fits)
         for at in (len(lines), 1 + len(self._names), 1, 0):
             lines.insert(at, r"\hline")
-        return "\n".join(
-            [rf"\begin{{tabular}}{{l{'r' * len(self._fits)}}}", *lines, r"\end{tabular}"]
-        )
+        return "\n".join([rf"\begin{{tabular}}{{{sides}}}", *lines, r"\end{tabular}"])
 
     def to_frame(self) -> Frame:
         """The table's rows, with two columns for each model, such as large and large_stderr."""

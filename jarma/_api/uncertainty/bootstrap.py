@@ -30,7 +30,7 @@ from jarma.core._spec import layout
 
 from .bootstrap_forecast import predictive
 from .derived import Curve, ParamsFunction, response_curve, spectrum_curve
-from .replicates import Replicated, Replicates, apply
+from .replicates import Replicated, apply
 
 MAX_REPLICATES = 10**8
 _MAX_PANELS = 12
@@ -59,7 +59,8 @@ class Bootstrap(Shown):
     ) -> None:
         self._executor = LastExecutor(executor)
         self._state, self._plan, self._vector = state, plan, vector
-        self._distribution, self._unpack = Replicates(state.vector, vector), state.layout.unpack
+        self._distribution = Replicated(state.vector, vector, Curve(), None)
+        self._unpack = state.layout.unpack
         self.replicates, self.status, self.names = self._unpack(vector), status, state.spec.names
         self.failed = int(np.count_nonzero(status > Status.BOUNDARY))
         self.kind, self.conditional = plan.kind, conditional
@@ -70,17 +71,17 @@ class Bootstrap(Shown):
     @property
     def stderr(self) -> Params:
         """The standard deviation of the replicates."""
-        return self._unpack(self._distribution.stderr())
+        return self._unpack(self._distribution.stderr)
 
     @property
     def bias(self) -> Params:
         """The mean of the replicates less the estimate."""
-        return self._unpack(self._distribution.bias())
+        return self._unpack(self._distribution.bias)
 
     @property
     def corrected(self) -> Params:
         """The estimate less its bias. It may lie outside the stationary region."""
-        return self._unpack(self._distribution.estimate - self._distribution.bias())
+        return self._unpack(self._distribution.corrected)
 
     @cached_property
     def _replicate_stderr(self) -> np.ndarray:
@@ -94,9 +95,9 @@ class Bootstrap(Shown):
     def _interval(self, level: float, kind: str) -> np.ndarray:
         one_of(kind, "kind", ("percentile", "basic", "studentized"))
         if kind != "studentized":
-            return self._distribution.interval(level, kind)
+            return np.array(self._distribution.conf_int(level, kind))
         normal_quantile(level)
-        return self._distribution.studentized(level, self._state.stderr[0], self._replicate_stderr)
+        return self._distribution._studentized(level, self._state.stderr[0], self._replicate_stderr)
 
     def conf_int(self, level: float = 0.95, kind: str = "percentile") -> tuple[Params, Params]:
         """The lower and upper ends of the intervals.
@@ -140,13 +141,13 @@ class Bootstrap(Shown):
         """
         state, request = self._state, read_request(steps, level, bias_adjust)
         prediction, future = predict(state, request, exog), state.future_exog(exog, steps)[0]
-        good, plain = self._distribution.good, prediction.distribution
+        good, plain = self._distribution._good, prediction.distribution
         wider = predictive(state, self._plan, good, future, plain, self._executor.get())
         return Forecast(replace(prediction, distribution=wider))
 
     def _columns(self, level: float, kind: str) -> dict[str, Any]:
         spread, headers = self._distribution, ("estimate", "bias", "stderr", "lower", "upper")
-        numbers = [spread.estimate, spread.bias(), spread.stderr(), *self._interval(level, kind)]
+        numbers = [spread.value, spread.bias, spread.stderr, *self._interval(level, kind)]
         free = np.array(numbers)[:, self._state.layout.free]
         return {"name": self.names} | dict(zip(headers, free, strict=True))
 
@@ -185,8 +186,8 @@ class Bootstrap(Shown):
         for each in names:
             one_of(each, "name", self.names)
         slots, spread = list(map(self._state.layout.slots.index, names)), self._distribution
-        ends = spread.interval(0.95, "percentile")[:, slots]
-        drawn = plot_distributions(names, spread.good[:, slots], spread.estimate[slots], ends, ax)
+        ends = np.array(spread.conf_int())[:, slots]
+        drawn = plot_distributions(names, spread._good[:, slots], spread.value[slots], ends, ax)
         return drawn[0] if isinstance(name, str) else drawn[0].figure
 
 

@@ -18,6 +18,8 @@ from jarma.core import Status
 
 from .derived import Curve, ParamsFunction, derived_from, differentiated
 
+SEARCHED = "the outliers were picked for their size, which no p-value here allows for"
+
 
 @dataclass(frozen=True, repr=False)
 class HypothesisTest(Shown):
@@ -69,7 +71,7 @@ def doubts_of(state: Row, null: np.ndarray, tested: np.ndarray) -> Iterator[str]
         if removed[model.exog][shape.effects].all() and free[model.exog][shape.parameters].any():
             yield f"without its effect, {state.spec.exog[shape.parameters][0]} is not determined"
     if state.terms.outliers and np.isin(model.slots, state.terms.outliers.names)[tested].any():
-        yield "the outliers were picked for their size, which no p-value here allows for"
+        yield SEARCHED
 
 
 def wald(state: Row, fn: ParamsFunction) -> HypothesisTest:

@@ -27,33 +27,6 @@ def _quantiles(values: np.ndarray, level: float) -> np.ndarray:
     return np.quantile(values, tails(level), axis=0, method="weibull")
 
 
-class Replicates:
-    """An estimate and its replicates. `good` holds those with no NaN in them."""
-
-    def __init__(self, estimate: np.ndarray, replicates: np.ndarray) -> None:
-        self.estimate, self.replicates = estimate, replicates
-        self.kept = ~np.isnan(replicates).reshape(len(replicates), -1).any(1)
-        self.good = replicates if self.kept.all() else replicates[self.kept]
-
-    def bias(self) -> np.ndarray:
-        return (self.good - self.estimate).mean(0) if len(self.good) else self.estimate * np.nan
-
-    def stderr(self) -> np.ndarray:
-        errors = self.good - self.estimate  # exactly 0 for what is fixed
-        return errors.std(0, ddof=1) if len(errors) > 1 else self.estimate * np.nan
-
-    def interval(self, level: float, kind: str) -> np.ndarray:
-        ends = _quantiles(self.good, level)
-        return ends if kind == "percentile" else 2 * self.estimate - ends[::-1]
-
-    def studentized(self, level: float, stderr: np.ndarray, errors: np.ndarray) -> np.ndarray:
-        """`stderr` is that of the estimate, and `errors` has that of each replicate."""
-        errors = np.where(errors[self.kept] > 0, errors[self.kept], np.inf)
-        t = _quantiles((self.good - self.estimate) / errors, level)[::-1]
-        ends = self.estimate - t * np.where(np.isinf(stderr), 0, stderr)
-        return np.where(np.isinf(stderr), np.array([[-np.inf], [np.inf]]), ends)
-
-
 class Replicated(ShownArray, Banded):
     """A function of the parameters over a bootstrap. It indexes and converts like `replicates`.
 
@@ -66,19 +39,29 @@ class Replicated(ShownArray, Banded):
         corrected: `value` less `bias`.
     """
 
-    def __init__(self, distribution: Replicates, curve: Curve, backend: str | None) -> None:
-        self._curve, self._backend = curve, backend
-        self._distribution, self.value = distribution, plain(distribution.estimate)
-        self.replicates = self.values = distribution.replicates
-        self.failed = len(self.replicates) - len(distribution.good)
-        self.stderr, self.bias = plain(distribution.stderr()), plain(distribution.bias())
-        self.corrected = self.value - self.bias
+    def __init__(self, value: Any, replicates: np.ndarray, curve: Curve, backend: Any) -> None:
+        self.value, self._curve, self._backend = plain(value), curve, backend
+        self.replicates = self.values = replicates
+        self._kept = ~np.isnan(replicates).reshape(len(replicates), -1).any(1)
+        self._good = replicates if self._kept.all() else replicates[self._kept]
+        errors = self._good - value  # exactly 0 for what is fixed
+        self.bias = plain(errors.mean(0) if len(errors) else value * np.nan)
+        self.stderr = plain(errors.std(0, ddof=1) if len(errors) > 1 else value * np.nan)
+        self.failed, self.corrected = len(replicates) - len(errors), self.value - self.bias
 
     def conf_int(self, level: float = 0.95, kind: str = "percentile") -> tuple[Any, Any]:
         """The lower and upper ends of the "percentile" or "basic" interval."""
         one_of(kind, "kind", ("percentile", "basic"))
-        lower, upper = map(plain, self._distribution.interval(level, kind))
+        ends = _quantiles(self._good, level)
+        lower, upper = map(plain, ends if kind == "percentile" else 2 * self.value - ends[::-1])
         return lower, upper
+
+    def _studentized(self, level: float, stderr: np.ndarray, errors: np.ndarray) -> np.ndarray:
+        """`stderr` is that of the estimate, and `errors` has that of each replicate."""
+        errors = np.where(errors[self._kept] > 0, errors[self._kept], np.inf)
+        t = _quantiles((self._good - self.value) / errors, level)[::-1]
+        ends = self.value - t * np.where(np.isinf(stderr), 0, stderr)
+        return np.where(np.isinf(stderr), np.array([[-np.inf], [np.inf]]), ends)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -100,11 +83,11 @@ class Replicated(ShownArray, Banded):
             return super().plot(ax, level=level)
         if np.size(self.value) != 1:
             raise ValueError("A histogram needs one number. Apply a function that picks it out.")
-        values, ends = self._distribution.good.reshape(-1, 1), np.c_[list(self.conf_int(level))]
+        values, ends = self._good.reshape(-1, 1), np.c_[list(self.conf_int(level))]
         return plot_distributions(["value"], values, np.ravel(self.value), ends, ax, level)[0]
 
 
-def apply(state: Row, distribution: Replicates, fn: ParamsFunction, curve: Curve) -> Replicated:
+def apply(state: Row, distribution: Replicated, fn: ParamsFunction, curve: Curve) -> Replicated:
     def on_jax(vector: jax.Array) -> jax.Array:
         return evaluated(fn, state.layout.unpack(vector))
 
@@ -114,9 +97,9 @@ def apply(state: Row, distribution: Replicates, fn: ParamsFunction, curve: Curve
         except AttributeError:  # such as `.at`, which only JAX's arrays have
             return np.array(on_jax(jnp.asarray(vector)))
 
-    good, parts = distribution.good, list[np.ndarray]()
+    good, parts = distribution._good, list[np.ndarray]()
     with precise():
-        estimate = on_one(distribution.estimate)
+        estimate = on_one(distribution.value)
         try:
             for i in range(0, len(good), _CHUNK):
                 parts.append(np.asarray(jax.vmap(on_jax)(jnp.asarray(good[i : i + _CHUNK]))))
@@ -128,5 +111,5 @@ def apply(state: Row, distribution: Replicates, fn: ParamsFunction, curve: Curve
             "replicate. Make it return the same number of values each time."
         )
     replicates = np.full((len(distribution.replicates), *estimate.shape), np.nan)
-    replicates[distribution.kept] = np.concatenate([replicates[:0], *parts])
-    return Replicated(Replicates(estimate, replicates), curve, state.series.backend)
+    replicates[distribution._kept] = np.concatenate([replicates[:0], *parts])
+    return Replicated(estimate, replicates, curve, state.series.backend)
