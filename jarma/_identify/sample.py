@@ -9,10 +9,10 @@ import numpy as np
 from jarma._data import Series, read_series
 from jarma._types import SeriesLike
 from jarma._warnings import warn
+from jarma.core._recursion import arrays
 
 # Variation this small beside the values themselves is what a few subtractions leave behind.
 ROUNDING = 16 * np.finfo(np.float64).eps
-_MAX_DIRECT_LAGS = 64
 
 
 def read(y: SeriesLike, **options: Any) -> Series:
@@ -65,11 +65,7 @@ def spans(x: np.ndarray) -> np.ndarray:
 
 def lagged_products(x: np.ndarray, lags: int) -> np.ndarray:
     """The sums of x[t] x[t-k] along the last axis for k = 0 ... lags < n, without the gaps."""
-    x, n = np.where(np.isnan(x), 0.0, x), x.shape[-1]
-    if lags <= _MAX_DIRECT_LAGS:
-        return np.stack([np.vecdot(x[..., k:], x[..., : n - k]) for k in range(lags + 1)], -1)
-    size = 1 << (n + lags).bit_length()
-    return np.fft.irfft(np.abs(np.fft.rfft(x, size)) ** 2, size)[..., : lags + 1]
+    return arrays.lagged_products(np.where(np.isnan(x), 0.0, x), lags + 1)
 
 
 def pair_counts(x: np.ndarray, lags: int) -> np.ndarray:
