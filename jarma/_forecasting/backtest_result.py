@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jarma._api.forecasts.accuracy import Scorer
+from jarma._api.forecasts.accuracy import Scorer, diebold_mariano
 from jarma._api.forecasts.forecast import Request, ends_of, shown_history
 from jarma._api.forecasts.origins import RawForecasts
 from jarma._api.notes import dropped_note
+from jarma._api.uncertainty.hypotheses import HypothesisTest
 from jarma._checks import whole_number
 from jarma._data import Batch, Note, about_the_past, lines_by_kind
 from jarma._engine.blocks import MAX_LENGTH
@@ -187,17 +188,51 @@ class Backtest(Shown):
         )
 
     def accuracy(self, by: str | None = "series", *, period: int | None = None) -> Frame:
-        """The measures mae, rmse, mape, smape, mase, coverage and msis, over all windows.
+        """The measures mae, rmse, mape, smape, mase, coverage, msis, rmsse and bias.
 
         MASE and MSIS are scaled by the data before each window's own cutoff. A measure with a zero
         in its denominator is NaN for that series, and leaves the series out of a mean over several.
 
         Args:
-            by: "series" or "step" for a row for each, or None for one row.
+            by: "series", "step" or "cutoff" for a row for each, or None for one row.
             period: The lag of the differences that scale MASE and MSIS. By default it is the
                 seasonal period, or 1.
         """
         return self._scorer.frame(self._trials.raw.actual, by, period)
+
+    def compare(
+        self, other: Backtest, loss: str = "squared", *, lags: int | None = None
+    ) -> HypothesisTest:
+        """The Diebold-Mariano test that two backtests on the same windows are equally accurate.
+
+        A negative statistic favours this one. Each cutoff counts once, with its mean loss over the
+        steps and the series, so errors may be correlated across those. In a batch, each series'
+        errors are first divided by its scale of MASE at lag 1. The statistic has the correction of
+        Harvey, Leybourne and Newbold, and the two-sided p-value comes from Student's t.
+
+        Args:
+            other: A backtest of the same data, with the same steps, windows and stride.
+            loss: "squared" or "absolute".
+            lags: Over how many cutoffs the losses are correlated; by default, those that overlap.
+        """
+        if not isinstance(other, Backtest):
+            raise TypeError(f"compare takes the result of jarma.backtest; got {type(other)}.")
+        if loss not in ("squared", "absolute"):
+            raise ValueError(f'loss must be "squared" or "absolute"; got {loss!r}.')
+        if not np.array_equal(self.actual, other.actual, equal_nan=True):
+            raise ValueError(
+                "The backtests hold out different values. Give both the same series in the same "
+                "order, and the same steps, windows and stride."
+            )
+        schedule, scales = self._trials.schedule, np.ones((len(self.actual), 1, 1))
+        if len(scales) > 1:
+            scales[self._trials.windows.series, 0, 0] = self._scorer.scales(1)[:, 0]
+        errors = np.abs(np.stack([self.mean, other.mean]) - self.actual) / scales
+        gaps = np.ma.masked_invalid(np.subtract(*errors ** (2 if loss == "squared" else 1)))
+        overlap = (schedule.steps - 1) // schedule.stride
+        lags = overlap if lags is None else whole_number(lags, "lags")
+        title = f"Diebold-Mariano test of {self._title} against {other._title}, by {loss} errors"
+        return HypothesisTest(title, *diebold_mariano(gaps.mean((0, 2)).compressed(), lags))
 
     def summary(self) -> Report:
         """The windows, and the accuracy over all of them."""

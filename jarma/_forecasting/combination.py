@@ -110,16 +110,18 @@ def _combine(
     misfits = np.array([_middle(np.where(used, misfit, np.nan)[rows]) for rows in families])
     misfits[misfits == 0] = np.nan
     weights = np.nan_to_num((np.fmin.reduce(misfits) / misfits) ** (2 * _SHARPNESS))
-    weights = (weights / np.maximum(weights.sum(0), 1))[..., None]
+    # Steady growth may end, so it moves the forecast but has no say in the standard error.
+    doubts = weights * [[members[rows[0]].family != "growth"] for rows in families]
+    weights, doubts = ((w / np.maximum(w.sum(0), _ROUNDING))[..., None] for w in (weights, doubts))
 
-    def typical(values: np.ndarray) -> np.ndarray:
+    def typical(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
         return (weights * [_middle(values[rows]) for rows in families]).sum(0)
 
     shares = np.zeros(means.shape)
     for weight, rows in zip(weights, families, strict=True):
         shares[rows] = weight * _middle_shares(means[rows])
-    mean = typical(means)
-    stderr = np.hypot(typical(stderrs), typical(np.abs(means - mean)))
+    mean = typical(means, weights)
+    stderr = np.hypot(typical(stderrs, doubts), typical(np.abs(means - mean), doubts))
     return mean, stderr, np.where(used[..., None], shares, np.nan)
 
 
@@ -159,6 +161,7 @@ def _forecast_cases(options: Options, cases: Cases, rows: np.ndarray, whole: Com
     for row, history, own_errors, own_parts in zip(
         rows, cases.histories, errors, parts, strict=False
     ):
+        whole.raw.allowance[row] = history.unrest
         whole.kind[row], whole.periods[row] = history.kind, history.calendar.used
         whole.outliers[row] = [(t + history.start, *rest) for t, *rest in history.cleaned.outliers]
         whole.doubt[row], whole.parts[row] = history.cleaned.doubt, own_parts

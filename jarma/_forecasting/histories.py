@@ -115,7 +115,7 @@ class History:
 
         self.cleaned = Cleaned(values)
         if options.outliers and not sparse:
-            lags = (1, seasons.lag) if weighed else (seasons.lag, 0)
+            lags = (1, seasons.lag) if weighed else (seasons.lag, seasons.lag // 4)
             self.cleaned = clean(values, *lags, self._usual)
         self.values, lowest = self.cleaned.values, np.nanmin(self.cleaned.values)
         self.power = np.nan if lowest < 0 or sparse else 0.5 if lowest == 0 else 0.0
@@ -130,6 +130,16 @@ class History:
         else:
             backs = np.append(0, earlier_origins(np.array([n]), options.origins, steps)[1])
         self.ends = n - backs
+
+    @property
+    def unrest(self) -> float:
+        """The factor by which a recent break widens the intervals: 1 + 2/4^(its age in periods).
+
+        A shift or a stretch of odd values is often followed by more, as a lone odd value is not.
+        """
+        found = {t: kind for t, kind, *_ in self.cleaned.outliers}
+        last = max((t for t in found if found[t] == "step" or t - 1 in found), default=-np.inf)
+        return 1 + 2 * 4.0 ** ((last - len(self.values)) / self.calendar.seasons.period)
 
     def _usual(self, x: np.ndarray) -> np.ndarray:
         """All that the calendar and the regressors add to x, for the search for odd values."""

@@ -25,7 +25,7 @@ _FEWEST_SPARE = 2
 _NO_UNIT_ROOT = 20.0
 # Growth is steady if the mean change is this many of its standard errors. On M3's yearly series, a
 # straight line beats the trend family from there on.
-_STEADY = 3.0
+_STEADY = 2.0
 # A forecast on logs may pass the others by this many ranges of the data. That lets a series triple,
 # and stops a growth rate from compounding without end.
 _HEADROOM = 2.0
@@ -94,7 +94,7 @@ MEMBERS = (
     # A few sales cannot tell how fast demand changes, so these try the usual rates of smoothing.
     Member("sparse", "fast", (0, 1, 1), smoothing=0.8),
     Member("sparse", "medium", (0, 1, 1), smoothing=0.9),
-    Member("sparse", "slow", (0, 1, 1), smoothing=0.98),
+    Member("sparse", "slow", (0, 1, 1), smoothing=0.95),
     Member("sparse", "season", (0, 0, 0), (0, 1, 1)),
     *_on_both_scales(
         Member("days", "week", (1, 0, 1), (0, 1, 1), periods=FIRST),

@@ -97,6 +97,7 @@ def _patterns(count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def _best_find(rest: np.ndarray, cycle: int) -> Find:
+    """The shift or stretch that gains most, in a series without seasons or gaps."""
     from scipy.signal import lfilter
 
     changes, count = np.diff(rest), len(rest) - 1
@@ -116,8 +117,9 @@ def _best_find(rest: np.ndarray, cycle: int) -> Find:
     # Where jumps are more common than that, they are the series' habit, and count as noise.
     errors = np.abs(lfilter([1], [1, -_THETAS[k]], changes - ones[k] @ changes / ones[k].sum()))
     noise = np.sqrt(np.mean(np.minimum(errors, np.sort(errors)[-1 - int(count**0.5 / 2)]) ** 2))
-    if cycle:
-        # Hours and days have spells, as of weather, which are no outliers.
+    if cycle > 1:
+        # A find must also stand out from the changes over `cycle` steps. Spells of weather and the
+        # turns of a smooth series are large beside the errors of one step, yet are no outliers.
         apart = np.convolve(changes, np.ones(cycle), "valid")
         apart = np.abs(apart - np.median(apart))
         noise = max(noise, np.sqrt(np.mean(np.minimum(apart, np.quantile(apart, 0.95)) ** 2)))
@@ -219,6 +221,7 @@ def clean(
 
     Roots replace the logs if there are zeros, and a series with negative values is searched as it
     is. `effects` gives what the calendar adds to a series, and `lag` is a season that it leaves.
+    `cycle` is as in `_best_find`.
     """
     seen = np.flatnonzero(~np.isnan(y))
     if len(seen) < _FEWEST_VALUES or np.nanmin(y) == np.nanmax(y):

@@ -4,8 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from examples_of_series import long_frame, quarterly, walks
+from scipy import stats
+from shared_files import reference_lines, shared_path
 
 import jarma
+from jarma._api.forecasts.accuracy import diebold_mariano
+from jarma.datasets import nile
 
 ORDER, SEASONAL = (0, 1, 1), (0, 1, 1, 4)
 DATA = quarterly(3, 40)
@@ -94,3 +98,36 @@ def test_changes_that_are_only_rounding_give_no_scale():
     each, overall = test.accuracy(), test.accuracy(by=None)
     assert each[["mase", "msis", "rmsse"]].isna().to_numpy().tolist() == [[True] * 3, [False] * 3]
     assert overall["mase"][0] == pytest.approx(each["mase"][1])
+
+
+def test_the_diebold_mariano_statistic_is_that_of_r():
+    """R's forecasts begin after one value, which is too early for a backtest."""
+    shared_path("reference/likelihoods.jsonl")
+    (line,) = (each for each in reference_lines("likelihoods.jsonl") if each["id"] == "nile_dm")
+    y = np.asarray(nile())
+    gaps = np.diff(y) ** 2 - (y[1:] - y.cumsum()[:-1] / np.arange(1, len(y))) ** 2
+    for test in line["tests"]:
+        expected = test["stat"], 98, test["p"]
+        assert diebold_mariano(gaps, test["h"] - 1) == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize(("loss", "power"), [("squared", 2), ("absolute", 1)])
+def test_without_overlap_two_backtests_are_compared_by_a_paired_t_test(loss, power):
+    data = walks(2, 60) * [[1], [1000]]
+    walk, level = (jarma.backtest(data, 2, (0, d, 0), windows=12) for d in (1, 0))
+    scale = np.abs(np.diff(data[:, :58])).mean(1)[:, None, None]
+    losses = ((abs(each.mean - each.actual) / scale) ** power for each in (walk, level))
+    expected = stats.ttest_rel(*(each.mean((0, 2)) for each in losses))
+    found = walk.compare(level, loss)
+    assert (found.statistic, found.p_value, found.df) == pytest.approx((*expected, 11))
+    assert level.compare(walk, loss).statistic == pytest.approx(-found.statistic)
+    assert walk.compare(walk).p_value == 1
+
+
+def test_a_comparison_allows_for_overlap_and_refuses_other_windows():
+    walk, level = (jarma.backtest(nile(), 3, (0, d, 0), 30, stride=1) for d in (1, 0))
+    assert walk.compare(level) == walk.compare(level, lags=2) != walk.compare(level, lags=0)
+    with pytest.raises(ValueError, match="needs 31 cutoffs"):
+        walk.compare(level, lags=29)
+    with pytest.raises(ValueError, match="different values"):
+        walk.compare(jarma.backtest(nile(), 3, (0, 0, 0), 30))

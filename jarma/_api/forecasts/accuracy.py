@@ -69,6 +69,27 @@ def _losses(
     return losses | {"rmsse": (miss / scales[:, 1:]) ** 2, "bias": columns["mean"] - actual}
 
 
+def diebold_mariano(gaps: np.ndarray, lags: int) -> tuple[float, int, float]:
+    """The statistic, df and p-value for a zero mean of differences in loss, correlated to `lags`.
+
+    Where the autocovariances sum to no positive variance, Bartlett's weights are applied to them.
+    """
+    from scipy.special import stdtr
+
+    if (n := len(gaps)) < lags + 2:
+        raise ValueError(
+            f"The test needs {lags + 2} cutoffs at which both have forecasts; there are {n}. Ask "
+            "for more windows, or a larger stride."
+        )
+    centred, k = gaps - gaps.mean(), np.arange(lags + 1)
+    terms = np.array([centred[j:] @ centred[: n - j] for j in k]) * np.where(k, 2, 1) / n
+    variance = terms.sum() if terms.sum() > 0 else terms @ (1 - k / (lags + 1))
+    with np.errstate(all="ignore"):
+        statistic = gaps.mean() * np.sqrt((n - lags - 1) * (n - lags) / n / variance)
+    statistic = float(statistic) if gaps.any() else 0.0
+    return statistic, n - 1, float(2 * stdtr(n - 1, -abs(statistic)))
+
+
 class Scorer:
     """Scores the forecasts from some windows of a batch.
 
