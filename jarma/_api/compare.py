@@ -12,12 +12,12 @@ from jarma._checks import one_of
 from jarma._data import Batch, make_frame
 from jarma._engine.profile import surface_values
 from jarma._engine.settings import Settings
-from jarma._runtime.jobs import run_jobs
+from jarma._runtime.jobs import QUIET, run_jobs
 from jarma._show.plot_inference import plot_surface
 from jarma._show.report import Report, Shown, Table, number, report, two_places
 from jarma._types import Axes, Frame, Frequency, Optimizer, Regressors, SeriesLike
 from jarma.core import Spec, Status
-from jarma.core._methods import METHODS
+from jarma.core._methods import METHODS, check_options
 from jarma.core._spec import layout, with_exog
 from jarma.terms import Term
 from jarma.terms._collection import Terms
@@ -129,9 +129,12 @@ class Comparison(Shown, Mapping[str, Fit]):
         return plot_surface(names, (grid * signs).T, heights.reshape(_GRID, -1), marks, title, ax)
 
 
-def _attempt(settings: Settings, panel: Batch, terms: Terms) -> Row | str:
+def _attempt(common: Settings, method: str, panel: Batch, terms: Terms) -> Row | str:
+    """The fit by one method, or the reason why it cannot take the model or the series."""
+    cov_type = common.cov_type if METHODS[method].minimises else "hessian"
     try:
-        state = estimate_one(settings, panel, terms)
+        check_options(common.spec, method, cov_type=cov_type)
+        state = estimate_one(replace(common, method=method, cov_type=cov_type), panel, terms)
     except ValueError as error:
         return str(error)
     # Asking now lets the methods compile these side by side.
@@ -179,26 +182,18 @@ def compare(
     for method in methods or [""]:
         one_of(method, "methods", tuple(METHODS))
     seasons, asked = {Spec(order, seasonal).seasonal[3]}, Terms.read(fourier, terms, outliers)
-    panel, parts = read_inputs(
-        y, exog, asked, seasons, True, time_col=time_col, target_col=target_col, freq=freq
-    )
+    columns = {"time_col": time_col, "target_col": target_col, "freq": freq}
+    panel, parts = read_inputs(y, exog, asked, seasons, True, **columns)
     spec = Spec(order, seasonal, mean, parts.after(panel.exog_names), fixed)
-    search = starts, optimizer, max_steps
-    common = read_settings(spec, parts, "ml", boxcox, cov_type, *search)
+    search = {"starts": starts, "optimizer": optimizer, "max_steps": max_steps}
+    common = read_settings(spec, parts, boxcox=boxcox, cov_type=cov_type, **search)
     if parts.search:  # once, so that every method has the same model
-        parts = search_outliers(models_of(common, None, np.arange(1)), panel, parts, None, False)
-        spec = with_exog(spec, parts.after(panel.exog_names))
-        common = replace(common, spec=spec)
-    power = estimate_one(common, panel, parts).power if common.boxcox == "auto" else boxcox
-    jobs, outcomes = {}, dict[str, Row | str]()
-    for method in methods:
-        kind = cov_type if METHODS[method].minimises else "hessian"
-        try:
-            jobs[method] = read_settings(spec, parts, method, power, kind, *search), panel, parts
-        except ValueError as error:
-            outcomes[method] = str(error)
-    results = run_jobs(_attempt, jobs.values(), [1] * len(jobs), progress=False)
-    outcomes |= {method: result for result, method in zip(results, jobs, strict=True)}
+        parts = search_outliers(models_of(common, None, np.arange(1)), panel, parts, QUIET)
+        common = replace(common, spec=with_exog(spec, parts.after(panel.exog_names)))
+    if common.boxcox == "auto":
+        common = replace(common, boxcox=estimate_one(common, panel, parts).power)
+    jobs = [(common, method, panel, parts) for method in methods]
+    outcomes = dict(zip(methods, run_jobs(_attempt, jobs, [1] * len(jobs), QUIET), strict=True))
     states = {method: each for method, each in outcomes.items() if isinstance(each, Row)}
     refusals = {method: each for method, each in outcomes.items() if isinstance(each, str)}
     if not states:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from jarma._data import make_frame
 from jarma._identify.diagnostics import Diagnostics
+from jarma._runtime.jobs import QUIET, Workers
 from jarma._show.plot_fit import plot_components, plot_fitted
 from jarma._show.report import Report
 from jarma._types import (
@@ -28,12 +29,13 @@ from jarma.core import Params, Status
 from . import components, notes, residuals, updating
 from .forecasts.forecast import Forecast, read_request
 from .forecasts.predicting import Filled, fill_gaps, predict
+from .options import with_limits
 from .results import Results
 from .roots import Roots
 from .state import Row
 from .summary import coefficient_columns, summarise
 from .uncertainty import derived
-from .uncertainty.bootstrap import Bootstrap, run_bootstrap
+from .uncertainty.bootstrap import Bootstrap, Scheme
 from .uncertainty.derived import Derived, ParamsFunction
 from .uncertainty.effect import effect
 from .uncertainty.hypotheses import HypothesisTest, wald
@@ -101,9 +103,8 @@ class Fit(Results[Row]):
     def residual_stderr(self) -> Column:
         """The standard deviation of each residual. It is σ, but for the start and after gaps."""
         errors, variances = self._state.predictions[1:]
-        return self._state.series.wrap(
-            np.sqrt((variances + 0 * errors) * self._state.params.sigma2)
-        )
+        stderr = np.sqrt(variances * self._state.params.sigma2)
+        return self._state.series.wrap(stderr + 0 * errors)
 
     @property
     def fitted(self) -> Column:
@@ -148,10 +149,8 @@ class Fit(Results[Row]):
     def plot_components(self, axes: Sequence[Axes] | None = None) -> Figure:
         """Draw each column of `components()` over time, on axes of its own."""
         notes.require_estimate(self._state, "A plot of the components")
-        timeline = self._state.series.timeline
-        return plot_components(
-            timeline, timeline.past(), components.past_components(self._state), axes
-        )
+        timeline, columns = self._state.series.timeline, components.past_components(self._state)
+        return plot_components(timeline, timeline.past(), columns, axes)
 
     def effect(self, name: str) -> Derived:
         """What one term or regressor adds at each time, with standard errors and a `plot()`.
@@ -268,7 +267,8 @@ class Fit(Results[Row]):
             starts: 1 for the old estimate alone. By default, this fit's starts run beside it.
             max_steps: A new limit on the steps of each start.
         """
-        state = updating.refit(self._state, new_y, exog, revise, starts, max_steps)
+        settings = with_limits(self._state.settings, starts, max_steps)
+        state = updating.refit(self._state, new_y, exog, revise, settings, QUIET)
         notes.warn_of_fit(state)
         return Fit(state)
 
@@ -319,9 +319,8 @@ class Fit(Results[Row]):
         Args:
             frequencies: In cycles an observation; by default, 257 from 0 to ½.
         """
-        return derived.analytic_delta(
-            self._state, *derived.spectrum_curve(self._state, frequencies)
-        )
+        density, curve = derived.spectrum_curve(self._state, frequencies)
+        return derived.analytic_delta(self._state, density, curve)
 
     def acf(self, lags: int = 20) -> Derived:
         """The model's autocorrelations for the differenced series, at lags 0 to `lags`."""
@@ -370,5 +369,5 @@ class Fit(Results[Row]):
                 open, studentized intervals and the bootstrap's forecasts run on it too.
             progress: Whether to show a bar; by default, on long work in a terminal or notebook.
         """
-        scheme = kind, conditional, seed, block_length
-        return run_bootstrap(self._state, replicates, *scheme, starts, executor, progress)
+        scheme = Scheme(replicates, kind, conditional, seed, block_length, starts)
+        return Bootstrap(self._state, scheme, Workers(executor, progress))

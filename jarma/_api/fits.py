@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from jarma._identify.diagnostics import BatchDiagnostics
+from jarma._runtime.jobs import Workers
 from jarma._show.canvas import plot_each
 from jarma._show.plot_fit import plot_fitted
 from jarma._show.report import Report
@@ -19,6 +20,7 @@ from .fit import Fit
 from .forecasts.forecast import Forecasts, read_request
 from .forecasts.predicting import predict
 from .notes import notes_by_position, warn_of_batch
+from .options import with_limits
 from .residuals import batch_diagnostics
 from .results import Results
 from .state import State
@@ -155,8 +157,9 @@ class Fits(Results[State]):
             executor: A Dask client or a `concurrent.futures` executor to run on.
             progress: Whether to show a bar; by default, on long work in a terminal or notebook.
         """
-        search = starts, max_steps, executor, progress
-        state = updating.refit(self._state, new_data, exog, revise, *search)
+        settings = with_limits(self._state.settings, starts, max_steps)
+        workers = Workers(self._state.executor.get() if executor is None else executor, progress)
+        state = updating.refit(self._state, new_data, exog, revise, settings, workers)
         warn_of_batch(state, self._state)
         return Fits(state)
 

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
+from jarma._runtime.jobs import Workers
 from jarma._types import BatchLike, Executor, Frequency, Optimizer, Regressors, SeriesLike
 from jarma.core import Spec
 from jarma.terms import Term
@@ -86,7 +88,8 @@ def fit(
     columns: dict[str, Any] = {"time_col": time_col, "target_col": target_col, "freq": freq}
     panel, bound = read_inputs(y, exog, asked, seasons, single=True, **columns)
     spec = Spec(order, seasonal, mean, bound.after(panel.exog_names), fixed)
-    settings = read_settings(spec, bound, method, boxcox, cov_type, starts, optimizer, max_steps)
+    search = {"starts": starts, "optimizer": optimizer, "max_steps": max_steps}
+    settings = read_settings(spec, bound, method=method, boxcox=boxcox, cov_type=cov_type, **search)
     state = estimate_one(settings, panel, bound)
     warn_of_fit(state)
     return Fit(state)
@@ -147,12 +150,12 @@ def fit_many(
     """
     seasons, asked = periods_of(seasonal), Terms.read(fourier, terms, outliers)
     columns = {"id_col": id_col, "time_col": time_col, "target_col": target_col, "freq": freq}
-    panel, parts = read_inputs(data, exog, asked, seasons, False, executor, **columns)
+    workers = Workers(executor, progress)
+    panel, parts = read_inputs(data, exog, asked, seasons, False, workers=workers, **columns)
     spec, orders = read_orders(panel, order, seasonal, mean, parts.after(panel.exog_names), fixed)
-    settings = read_settings(
-        spec, parts, method, boxcox, cov_type, starts, optimizer, max_steps, True
-    )
-    state = estimate(settings, panel, parts, orders, executor=executor, progress=progress)
+    search = {"starts": starts, "optimizer": optimizer, "max_steps": max_steps}
+    settings = read_settings(spec, parts, method=method, boxcox=boxcox, cov_type=cov_type, **search)
+    state = estimate(replace(settings, drop_useless=True), panel, parts, workers, orders)
     warn_of_batch(state)
     return Fits(state)
 

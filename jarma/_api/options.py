@@ -13,10 +13,9 @@ import numpy as np
 from jarma._checks import one_of
 from jarma._data import Batch, read_data
 from jarma._engine.settings import Settings
-from jarma._runtime.jobs import check_executor
-from jarma._types import BatchLike, Executor, Optimizer, Regressors
+from jarma._types import BatchLike, Regressors
 from jarma.core import Spec
-from jarma.core._methods import check_options
+from jarma.core._methods import check_options, check_search
 from jarma.terms._collection import Terms
 
 from .state import ORDER_COLUMNS, order_row, padded_spec
@@ -37,28 +36,19 @@ def read_power(boxcox: object, accepted: str = "None or a number", cure: str = "
     return float(boxcox)
 
 
-def read_settings(
-    spec: Spec,
-    terms: Terms,
-    method: str,
-    boxcox: float | str | None,
-    cov_type: str,
-    starts: int | None,
-    optimizer: Optimizer | None,
-    max_steps: int | None,
-    drop_useless: bool = False,
-) -> Settings:
-    check_options(spec, method, starts, optimizer, max_steps, cov_type=cov_type)
+def read_settings(spec: Spec, terms: Terms, **options: Any) -> Settings:
+    """Check the options of a model, which have the names of the fields of `Settings`."""
+    given = Settings(spec, shapes=terms.shapes(spec.exog), **options)
+    method, boxcox, cov_type = given.method, given.boxcox, given.cov_type
+    check_options(spec, method, cov_type=cov_type)
     if not (isinstance(boxcox, str) and boxcox == "auto"):
         boxcox = read_power(boxcox, 'None, "auto" or a number')
-    starts, max_steps = (None if count is None else int(count) for count in (starts, max_steps))
-    search, shapes = (starts, optimizer, max_steps), terms.shapes(spec.exog)
-    return Settings(spec, method, boxcox, cov_type, *search, drop_useless, shapes)
+    return with_limits(replace(given, boxcox=boxcox), given.starts, given.max_steps)
 
 
-def for_refit(old: Settings, starts: int | None, max_steps: int | None) -> Settings:
-    """The same settings, but for those of these two limits that are given."""
-    check_options(old.spec, old.method, starts, None, max_steps)
+def with_limits(old: Settings, starts: int | None, max_steps: int | None) -> Settings:
+    """The same settings, but for those of these two limits of the search that are given."""
+    check_search(starts, old.optimizer, max_steps)
     starts, max_steps = int(starts or 0) or old.starts, int(max_steps or 0) or old.max_steps
     return replace(old, starts=starts, max_steps=max_steps)
 
@@ -84,7 +74,6 @@ def read_inputs(
     terms: Terms,
     seasons: set[int] | None,
     single: bool | None,
-    executor: Executor | None = None,
     **columns: Any,
 ) -> tuple[Batch, Terms]:
     """The panel of a call that fits models, and the terms that go with it.
@@ -95,12 +84,10 @@ def read_inputs(
         terms: The terms that the caller asked for.
         seasons: The seasonal periods of the models, or None if the dates are to suggest them.
         single: Whether the call takes one series or many; None if it takes either.
-        executor: Where to read a Dask frame.
-        **columns: The options `id_col`, `time_col`, `target_col` and `freq`.
+        **columns: The options `id_col`, `time_col`, `target_col`, `freq` and `workers`.
     """
-    check_executor(executor)
     period = reading_period(seasons, terms)
-    panel = read_data(data, exog, single=single, period=period, executor=executor, **columns)
+    panel = read_data(data, exog, single=single, period=period, **columns)
     return panel, terms.bound(panel)
 
 
@@ -153,10 +140,8 @@ def read_orders(
     if mean is None and isinstance(fixed, Mapping) and "mean" in fixed:
         mean = True
     orders, checked = np.zeros((len(panel), len(ORDER_COLUMNS)), np.int64), {}
-    pairs = zip(
-        _by_position(order, "order", panel), _by_position(seasonal, "seasonal", panel), strict=True
-    )
-    for i, pair in enumerate(pairs):
+    entries = _by_position(order, "order", panel), _by_position(seasonal, "seasonal", panel)
+    for i, pair in enumerate(zip(*entries, strict=True)):
         if (text := repr(pair)) not in checked:
             checked[text] = _row(panel.ids[i], *pair, mean)
         orders[i] = checked[text]

@@ -21,7 +21,7 @@ from jarma._engine.inference import covariance_of_groups, groups_at, loglik_bloc
 from jarma._engine.prediction import OneStep, one_step
 from jarma._engine.prepare import Prepared
 from jarma._engine.settings import Estimates, Point, Settings
-from jarma._runtime.jobs import LastExecutor
+from jarma._runtime.jobs import LastExecutor, Workers
 from jarma._types import Regressors
 from jarma.core import Params, Spec, Status
 from jarma.core._criteria import criterion
@@ -100,9 +100,7 @@ def _leading(block: Block, lengths: np.ndarray) -> Block:
     kept = np.arange(block.values.shape[1]) < lengths[:, None]
     if (kept | np.isnan(block.values)).all():
         return block
-    return block._replace(
-        values=np.where(kept, block.values, np.nan), exog=block.exog * kept[..., None]
-    )
+    return Block(np.where(kept, block.values, np.nan), block.exog * kept[..., None], block.large)
 
 
 def _sample_size(settings: Settings, block: Block, point: Point, used: np.ndarray) -> np.ndarray:
@@ -128,7 +126,7 @@ class State:
             settings is then one that has the slots of them all, and the vectors are padded to it
             with zeros.
         searched: Whether a search chose the orders. Those of a series with a fault mean nothing.
-        executor: Where later work runs, for as long as that takes work.
+        executor: The executor that made the state.
         source: For one series, after `apply` or a revision: the state with the values that the
             estimates come from.
         revised: For a batch, whether those values have changed. Its `stderr` is then computed.
@@ -181,6 +179,11 @@ class State:
         return self.settings.cov_type if self.method.minimises else "bartlett"
 
     @property
+    def workers(self) -> Workers:
+        """Where later work runs: on the executor that made the state, while that is open."""
+        return Workers(self.executor.get())
+
+    @property
     def usable(self) -> np.ndarray:
         """Which series have an estimate."""
         return ~np.isnan(self.estimates.vector[:, self.layout.sigma2])
@@ -221,8 +224,8 @@ class State:
         Each block has room for `extra` more values. Series without an estimate are left out.
         """
         jobs = [model.job(partial(_in_own_slots, work)) for model in self.models]
-        given, executor = (self.point, *per_series), self.executor.get()
-        for i, rows, result in map_blocks(jobs, self.regressed, given, extra, executor):
+        given = self.point, *per_series
+        for i, rows, result in map_blocks(jobs, self.regressed, self.workers, given, extra):
             yield rows, self.models[i].slots, result
 
     def evaluate(
@@ -318,15 +321,13 @@ class State:
             settings = replace(settings, spec=with_exog(settings.spec, plain + own.names))
         for name in self.dropped(i):
             settings = replace(settings, spec=holding(settings.spec, name, 0.0))
-        estimates = Estimates._make(column[rows] for column in self.estimates)
+        estimates = take(self.estimates, rows)
         estimates = estimates._replace(
             vector=estimates.vector[:, slots],
             peaks=estimates.peaks[..., np.append(slots, True)],
             dropped=estimates.dropped[:, slots[self.layout.exog]],
         )
-        known = {
-            name: of_all[rows] for name, of_all in self.cached("loglik", "exact_loglik").items()
-        }
+        known = take(self.cached("loglik", "exact_loglik"), rows)
         if self.cached("stderr"):
             known["stderr"] = self.stderr[np.ix_(rows, slots)]
         if self.cached("predictions"):

@@ -10,8 +10,8 @@ from jarma._data import Panel, columns_of, levels_of, read_data
 from jarma._engine.blocks import Block
 from jarma._engine.boxcox import domain_faults
 from jarma._engine.settings import Estimates, Point, Settings
-from jarma._runtime.jobs import check_executor
-from jarma._types import BatchLike, Executor, Regressors, SeriesLike
+from jarma._runtime.jobs import Workers
+from jarma._types import BatchLike, Regressors, SeriesLike
 from jarma._warnings import warn
 from jarma.core import Spec
 from jarma.core._recursion.arrays import take
@@ -21,7 +21,7 @@ from jarma.terms._collection import Terms
 from .estimating import estimate, estimate_one
 from .joining import rows_of
 from .notes import require_estimate
-from .options import for_refit, reading_period
+from .options import reading_period
 from .state import Row, State
 
 StateT = TypeVar("StateT", bound=State)
@@ -93,7 +93,7 @@ def _estimated(state: State, settings: Settings, terms: Terms, **options: Any) -
     orders = None if state.orders is None else state.orders.copy()
     if orders is not None and lacking:
         orders[lacking] = orders[_commonest(state)]
-    new = estimate(settings, state.panel, terms, orders, **options)
+    new = estimate(settings, state.panel, terms, orders=orders, **options)
     if orders is not None and (taken := [i for i in lacking if new.usable[i]]):
         warn(
             f"{len(taken):,} series had no model, and took the batch's commonest, "
@@ -121,8 +121,8 @@ def update(
     # A series that had a fault has no estimates to keep, and a revision may have mended it.
     faulty = np.array([i for i, text in state.faults.items() if text != _NEW], np.int64)
     if revise and len(faulty):
-        options = {"subset": faulty, "executor": state.executor.get(), "progress": False}
-        mended = _estimated(new, new.settings, new.terms, **options)
+        workers = replace(state.workers, progress=False)
+        mended = _estimated(new, new.settings, new.terms, workers=workers, subset=faulty)
         own = take(mended.estimates, faulty)
         new.estimates.put(faulty, own._replace(peaks=np.array(np.nan)))
         stderr[faulty], used = mended.stderr[faulty], np.where(mended.usable, mended.used, new.used)
@@ -133,21 +133,13 @@ def update(
 
 
 def refit(
-    state: State,
-    new_data: BatchLike | float | None,
-    exog: Regressors | None,
-    revise: bool,
-    starts: int | None,
-    max_steps: int | None,
-    executor: Executor | None = None,
-    progress: bool | None = None,
+    state: State, new_data: Any, exog: Any, revise: bool, settings: Settings, workers: Workers
 ) -> Any:
     """Estimate again from the old estimates, after adding any new observations."""
     if new_data is None and exog is not None:
         name = "new_y" if state.panel.single else "new_data"
         raise ValueError(f"exog belongs to new observations. Pass {name} too, or leave it out.")
-    check_executor(executor)
-    settings, revise = for_refit(state.settings, starts, max_steps), flag(revise, "revise")
+    flag(revise, "revise")
     state = state if new_data is None else _appended(state, new_data, exog, revise)
     # The outliers are searched for again.
     terms, guess = state.terms.with_outliers(None), state.estimates.vector
@@ -159,9 +151,7 @@ def refit(
         spec = Spec(spec.order, spec.seasonal, spec.mean, spec.exog, fixed)
         settings = replace(settings, spec=spec)
         return estimate_one(settings, state.panel, terms, guess if state.usable[0] else None)
-    executor = state.executor.get() if executor is None else executor
-    options = {"guess": guess, "executor": executor, "progress": progress}
-    return _estimated(state, replace(settings, spec=spec), terms, **options)
+    return _estimated(state, replace(settings, spec=spec), terms, workers=workers, guess=guess)
 
 
 def _with_regressors(panel: Panel, wanted: tuple[str, ...]) -> Panel:
@@ -188,10 +178,8 @@ def apply(state: Row, y: SeriesLike, exog: Regressors | None, **columns: Any) ->
     first, present = state.series, columns_of(y)
     if exog is None and first.exog_names and set(levels_of(first.exog_names)) <= set(present):
         exog = list(levels_of(first.exog_names))
-    for option, name in (
-        ("time_col", first.timeline.name),
-        ("target_col", state.panel.source_column),
-    ):
+    earlier = {"time_col": first.timeline.name, "target_col": state.panel.source_column}
+    for option, name in earlier.items():
         if columns[option] is None and name in present:
             columns[option] = name
     period = reading_period({state.layout.period}, state.terms)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from jarma._runtime.jobs import QUIET, Workers
 from jarma._time.reader import TimeReader
 from jarma._warnings import warn
 
@@ -72,7 +73,7 @@ def read_data(
     target_col: str | None = None,
     freq: Any = None,
     period: Any = None,
-    executor: Any = None,
+    workers: Workers = QUIET,
     like: PanelIndex | None = None,
 ) -> Batch:
     """Check series and their regressors, sort them by time and mark absent periods as gaps.
@@ -86,7 +87,7 @@ def read_data(
         freq: The calendar of the times, if it is not to be inferred.
         period: The model's seasonal period, which decides between calendars; "auto" if it will
             be the one that the dates suggest.
-        executor: What computes a Dask frame.
+        workers: What computes a Dask frame.
         like: A panel whose categorical regressors a single series must have, with their levels.
     """
     reader = TimeReader.of(freq, period)
@@ -108,7 +109,7 @@ def read_data(
         panel: Batch = panel_of(raw, reader)
     else:
         columns = ColumnNames(id_columns(id_col), time, TARGET_COL if target is None else target)
-        panel = _read_batch(data, exog, columns, reader, executor)
+        panel = _read_batch(data, exog, columns, reader, workers.executor)
     if not len(panel) and panel.form == "long":
         warn("The frame has a header but no rows, so there is no series. Check how it was made.")
     # A `freq` that no series is on is a mistake in the call, not in the series.

@@ -9,14 +9,13 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from operator import call
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from jarma._data import Batch, Panel, PartitionedPanel
-from jarma._runtime.jobs import run_graph, run_jobs, worker_count
+from jarma._runtime.jobs import Workers, run_graph, run_jobs
 from jarma._runtime.programs import lanes_for, target_devices
-from jarma._types import Executor
 from jarma.core._recursion.arrays import take
 
 from .families import rounded
@@ -44,8 +43,13 @@ class Block(NamedTuple):
     exog: np.ndarray
     large: bool
 
-    def take(self, rows: np.ndarray) -> Block:
-        return Block(self.values[rows], self.exog[rows], self.large)
+    @classmethod
+    def sharing(cls, values: np.ndarray, exog: np.ndarray, large: bool) -> Self:
+        """The block of series that all have the same (time, regressor) regressors."""
+        return cls(values, np.broadcast_to(exog, (len(values), *exog.shape)), large)
+
+    def take(self, rows: np.ndarray) -> Self:
+        return self._replace(values=self.values[rows], exog=self.exog[rows])
 
 
 class Job(NamedTuple):
@@ -86,13 +90,13 @@ def padded_length(length: int, startup: int) -> int:
     return startup + rounded(max(length - startup, 1))
 
 
-def block_size(count: int, width: int, tasks: int, large: bool, executor: Executor | None) -> int:
+def block_size(count: int, width: int, tasks: int, large: bool, workers: Workers) -> int:
     """Series in a block: enough to keep the lanes busy, yet leaving work for every worker."""
     lanes = lanes_for(8 * width) * len(target_devices(large)) if large else 1
     full = _PER_LANE * lanes // -(-tasks // 4) if large else _NARROW_BLOCK
-    full, workers = max(min(full, _MOST_VALUES // width), lanes), worker_count(executor)
-    rounds = -(-count // (full * workers))
-    return -(-count // (rounds * workers))
+    full, at_once = max(min(full, _MOST_VALUES // width), lanes), workers.count
+    rounds = -(-count // (full * at_once))
+    return -(-count // (rounds * at_once))
 
 
 def _classes(lengths: np.ndarray, startup: int) -> Iterator[tuple[np.ndarray, int]]:
@@ -116,7 +120,7 @@ def single_block(panel: Batch, startup: int = 0, extra: int = 0) -> Block:
 
 
 def _plan(
-    panel: Batch, job: Job, extra: int, executor: Executor | None, others: int
+    panel: Batch, job: Job, extra: int, workers: Workers, others: int
 ) -> Iterator[tuple[np.ndarray, int, bool]]:
     """The rows and the width of each block of a job, and whether the work is large.
 
@@ -128,7 +132,7 @@ def _plan(
     for own, longest in _classes(panel.lengths[job.series] + extra, job.startup):
         rows, width = job.series[own], padded_length(longest, job.startup)
         large = is_large(len(rows) * job.windows, longest, len(panel.exog_names), job.tasks)
-        size, runs = block_size(len(rows) + others, width, tasks, large, executor), [rows]
+        size, runs = block_size(len(rows) + others, width, tasks, large, workers), [rows]
         if isinstance(panel, PartitionedPanel):
             runs = np.split(rows, np.flatnonzero(np.diff(panel.piece_of(rows))) + 1)
         for run in runs:
@@ -136,31 +140,18 @@ def _plan(
                 yield block, width, large and len(job.series) * tasks >= job.fewest_large
 
 
-def _on_block(
-    work: Callable[..., Any],
-    width: int,
-    large: bool,
-    rest: tuple,
-    rows: np.ndarray,
-    panel: Panel,
-) -> Any:
-    return work(Block(*panel.block(rows, width), large), *rest)
+def _on_block(work: Callable, shape: tuple, rest: tuple, rows: np.ndarray, panel: Panel) -> Any:
+    """Cut a block of this (width, large) `shape` out of a panel, and do the work on it."""
+    return work(Block(*panel.block(rows, shape[0]), shape[1]), *rest)
 
 
-def _in_piece(
-    panel: PartitionedPanel, run: Callable[..., Any], rows: np.ndarray
-) -> tuple[Callable[..., Any], object]:
+def _in_piece(panel: PartitionedPanel, run: Callable, rows: np.ndarray) -> tuple[Callable, object]:
     piece = panel.piece_of(rows[0])
     return partial(run, rows - panel.firsts[piece]), panel.pieces[piece]
 
 
 def map_blocks(
-    jobs: Sequence[Job],
-    panel: Batch,
-    per_series: tuple = (),
-    extra: int = 0,
-    executor: Executor | None = None,
-    progress: bool | None = None,
+    jobs: Sequence[Job], panel: Batch, workers: Workers, per_series: tuple = (), extra: int = 0
 ) -> Iterator[tuple[int, np.ndarray, Any]]:
     """Yield, for each block, which job it belongs to, the positions of its series, and its result.
 
@@ -169,34 +160,33 @@ def map_blocks(
     Args:
         jobs: The work, and the series that it is for.
         panel: The series.
+        workers: Where to run.
         per_series: Arrays, or pytrees of them, with a row for each series.
         extra: Room to leave after each series.
-        executor: Where to run, if not in this process.
-        progress: Whether to show a bar; by default, if the work is long and someone is watching.
     """
     total = sum(len(job.series) for job in jobs)
     plan = [
         (i, *block)
         for i, job in enumerate(jobs)
-        for block in _plan(panel, job, extra, executor, total - len(job.series))
+        for block in _plan(panel, job, extra, workers, total - len(job.series))
     ]
     sizes = [len(rows) for _, rows, _, _ in plan]
     results: Iterable[Any]
     runs = (
-        (partial(_on_block, jobs[i].work, width, large, take(per_series, rows)), rows)
+        (partial(_on_block, jobs[i].work, (width, large), take(per_series, rows)), rows)
         for i, rows, width, large in plan
     )
     if isinstance(panel, PartitionedPanel):
         placed = (_in_piece(panel, *run) for run in runs)
-        results = run_graph(panel.scheduler, placed, sizes, executor=executor, progress=progress)
+        results = run_graph(panel.scheduler, placed, sizes, workers)
     else:
         # Sharing memory, a thread can cut its own block. Elsewhere only its series are sent.
         local = (
             (run, rows, panel)
-            if executor is None
+            if workers.executor is None
             else (run, np.arange(len(rows)), panel.take(rows))
             for run, rows in runs
         )
-        results = run_jobs(call, local, sizes, executor=executor, progress=progress)
+        results = run_jobs(call, local, sizes, workers)
     for result, (i, rows, _, _) in zip(results, plan, strict=True):
         yield i, rows, result

@@ -46,16 +46,7 @@ class Fitted(NamedTuple):
     groups: list[Prepared]
 
 
-def fit_block(
-    settings: Settings, block: Block, guess: np.ndarray | None = None
-) -> tuple[Estimates, dict[int, str]]:
-    """The estimates and the faults of `transform_and_estimate`, which are light to send back."""
-    return transform_and_estimate(settings, block, guess)[:2]
-
-
-def transform_and_estimate(
-    settings: Settings, block: Block, guess: np.ndarray | None = None
-) -> Fitted:
+def fit_block(settings: Settings, block: Block, guess: np.ndarray | None = None) -> Fitted:
     """Fit a block after its Box-Cox transformation. `guess` has coefficients to start from."""
     if settings.boxcox is None:
         return estimate_block(settings, block, guess)
@@ -129,10 +120,7 @@ def _estimate_shapes(settings: Settings, block: Block, guess: np.ndarray | None)
     for group in groups if model.free[model.exog][bent].any() else ():
         if len(rows := (group := group.take(np.isfinite(heights[group.rows]))).rows):
             best, start[rows, model.exog] = search_shapes(settings, inputs, group, start[rows])
-            solution = finish_descent(
-                layout(linear.spec), group.config, group.problem, group.units, best
-            )
-            record_descents(every, rows, solution, best)
+            record_descents(every, rows, solution_of(group, best), best)
             heights[rows] = in_units(group, best.value)
     for shape in (shape for shape in settings.shapes if shape.stable):
         # Where a term has no effect, its denominator is held at 0 too.
@@ -227,6 +215,11 @@ def search(
             for rule in rules.survivor_round, rules.closing_round:
                 _play(search, part, descents, judged(rule, part, descents))
             yield part, descents
+
+
+def solution_of(group: Prepared, descents: Descent) -> Solution:
+    """The estimates at the end of one descent on each problem of a group."""
+    return finish_descent(layout(group.spec), group.config, group.problem, group.units, descents)
 
 
 def _record(whole: Estimates, rows: np.ndarray, solution: Solution) -> None:

@@ -1,15 +1,14 @@
 """Draw series from a model and refit them a block at a time: the bootstrap, and simulated tests."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from jarma._runtime.jobs import run_jobs
-from jarma._runtime.programs import map_rows
-from jarma._types import Executor
+from jarma._runtime.jobs import Workers, run_jobs
+from jarma._runtime.programs import concatenate, map_rows
 from jarma.core._fitting.standardising import points_needed
 from jarma.core._methods import METHODS
 from jarma.core._recursion.arrays import delay, difference, integrate, monic, pad, resize, take
@@ -154,9 +153,8 @@ def make_plan(
     start = "kept" if blocks and start != "stationary" else start
     offset, pull = _anchoring(spec, vector, deviations, start)
     gaps = np.where(np.isnan(x), np.nan, 0)
-    if (
-        settings.shapes or levels
-    ):  # their inputs count from the first time, and cannot be differenced
+    if settings.shapes or levels:
+        # The inputs of shapes count from the first time, and cannot be differenced.
         gaps, exog = np.r_[np.full(span.start, np.nan), gaps], block.exog[0, : span.stop]
     elif blocks or len(present) == len(x):
         exog, gaps = difference(exog.T, model.difference_lags).T, np.zeros(size)
@@ -180,12 +178,11 @@ def draw(plan: Plan, first: int, stop: int) -> Block:
         drawn -= np.nan_to_num(drawn[:, :kept]) @ plan.pull
     values = integrate(pad(drawn + plan.offset, model.startup, 0), model.difference_lags)
     # Only the block bootstrap of differences can begin with a gap that its draws include.
-    leading = np.isnan(plan.baseline).argmin() * (
-        plan.kind != "block" or bool(plan.settings.shapes)
-    )
-    values = delay(resize(values, len(plan.baseline)), int(leading)) + plan.baseline
+    included = plan.kind == "block" and not plan.settings.shapes
+    leading = 0 if included else int(np.isnan(plan.baseline).argmin())
+    values = delay(resize(values, len(plan.baseline)), leading) + plan.baseline
     values[np.isinf(values).any(1)] = np.nan
-    return Block(values, np.broadcast_to(plan.exog, (len(values), *plan.exog.shape)), plan.large)
+    return Block.sharing(values, plan.exog, plan.large)
 
 
 def guesses(plan: Plan, count: int) -> np.ndarray:
@@ -206,28 +203,20 @@ def replicate_stderr(plan: Plan, first: int, stop: int, vector: np.ndarray) -> n
 
 
 def map_replicates(
-    work: Callable[..., Any],
-    plan: Plan,
-    count: int,
-    *per_replicate: np.ndarray,
-    executor: Executor | None = None,
-    progress: bool | None = None,
-) -> Iterator[tuple[slice, Any]]:
-    """Yield each block's numbers with `work(plan, first, stop, *their rows of per_replicate)`."""
-    size = block_size(count, len(plan.baseline), 1, plan.large, executor)
+    work: Callable[..., Any], plan: Plan, count: int, workers: Workers, *per_replicate: np.ndarray
+) -> Any:
+    """The results of `work(plan, first, stop, *their rows of per_replicate)`, joined by block."""
+    size = block_size(count, len(plan.baseline), 1, plan.large, workers)
     spans = [slice(first, min(first + size, count)) for first in range(0, count, size)]
-    jobs = ((plan, s.start, s.stop, *(rows[s] for rows in per_replicate)) for s in spans)
+    jobs = ((plan, s.start, s.stop, *take(per_replicate, s)) for s in spans)
     sizes = [s.stop - s.start for s in spans]
-    results = run_jobs(work, jobs, sizes, executor=executor, progress=progress, unit="replicates")
-    yield from ((span, result) for result, span in zip(results, spans, strict=True))
+    return concatenate(list(run_jobs(work, jobs, sizes, workers, "replicates")))
 
 
 def _ratios(large: Plan, small: Plan, first: int, stop: int) -> np.ndarray:
     values, heights = draw(small, first, stop).values, []
     for plan in (large, small):
-        block = Block(
-            values, np.broadcast_to(plan.exog, (len(values), *plan.exog.shape)), plan.large
-        )
+        block = Block.sharing(values, plan.exog, plan.large)
         heights.append(estimate_block(plan.settings, block, guesses(plan, len(values)))[0].loglik)
     return np.maximum(2 * (heights[0] - heights[1]), 0)
 
@@ -240,9 +229,7 @@ def simulated_ratios(small: tuple, large: tuple, count: int, seed: int) -> np.nd
     """
     levels = bool(small[0].shapes or large[0].shapes)
     null, other = (make_plan(*own, count=count, seed=seed, levels=levels) for own in (small, large))
-    return np.concatenate(
-        [part for _, part in map_replicates(partial(_ratios, other), null, count)]
-    )
+    return map_replicates(partial(_ratios, other), null, count, Workers())
 
 
 def null_ratios(

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jarma._data import Batch
-from jarma._types import Executor
+from jarma._runtime.jobs import Workers
 from jarma.core._recursion.arrays import take
 
 from .blocks import Block, Job, map_blocks, padded_length
@@ -117,24 +117,16 @@ def _on_block(
 
 
 def map_windows(
-    jobs: Sequence[Job],
-    panel: Batch,
-    windows: Windows,
-    steps: int,
-    future_exog: np.ndarray | None = None,
-    executor: Executor | None = None,
-    progress: bool | None = None,
+    jobs: Sequence[Job], panel: Batch, workers: Workers, windows: Windows, future_exog: np.ndarray
 ) -> Iterator[tuple[np.ndarray, Any]]:
     """`map_blocks` for jobs whose work takes a `WindowBlock`. It yields the windows' positions.
 
     Windows of series that no job has are left out. `future_exog` is (series, step, regressor), for
-    windows that look past the end of their series.
+    windows that look past the end of their series. Each block has room for as many steps.
     """
     counts = np.bincount(windows.series, minlength=len(panel))
     table = np.stack([np.arange(len(windows.series)), *windows[1:]], 1)
     tables = np.fromiter(np.split(table, np.cumsum(counts)[:-1]), object, len(panel))
-    if future_exog is None:
-        future_exog = np.zeros((len(panel), steps, len(panel.exog_names)))
 
     def on_blocks(job: Job) -> Job:
         series = job.series[(counts[job.series] > 0) & (panel.lengths[job.series] > 0)]
@@ -142,5 +134,5 @@ def map_windows(
         return job._replace(work=partial(_on_block, job), series=series, windows=each)
 
     per_series, jobs = (tables, panel.lengths, future_exog), list(map(on_blocks, jobs))
-    for _, _, results in map_blocks(jobs, panel, per_series, steps, executor, progress):
+    for _, _, results in map_blocks(jobs, panel, workers, per_series, future_exog.shape[1]):
         yield from results

@@ -24,6 +24,7 @@ from jarma._api.state import models_of
 from jarma._api.summary import model_title
 from jarma._checks import flag
 from jarma._data import about_the_past
+from jarma._runtime.jobs import Workers
 from jarma._types import BatchLike, Executor, Frequency, Levels, Optimizer, Regressors
 from jarma.core._recursion.arrays import take
 from jarma.terms import Term
@@ -111,15 +112,16 @@ def backtest(
     automatic, given = order is None, read_periods(period)
     calibrate, outliers = (automatic if each is None else each for each in (calibrate, outliers))
     request = read_request(steps, level, bias_adjust, calibrate)
-    asked = Terms.read(fourier, terms, outliers)
+    asked, workers = Terms.read(fourier, terms, outliers), Workers(executor, progress)
     schedule = Schedule.read(request.steps, windows, stride, history, flag(refit, "refit"))
     seasons = given and {given.reading_period} if automatic else periods_of(seasonal)
     columns = {"id_col": id_col, "time_col": time_col, "target_col": target_col, "freq": freq}
-    panel, parts = read_inputs(data, exog, asked, seasons, None, executor, **columns)
+    panel, parts = read_inputs(data, exog, asked, seasons, None, workers=workers, **columns)
     warn_of_reading(panel, {i: about_the_past(notes) for i, notes in panel.notes.items()})
     cut, age = schedule.windows_of(panel)
     # A window is calibrated with those at the same place in the other series, if they are no later.
     keys = np.stack([age, panel.times_at(cut.series, cut.end - 1).ticks], 1)
+    options = {"boxcox": boxcox, "starts": starts, "optimizer": optimizer, "max_steps": max_steps}
     distribution: Distribution
 
     if order is None:
@@ -130,31 +132,26 @@ def backtest(
             method=None if method == "ml" else method,
             mean=mean,
             fixed=fixed,
-            boxcox=boxcox,
-            starts=starts,
-            optimizer=optimizer,
-            max_steps=max_steps,
+            **options,
         )
         if not request.calibrate:
             raise ValueError("jarma.forecast always calibrates. Leave calibrate out.")
         rule = Rule.of(panel, parts, given, holidays)
         title, periods, notes = "jarma.forecast", rule.periods, rule.notes
-        combined, calibration = rule.run(cut, request, keys, None, executor, progress)
+        combined, calibration = rule.run(cut, request, keys, None, workers)
         raw, distribution = combined.raw, Automatic(combined, calibration)
     else:
         _require_none("With an order, pass terms=[jarma.terms.{}(...)].", holidays=holidays)
         regressed = parts.added_to(panel)
         spec, orders = read_orders(panel, order, seasonal, mean, regressed.exog_names, fixed)
-        settings = read_settings(
-            spec, parts, method, boxcox, cov_type, starts, optimizer, max_steps
-        )
+        settings = read_settings(spec, parts, method=method, cov_type=cov_type, **options)
         models = models_of(settings, orders, np.arange(len(panel)))
         jobs = [model_job(model.settings, model.rows, parts.search) for model in models]
         jobs = [job._replace(tasks=3) for job in jobs]  # short windows are often in doubt
         title, notes = model_title(spec) if orders is None else "a model for each series", ()
         lags = spec.seasonal[3] if orders is None else orders[:, -1]
         periods = np.full(len(panel), given.period if given else lags)
-        forecaster = Forecaster(regressed, jobs, executor, progress)
+        forecaster = Forecaster(regressed, jobs, workers)
         raw = forecaster.run(cut, request.steps)
         distribution = Distribution(raw.centre, raw.stderr)
         if request.calibrate:
@@ -169,7 +166,6 @@ def backtest(
     # A gap has no regressors on record, and so no forecast.
     unknown = np.isnan(raw.actual) & bool(panel.exog_names)
     found = columns_of(distribution, raw.power[:, None], request, raw.constant[:, None])
-    forecasts = {
-        name: np.where(unknown, np.nan, c) for name, c in found.items() if name != "stderr"
-    }
+    del found["stderr"]
+    forecasts = {name: np.where(unknown, np.nan, column) for name, column in found.items()}
     return Backtest(trials, forecasts, request, periods, title, notes)

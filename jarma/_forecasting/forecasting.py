@@ -14,6 +14,7 @@ from jarma._api.notes import warn_of_reading
 from jarma._api.options import read_inputs
 from jarma._data import Batch, column_names
 from jarma._engine.windows import Windows
+from jarma._runtime.jobs import Workers
 from jarma._types import BatchLike, Executor, Frequency, Levels, Regressors
 from jarma._warnings import warn
 from jarma.terms import Term
@@ -126,9 +127,10 @@ def forecast(
     request, given = read_request(steps, level, bias_adjust, True), read_periods(period)
     asked, seasons = Terms.read(fourier, terms, outliers), given and {given.reading_period}
     columns = {"id_col": id_col, "time_col": time_col, "target_col": target_col, "freq": freq}
+    workers = Workers(executor, progress)
 
     def read(past: Regressors | None) -> tuple[Batch, Terms]:
-        return read_inputs(data, past, asked, seasons, None, executor, **columns)
+        return read_inputs(data, past, asked, seasons, None, workers=workers, **columns)
 
     panel, parts = _read_past(read, exog, request.steps) if future_exog is None else read(exog)
     warn_of_reading(panel, panel.notes)
@@ -137,7 +139,7 @@ def forecast(
     # A series whose future regressors are missing gets an empty window, and so no forecast.
     ends = np.where(np.isin(np.arange(len(panel)), list(lacking)), 0, panel.lengths)
     windows = Windows.refitted(np.arange(len(panel)), 0 * ends, ends)
-    combined, calibration = rule.run(windows, request, keys, future, executor, progress)
+    combined, calibration = rule.run(windows, request, keys, future, workers)
     empty = ~combined.kind.astype(bool)
     faults = dict.fromkeys(np.flatnonzero(empty).tolist(), NO_OBSERVATIONS) | lacking | panel.faults
     if panel.single and faults:

@@ -207,7 +207,7 @@ def _forecast(
     method = "css" if member.kind == "hours" else "ml"
     settings = Settings(spec, method, starts=1, max_steps=_MOST_STEPS, drop_useless=True)
     block = Block(rest, cases.exog, cases.large)
-    estimates, _ = fit_block(settings, block.take(cases.samples))
+    estimates = fit_block(settings, block.take(cases.samples)).estimates
     vector, nobs = estimates.vector[cases.source], estimates.nobs[cases.source]
     params, future = layout(spec).unpack(vector), cases.exog[cases.ahead]
     sound = (spare_observations(spec, nobs) >= _FEWEST_SPARE) & _takes_part(member, cases)
@@ -228,10 +228,7 @@ def forecast_members(
 ) -> MemberForecasts:
     """Fit the members, and carry their forecasts back to the scale of the data."""
     scales = {each: cases.scaled(each) for each in {member.transformed for member in members}}
-    count, (histories, lag) = (
-        len(members),
-        (len(cases.last), cases.histories[0].calendar.seasons.lag),
-    )
+    count, histories, lag = len(members), len(cases.last), cases.histories[0].calendar.seasons.lag
     mean, stderr = np.full((2, count, *cases.actual.shape), np.nan)
     parts = np.zeros((count, histories, cases.steps, scales[False][1].shape[2] + len(exog)))
     used = np.zeros((count, histories, len(exog)), bool)

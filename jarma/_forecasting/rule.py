@@ -14,7 +14,7 @@ from jarma._api.forecasts.origins import Forecaster
 from jarma._data import Batch, Note
 from jarma._engine.blocks import Job
 from jarma._engine.windows import Windows
-from jarma._types import Executor
+from jarma._runtime.jobs import Workers
 from jarma.terms._collection import Terms
 
 from .combination import Combined, forecast_windows
@@ -58,7 +58,7 @@ class Rule:
 
     @classmethod
     def of(cls, panel: Batch, asked: Terms, given: Seasons | None, holidays: Holidays) -> Self:
-        axes, which = asked._axes(panel, 0)
+        axes, which = asked.axes(panel, 0)
         found = [given or seasons_of(times.timeline) for times in axes]
         seasons = sorted(set(found))
         which = np.array([seasons.index(each) for each in found], np.int64)[which]
@@ -93,25 +93,20 @@ class Rule:
                 "out. A history of two such seasons would bring it in."
             )
             notes.append(Note(text, "season"))
-        told = len(self.marks.items) > 1 or any(hasattr(term, "dates") for term in self.terms.items)
+        told = len(self.marks.items) > 1 or self.terms.has_holidays
         if not told and 5 <= seasons.lag <= 7 and self.panel.timeline(i).dated:
             text = 'If public holidays matter here, name the country, as in holidays="US".'
             notes.append(Note(text, "holidays"))
         return tuple(notes)
 
     def run(
-        self,
-        windows: Windows,
-        request: Request,
-        keys: np.ndarray,
-        future_exog: np.ndarray | None,
-        executor: Executor | None,
-        progress: bool | None,
+        self, windows: Windows, request: Request, keys: np.ndarray, future: Any, workers: Workers
     ) -> tuple[Combined, Calibration]:
         """Forecast from each window, and pool the errors at the origins inside them.
 
         `keys` are as in `pool_errors`. Windows share errors only if they also have the same seasons
-        and are of one kind.
+        and are of one kind. `future` is the (series, step, regressor) array after each series, or
+        None if no window looks past the end.
         """
         panel, jobs = self.panel, []
         asked = self.exog, self.terms.shapes(self.exog), self.terms.search, request.bias_adjust
@@ -121,11 +116,10 @@ class Rule:
             options = Options(seasons, *asked, origins)
             jobs.append(Job(partial(forecast_windows, options), series, fewest_large=_FEWEST_LARGE))
         regressed = self.terms.added_to(panel)
-        if future_exog is not None:
-            future_exog = self.terms.added_ahead(panel, future_exog)
-            future_exog = self.marks.added_ahead(regressed, future_exog)
-        forecaster = Forecaster(self.marks.added_to(regressed), jobs, executor, progress)
-        combined: Combined = forecaster.run(windows, request.steps, future_exog, Combined.blank)
+        if future is not None:
+            future = self.marks.added_ahead(regressed, self.terms.added_ahead(panel, future))
+        forecaster = Forecaster(self.marks.added_to(regressed), jobs, workers, Combined.blank)
+        combined: Combined = forecaster.run(windows, request.steps, future)
 
         done = combined.done
         kinds = np.unique(combined.kind.astype(str), return_inverse=True)[1]

@@ -14,6 +14,7 @@ import weakref
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, wait
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -43,10 +44,8 @@ def core_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def check_executor(executor: Any) -> None:
+def _check_executor(executor: Any) -> None:
     """Refuse an executor that cannot run jarma's work."""
-    if executor is None:
-        return
     if isinstance(executor, type) or not hasattr(executor, "submit"):
         raise TypeError(
             "executor must be a dask.distributed.Client or a concurrent.futures.Executor; "
@@ -64,10 +63,31 @@ def check_executor(executor: Any) -> None:
         )
 
 
-def worker_count(executor: Any) -> int:
-    if is_dask_client(executor):
-        return max(sum(executor.nthreads().values()), 1)
-    return getattr(executor, "_max_workers", None) or core_count()
+@dataclass(frozen=True)
+class Workers:
+    """Where work runs, and whether it shows a bar.
+
+    Attributes:
+        executor: A Dask client or a `concurrent.futures` executor; None for this process's threads.
+        progress: Whether to show a bar. With None, long work shows one if someone is watching.
+    """
+
+    executor: Any = None
+    progress: bool | None = None
+
+    def __post_init__(self) -> None:
+        if self.executor is not None:
+            _check_executor(self.executor)
+
+    @property
+    def count(self) -> int:
+        """How many jobs can run at once."""
+        if is_dask_client(self.executor):
+            return max(sum(self.executor.nthreads().values()), 1)
+        return getattr(self.executor, "_max_workers", None) or core_count()
+
+
+QUIET = Workers(progress=False)
 
 
 class LastExecutor:
@@ -174,26 +194,20 @@ def _submitted(
 
 
 def run_jobs(
-    work: Callable[..., Any],
-    jobs: Iterable[tuple[Any, ...]],
-    sizes: Sequence[int],
-    *,
-    executor: Any = None,
-    progress: bool | None = None,
-    unit: str = "series",
+    work: Callable, jobs: Iterable[tuple], sizes: list[int], workers: Workers, unit: str = "series"
 ) -> Iterator[Any]:
     """Yield `work(*job)` for each job in order. `sizes` are their shares of the progress bar."""
     with contextlib.ExitStack() as stack:
         results: Any = (work(*job) for job in jobs)
-        if executor is not None:
+        if (executor := workers.executor) is not None:
             pool = executor.get_executor(pure=False) if is_dask_client(executor) else executor
-            results = _submitted(pool, work, jobs, max(_REMOTE_WINDOW, 2 * worker_count(executor)))
+            results = _submitted(pool, work, jobs, max(_REMOTE_WINDOW, 2 * workers.count))
         elif len(sizes) > 1:
             pool = ThreadPoolExecutor(core_count(), "jarma")
             stack.callback(pool.shutdown, wait=False, cancel_futures=True)
             results = _submitted(pool, work, jobs, 4 * core_count())
         stack.callback(results.close)
-        done = stack.enter_context(_progress(sizes, unit, progress))
+        done = stack.enter_context(_progress(sizes, unit, workers.progress))
         for i, result in enumerate(results):
             if done is not None:
                 done(i)
@@ -309,19 +323,12 @@ class Scheduler:
         return Delayed(whole.key, {**whole.dask, **kept}).compute(**options)
 
 
-def run_graph(
-    scheduler: Scheduler,
-    jobs: Iterable[tuple[Callable[..., Any], Any]],
-    sizes: Sequence[int],
-    *,
-    executor: Any = None,
-    progress: bool | None = None,
-) -> list[Any]:
-    """`work(piece)` for each job, as one Dask graph. Each piece is delayed, and computed once."""
+def run_graph(scheduler: Scheduler, jobs: Iterable, sizes: list[int], workers: Workers) -> list:
+    """`work(piece)` for each (work, piece), as one Dask graph. A piece is delayed, and run once."""
     cancelled = _Cancellation()
     tasks = [task(_jarma_block, cancelled, work, on=[piece]) for work, piece in jobs]
     try:
-        with _progress(sizes, "series", progress) as done:
-            return scheduler.run(tasks, executor, done)
+        with _progress(sizes, "series", workers.progress) as done:
+            return scheduler.run(tasks, workers.executor, done)
     finally:
         cancelled.set()

@@ -14,7 +14,7 @@ import numpy as np
 from jarma._api.options import read_power
 from jarma._checks import one_of, whole_number
 from jarma._engine.blocks import Block
-from jarma._engine.estimation import record_descents
+from jarma._engine.estimation import record_descents, solution_of
 from jarma._engine.prepare import Prepared, prepare
 from jarma._engine.settings import Estimates, Settings
 from jarma._identify import sample
@@ -24,11 +24,10 @@ from jarma._runtime.programs import concatenate
 from jarma.core import Spec
 from jarma.core._criteria import CRITERIA
 from jarma.core._fitting.descent import Descent
-from jarma.core._fitting.finishing import finish_descent
 from jarma.core._recursion.arrays import pad, resize
 from jarma.core._recursion.innovations import Gaps
 from jarma.core._shapes import Shapes
-from jarma.core._spec import MAX_DIFFERENCES, layout
+from jarma.core._spec import MAX_DIFFERENCES
 
 _LIMITS = {"max_p": 20, "max_q": 20, "max_seasonal_p": 4, "max_seasonal_q": 4}
 NO_AUTOMATIC_POWER = (
@@ -245,7 +244,6 @@ def read_descents(group: Prepared, descents: Descent) -> Estimates:
     """The estimates from one descent on each problem. A failure has a `loglik` of -inf."""
     count = len(descents.x)
     estimates = Estimates.blank(Settings(group.spec, starts=1), count)
-    outcome = finish_descent(layout(group.spec), group.config, group.problem, group.units, descents)
-    record_descents(estimates, np.arange(count), outcome, descents)
+    record_descents(estimates, np.arange(count), solution_of(group, descents), descents)
     estimates.loglik[np.isnan(estimates.loglik)], estimates.starts[:] = -np.inf, 1
     return estimates._replace(nobs=group.nobs, dropped=group.dropped)

@@ -20,7 +20,7 @@ from jarma._engine.blocks import Block, Job, map_blocks, single_block
 from jarma._engine.boxcox import transform
 from jarma._engine.settings import Estimates, Settings
 from jarma._identify.differencing import overdifferenced
-from jarma._runtime.jobs import LastExecutor
+from jarma._runtime.jobs import QUIET, LastExecutor, Workers
 from jarma._show.plot_identify import plot_criteria
 from jarma._show.report import Report, Shown, Table, report
 from jarma._types import Axes, BatchLike, Executor, Frame, Frequency, Regressors, SeriesLike
@@ -154,36 +154,32 @@ def _winners(grid: Grid, block: Block) -> tuple[np.ndarray, Estimates, dict[int,
     return *board.winners(), faults
 
 
-def _search_panel(
-    grid: Grid, panel: Batch, terms: Terms, executor: Executor | None, progress: bool | None
-) -> State:
+def _search_panel(grid: Grid, panel: Batch, terms: Terms, workers: Workers) -> State:
     """The state of the winners of every series."""
     # A seasonal difference keeps the period in the spec, even with no seasonal coefficient.
     settings = Settings(grid.padded(0, int(grid.period > 1)), boxcox=grid.boxcox, drop_useless=True)
     estimates = Estimates.blank(Settings(settings.spec, starts=1), len(panel))
     orders, faults = np.zeros((len(panel), len(ORDER_COLUMNS)), np.int64), dict[int, str]()
     jobs = [Job(partial(_winners, grid), np.arange(len(panel)), tasks=16)]
-    blocks = map_blocks(jobs, terms.added_to(panel), (), 0, executor, progress)
+    blocks = map_blocks(jobs, terms.added_to(panel), workers)
     for _, rows, (chosen, found, refused) in blocks:
         orders[rows, :-1] = chosen
         estimates.put(rows, found)
         faults |= {int(rows[i]): text for i, text in refused.items()}
     faults = dict(sorted((faults | panel.faults).items()))
     orders[:, -1] = settings.spec.seasonal[3]
-    last = LastExecutor(executor)
+    last = LastExecutor(workers.executor)
     state = State(settings, estimates, panel, terms, faults, panel.lengths, orders, True, last)
     return with_shapes_fitted(state)
 
 
-def _with_terms(
-    grid: Grid, panel: Batch, terms: Terms, executor: Executor | None, progress: bool | None
-) -> tuple[Grid, Terms]:
+def _with_terms(grid: Grid, panel: Batch, terms: Terms, workers: Workers) -> tuple[Grid, Terms]:
     """The grid with its regressors, and the terms with any outliers found under a first choice."""
     exog = terms.after(panel.exog_names)
     grid = replace(grid, exog=exog, shapes=terms.shapes(exog))
     if terms.search:
-        first = _search_panel(grid, panel, terms, executor, progress)
-        terms = search_outliers(first.models, panel, terms, executor, progress)
+        first = _search_panel(grid, panel, terms, workers)
+        terms = search_outliers(first.models, panel, terms, workers)
     return replace(grid, exog=terms.after(panel.exog_names)), terms
 
 
@@ -270,8 +266,8 @@ def select(
     grid = Grid(limits, season_length(period), d, seasonal_d, mean, boxcox, criterion).checked()
     columns = {"time_col": time_col, "target_col": target_col, "freq": freq}
     asked = Terms.read(fourier, terms, outliers)
-    panel, parts = read_inputs(y, exog, asked, {grid.period}, True, None, **columns)
-    grid, parts = _with_terms(grid, panel, parts, None, False)
+    panel, parts = read_inputs(y, exog, asked, {grid.period}, True, **columns)
+    grid, parts = _with_terms(grid, panel, parts, QUIET)
     regressed = parts.added_to(panel)
     board, faults = search_block(grid, single_block(regressed), complete=True)
     if faults:
@@ -318,10 +314,10 @@ def select_many(
     limits = max_p, max_q, max_seasonal_p, max_seasonal_q
     grid = Grid(limits, season_length(period), d, seasonal_d, mean, boxcox, criterion).checked()
     columns = {"id_col": id_col, "time_col": time_col, "target_col": target_col, "freq": freq}
-    asked = Terms.read(fourier, terms, outliers)
-    panel, parts = read_inputs(data, exog, asked, {grid.period}, False, executor, **columns)
-    grid, parts = _with_terms(grid, panel, parts, executor, progress)
-    state = _search_panel(grid, panel, parts, executor, progress)
+    asked, workers = Terms.read(fourier, terms, outliers), Workers(executor, progress)
+    panel, parts = read_inputs(data, exog, asked, {grid.period}, False, workers=workers, **columns)
+    grid, parts = _with_terms(grid, panel, parts, workers)
+    state = _search_panel(grid, panel, parts, workers)
     notes = tuple(_season_hint(panel, period, parts))
     warn_of_batch(state, also=notes)
     return Selections(state, criterion, notes)

@@ -24,7 +24,7 @@ from ._fitting.finishing import finish, finish_descent
 from ._fitting.search import Search
 from ._fitting.standardising import fault_of, fill, points_needed, standardise
 from ._fitting.starts import Correlations, correlations
-from ._methods import check_options
+from ._methods import check_options, check_search
 from ._recursion.arrays import Values, choose, solve, varying
 from ._recursion.problem import KernelConfig, Method, Problem, config_of
 from ._simulation import simulate
@@ -86,7 +86,8 @@ def estimate(
     if hasattr(method, "__len__") and not isinstance(method, str):
         raise ValueError("The third argument of estimate is the method. Pass regressors as exog=.")
     spec, gaps, series, rows = read_data(spec, y, exog, gaps)
-    row = check_options(spec, method, starts, optimizer, max_steps, gaps)
+    row = check_options(spec, method, gaps)
+    check_search(starts, optimizer, max_steps)
     return _estimate(spec, row, gaps, (starts, optimizer, max_steps), series, rows, None)
 
 

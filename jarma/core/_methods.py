@@ -35,19 +35,10 @@ def check_search(starts: object, optimizer: object, max_steps: object) -> None:
         )
 
 
-def check_options(
-    spec: Spec,
-    method: str,
-    starts: object = None,
-    optimizer: object = None,
-    max_steps: object = None,
-    gaps: bool = False,
-    cov_type: str = "hessian",
-) -> Method:
+def check_options(spec: Spec, method: str, gaps: bool = False, cov_type: str = "hessian") -> Method:
     """The row of a method, or an error for an option that is wrong or that it cannot take."""
     one_of(method, "method", tuple(METHODS))
     one_of(cov_type, "cov_type", COV_TYPES)
-    check_search(starts, optimizer, max_steps)
     row = METHODS[method]
     for present, accepted, what in (
         (gaps, row.gaps, "a series with gaps"),

@@ -12,6 +12,7 @@ from jarma._checks import flag
 from jarma._data import Batch
 from jarma.core._shapes import Shapes
 
+from ._calendar import Holidays
 from ._fourier import Fourier, read_fourier
 from ._outliers import FoundOutliers
 from ._term import Term, Times
@@ -56,7 +57,7 @@ class Terms:
         """The terms as they are fitted to a panel, or an error if they do not suit it."""
         if not self.items:
             return self
-        axes = [times for times in self._axes(panel, 0)[0] if len(times.timeline)]
+        axes = [times for times in self.axes(panel, 0)[0] if len(times.timeline)]
         bound = replace(self, items=tuple(term._bound(panel, axes) for term in self.items))
         taken = [*panel.exog_names, *bound.names]
         if twice := [name for name in bound.names if taken.count(name) > 1]:
@@ -99,11 +100,15 @@ class Terms:
         return tuple(filter(None, (term._shape(slots) for term in self.items)))
 
     @property
+    def has_holidays(self) -> bool:
+        return any(isinstance(term, Holidays) for term in self.items)
+
+    @property
     def harmonics(self) -> tuple[tuple[float, int], ...]:
         """The period and the number of harmonics of each Fourier term."""
         return next((term.harmonics for term in self.items if isinstance(term, Fourier)), ())
 
-    def _axes(self, panel: Batch, steps: int) -> tuple[list[Times], np.ndarray]:
+    def axes(self, panel: Batch, steps: int) -> tuple[list[Times], np.ndarray]:
         """The distinct time axes of a panel, and which of them each series has.
 
         Series without times share one axis, as long as the longest of them. With outliers, which
@@ -117,7 +122,7 @@ class Terms:
 
     def _tables(self, panel: Batch, steps: int) -> tuple[list[np.ndarray], np.ndarray]:
         """The (time, name) columns along each of those axes. A series with no times gets zeros."""
-        axes, which = self._axes(panel, steps)
+        axes, which = self.axes(panel, steps)
         tables = [
             np.hstack([term._columns(times) for term in self.items])
             if len(times.timeline)

@@ -9,7 +9,7 @@ from scale_support import ORDER, Tally, assert_close, batch, in_new_process, onc
 
 import jarma
 from jarma._engine import blocks
-from jarma._runtime import programs
+from jarma._runtime import jobs, programs
 
 DEVICES = 3
 COUNT = 1100  # enough series to be dealt out
@@ -96,10 +96,10 @@ def test_simulate_and_bootstrap_work_inside_a_callers_mesh(runs):
 
 
 def test_an_accelerator_gets_larger_chunks_within_a_bound_on_memory(monkeypatch):
-    lanes, size = programs.lanes_for(300), blocks.block_size(10**6, 100, 1, True, None)
+    lanes, size = programs.lanes_for(300), blocks.block_size(10**6, 100, 1, True, jobs.QUIET)
     monkeypatch.setattr(programs, "default_device", lambda: SimpleNamespace(platform="gpu"))
     assert programs.lanes_for(300) >= 64 * lanes
-    assert blocks.block_size(10**6, 100, 1, True, None) >= 8 * size
+    assert blocks.block_size(10**6, 100, 1, True, jobs.QUIET) >= 8 * size
     assert programs.lanes_for(10**6) * 10**6 <= 2**25
 
 

@@ -90,10 +90,10 @@ def test_an_interrupt_stops_the_blocks_that_are_running(where, monkeypatch):
     with ThreadPoolExecutor(2) as pool, pytest.raises(KeyboardInterrupt):
         if where == "a Dask graph":
             scheduler = jobs.Scheduler(pytest.importorskip("dask").delayed(0), None)
-            jobs.run_graph(scheduler, [(work, True), (work, False)], [1, 1], executor=pool)
+            jobs.run_graph(scheduler, [(work, True), (work, False)], [1, 1], jobs.Workers(pool))
         else:
             executor = None if where == "own threads" else pool
-            list(jobs.run_jobs(work, [(True,), (False,)], [1, 1], executor=executor))
+            list(jobs.run_jobs(work, [(True,), (False,)], [1, 1], jobs.Workers(executor)))
     assert stopped.wait(GUARD_SECONDS)
 
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from jarma._api.fit import Fit
 from jarma._api.state import Row
-from jarma._api.uncertainty.bootstrap import MAX_REPLICATES
 from jarma._api.uncertainty.hypotheses import SEARCHED, HypothesisTest, chi_squared, doubts_of
 from jarma._checks import whole_number
 from jarma._engine.estimation import estimate_block
 from jarma._engine.prediction import total_effect
 from jarma._engine.resampling import simulated_ratios
 from jarma.core import Spec
+from jarma.core._estimation import MAX_REPLICATES
 from jarma.core._recursion.arrays import integrate
 
 _TITLE = "Likelihood-ratio test"

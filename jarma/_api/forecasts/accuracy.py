@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
@@ -12,6 +13,7 @@ from jarma._checks import whole_number
 from jarma._data import Batch, make_frame
 from jarma._engine.blocks import Job
 from jarma._engine.windows import WindowBlock, Windows, map_windows
+from jarma._runtime.jobs import QUIET
 from jarma._types import Frame
 
 # Changes below this share of a series' largest value are rounding, and give no scale.
@@ -41,7 +43,8 @@ def _naive_errors(panel: Batch, windows: Windows, lags: np.ndarray) -> np.ndarra
         for lag in np.unique(lags).tolist()
     ]
     scales = np.full((len(windows.series), 2), np.nan)
-    for rows, part in map_windows(jobs, panel, windows, 0, progress=False):
+    no_future = np.zeros((len(panel), 0, len(panel.exog_names)))
+    for rows, part in map_windows(jobs, panel, QUIET, windows, no_future):
         scales[rows] = part
     return scales
 
@@ -90,10 +93,11 @@ def diebold_mariano(gaps: np.ndarray, lags: int) -> tuple[float, int, float]:
     return statistic, n - 1, float(2 * stdtr(n - 1, -abs(statistic)))
 
 
+@dataclass(frozen=True, eq=False)
 class Scorer:
     """Scores the forecasts from some windows of a batch.
 
-    Args:
+    Attributes:
         panel: The series.
         windows: The data that each forecast was made from.
         columns: (window, step) arrays: "mean", and "lower" and "upper" with each level's suffix.
@@ -101,22 +105,17 @@ class Scorer:
         periods: The seasonal period of each series, or 0 or 1 for none.
     """
 
-    def __init__(
-        self,
-        panel: Batch,
-        windows: Windows,
-        columns: Mapping[str, np.ndarray],
-        levels: Mapping[str, float],
-        periods: int | np.ndarray,
-    ) -> None:
-        self._panel, self._windows, self._columns = panel, windows, columns
-        self._levels, self._periods = levels, periods
+    panel: Batch
+    windows: Windows
+    columns: Mapping[str, np.ndarray]
+    levels: Mapping[str, float]
+    periods: int | np.ndarray
 
     def scales(self, period: int | None = None) -> np.ndarray:
         """(window, 2): what scales MASE and MSIS, and what scales RMSSE."""
-        lag = self._periods if period is None else whole_number(period, "period", 1)
-        lags = np.broadcast_to(np.maximum(lag, 1), len(self._panel))
-        return _naive_errors(self._panel, self._windows, lags)
+        lag = self.periods if period is None else whole_number(period, "period", 1)
+        lags = np.broadcast_to(np.maximum(lag, 1), len(self.panel))
+        return _naive_errors(self.panel, self.windows, lags)
 
     def measures(
         self, actual: np.ndarray, by: str | None, period: int | None = None
@@ -124,8 +123,8 @@ class Scorer:
         """Each measure for each series, step or cutoff, or once for all."""
         if by is not None and (not isinstance(by, str) or by not in _GROUPINGS):
             raise ValueError(f'by must be "cutoff", "series", "step" or None; got {by!r}.')
-        panel, series, scales = self._panel, self._windows.series, self.scales(period)
-        scored = ~np.isnan(actual) & ~np.isnan(self._columns["mean"])
+        panel, series, scales = self.panel, self.windows.series, self.scales(period)
+        scored = ~np.isnan(actual) & ~np.isnan(self.columns["mean"])
         # The row of the result that each (window, step) goes to, and how many rows there are.
         groups, count = np.zeros((1, 1), np.int64), 1
         if by == "series":
@@ -146,21 +145,21 @@ class Scorer:
             return _ratio(totals, np.bincount(groups[kept], minlength=count))
 
         with np.errstate(invalid="ignore", over="ignore"):
-            losses = _losses(self._columns, self._levels, actual, scales)
+            losses = _losses(self.columns, self.levels, actual, scales)
         means = {name: mean(loss) for name, loss in losses.items()}
         return means | {name: np.sqrt(means[name]) for name in ("rmse", "rmsse")}
 
     @cached_property
     def cutoffs(self) -> tuple[np.ndarray, np.ndarray]:
         """For each window the rank of its cutoff in time, and for each rank one such window."""
-        held = np.flatnonzero(self._windows.end > 0)
-        times = self._panel.times_at(self._windows.series[held], self._windows.end[held] - 1)
-        ranks = np.zeros(len(self._windows.end), np.int64)
+        held = np.flatnonzero(self.windows.end > 0)
+        times = self.panel.times_at(self.windows.series[held], self.windows.end[held] - 1)
+        ranks = np.zeros(len(self.windows.end), np.int64)
         _, first, ranks[held] = np.unique(times.ticks, return_index=True, return_inverse=True)
         return ranks, held[first]
 
     def frame(self, actual: np.ndarray, by: str | None, period: int | None) -> Frame:
-        measures, panel, windows = self.measures(actual, by, period), self._panel, self._windows
+        measures, panel, windows = self.measures(actual, by, period), self.panel, self.windows
         if by == "series":
             return panel.frame(measures)
         keys: dict[str, Any] = {"step": np.arange(1, actual.shape[1] + 1)} if by == "step" else {}

@@ -19,7 +19,7 @@ from jarma._engine.outliers import find_outliers, outlier_rows, with_outliers
 from jarma._engine.prediction import forecast_block
 from jarma._engine.settings import Point, Settings
 from jarma._engine.windows import WindowBlock, Windows, map_windows
-from jarma._types import Executor
+from jarma._runtime.jobs import Workers
 from jarma.core import Spec, Status
 from jarma.core._spec import layout
 
@@ -105,7 +105,7 @@ def _forecast_windows(settings: Settings, search: bool, block: WindowBlock) -> R
         history = history._replace(exog=np.concatenate([history.exog, past.mT], -1))
         ahead = outlier_rows(finds[rows], block.steps, start + block.lengths[:, None])
         future = np.concatenate([future, ahead.mT], -1)
-    estimates, faults = fit_block(settings, samples)
+    estimates, faults, _ = fit_block(settings, samples)
     vector, status = estimates.vector[rows], estimates.status[rows]
     fault = np.array([faults.get(row) for row in rows.tolist()], object)
     # Estimates that are kept from an earlier window may meet values that their λ cannot take.
@@ -136,25 +136,23 @@ def model_job(settings: Settings, series: np.ndarray, search: bool = False) -> J
 
 
 class Forecaster(NamedTuple):
-    """A panel, the jobs that forecast windows of its series, and where those run."""
+    """A panel, the jobs that forecast windows of its series, and where those run.
+
+    Attributes:
+        blank: From the numbers of windows and steps to the arrays that the jobs' results go into.
+    """
 
     panel: Batch
     jobs: Sequence[Job]
-    executor: Executor | None = None
-    progress: bool | None = None
+    workers: Workers
+    blank: Callable[[int, int], Any] = RawForecasts.blank
 
-    def run(
-        self,
-        windows: Windows,
-        steps: int,
-        future_exog: np.ndarray | None = None,
-        blank: Callable[[int, int], Any] = RawForecasts.blank,
-    ) -> Any:
-        """Forecast from every window. `blank` makes the arrays that the jobs' results go into."""
-        whole = blank(len(windows.series), steps)
-        for rows, part in map_windows(
-            self.jobs, self.panel, windows, steps, future_exog, self.executor, self.progress
-        ):
+    def run(self, windows: Windows, steps: int, future_exog: np.ndarray | None = None) -> Any:
+        """Forecast from every window. `future_exog` is as in `map_windows`, and by default 0."""
+        whole, panel = self.blank(len(windows.series), steps), self.panel
+        if future_exog is None:
+            future_exog = np.zeros((len(panel), steps, len(panel.exog_names)))
+        for rows, part in map_windows(self.jobs, panel, self.workers, windows, future_exog):
             for array, values in zip(jax.tree.leaves(whole), jax.tree.leaves(part), strict=True):
                 array[rows] = values
         return whole

@@ -95,7 +95,7 @@ def _calibrated(state: State, prediction: Prediction) -> Prediction:
     for settings, rows, _ in state.models:
         raw.allowance[rows] = allowance_for(settings.spec, nobs[rows], steps)
     jobs = [model_job(settings, rows) for settings, rows, _ in state.models]
-    forecaster = Forecaster(state.regressed, jobs, state.executor.get())
+    forecaster = Forecaster(state.regressed, jobs, state.workers)
     calibration = calibrate(forecaster, Windows.whole(state.panel), steps)
     notes = calibration.notes(state.usable, state.panel.single)
     notes = {i: (*prediction.notes.get(i, ()), *texts) for i, texts in notes.items()}

@@ -94,11 +94,9 @@ def _estimates(settings: Settings, saved: Folder, version: int) -> Estimates:
 def _unpacked(meta: dict[str, Any], archive: Archive, version: int, folder: str = "") -> State:
     single = meta["kind"] != "fits"
     model, options = meta["model"], {"drop_useless": not single} | meta["options"]
-    spec = Spec(
-        model["order"], model["seasonal"], model["mean"], list(model["exog"]), model["fixed"]
-    )
+    spec = Spec(*(model[key] for key in ("order", "seasonal", "mean", "exog", "fixed")))
     terms = Terms.restored(meta)
-    settings = read_settings(spec, terms, optimizer=None, **options)
+    settings = read_settings(spec, terms, **{name: options[name] for name in _OPTIONS})
     estimates = _estimates(settings, Folder(archive, f"{folder}estimates/"), version)
     require_consistent(terms.after(meta["data"]["exog_names"]) == spec.exog)
     panel = unpack_panel(meta["data"], Folder(archive, f"{folder}data/"), single)
@@ -109,9 +107,8 @@ def _unpacked(meta: dict[str, Any], archive: Archive, version: int, folder: str 
     require_consistent(bool(((used >= 0) & (used <= panel.lengths)).all()))
     require_consistent(terms.outliers is None or len(terms.outliers.finds) == count)
     if single:
-        source = meta.get("source") and _unpacked(
-            meta["source"], archive, version, f"{folder}source/"
-        )
+        saved = meta.get("source")
+        source = saved and _unpacked(saved, archive, version, f"{folder}source/")
         if source is not None and not isinstance(source, Row):
             raise ValueError("the source of its estimates is a batch")
         return Row(settings, estimates, panel, terms, panel.faults, used, source=source)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,23 +17,52 @@ from jarma._api.state import Row
 from jarma._checks import flag, normal_quantile, one_of, whole_number
 from jarma._data import make_frame
 from jarma._engine import resampling
-from jarma._engine.resampling import Plan
-from jarma._runtime.jobs import LastExecutor, check_executor
+from jarma._runtime.jobs import LastExecutor, Workers
 from jarma._show.plot_inference import plot_distributions
 from jarma._show.report import Report, Shown, Table, number, report
-from jarma._types import Axes, Executor, Figure, Frame, Levels, Regressors
+from jarma._types import Axes, Figure, Frame, Levels, Regressors
 from jarma._warnings import warn
 from jarma.core import Params, Status
-from jarma.core._methods import check_options
+from jarma.core._estimation import MAX_REPLICATES
+from jarma.core._methods import check_search
 from jarma.core._simulation import KINDS
-from jarma.core._spec import layout
 
 from .bootstrap_forecast import predictive
 from .derived import Curve, ParamsFunction, response_curve, spectrum_curve
 from .replicates import Replicated, apply
 
-MAX_REPLICATES = 10**8
 _MAX_PANELS = 12
+
+
+class Scheme(NamedTuple):
+    """The options of `Fit.bootstrap` that decide which series are drawn and how they are fitted."""
+
+    replicates: int
+    kind: str
+    conditional: bool
+    seed: int
+    block_length: int | None
+    starts: int | None
+
+
+def _block_length(state: Row, kind: str, given: int | None) -> int:
+    n = int(state.used[0]) - state.layout.startup
+    if given is None:
+        longest = max(state.layout.ar_degree, state.layout.ma_degree)
+        return max(min(max(round(2 * n ** (1 / 3)), 4 * longest), n // 3), 1)
+    if kind != "block":
+        raise ValueError('block_length belongs to kind="block". Pass that too, or leave it out.')
+    return whole_number(given, "block_length", 1, n)
+
+
+def _start(state: Row, kind: str, conditional: bool) -> str:
+    """How each series begins, as `make_plan` names it."""
+    forced = is_explosive(state) and kind != "block"
+    if forced and not conditional:
+        warn("An explosive model has no stationary start, so the bootstrap is conditional.")
+    if state.method.conditional and (conditional or forced):
+        return "continued"
+    return "projected" if conditional else "stationary"
 
 
 class Bootstrap(Shown):
@@ -48,22 +77,38 @@ class Bootstrap(Shown):
         conditional: Whether the series kept their first values.
     """
 
-    def __init__(
-        self,
-        state: Row,
-        plan: Plan,
-        conditional: bool,
-        vector: np.ndarray,
-        status: np.ndarray,
-        executor: Executor | None,
-    ) -> None:
-        self._executor = LastExecutor(executor)
-        self._state, self._plan, self._vector = state, plan, vector
+    def __init__(self, state: Row, scheme: Scheme, workers: Workers) -> None:
+        count, kind = whole_number(scheme.replicates, "replicates", 1, MAX_REPLICATES), scheme.kind
+        one_of(kind, "kind", KINDS)
+        check_search(scheme.starts, None, None)
+        require_variation(state, "The bootstrap")
+        basis, conditional = state.source or state, flag(scheme.conditional, "conditional")
+        start = _start(state, kind, conditional)
+        plan = resampling.make_plan(
+            replace(state.settings, starts=scheme.starts),
+            state.sample,
+            state.point,
+            None if kind == "parametric" else basis.predictions.whitened[: basis.used[0]],
+            kind=kind,
+            start=start,
+            seed=whole_number(scheme.seed, "seed"),
+            block_length=_block_length(basis, kind, scheme.block_length),
+            count=count,
+        )
+        vector, status = resampling.map_replicates(resampling.refit_block, plan, count, workers)
+        # The optimiser is of no more use, and would not pickle.
+        self._plan = plan._replace(settings=replace(plan.settings, optimizer=None))
+        self._state, self._vector, self._executor = state, vector, LastExecutor(workers.executor)
         self._distribution = Replicated(state.vector, vector, Curve(), None)
         self._unpack = state.layout.unpack
         self.replicates, self.status, self.names = self._unpack(vector), status, state.spec.names
+        self.kind, self.conditional = kind, start != "stationary"
         self.failed = int(np.count_nonzero(status > Status.BOUNDARY))
-        self.kind, self.conditional = plan.kind, conditional
+        if self.failed:
+            warn(
+                f"{self.failed:,} of {count:,} replicates failed, and are left out of the "
+                "statistics. Their reasons are in .status."
+            )
 
     def __len__(self) -> int:
         return len(self._vector)
@@ -85,12 +130,8 @@ class Bootstrap(Shown):
 
     @cached_property
     def _replicate_stderr(self) -> np.ndarray:
-        stderr, work = np.empty_like(self._vector), resampling.replicate_stderr
-        for span, part in resampling.map_replicates(
-            work, self._plan, len(self), self._vector, executor=self._executor.get()
-        ):
-            stderr[span] = part
-        return stderr
+        work, workers = resampling.replicate_stderr, Workers(self._executor.get())
+        return resampling.map_replicates(work, self._plan, len(self), workers, self._vector)
 
     def _interval(self, level: float, kind: str) -> np.ndarray:
         one_of(kind, "kind", ("percentile", "basic", "studentized"))
@@ -142,7 +183,7 @@ class Bootstrap(Shown):
         state, request = self._state, read_request(steps, level, bias_adjust)
         prediction, future = predict(state, request, exog), state.future_exog(exog, steps)[0]
         good, plain = self._distribution._good, prediction.distribution
-        wider = predictive(state, self._plan, good, future, plain, self._executor.get())
+        wider = predictive(state, self._plan, good, future, plain, Workers(self._executor.get()))
         return Forecast(replace(prediction, distribution=wider))
 
     def _columns(self, level: float, kind: str) -> dict[str, Any]:
@@ -189,63 +230,3 @@ class Bootstrap(Shown):
         ends = np.array(spread.conf_int())[:, slots]
         drawn = plot_distributions(names, spread._good[:, slots], spread.value[slots], ends, ax)
         return drawn[0] if isinstance(name, str) else drawn[0].figure
-
-
-def _block_length(state: Row, kind: str, given: int | None) -> int:
-    spec, n = state.spec, int(state.used[0]) - state.layout.startup
-    if given is None:
-        longest = max(layout(spec).ar_degree, layout(spec).ma_degree)
-        return max(min(max(round(2 * n ** (1 / 3)), 4 * longest), n // 3), 1)
-    if kind != "block":
-        raise ValueError('block_length belongs to kind="block". Pass that too, or leave it out.')
-    return whole_number(given, "block_length", 1, n)
-
-
-def run_bootstrap(
-    state: Row,
-    count: int,
-    kind: str,
-    conditional: bool,
-    seed: int,
-    block_length: int | None,
-    starts: int | None,
-    executor: Executor | None,
-    progress: bool | None,
-) -> Bootstrap:
-    count, seed = whole_number(count, "replicates", 1, MAX_REPLICATES), whole_number(seed, "seed")
-    one_of(kind, "kind", KINDS)
-    flag(conditional, "conditional")
-    check_options(state.spec, state.settings.method, starts, None, None)
-    check_executor(executor)
-    require_variation(state, "The bootstrap")
-    basis = state.source or state
-    start = "projected" if conditional else "stationary"
-    if is_explosive(state) and kind != "block" and not conditional:
-        warn("An explosive model has no stationary start, so the bootstrap is conditional.")
-    if state.method.conditional and (conditional or (is_explosive(state) and kind != "block")):
-        start = "continued"
-    plan = resampling.make_plan(
-        replace(state.settings, starts=starts),
-        state.sample,
-        state.point,
-        None if kind == "parametric" else basis.predictions.whitened[: basis.used[0]],
-        kind=kind,
-        start=start,
-        seed=seed,
-        block_length=_block_length(basis, kind, block_length),
-        count=count,
-    )
-    vector, status = np.empty((count, len(state.layout.slots))), np.empty(count, np.int64)
-    for span, part in resampling.map_replicates(
-        resampling.refit_block, plan, count, executor=executor, progress=progress
-    ):
-        vector[span], status[span] = part
-    # The optimiser is of no more use, and would not pickle.
-    plan = plan._replace(settings=replace(plan.settings, optimizer=None))
-    boot = Bootstrap(state, plan, start != "stationary", vector, status, executor)
-    if boot.failed:
-        warn(
-            f"{boot.failed:,} of {count:,} replicates failed, and are left out of the statistics. "
-            "Their reasons are in .status."
-        )
-    return boot

@@ -18,8 +18,7 @@ from jarma._engine.blocks import Block, is_large
 from jarma._engine.prediction import forecast_block
 from jarma._engine.resampling import Plan
 from jarma._engine.settings import Point, Settings
-from jarma._runtime.jobs import run_jobs
-from jarma._types import Executor
+from jarma._runtime.jobs import Workers, run_jobs
 
 from .derived import impulse_response
 
@@ -101,7 +100,7 @@ def predictive(
     replicates: np.ndarray,
     future: np.ndarray,
     plain: Distribution,
-    executor: Executor | None,
+    workers: Workers,
 ) -> Distribution:
     if not len(replicates):
         raise ValueError("Every replicate failed, so there is no forecast. Use fit.forecast.")
@@ -110,9 +109,7 @@ def predictive(
     shared = replace(state.settings, optimizer=None), block, state.point, state.length, future
     size = min(max(_MOST_VALUES // 8 // block.values.size, 1), 1024)
     jobs = [(*shared, replicates[i : i + size]) for i in range(0, len(replicates), size)]
-    parts = run_jobs(
-        _forecasts, jobs, [len(job[-1]) for job in jobs], executor=executor, unit="replicates"
-    )
+    parts = run_jobs(_forecasts, jobs, [len(job[-1]) for job in jobs], workers, "replicates")
     others = np.concatenate(list(parts))
     shocks = None if plan.kind == "parametric" else _shocks(state, plan, steps)
     spread = plan.residuals.std() / np.sqrt(plan.vector[-1]) if plan.kind == "residual" else 1.0
