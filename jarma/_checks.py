@@ -1,7 +1,5 @@
 """Checks of options that many functions share. Each error says what is accepted."""
 
-from __future__ import annotations
-
 from numbers import Integral, Real
 from statistics import NormalDist
 

@@ -1,7 +1,5 @@
 """The types of what callers pass in and get back. None of them imports an optional library."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 

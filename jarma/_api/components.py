@@ -6,8 +6,6 @@ all, carried back, and the rest is shared among them in proportion to their size
 the columns always add up to the series, or to its forecast.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import partial
 from typing import Any

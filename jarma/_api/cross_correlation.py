@@ -1,7 +1,5 @@
 """The cross-correlations of two series, which show the delay and shape of a transfer function."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

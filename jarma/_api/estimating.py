@@ -1,7 +1,5 @@
 """Make a state by estimating a panel."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import partial
 

@@ -1,7 +1,5 @@
 """Fit one series or many, or load fits that were saved."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace

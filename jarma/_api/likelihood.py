@@ -1,7 +1,5 @@
 """Maximum likelihood for a density of the caller's own, with a result like a fit's."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from numbers import Real
 from typing import Any

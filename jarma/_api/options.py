@@ -1,7 +1,5 @@
 """Read the data and check the options of a fit, before anything is compiled."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace

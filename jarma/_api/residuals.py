@@ -1,7 +1,5 @@
 """What the one-step predictions give: standardised residuals, and checks on them."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial

@@ -1,7 +1,5 @@
 """What one fit and a batch of fits both report."""
 
-from __future__ import annotations
-
 import os
 from dataclasses import dataclass
 from functools import cached_property

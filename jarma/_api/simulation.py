@@ -1,7 +1,5 @@
 """Models given by their parameters: series drawn from them, and their autocorrelations."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The summaries and tables of a fit and of a batch. They are plain ASCII, for any console."""
 
-from __future__ import annotations
-
 import math
 import textwrap
 from typing import Any

@@ -1,7 +1,5 @@
 """Notice the past in rows that are passed as new, when no dates say which rows are which."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

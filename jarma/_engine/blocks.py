@@ -4,8 +4,6 @@ The shapes of the blocks are chosen so that they need few compiled programs. One
 of one row, which runs in the caller's own thread.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from operator import call

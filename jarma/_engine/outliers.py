@@ -12,8 +12,6 @@ expose it. The second refits without the weakest, and drops it unless the likeli
 the threshold.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """Forecast from earlier origins, to compare with what then happened."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """One call from data to a combined forecast with calibrated intervals."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial

@@ -1,7 +1,5 @@
 """The sample autocorrelation and partial autocorrelation functions."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

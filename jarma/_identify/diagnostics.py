@@ -1,7 +1,5 @@
 """Whether the residuals of a fit look like Gaussian white noise, and the verdict in words."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass

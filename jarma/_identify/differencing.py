@@ -1,7 +1,5 @@
 """How many differences a series needs, and the signs of having taken too many."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass

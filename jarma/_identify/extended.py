@@ -1,7 +1,5 @@
 """The extended sample autocorrelation table of Tsay and Tiao (1984)."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from itertools import pairwise
 

@@ -4,8 +4,6 @@ Each test gives an array (3, series): the statistic, its p-value and the degrees
 that cannot be run gives NaN for the first two.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Small operations on a series whose gaps are NaN, and the checks the statistics share."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -5,8 +5,6 @@ Without robustness weights each of its smoothers is linear and depends only on t
 series, so the weights are computed once and reused.
 """
 
-from __future__ import annotations
-
 import math
 from functools import lru_cache
 from typing import NamedTuple

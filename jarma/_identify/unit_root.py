@@ -6,8 +6,6 @@ Statistics 12, for p-values, and of MacKinnon (2010), Queen's University working
 critical values, with the coefficients as statsmodels tabulates them.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

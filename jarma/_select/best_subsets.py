@@ -3,8 +3,6 @@
 Promising subsets of lags are found by regression, and then fitted by exact maximum likelihood.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

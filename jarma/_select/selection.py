@@ -1,7 +1,5 @@
 """`select` and `select_many`: choose the orders of one series, or of each of many."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial

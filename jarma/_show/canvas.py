@@ -1,7 +1,5 @@
 """What every plot shares: the late import of matplotlib, the axes and the colours."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any, cast
 

@@ -1,7 +1,5 @@
 """Plots of a fit: its fitted values, its residuals and its roots."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

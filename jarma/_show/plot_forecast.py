@@ -1,7 +1,5 @@
 """The fan of a forecast, and the windows of a backtest."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from jarma._data import Series

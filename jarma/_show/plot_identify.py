@@ -1,7 +1,5 @@
 """Plots that help to choose a model: correlograms, and the tables of the searches."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

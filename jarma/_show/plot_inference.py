@@ -1,7 +1,5 @@
 """Plots of uncertainty: bands, profiles, bootstrap distributions, influence and surfaces."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Reports: written once as blocks, shown as text in a terminal and as HTML in a notebook."""
 
-from __future__ import annotations
-
 import html
 import math
 import textwrap

@@ -7,8 +7,6 @@ by quietly using its fallback model. JAX has no public way to tell whether it ha
 forked process is treated alike.
 """
 
-from __future__ import annotations
-
 import contextlib
 import functools
 import os

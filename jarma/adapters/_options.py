@@ -1,7 +1,5 @@
 """Reconcile jarma's names for the season with those that another library's users expect."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any, TypeVar
 

@@ -1,7 +1,5 @@
 """jarma's ARIMA and automatic ARIMA as sktime forecasters."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Self
 

@@ -1,7 +1,5 @@
 """jarma's ARIMA and automatic ARIMA as models for `statsforecast.StatsForecast`."""
 
-from __future__ import annotations
-
 import inspect
 from collections.abc import Callable, Sequence
 from typing import Any, Self

@@ -1,7 +1,5 @@
 """Check and convert the arrays that a caller hands to `jarma.core`."""
 
-from __future__ import annotations
-
 import jax
 import jax.numpy as jnp
 import numpy as np

@@ -8,8 +8,6 @@ rays from a point inside them: x gives a direction, and its length the share of 
 first polynomial on that ray with a root on the unit circle.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import jax

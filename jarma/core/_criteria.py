@@ -1,7 +1,5 @@
 """Information criteria."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -15,8 +15,6 @@ AR part is free, so a pure autoregression is ordinary least squares and may be e
 against this one. `start` and `objective` are what make that recursion conditional least squares.
 """
 
-from __future__ import annotations
-
 import jax
 import jax.numpy as jnp
 import numpy as np

@@ -5,8 +5,6 @@ A series is filled, standardised and checked (`_fitting/standardising.py`), sear
 with the same functions.
 """
 
-from __future__ import annotations
-
 from functools import partial
 from typing import Any, NamedTuple
 

@@ -5,8 +5,6 @@ minimiser's coordinates. The kernels, which take a config, a problem and a vecto
 of one series. The rest takes NumPy or JAX arrays, with any batch in front.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import partial
 

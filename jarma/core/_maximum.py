@@ -10,8 +10,6 @@ units. So the bounds are folded away, and the search measures its own scales.
   exponentially, so a start may be wrong by orders of magnitude.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple

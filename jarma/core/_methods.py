@@ -3,8 +3,6 @@
 A new estimator is a file that defines a `Method`, and a row here.
 """
 
-from __future__ import annotations
-
 from jarma._checks import one_of, whole_number
 
 from ._css import CSS

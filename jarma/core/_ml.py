@@ -10,8 +10,6 @@ distribution, gives errors e[t] and variances F[t], with S = Σ e[t]²/F[t] and 
 part stays stationary, and the MA roots stay on or outside the unit circle.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import jax

@@ -12,8 +12,6 @@ If there is no such model, the status is `NO_SOLUTION`. The orders p and q are t
 slots, so one program serves all orders that a `KernelConfig` has room for.
 """
 
-from __future__ import annotations
-
 import jax
 import jax.numpy as jnp
 from jax import Array, lax

@@ -4,8 +4,6 @@
 kernels that they feed are JAX functions of one series, which hold the model as data.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple

@@ -8,8 +8,6 @@ The kernels take a linear problem that was posed at some values, and add what a 
 changes. They are JAX functions of one series.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple

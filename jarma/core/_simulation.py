@@ -5,8 +5,6 @@ from their stationary law, whose precision matrix is AA' - BB' for two triangula
 of the AR polynomial (the Gohberg-Semencul formula). After q more, θ(B)x is stationary too.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

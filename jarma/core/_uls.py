@@ -9,8 +9,6 @@ The exact error recursion gives S, as it does in `_ml.py`, so nothing is backcas
 stationary and invertible.
 """
 
-from __future__ import annotations
-
 from jax import Array
 
 from ._arguments import Floats, read_arguments

@@ -1,7 +1,5 @@
 """Five public-domain series to try things on, taken from the copies in statsmodels."""
 
-from __future__ import annotations
-
 from importlib.resources import files
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Effects of the calendar: holidays, Easter, and the number of each weekday in a period."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace

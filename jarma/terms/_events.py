@@ -1,7 +1,5 @@
 """Interventions at a known time: a pulse that may decay, a step, and a ramp."""
 
-from __future__ import annotations
-
 import datetime as dt
 from collections.abc import Hashable
 from dataclasses import dataclass, replace

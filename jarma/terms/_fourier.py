@@ -1,7 +1,5 @@
 """Sines and cosines of the position, for long and second seasons."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass

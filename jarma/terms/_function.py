@@ -1,7 +1,5 @@
 """An effect times any JAX function of the time and the regressors."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """Transfer functions: a regressor that acts with a delay, and whose effect dies away."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from numbers import Real

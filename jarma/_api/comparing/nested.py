@@ -1,7 +1,5 @@
 """The likelihood-ratio test of two nested models."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

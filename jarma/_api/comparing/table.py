@@ -1,7 +1,5 @@
 """Several models side by side, as a paper prints them."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

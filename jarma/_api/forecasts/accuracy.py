@@ -1,7 +1,5 @@
 """How close forecasts came to what happened."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial

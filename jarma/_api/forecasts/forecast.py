@@ -1,7 +1,5 @@
 """Forecasts, carried back to the scale of the data and labelled with their dates."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial

@@ -1,7 +1,5 @@
 """The values that were not observed: forecasts, and estimates of the gaps."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from dataclasses import replace
 from functools import partial

@@ -1,7 +1,5 @@
 """A ZIP archive of one JSON document and NumPy arrays, read without trusting its sizes."""
 
-from __future__ import annotations
-
 import json
 import math
 import os

@@ -1,7 +1,5 @@
 """States as a document and arrays, in the format that docs/format.md describes."""
 
-from __future__ import annotations
-
 import os
 from dataclasses import replace
 from typing import Any

@@ -1,7 +1,5 @@
 """The bootstrap of a fit."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property

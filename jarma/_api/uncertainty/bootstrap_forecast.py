@@ -5,8 +5,6 @@ a replicate's forecast from the observed history, over that forecast's own stand
 distribution that hardly depends on the truth. Its quantiles take the place of the normal ones.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Functions of the parameters, with standard errors by the delta method."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import partial
 from types import ModuleType

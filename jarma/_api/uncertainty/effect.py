@@ -1,7 +1,5 @@
 """What one term adds to a series over time, with its uncertainty."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from jarma._api.components import membership_of

@@ -1,7 +1,5 @@
 """The result of a test, the Wald test, and the cases in which the chi-squared law is wrong."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 

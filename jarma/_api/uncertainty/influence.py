@@ -1,7 +1,5 @@
 """Each observation's effect on each estimate."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The profile likelihood of one parameter, and the interval that it gives."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

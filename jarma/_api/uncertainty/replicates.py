@@ -1,7 +1,5 @@
 """The statistics of bootstrap replicates, of the parameters or of any function of them."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import jax
