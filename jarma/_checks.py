@@ -1,20 +1,43 @@
 """Checks of options that many functions share. Each error says what is accepted."""
 
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from numbers import Integral, Real
 from statistics import NormalDist
+from typing import TypeGuard
 
 import numpy as np
+
+
+def is_whole(value: object) -> TypeGuard[int]:
+    """Whether a value is an integer of Python or NumPy, and no boolean."""
+    return isinstance(value, Integral) and not isinstance(value, bool)
+
+
+def is_finite(value: object) -> TypeGuard[float]:
+    """Whether a value is one finite real number."""
+    return isinstance(value, Real) and math.isfinite(value)
+
+
+@contextmanager
+def importing(extra: str, purpose: str) -> Iterator[None]:
+    """Say which extra to install if an import inside fails."""
+    try:
+        yield
+    except ImportError as error:
+        raise ImportError(f'{purpose}. Install it with: pip install "jarma[{extra}]"') from error
 
 
 def whole_number(value: object, name: str, minimum: int = 0, limit: int | None = None) -> int:
     """An option as an int, or an error that says what is accepted."""
     message = f"{name} must be a whole number, {minimum} or more; got {value!r}."
-    if isinstance(value, bool) or not isinstance(value, Integral):
+    if not is_whole(value):
         raise (ValueError if isinstance(value, float) else TypeError)(message)
-    if int(value) < minimum:
+    if value < minimum:
         raise ValueError(message)
-    if limit is not None and int(value) > limit:
-        raise ValueError(f"The limit on {name} is {limit:,}; got {int(value):,}. Ask for fewer.")
+    if limit is not None and value > limit:
+        raise ValueError(f"The limit on {name} is {limit:,}; got {value:,}. Ask for fewer.")
     return int(value)
 
 

@@ -1,6 +1,6 @@
 """The types of what callers pass in and get back. None of them imports an optional library."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 import numpy as np
@@ -55,6 +55,10 @@ BatchLike: TypeAlias = SeriesLike | Mapping[Any, SeriesLike]
 # Values, or for a frame the names of the columns that hold them.
 Regressors: TypeAlias = BatchLike | str
 Levels: TypeAlias = float | Sequence[float]
+# The id or the position of one series of a batch, or those of several.
+Ids: TypeAlias = Hashable | Iterable[Hashable]
+# Where a plot of several series is drawn: one axes for each.
+Panels: TypeAlias = Axes | Sequence[Axes]
 Frequency: TypeAlias = str | Offset
 
 # Results come in the caller's own library, which only the running program knows.

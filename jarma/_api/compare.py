@@ -12,7 +12,7 @@ from jarma._engine.profile import surface_values
 from jarma._engine.settings import Settings
 from jarma._runtime.jobs import QUIET, run_jobs
 from jarma._show.plot_inference import plot_surface
-from jarma._show.report import Report, Shown, Table, number, report, two_places
+from jarma._show.report import Report, Shown, Table, report, two_places
 from jarma._types import Axes, Frame, Frequency, Optimizer, Regressors, SeriesLike
 from jarma.core import Spec, Status
 from jarma.core._methods import METHODS, check_options
@@ -25,7 +25,7 @@ from .fit import Fit
 from .notes import require_variation
 from .options import minus_sign, read_inputs, read_settings
 from .state import Row, models_of
-from .summary import MINUS_NOTE, display_signs, model_title, shown_slots
+from .summary import MINUS_NOTE, display_signs, model_title, shown_slots, with_error
 
 _GRID = 121
 
@@ -58,11 +58,8 @@ class Comparison(Shown, Mapping[str, Fit]):
         if np.isnan(state.params.sigma2):
             missing = "no solution" if state.status == Status.NO_SOLUTION else "failed"
             return [missing] * len(self._names()) + ["n/a", "n/a", state.status.name]
-        fixed, lines = dict(state.spec.fixed), self._numbers(state, ma_sign).T
-        cells = [
-            f"{number(value)} ({'fixed' if name in fixed else number(stderr)})"
-            for name, (value, stderr) in zip(self._names(), lines, strict=True)
-        ]
+        fixed, lines = dict(state.spec.fixed), self._numbers(state, ma_sign)
+        cells = map(with_error, *lines, (name in fixed for name in self._names()))
         measures = state.exact_loglik[0], state.criterion("aic")[0]
         return [*cells, *map(two_places, measures), state.status.name]
 
@@ -105,7 +102,7 @@ class Comparison(Shown, Mapping[str, Fit]):
         one_of(method, "method", tuple(name for name in self if METHODS[name].minimises))
         state, spec = self._states[method], self._last.spec
         require_variation(state, "A surface")
-        accepted = spec.names[: state.layout.free[state.layout.coefficients].sum()]
+        accepted = spec.names[: sum(state.layout.free_sizes)]
         names = accepted[:2] if names is None else names
         if isinstance(names, str) or len(set(names)) != 2:
             raise ValueError(
@@ -121,10 +118,11 @@ class Comparison(Shown, Mapping[str, Fit]):
         grid = np.linspace(np.nanmin(points, 0) - margin, np.nanmax(points, 0) + margin, _GRID)
         rows = np.tile(state.estimates.vector[:, layout(spec).coefficients], (_GRID**2, 1))
         rows[:, slots] = np.stack(np.meshgrid(*grid.T), -1).reshape(-1, 2)
-        heights = surface_values(state.settings, state.sample, state.point, rows)
+        heights = surface_values(state.sample, rows)
         marks = {key: mark * signs for key, mark in marks.items()}
         title = "Exact likelihood" if state.method.exact else f"The {method.upper()} objective"
-        return plot_surface(names, (grid * signs).T, heights.reshape(_GRID, -1), marks, title, ax)
+        grids = dict(zip(names, (grid * signs).T, strict=True))
+        return plot_surface(grids, heights.reshape(_GRID, -1), marks, title, ax)
 
 
 def _attempt(common: Settings, method: str, panel: Batch, terms: Terms) -> Row | str:

@@ -12,12 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from jarma._data import make_frame
-from jarma._engine.blocks import Block
+from jarma._engine.blocks import cells_after
 from jarma._engine.boxcox import constant_of, invert, transform
 from jarma._engine.outliers import KINDS
 from jarma._engine.prediction import contributions
-from jarma._engine.settings import Point, Settings
+from jarma._engine.settings import FittedBlock
 from jarma._types import Frame
 
 from .state import State
@@ -41,28 +40,21 @@ def _on_scale_of_data(parts: np.ndarray, total: np.ndarray, power: np.ndarray) -
     return np.concatenate([parts, (total - parts.sum(0))[None]])
 
 
-def _past(membership: np.ndarray, settings: Settings, block: Block, point: Point) -> np.ndarray:
-    parts = np.moveaxis(contributions(settings, block, point.vector) @ membership, -1, 0)
-    return _on_scale_of_data(parts, block.values, point.power)
+def _past(membership: np.ndarray, fitted: FittedBlock) -> np.ndarray:
+    parts = np.moveaxis(contributions(fitted) @ membership, -1, 0)
+    return _on_scale_of_data(parts, fitted.block.values, fitted.point.power)
 
 
 def _ahead(
-    membership: np.ndarray,
-    settings: Settings,
-    block: Block,
-    point: Point,
-    lengths: np.ndarray,
-    future: np.ndarray,
+    membership: np.ndarray, fitted: FittedBlock, lengths: np.ndarray, future: np.ndarray
 ) -> np.ndarray:
-    ahead = np.arange(len(lengths))[:, None], lengths[:, None] + np.arange(future.shape[1])
-    block.exog[ahead] = future
-    return contributions(settings, block, point.vector)[ahead] @ membership
+    parts = contributions(fitted.continued(lengths, future))
+    return parts[cells_after(lengths, future.shape[1])] @ membership
 
 
 def _named(names: Sequence[str], rows: np.ndarray) -> dict[str, np.ndarray]:
-    return dict(
-        zip([*(name + "_" * (name == "base") for name in names), "base"], rows, strict=True)
-    )
+    titles = [*(name + "_" * (name == "base") for name in names), "base"]
+    return dict(zip(titles, rows, strict=True))
 
 
 def past_components(state: State) -> dict[str, np.ndarray]:
@@ -92,8 +84,4 @@ def outlier_frame(state: State) -> Frame:
         "effect": state.estimates.vector[rows, slots],
         "stderr": state.stderr[rows, slots] if len(rows) else np.zeros(0),
     }
-    if not panel.single:
-        return panel.frame_at(rows, positions[rows, which], columns)
-    return make_frame(
-        {"ds": panel.times_at(rows, positions[rows, which]), **columns}, panel.backend
-    )
+    return panel.listed(rows, positions[rows, which], columns)

@@ -35,7 +35,7 @@ from .roots import Roots
 from .state import Row
 from .summary import coefficient_columns, summarise
 from .uncertainty import derived
-from .uncertainty.bootstrap import Bootstrap, Scheme
+from .uncertainty.bootstrap import Bootstrap, read_scheme
 from .uncertainty.derived import Derived, ParamsFunction
 from .uncertainty.effect import effect
 from .uncertainty.hypotheses import HypothesisTest, wald
@@ -369,5 +369,5 @@ class Fit(Results[Row]):
                 open, studentized intervals and the bootstrap's forecasts run on it too.
             progress: Whether to show a bar; by default, on long work in a terminal or notebook.
         """
-        scheme = Scheme(replicates, kind, conditional, seed, block_length, starts)
-        return Bootstrap(self._state, scheme, Workers(executor, progress))
+        scheme = read_scheme(self._state, replicates, kind, conditional, seed, block_length)
+        return Bootstrap(self._state, scheme, starts, Workers(executor, progress))

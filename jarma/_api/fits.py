@@ -13,7 +13,18 @@ from jarma._runtime.jobs import Workers
 from jarma._show.canvas import plot_each
 from jarma._show.plot_fit import plot_fitted
 from jarma._show.report import Report
-from jarma._types import Axes, BatchLike, Column, Executor, Figure, Frame, Levels, Regressors
+from jarma._types import (
+    Axes,
+    BatchLike,
+    Column,
+    Executor,
+    Figure,
+    Frame,
+    Ids,
+    Levels,
+    Panels,
+    Regressors,
+)
 
 from . import joining, updating
 from .fit import Fit
@@ -163,7 +174,7 @@ class Fits(Results[State]):
         warn_of_batch(state, self._state)
         return Fits(state)
 
-    def subset(self, ids: Hashable | Iterable[Hashable]) -> Fits:
+    def subset(self, ids: Ids) -> Fits:
         """Some of the fits, as a batch in that order. Series without ids get their positions.
 
         Args:
@@ -179,11 +190,7 @@ class Fits(Results[State]):
         """
         return batch_diagnostics(self._state, lags)
 
-    def plot(
-        self,
-        ids: Hashable | Iterable[Hashable] | None = None,
-        axes: Axes | Sequence[Axes] | None = None,
-    ) -> Figure:
+    def plot(self, ids: Ids | None = None, axes: Panels | None = None) -> Figure:
         """Draw each chosen series with its one-step predictions.
 
         Args:

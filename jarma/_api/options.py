@@ -1,14 +1,12 @@
 """Read the data and check the options of a fit, before anything is compiled."""
 
-import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
-from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from jarma._checks import one_of
+from jarma._checks import is_finite, one_of
 from jarma._data import Batch, read_data
 from jarma._engine.settings import Settings
 from jarma._types import BatchLike, Regressors
@@ -29,7 +27,7 @@ def read_power(boxcox: object, accepted: str = "None or a number", cure: str = "
     """A given Box-Cox λ, or None."""
     if boxcox is None:
         return None
-    if isinstance(boxcox, bool) or not isinstance(boxcox, Real) or not math.isfinite(boxcox):
+    if isinstance(boxcox, bool) or not is_finite(boxcox):
         raise ValueError(f"boxcox must be {accepted}, such as 0 for logs; got {boxcox!r}.{cure}")
     return float(boxcox)
 

@@ -7,18 +7,15 @@ from functools import partial
 import numpy as np
 
 from jarma._checks import whole_number
-from jarma._engine.blocks import Block
 from jarma._engine.outliers import KINDS, find_outliers
 from jarma._engine.prediction import one_step
-from jarma._engine.settings import Point, Settings
+from jarma._engine.settings import FittedBlock
 from jarma._identify import sample
 from jarma._identify.correlation import acf
 from jarma._identify.diagnostics import BatchDiagnostics, Diagnostics, diagnose
 from jarma._identify.residual_tests import Checks, ljung_box, run_checks, standardised
 from jarma._show.plot_fit import plot_residuals
 from jarma._types import Axes, Figure
-from jarma.core import Spec
-from jarma.core._spec import layout
 
 from .notes import require_variation
 from .state import Row, State
@@ -32,11 +29,6 @@ def standardized(state: Row) -> np.ndarray:
         return state.predictions.whitened / np.sqrt(state.params.sigma2)
 
 
-def _n_estimated(spec: Spec) -> int:
-    """How many AR and MA coefficients are free."""
-    return int(layout(spec).free[layout(spec).coefficients].sum())
-
-
 def _shifts(state: Row) -> dict[int, str]:
     """The kind of each lasting change that a search for outliers finds, by position.
 
@@ -45,13 +37,13 @@ def _shifts(state: Row) -> dict[int, str]:
     if state.terms.search or state.length > _LONGEST_SEARCHED:
         return {}
     power = None if state.settings.boxcox is None else state.power
-    finds = find_outliers(replace(state.settings, boxcox=power), state.block())[0]
+    finds = find_outliers(replace(state.settings, boxcox=power), state.whole().block)[0]
     return {position: KINDS[kind] for position, kind in finds.tolist() if KINDS[kind] != "pulse"}
 
 
 def diagnostics(state: Row, lags: int | None) -> Diagnostics:
     require_variation(state, "A check of the residuals")
-    z, count = standardised(state.predictions.whitened[None]), _n_estimated(state.spec)
+    z, count = standardised(state.predictions.whitened[None]), sum(state.layout.free_sizes)
     span = sample.spans(z)[0]
     if lags is not None and not count < (lags := whole_number(lags, "lags", 1)) < span:
         raise ValueError(
@@ -62,10 +54,9 @@ def diagnostics(state: Row, lags: int | None) -> Diagnostics:
     return diagnose(state.series, z[0], checks, _shifts(state))
 
 
-def _check_block(settings: Settings, block: Block, point: Point, lags: int | None) -> Checks:
-    errors = np.where(point.vector[:, -1:] > 0, one_step(settings, block, point).whitened, np.nan)
-    spec = settings.spec
-    return run_checks(standardised(errors), _n_estimated(spec), layout(spec).period, lags)
+def _check_block(fitted: FittedBlock, lags: int | None) -> Checks:
+    errors = np.where(fitted.point.vector[:, -1:] > 0, one_step(fitted).whitened, np.nan)
+    return run_checks(standardised(errors), sum(fitted.model.free_sizes), fitted.model.period, lags)
 
 
 def batch_diagnostics(state: State, lags: int | None) -> BatchDiagnostics:
@@ -79,7 +70,7 @@ def batch_diagnostics(state: State, lags: int | None) -> BatchDiagnostics:
 
 def plot(state: Row, axes: Sequence[Axes] | None) -> Figure:
     require_variation(state, "A plot of the residuals")
-    z, count = standardized(state), _n_estimated(state.spec)
+    z, count = standardized(state), sum(state.layout.free_sizes)
     last = min(max(20, 2 * state.layout.period, count + 10), len(sample.observed(z)) - 1)
     lags = np.arange(count + 1, last + 1, 1 + last // _MAX_TESTS)
     p_values = ljung_box(z[None], lags, count)[1]

@@ -132,9 +132,8 @@ class Results(Shown, Generic[StateT]):
     @cached_property
     def boxcox(self) -> PerSeries:
         """The λ of the Box-Cox transformation, or None."""
-        return (
-            None if self._state.settings.boxcox is None else self._out(self._state.estimates.boxcox)
-        )
+        transformed = self._state.settings.boxcox is not None
+        return self._out(self._state.estimates.boxcox) if transformed else None
 
     @cached_property
     def boxcox_stderr(self) -> PerSeries:

@@ -17,10 +17,10 @@ import numpy as np
 
 from jarma._data import Batch, Series
 from jarma._engine.blocks import Block, Job, map_blocks, single_block
-from jarma._engine.inference import covariance_of_groups, groups_at, loglik_block, stderr_block
+from jarma._engine.inference import covariance_block, groups_at, loglik_block, stderr_block
 from jarma._engine.prediction import OneStep, one_step
 from jarma._engine.prepare import Prepared
-from jarma._engine.settings import Estimates, Point, Settings
+from jarma._engine.settings import Estimates, FittedBlock, Point, Settings
 from jarma._runtime.jobs import LastExecutor, Workers
 from jarma._types import Regressors
 from jarma.core import Params, Spec, Status
@@ -88,27 +88,27 @@ def models_of(settings: Settings, orders: np.ndarray | None, rows: np.ndarray) -
     return [model for pair in zip_longest(seasonal, plain) for model in pair if model]
 
 
-def _in_own_slots(
-    work: Callable[..., Any], model: Model, block: Block, point: Point, *rest: np.ndarray
-) -> Any:
+def _in_own_slots(work: Callable, model: Model, block: Block, point: Point, *rest: Any) -> Any:
     own = point._replace(vector=point.vector[:, model.slots], free=point.free[:, model.slots])
-    return work(model.settings, block, own, *rest)
+    return work(FittedBlock(model.settings, block, own), *rest)
 
 
-def _leading(block: Block, lengths: np.ndarray) -> Block:
-    """The block with only so many of the first values of each series."""
-    kept = np.arange(block.values.shape[1]) < lengths[:, None]
-    if (kept | np.isnan(block.values)).all():
-        return block
-    return Block(np.where(kept, block.values, np.nan), block.exog * kept[..., None], block.large)
+def _leading(fitted: FittedBlock, lengths: np.ndarray) -> FittedBlock:
+    """The same with only so many of the first values of each series."""
+    values, exog, large = fitted.block
+    kept = np.arange(values.shape[1]) < lengths[:, None]
+    if (kept | np.isnan(values)).all():
+        return fitted
+    block = Block(np.where(kept, values, np.nan), exog * kept[..., None], large)
+    return fitted._replace(block=block)
 
 
-def _sample_size(settings: Settings, block: Block, point: Point, used: np.ndarray) -> np.ndarray:
-    return (~np.isnan(_leading(block, used).values)).sum(1) - layout(settings.spec).startup
+def _sample_size(fitted: FittedBlock, used: np.ndarray) -> np.ndarray:
+    return (~np.isnan(_leading(fitted, used).block.values)).sum(1) - fitted.model.startup
 
 
-def _stderr(settings: Settings, block: Block, point: Point, used: np.ndarray) -> np.ndarray:
-    return stderr_block(settings, _leading(block, used), point)
+def _stderr(fitted: FittedBlock, used: np.ndarray) -> np.ndarray:
+    return stderr_block(_leading(fitted, used))
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,8 +149,10 @@ class State:
 
     def __getstate__(self) -> dict[str, object]:
         # An optax optimiser is made of closures, which do not pickle. And a pickle gathers a
-        # partitioned panel, which is enough to do once.
-        kept = {name: value for name, value in vars(self).items() if name != "regressed"}
+        # partitioned panel, which is enough to do once. The sample holds the optimiser too.
+        kept = {
+            name: value for name, value in vars(self).items() if name not in ("regressed", "sample")
+        }
         return kept | {"settings": replace(self.settings, optimizer=None)}
 
     def cached(self, *names: str) -> dict[str, Any]:
@@ -215,12 +217,10 @@ class State:
         own = self.estimates
         return Point(own.vector, own.boxcox, own.boxcox_constant, free)
 
-    def map(
-        self, work: Callable[..., Any], per_series: tuple[np.ndarray, ...] = (), extra: int = 0
-    ) -> Iterator[tuple[np.ndarray, np.ndarray, Any]]:
+    def map(self, work: Callable, per_series: tuple = (), extra: int = 0) -> Iterator[tuple]:
         """Yield the positions of each block's series, their model's slots, and the result.
 
-        That is `work(settings, block, point, *their rows of per_series)`, under their own model.
+        That is `work(fitted, *their rows of per_series)`, for a `FittedBlock` of their model.
         Each block has room for `extra` more values. Series without an estimate are left out.
         """
         jobs = [model.job(partial(_in_own_slots, work)) for model in self.models]
@@ -229,11 +229,7 @@ class State:
             yield rows, self.models[i].slots, result
 
     def evaluate(
-        self,
-        work: Callable[..., np.ndarray],
-        shape: tuple[int, ...] = (),
-        per_series: tuple[np.ndarray, ...] = (),
-        extra: int = 0,
+        self, work: Callable, shape: tuple[int, ...] = (), per_series: tuple = (), extra: int = 0
     ) -> np.ndarray:
         """(series, *shape): the results of `map`, with NaN where there is no estimate."""
         whole = np.full((len(self), *shape), np.nan)
@@ -378,24 +374,25 @@ class Row(State):
         """(peak, slot + 1): the other optima, each a vector and its log-likelihood."""
         return self.estimates.peaks[0, ~np.isnan(self.estimates.peaks[0, :, 0])]
 
-    def block(self, extra: int = 0) -> Block:
-        """The series as a block of one, with room for `extra` values after it."""
-        return single_block(self.regressed, self.layout.startup, extra)
+    def whole(self, extra: int = 0) -> FittedBlock:
+        """The series as a block of one at its estimates, with room for `extra` values after it."""
+        block = single_block(self.regressed, self.layout.startup, extra)
+        return FittedBlock(self.settings, block, self.point)
 
     @cached_property
-    def sample(self) -> Block:
-        """The block of the observations that the estimates come from."""
-        return _leading(self.block(), self.used) if self.source is None else self.source.sample
+    def sample(self) -> FittedBlock:
+        """Likewise, the observations that the estimates come from."""
+        return _leading(self.whole(), self.used) if self.source is None else self.source.sample
 
     @cached_property
     def groups(self) -> list[Prepared]:
         """That block as the engine prepares it."""
-        return groups_at(self.settings, self.sample, self.point)
+        return groups_at(self.sample)
 
     @cached_property
     def covariance(self) -> np.ndarray:
         """(slot, slot): the covariance of the estimates."""
-        return covariance_of_groups(self.settings, self.sample, self.groups, self.point)[0]
+        return covariance_block(self.sample, self.groups)[0]
 
     @cached_property
     def stderr(self) -> np.ndarray:

@@ -24,14 +24,7 @@ from jarma.core._recursion.polynomials import SIGNS
 from jarma.core._spec import layout
 from jarma.core._status import Stop
 
-from .notes import (
-    all_notes,
-    first_faults,
-    names_on_boundary,
-    note_lines,
-    search_note,
-    status_counts,
-)
+from . import notes
 from .options import minus_sign
 from .state import ORDER_COLUMNS, Row, State
 
@@ -86,6 +79,11 @@ def z_tests(names: list[str], estimate: Any, stderr: Any, level: float) -> dict[
     }
 
 
+def with_error(value: float, stderr: float, fixed: bool) -> str:
+    """An estimate with its standard error in brackets, as a table of several fits shows it."""
+    return f"{number(value)} ({'fixed' if fixed else number(stderr)})"
+
+
 def probability(p: float) -> str:
     return "<0.0001" if p < 1e-4 else f"{p:.4f}"
 
@@ -99,6 +97,11 @@ def _lag(power: int) -> str:
     return "B" if power == 1 else f"B^{power}"
 
 
+def _lagged_terms(coefficients: np.ndarray, step: int = 1) -> str:
+    """A polynomial after its constant, such as " - 0.5 B + 0.2 B^2"."""
+    return "".join(_term(c, _lag(j * step)) for j, c in enumerate(coefficients, 1))
+
+
 def _effects(state: Row) -> str:
     """The regressors' part of the equation. A transfer function is a ratio of polynomials in B."""
     values, labels = state.params.exog, state.terms.components(state.spec.exog)
@@ -106,10 +109,8 @@ def _effects(state: Row) -> str:
     for shape in state.settings.shapes:
         texts[shape.parameters] = [""] * len(shape.start)
         if shape.stable:
-            (first, *rest), deltas = values[shape.effects], -values[shape.parameters]
-            top, bottom = (
-                "".join(_term(c, _lag(j)) for j, c in enumerate(own, 1)) for own in (rest, deltas)
-            )
+            first, rest = values[shape.first], values[shape.effects][1:]
+            top, bottom = _lagged_terms(rest), _lagged_terms(-values[shape.parameters])
             ratio = f"({number(first)}{top})" + f"/(1{bottom})" * bool(bottom)
             time = f"t-{shape.options[0]}" if shape.options[0] else "t"
             texts[shape.effects] = [f" + {ratio} {labels[shape.first]}[{time}]", *[""] * len(rest)]
@@ -121,7 +122,7 @@ def equation(state: Row) -> str:
     spec, params, name = state.spec, state.params, state.series.name or "y"
     factors, period = [], state.layout.period
     for sign, coefficients, step in zip(SIGNS, params, (1, 1, period, period), strict=False):
-        terms = "".join(_term(sign * c, _lag(j * step)) for j, c in enumerate(coefficients, 1))
+        terms = _lagged_terms(sign * coefficients, step)
         factors.append(f"(1{terms})" if terms else "")
     series, lines = f"{name}[t]", []
     if state.settings.boxcox is not None:
@@ -164,9 +165,8 @@ def _facts(state: Row) -> Table:
     if state.spec.mean:
         rows.append(["Intercept", number(state.intercept[0])])
     if state.settings.boxcox == "auto":
-        rows.append(
-            ["Box-Cox lambda", f"{state.power:.4f} ({number(state.estimates.boxcox_stderr[0])})"]
-        )
+        stderr = number(state.estimates.boxcox_stderr[0])
+        rows.append(["Box-Cox lambda", f"{state.power:.4f} ({stderr})"])
     rows.append(["Standard errors", f"from {COVARIANCES[state.cov_type]}"])
     rows.append(["Status", state.status.name])
     if state.estimates.stop[0] != Stop.NOT_RUN and state.layout.n_arma:
@@ -188,17 +188,13 @@ def summarise(state: Row, ma_sign: str, level: float) -> Report:
     normal_quantile(level)
     title = f"{model_title(state.spec, state.series.name)}, by {state.method.title}"
     if not state.usable[0]:
-        return report(title, f"Status: {state.status.name}", *all_notes(state))
+        return report(title, f"Status: {state.status.name}", *notes.all_notes(state))
     sign = MINUS_NOTE if minus and state.layout.ma_degree else ""
-    edge = names_on_boundary(state) if state.status == Status.BOUNDARY else []
+    edge = notes.names_on_boundary(state) if state.status == Status.BOUNDARY else []
     columns, fixed = coefficient_columns(state, level, minus), dict(state.spec.fixed)
-    blocks = (
-        Code(equation(state)),
-        coefficient_table(columns, level, edge, fixed),
-        sign,
-        _facts(state),
-    )
-    return report(title, *blocks, *(f"Note: {note}" for note in all_notes(state)))
+    blocks = Code(equation(state)), coefficient_table(columns, level, edge, fixed), sign
+    remarks = (f"Note: {note}" for note in notes.all_notes(state))
+    return report(title, *blocks, _facts(state), *remarks)
 
 
 def status_column(state: State) -> dict[str, np.ndarray]:
@@ -234,7 +230,7 @@ def batch_frame(state: State, stderr: bool) -> Frame:
 def summarise_batch(state: State) -> Report:
     several = "Selected models" if state.searched else "A model for each series"
     model = model_title(state.spec) if state.orders is None else several
-    statuses = [[status.name, count] for status, count in status_counts(state).items()]
+    statuses = [[status.name, count] for status, count in notes.status_counts(state).items()]
     vector, rows = state.estimates.vector[state.estimates.converged], []
     for slot in np.flatnonzero(state.layout.free) if len(vector) else ():
         spread = np.quantile(vector[:, slot], [0, 0.25, 0.5, 0.75, 1])
@@ -243,8 +239,8 @@ def summarise_batch(state: State) -> Report:
         f"{model}, by {state.method.title}: {len(state):,} series",
         Table(["status", "series"], statuses),
         Table(["", "min", "25%", "median", "75%", "max"], rows) if rows else "",
-        *first_faults(state, _FAULTS_LISTED),
+        *notes.first_faults(state, _FAULTS_LISTED),
         "The other faults are in .errors." * (len(state.faults) > _FAULTS_LISTED),
-        *note_lines(state),
-        search_note(state) if state.terms.search else "",
+        *notes.note_lines(state),
+        notes.search_note(state) if state.terms.search else "",
     )

@@ -7,15 +7,14 @@ import numpy as np
 
 from jarma._checks import flag
 from jarma._data import Panel, columns_of, levels_of, read_data
-from jarma._engine.blocks import Block
 from jarma._engine.boxcox import domain_faults
-from jarma._engine.settings import Estimates, Point, Settings
+from jarma._engine.settings import Estimates, FittedBlock, Settings
 from jarma._runtime.jobs import Workers
 from jarma._types import BatchLike, Regressors, SeriesLike
 from jarma._warnings import warn
 from jarma.core import Spec
 from jarma.core._recursion.arrays import take
-from jarma.core._spec import layout, with_exog
+from jarma.core._spec import with_exog
 from jarma.terms._collection import Terms
 
 from .estimating import estimate, estimate_one
@@ -29,10 +28,9 @@ StateT = TypeVar("StateT", bound=State)
 _NEW = "The series is new, and has no estimate yet. refit() fits it."
 
 
-def _take_stock(
-    settings: Settings, block: Block, point: Point, known: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, dict[int, str]]:
+def _take_stock(fitted: FittedBlock, known: np.ndarray) -> tuple[np.ndarray, np.ndarray, dict]:
     """n, the observations after the `known` values, and the faults of any outside λ's domain."""
+    settings, block, point = fitted
     observed = ~np.isnan(block.values)
     later = observed & (np.arange(block.values.shape[1]) >= known[:, None])
     # An estimated λ is a given one by now, and a positive λ takes zeros.
@@ -41,7 +39,7 @@ def _take_stock(
         for i in domain_faults(block.values, settings.boxcox)
         for text in domain_faults(block.values[[i]], float(point.power[i])).values()
     }
-    return observed.sum(1) - layout(settings.spec).startup, later.sum(1), faults
+    return observed.sum(1) - fitted.model.startup, later.sum(1), faults
 
 
 def _recounted(state: StateT, known: np.ndarray, revised: bool) -> tuple[StateT, bool]:

@@ -255,9 +255,9 @@ class PanelIndex(Source):
     def _by_position(self, rows: np.ndarray) -> dict[str, Any]:
         return {name: taken(getattr(self, name), rows) for name in BY_POSITION}
 
-    def _frame(self, rows: np.ndarray, times: list[tuple[str, Any]], columns: Any) -> Any:
+    def _frame(self, rows: np.ndarray, times: list, columns: Any, with_ids: bool = True) -> Any:
         backend = output.frame_backend(self.backend)
-        ids = self.id_index.frame_columns(rows, backend)
+        ids = self.id_index.frame_columns(rows, backend) if with_ids else []
         return output.make_frame(output.with_keys([*ids, *times], columns), backend)
 
     def frame(self, columns: dict[str, Any]) -> Any:
@@ -279,6 +279,11 @@ class PanelIndex(Source):
         wanted = (self.time_name, positions), ("cutoff", cutoffs)
         times = [(name, self.times_at(rows, at)) for name, at in wanted if at is not None]
         return self._frame(rows, times, columns)
+
+    def listed(self, rows: np.ndarray, positions: Any, columns: dict[str, Any]) -> Any:
+        """`frame_at` for a list of finds, which needs no ids if there is only the one series."""
+        times = [] if positions is None else [(self.time_name, self.times_at(rows, positions))]
+        return self._frame(rows, times, columns, not self.single)
 
     def future_frame(self, columns: dict[str, np.ndarray]) -> Any:
         """A long frame of (n, steps) arrays, led by the ids and the continued times.

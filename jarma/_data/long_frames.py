@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jarma._checks import is_whole
 from jarma._time.clock import NO_TIME, Stamps
 from jarma._time.periods import are_numbered, go_back, likely_form, require_periods
 from jarma._time.timeline import NOT_INCREASING
@@ -41,10 +42,6 @@ class ColumnNames(NamedTuple):
     def used(self) -> tuple[str, ...]:
         """The columns that are read, but for the times."""
         return (*self.ids, self.target, *self.picked)
-
-
-def _is_integer(key: Any) -> bool:
-    return isinstance(key, int | np.integer) and not isinstance(key, bool)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,11 +89,11 @@ class Ids:
 
     @cached_property
     def _integers(self) -> bool:
-        return self.given and any(map(_is_integer, self.keys))
+        return self.given and any(map(is_whole, self.keys))
 
     def position(self, key: Any) -> int:
         n = len(self)
-        if _is_integer(key) and not self._integers:
+        if is_whole(key) and not self._integers:
             if not -n <= key < n:
                 raise IndexError(f"There is no position {key} among {n} series.")
             return int(key) % n

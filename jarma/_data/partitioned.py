@@ -256,9 +256,8 @@ def _read_piece(
     if times is not None:
         # A copy, since an index builds its hash table in a way that threads cannot share.
         which = times[0].copy(deep=True).get_indexer(time_column(table, columns.time))
-        stamps = Stamps(
-            np.append(times[1].ticks, NO_TIME)[which], times[1].clock, name=columns.time
-        )
+        ticks = np.append(times[1].ticks, NO_TIME)[which]
+        stamps = Stamps(ticks, times[1].clock, name=columns.time)
     numbers = np.concatenate([part.numbers for part in parts])
     long = LongFrame(table, columns.ids, stamps, target=columns.target, row_numbers=numbers)
     raw = replace(from_long(long, columns), target_name=columns.target)

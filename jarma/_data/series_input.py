@@ -70,9 +70,8 @@ def _on_index(rows: RawSeries, index: Any, time_col: str | None = None) -> RawSe
         if index.is_unique and not index.get_level_values(-1).is_unique:
             raise _several("an index with several ids")
         index = index.get_level_values(-1)
-    return replace(
-        rows, stamps=stamps._replace(name=time_col or frames.name_of(index)), indexed=True
-    )
+    named = stamps._replace(name=time_col or frames.name_of(index))
+    return replace(rows, stamps=named, indexed=True)
 
 
 def _time_column(table: FrameColumns, names: list[str], known: str | None) -> str | None:
@@ -86,9 +85,8 @@ def _time_column(table: FrameColumns, names: list[str], known: str | None) -> st
         return next(iter(dated), None)
     # Columns of numbers could be several series, so only a telling name makes one the time.
     named = [name for name in names if name.lower() in _TIME_NAMES]
-    if len(named) == 1 and (
-        len(names) == 2 or len(frames.factorize(table[named[0]])[1]) == table.rows
-    ):
+    is_unique = len(named) == 1 and len(frames.factorize(table[named[0]])[1]) == table.rows
+    if is_unique or (len(named) == 1 and len(names) == 2):
         return named[0]
     if len(periods := [name for name in names if frames.holds_periods(table[name])]) == 1:
         return periods[0]

@@ -70,6 +70,11 @@ class Job(NamedTuple):
     windows: int = 1
 
 
+def cells_after(lengths: np.ndarray, steps: int) -> tuple[np.ndarray, np.ndarray]:
+    """The index of the (series, step) cells that follow the first `lengths` of each row."""
+    return np.arange(len(lengths))[:, None], lengths[:, None] + np.arange(steps)
+
+
 def check_length(length: int) -> None:
     if length > MAX_LENGTH:
         raise ValueError(
@@ -179,12 +184,9 @@ def map_blocks(
         results = run_graph(panel.scheduler, placed, sizes, workers)
     else:
         # Sharing memory, a thread can cut its own block. Elsewhere only its series are sent.
-        local = (
-            (run, rows, panel)
-            if workers.executor is None
-            else (run, np.arange(len(rows)), panel.take(rows))
-            for run, rows in runs
-        )
+        local = ((run, rows, panel) for run, rows in runs)
+        if workers.executor is not None:
+            local = ((run, np.arange(len(rows)), panel.take(rows)) for run, rows in runs)
         results = run_jobs(call, local, sizes, workers)
     for result, (i, rows, _, _) in zip(results, plan, strict=True):
         yield i, rows, result

@@ -3,7 +3,7 @@
 The search plays the rounds of the core's, and queues only the descents that have a budget.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import jax
@@ -25,7 +25,7 @@ from .boxcox import best_power, constant_of, domain_faults, transformed
 from .inference import loglik_block
 from .prepare import Prepared, prepare
 from .queue import descend, run_kernel, search_shapes, without_series
-from .settings import Estimates, Point, Settings
+from .settings import Estimates, FittedBlock, Settings
 from .shapes import first_guesses, held_shapes, on_edge, tangent_columns
 
 # The most descents to hold at once.
@@ -97,8 +97,8 @@ def _check_likelihoods(settings: Settings, block: Block, whole: Estimates) -> No
     if len(rows) and not METHODS[settings.method].conditional:
         rows = rows[is_imprecise(layout(settings.spec), whole.vector[rows], whole.nobs[rows])]
         for i in rows[:, None]:
-            point = Point.of(settings.spec, whole.vector[i])
-            whole.loglik[i] = loglik_block(settings, block.take(i)._replace(large=False), point)
+            alone = block.take(i)._replace(large=False)
+            whole.loglik[i] = loglik_block(FittedBlock.at(settings, alone, whole.vector[i]))
         whole.status[rows[np.isnan(whole.loglik[rows])]] = Status.FAILED
 
 
@@ -188,18 +188,15 @@ def search(
     search = rules.Search(layout(settings.spec), group.config, *options)
 
     def unstarted(part: Prepared, guess: np.ndarray | None, count: int) -> Descent:
-        x = rules.starts_of(search, part.problem, part.known, guess, count)
+        x = rules.starts_of(part.posed, guess, count)
         return not_run(x, group.dropped.shape[1] + 1)
 
-    def judged(rule: Callable[..., np.ndarray], part: Prepared, descents: Descent) -> np.ndarray:
-        return rule(search, part.problem, part.known, descents)
-
     opened = unstarted(group, guess, search.opening)
-    _play(search, group, opened, judged(rules.open_round, group, opened))
-    wanted = judged(rules.starts_wanted, group, opened)
+    _play(search, group, opened, rules.open_round(search, group.posed, opened))
+    wanted = rules.starts_wanted(search, group.posed, opened)
     if (settled := wanted <= search.opening).any():
         part, descents = group.take(settled), take(opened, settled)
-        _play(search, part, descents, judged(rules.closing_round, part, descents))
+        _play(search, part, descents, rules.closing_round(search, part.posed, descents))
         yield part, descents
     if len(rows := np.flatnonzero(~settled)):
         count = int(rules.most_starts(search, group.problem.size[rows]).max())
@@ -211,9 +208,10 @@ def search(
             # Once a round of trials has nothing to run, neither have the later ones.
             for _ in range(rules.TRIAL_ROUNDS - 1):
                 if ran and not descents.steps.all():
-                    ran = _play(search, part, descents, judged(rules.trial_round, part, descents))
+                    budget = rules.trial_round(search, part.posed, descents)
+                    ran = _play(search, part, descents, budget)
             for rule in rules.survivor_round, rules.closing_round:
-                _play(search, part, descents, judged(rule, part, descents))
+                _play(search, part, descents, rule(search, part.posed, descents))
             yield part, descents
 
 

@@ -25,7 +25,7 @@ from .blocks import Block
 from .boxcox import transformed
 from .estimation import fit_block
 from .prediction import contributions, run_filter
-from .settings import Settings
+from .settings import FittedBlock, Settings
 
 KINDS = ("pulse", "step", "decay")
 _DECAYS = np.array([0.0, 1.0, 0.7])  # each kind is decay**k at k steps after its date
@@ -90,9 +90,11 @@ class _Whitened:
     its end have the weight 0.
     """
 
-    def __init__(self, settings: Settings, block: Block, vector: np.ndarray) -> None:
-        model, parts = layout(settings.spec), contributions(settings, block, vector)
-        task, filled = prediction_task(model, vector, block.values - parts.sum(2), False)
+    def __init__(self, fitted: FittedBlock) -> None:
+        model, block, parts = fitted.model, fitted.block, contributions(fitted)
+        task, filled = prediction_task(
+            model, fitted.point.vector, block.values - parts.sum(2), False
+        )
         gains, variances = run_filter(gains_and_variances, block.large, task)
         self.lags, self.ar, self.observed = model.difference_lags, task.ar, filled.observed
         self.bands = monic(gains[..., : task.ar.shape[1]])
@@ -182,11 +184,8 @@ def _stepwise(own: _Whitened, finds: np.ndarray, cutoffs: np.ndarray) -> np.ndar
     columns, rows, none = own.columns(listed), np.arange(len(finds)), listed.shape[1] - 1
     gram, pulls = columns @ columns.mT, own.series @ columns.mT / sigma[:, None, None]
     # Where kinds cannot be told apart, as at the last date, the pulse wins.
-    costs = (
-        np.take_along_axis(cutoffs, listed[..., 1], 1)
-        * (listed[..., 1] >= 0)
-        * (1 + 1e-6 * listed[..., 1])
-    )
+    kinds = listed[..., 1]
+    costs = np.take_along_axis(cutoffs, kinds, 1) * (kinds >= 0) * (1 + 1e-6 * kinds)
     chosen = np.where(finds[..., 0] < 0, none, np.arange(finds.shape[1]))
     chosen = np.hstack([chosen, np.full((len(rows), _MOST_ADDED), none)])
     allowed = np.arange(chosen.shape[1]) <= (own.weights > 0).sum((1, 2))[:, None] // 10
@@ -237,7 +236,7 @@ def find_outliers(settings: Settings, block: Block) -> np.ndarray:
         trials, most = finds.copy(), _counts(finds[rows]).max()
         cells = len(rows) * block.values.shape[1] * len(KINDS) * (4 * _SHORTLIST + most)
         for own in np.array_split(rows, min(-(-cells // _MOST_CELLS), len(rows))):
-            whitened = _Whitened(settings, block.take(own), vector[own])
+            whitened = _Whitened(FittedBlock.at(settings, block.take(own), vector[own]))
             proposed = propose(whitened, finds[own, : max(most, 1)], cutoffs[own, None] * shares)
             trials[own] = _tidy(proposed, finds.shape[1])
         rows = np.flatnonzero((trials != finds).any((1, 2)))

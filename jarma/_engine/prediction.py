@@ -23,10 +23,10 @@ from jarma.core._recursion.innovations import Gaps
 from jarma.core._recursion.polynomials import times_differences
 from jarma.core._spec import layout
 
-from .blocks import Block
+from .blocks import cells_after
 from .boxcox import invert, transform
 from .families import DEGREES, LANES, Padding, padding
-from .settings import Point, Settings
+from .settings import FittedBlock
 from .shapes import design
 
 # The least room for lags. One series has room for any everyday model with its differences. Where
@@ -63,33 +63,32 @@ def run_filter(
     return map_rows(kernel, (room.lanes,), rows, count, room.lanes, large, keep=np.s_[:, :used])
 
 
-def contributions(settings: Settings, block: Block, vector: np.ndarray) -> np.ndarray:
-    """(series, time, regressor): what each regressor adds to the mean, under each row's vector."""
-    return design(settings, block, vector) * vector[:, None, layout(settings.spec).exog]
+def contributions(fitted: FittedBlock) -> np.ndarray:
+    """(series, time, regressor): what each regressor adds to the mean."""
+    settings, block, point = fitted
+    return design(settings, block, point.vector) * point.vector[:, None, fitted.model.exog]
 
 
-def total_effect(settings: Settings, block: Block, vector: np.ndarray) -> np.ndarray:
+def total_effect(fitted: FittedBlock) -> np.ndarray:
     """(series, time): the sum of the `contributions`."""
-    effects = vector[:, layout(settings.spec).exog, None]
-    return (design(settings, block, vector) @ effects)[..., 0]
+    settings, block, (vector, *_) = fitted
+    return (design(settings, block, vector) @ vector[:, fitted.model.exog, None])[..., 0]
 
 
-def regression_errors(settings: Settings, block: Block, point: Point) -> np.ndarray:
+def regression_errors(fitted: FittedBlock) -> np.ndarray:
     """The series after its transformation, less the effect of its regressors."""
-    values = transform(block.values, point.power, point.constant)
-    return values - total_effect(settings, block, point.vector) if settings.spec.exog else values
+    values = transform(fitted.block.values, fitted.point.power, fitted.point.constant)
+    return values - total_effect(fitted) if fitted.settings.spec.exog else values
 
 
 @np.errstate(all="ignore")
-def predict_block(
-    settings: Settings, block: Block, point: Point, conditional: bool = False
-) -> Predictions:
+def predict_block(fitted: FittedBlock, conditional: bool = False) -> Predictions:
     """Each (series, time). The padding counts as gaps, so its predictions are forecasts."""
-    x, unusable = regression_errors(settings, block, point), np.isnan(point.vector).any(1)
-    run, vector = partial(run_filter, predict, block.large), np.nan_to_num(point.vector)
-    result = predictions(layout(settings.spec), vector, x, conditional, run)
+    x, vector = regression_errors(fitted), fitted.point.vector
+    run = partial(run_filter, predict, fitted.block.large)
+    result = predictions(fitted.model, np.nan_to_num(vector), x, conditional, run)
     for rows in result:
-        rows[unusable] = np.nan
+        rows[np.isnan(vector).any(1)] = np.nan
     return result
 
 
@@ -117,44 +116,38 @@ class OneStep(NamedTuple):
         return self.errors / np.sqrt(self.variances)
 
 
-def one_step(settings: Settings, block: Block, point: Point) -> OneStep:
+def one_step(fitted: FittedBlock) -> OneStep:
     """The predictions within each series, with the recursion started as its method starts it."""
-    conditional = METHODS[settings.method].conditional
-    values, errors, variances = predict_block(settings, block, point, conditional)
-    effects = total_effect(settings, block, point.vector)
-    fitted = np.where(np.isnan(errors), np.nan, values + effects)
-    fitted = invert(fitted, point.power[:, None], point.constant[:, None])
-    return OneStep(fitted, errors, variances)
+    conditional, point = METHODS[fitted.settings.method].conditional, fitted.point
+    values, errors, variances = predict_block(fitted, conditional)
+    values = np.where(np.isnan(errors), np.nan, values + total_effect(fitted))
+    return OneStep(invert(values, point.power[:, None], point.constant[:, None]), errors, variances)
 
 
 @np.errstate(all="ignore")
-def forecast_block(
-    settings: Settings, block: Block, point: Point, lengths: np.ndarray, exog: np.ndarray
-) -> np.ndarray:
+def forecast_block(fitted: FittedBlock, lengths: np.ndarray, exog: np.ndarray) -> np.ndarray:
     """(series, 2, steps): the means and standard errors of the values after `lengths`.
 
     `exog` is (series, steps, regressor), and the block has room for as many steps.
     """
-    values, _, variances = predict_block(settings, block, point)
-    sigma2 = point.vector[:, layout(settings.spec).sigma2]
-    ahead = np.arange(len(lengths))[:, None], lengths[:, None] + np.arange(exog.shape[1])
-    stderr = np.sqrt(np.maximum(variances[ahead], 0)) * np.sqrt(sigma2[:, None])
-    if settings.shapes:  # a transfer function carries the past into the future
-        inputs = block.exog.copy()
-        inputs[ahead] = exog
-        exog = design(settings, block._replace(exog=inputs), point.vector)[ahead]
-    effects = (exog @ point.vector[:, layout(settings.spec).exog, None])[..., 0]
+    (values, _, variances), vector = predict_block(fitted), fitted.point.vector
+    ahead = cells_after(lengths, exog.shape[1])
+    stderr = np.sqrt(np.maximum(variances[ahead], 0)) * np.sqrt(vector[:, [fitted.model.sigma2]])
+    if fitted.settings.shapes:  # a transfer function carries the past into the future
+        effects = total_effect(fitted.continued(lengths, exog))[ahead]
+    else:
+        effects = (exog @ vector[:, fitted.model.exog, None])[..., 0]
     return np.stack([values[ahead] + effects, stderr], 1)
 
 
 @np.errstate(all="ignore")
-def smooth_block(settings: Settings, block: Block, point: Point) -> tuple[np.ndarray, np.ndarray]:
+def smooth_block(fitted: FittedBlock) -> tuple[np.ndarray, np.ndarray]:
     """For a block of one series: each value's mean given all that was observed, and its variance.
 
     The variance is at unit noise. The smoother leaves out the gaps that come before the level of
     the series is fixed. The model holds backwards in time too, where those come last.
     """
-    model, x = layout(settings.spec), regression_errors(settings, block, point)
+    model, point, x = fitted.model, fitted.point, regression_errors(fitted)
     run = partial(run_filter, smooth, False)
     values, _, variances = predictions(model, point.vector, x, False, run)
     if (left := np.isnan(x) & np.isnan(values)).any():
@@ -164,25 +157,22 @@ def smooth_block(settings: Settings, block: Block, point: Point) -> tuple[np.nda
         values = np.where(left, back.values[:, ::-1], values)
         variances = np.where(left, back.variances[:, ::-1], variances)
     variances = np.where(np.isnan(values), np.inf, np.maximum(variances, 0))
-    values = np.where(np.isnan(x), values, x) + total_effect(settings, block, point.vector)
+    values = np.where(np.isnan(x), values, x) + total_effect(fitted)
     return values, np.where(np.isnan(x), variances, 0)
 
 
 @np.errstate(all="ignore")
-def deviations_block(
-    settings: Settings, block: Block, point: Point, lengths: np.ndarray, shocks: np.ndarray
-) -> np.ndarray:
+def deviations_block(fitted: FittedBlock, lengths: np.ndarray, shocks: np.ndarray) -> np.ndarray:
     """(series, draw, step): how far the values after `lengths` fall from their forecasts.
 
     `shocks`, of the same shape, are their one-step errors at unit variance. Those count with the
     variances and gains that the filter would have if it went on to observe them.
     """
-    model, (total, count, steps) = layout(settings.spec), shocks.shape
-    x = regression_errors(settings, block, point)
+    model, point, (_, count, steps) = fitted.model, fitted.point, shocks.shape
+    x = regression_errors(fitted)
     x = np.where(np.arange(x.shape[1]) < lengths[:, None], x, 0)
     task, filled = prediction_task(model, point.vector, x, False)
-    times = (lengths - filled.first - model.startup)[:, None] + np.arange(steps)
-    ahead = np.arange(total)[:, None], times
+    ahead = cells_after(lengths - filled.first - model.startup, steps)
     gains, variances = take(run_filter(gains_and_variances, False, task), ahead)
     polynomial = times_differences(resize(task.ar, gains.shape[-1]), model.difference_lags)
     spreads = np.sqrt(np.nan_to_num(variances, posinf=0) * point.vector[:, model.sigma2, None])

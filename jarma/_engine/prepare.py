@@ -9,7 +9,7 @@ import numpy as np
 from jarma._data import Note
 from jarma.core._fitting import standardising as rules
 from jarma.core._fitting.standardising import Fault, StandardSeries, Units
-from jarma.core._fitting.starts import Correlations, correlations
+from jarma.core._fitting.starts import Correlations, Posed, correlations
 from jarma.core._methods import METHODS, cannot_take
 from jarma.core._recursion.arrays import take
 from jarma.core._recursion.problem import KernelConfig, Problem, config_of
@@ -51,6 +51,10 @@ class Prepared(NamedTuple):
         if rows.dtype == bool and rows.all():
             return self
         return Prepared(*take(self[:6], rows), self.spec, self.config, self.large)  # type: ignore[call-arg]
+
+    @property
+    def posed(self) -> Posed:
+        return Posed(layout(self.spec), self.config, self.problem, self.known)
 
     @property
     def filtered(self) -> Prepared:

@@ -19,7 +19,7 @@ from .estimation import in_units, search
 from .prepare import Prepared, prepare
 from .queue import descend, search_shapes
 from .roots import inverse_roots
-from .settings import Point, Settings
+from .settings import FittedBlock, Settings
 from .shapes import held_shapes
 
 _MOST_STARTS = 16  # for each value
@@ -53,22 +53,20 @@ def _copies(
 
 
 @np.errstate(all="ignore")
-def profile_values(
-    settings: Settings, block: Block, point: Point, slot: int, values: np.ndarray
-) -> np.ndarray:
+def profile_values(fitted: FittedBlock, slot: int, values: np.ndarray) -> np.ndarray:
     """The log-likelihood, or what stands in for it, at its best for each value of one slot.
 
     It is -inf where nothing is admissible.
     """
-    model, size = layout(settings.spec), max(_MOST_VALUES // block.values.size, 1)
+    settings, block, point = fitted
+    model, size = fitted.model, max(_MOST_VALUES // block.values.size, 1)
     block, heights = transformed(block, point.power, point.constant), np.full(len(values), -np.inf)
     settings = joint = replace(settings, optimizer=None, max_steps=None)
     if model.mean < slot < model.sigma2:
         joint = replace(settings, spec=holding(settings.spec, model.slots[slot], 0.0))
     start = np.tile(point.vector[0], (len(values), 1))
-    start[:, model.exog] *= (
-        is_shape(settings.shapes, len(settings.spec.exog)) | ~model.free[model.exog]
-    )
+    bent = is_shape(settings.shapes, len(settings.spec.exog))
+    start[:, model.exog] *= bent | ~model.free[model.exog]
     start[:, slot] = values
     for first in range(0, len(values), size):
         own, linear, posed = start[first : first + size], settings, block
@@ -91,16 +89,14 @@ def profile_values(
 
 
 @np.errstate(all="ignore")
-def surface_values(
-    settings: Settings, block: Block, point: Point, coefficients: np.ndarray
-) -> np.ndarray:
+def surface_values(fitted: FittedBlock, coefficients: np.ndarray) -> np.ndarray:
     """As `profile_values`, at each row of coefficients; NaN where the method does not allow them.
 
     Each is a descent of one evaluation, whose coordinates are the coefficients themselves. Any
     shape parameters stay at the point.
     """
-    model, count = layout(settings.spec), len(coefficients)
-    settings, block = held_shapes(settings, block, point.vector)
+    model, point, count = fitted.model, fitted.point, len(coefficients)
+    settings, block = held_shapes(fitted.settings, fitted.block, point.vector)
     block = transformed(block, point.power, point.constant)
     (group,), _ = prepare(settings.spec, settings.method, block)
     group.problem.styles[:], group.problem.free[:, model.coefficients] = Style.UNBOUNDED, True

@@ -21,7 +21,7 @@ from .blocks import Block
 from .families import EVERYDAY, Family, family_of
 from .prediction import everyday_prediction
 from .prepare import Prepared
-from .settings import Settings
+from .settings import FittedBlock, Settings
 from .shapes import long_steps, padded_inputs
 
 # A call takes this many tasks for each lane, so that few lanes idle at its end. With one lane, it
@@ -181,10 +181,9 @@ def search_shapes(
     return best._replace(x=x, coefficients=coefficients, sums=sums), values
 
 
-def joint_hessians(
-    settings: Settings, block: Block, group: Prepared, vector: np.ndarray, standard: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """`run_kernel` of the joint Hessian, for a group that was posed by `tangent` at the vectors."""
-    static = settings.shapes, layout(settings.spec).difference_lags
-    data = _shape_data(settings, block, group, vector)
+def joint_hessians(fitted: FittedBlock, group: Prepared, standard: np.ndarray) -> tuple:
+    """`run_kernel` of the joint Hessian, for a group that was posed by `tangent` at the point."""
+    settings, block, point = fitted
+    static = settings.shapes, fitted.model.difference_lags
+    data = _shape_data(settings, block, group, point.vector[group.rows])
     return run_kernel(joint_hessian, group, standard, static, (data,))

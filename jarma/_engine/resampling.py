@@ -22,7 +22,7 @@ from .estimation import estimate_block
 from .families import DEGREES, padding
 from .inference import stderr_block
 from .prediction import regression_errors, total_effect
-from .settings import Point, Settings
+from .settings import FittedBlock, Settings
 
 
 class Plan(NamedTuple):
@@ -61,8 +61,7 @@ def _normal_source(
 ) -> BootstrapSource:
     """The source of `size` differences with normal errors."""
     model, one = layout(spec), np.int64(1)
-    degree = max(model.ar_degree, model.ma_degree, 1)
-    room = padding(presample(model) + size, degree, large, DEGREES[0])
+    room = padding(presample(model) + size, model.degree, large, DEGREES[0])
     words, blank = np.random.SeedSequence(seed).generate_state(2), np.zeros(room.length)
     filtered = filter_of(model, vector, room.degree, stationary)
     scales = np.full(room.length, np.sqrt(vector[model.sigma2]))
@@ -93,7 +92,7 @@ def _anchoring(
     model, size, mean = layout(spec), len(deviations), vector[layout(spec).mean]
     count = 0 if start == "stationary" else model.ar_degree
     known, first = ~np.isnan(deviations[:count]), np.nan_to_num(deviations[:count])
-    ar, ma = expand(model.split(vector), model.period, max(model.ar_degree, model.ma_degree, 1))
+    ar, ma = expand(model.split(vector), model.period, model.degree)
     pull = np.eye(count, size)
     if count and start == "continued":
         return divide(resize(np.convolve(monic(ar), first)[:count], size), ar) + mean, pull[:0]
@@ -105,29 +104,35 @@ def _anchoring(
     return first @ pull + mean, pull
 
 
-def make_plan(
-    settings: Settings,
-    block: Block,
-    point: Point,
-    residuals: np.ndarray | None = None,
-    *,
-    count: int,
-    seed: int,
-    kind: str = "parametric",
-    start: str = "stationary",
-    block_length: int = 1,
-    levels: bool = False,
-) -> Plan:
-    """Plan the bootstrap of a block of one series. `residuals` have equal variances.
+class Scheme(NamedTuple):
+    """Which series to draw from a model.
 
-    `start` is "stationary"; "projected", which is the stationary law given the first p + sP
-    differences; or "continued", which follows the CSS recursion from them. With `levels`, the
-    series are laid out as they are for a model with shapes.
+    Attributes:
+        count: How many.
+        seed: It fixes each of them.
+        kind: One of `KINDS`.
+        start: "stationary"; "projected", which is the stationary law given the first p + sP
+            differences; or "continued", which follows the CSS recursion from them.
+        block_length: For the block bootstrap.
     """
-    spec, model, vector = settings.spec, layout(settings.spec), point.vector[0]
+
+    count: int  # type: ignore[assignment]  # it hides a method of tuples
+    seed: int
+    kind: str = "parametric"
+    start: str = "stationary"
+    block_length: int = 1
+
+
+def make_plan(fitted: FittedBlock, scheme: Scheme, residuals: Any, levels: bool = False) -> Plan:
+    """Plan the bootstrap of a block of one series. `residuals` have equal variances, or are None.
+
+    With `levels`, the series are laid out as they are for a model with shapes.
+    """
+    (settings, block, point), (count, seed, kind, start, block_length) = fitted, scheme
+    spec, model, vector = settings.spec, fitted.model, point.vector[0]
     present = np.flatnonzero(~np.isnan(block.values[0]))
     span, params = slice(present[0], present[-1] + 1), model.unpack(vector)
-    x, exog = regression_errors(settings, block, point)[0, span], block.exog[0, span]
+    x, exog = regression_errors(fitted)[0, span], block.exog[0, span]
     deviations = difference(x, model.difference_lags) - params.mean
     size, blocks = len(deviations), kind == "block"
     whole = np.count_nonzero(~np.isnan(deviations))
@@ -162,7 +167,7 @@ def make_plan(
             gaps += 0 * deviations  # a regressor need not be known at a gap
         spec = with_differences(spec, 0, 0)
     baseline = np.full(padded_length(len(gaps), layout(spec).startup), np.nan)
-    effect = total_effect(settings, Block(gaps[None], exog[None], False), point.vector)[0]
+    effect = total_effect(fitted._replace(block=Block(gaps[None], exog[None], False)))[0]
     baseline[: len(gaps)] = effect + gaps
     refits, exog = replace(settings, spec=spec, boxcox=None), resize(exog, len(baseline), 0)
     return Plan(refits, kind, source, before, vector, centred, offset, pull, baseline, exog, large)
@@ -198,8 +203,7 @@ def refit_block(plan: Plan, first: int, stop: int) -> tuple[np.ndarray, np.ndarr
 
 def replicate_stderr(plan: Plan, first: int, stop: int, vector: np.ndarray) -> np.ndarray:
     """The replicates' own standard errors. Their series are drawn again rather than kept."""
-    point = Point.of(plan.settings.spec, vector)
-    return stderr_block(plan.settings, draw(plan, first, stop), point)
+    return stderr_block(FittedBlock.at(plan.settings, draw(plan, first, stop), vector))
 
 
 def map_replicates(
@@ -221,26 +225,24 @@ def _ratios(large: Plan, small: Plan, first: int, stop: int) -> np.ndarray:
     return np.maximum(2 * (heights[0] - heights[1]), 0)
 
 
-def simulated_ratios(small: tuple, large: tuple, count: int, seed: int) -> np.ndarray:
+def simulated_ratios(small: FittedBlock, large: FittedBlock, scheme: Scheme) -> np.ndarray:
     """The likelihood-ratio statistic of two nested models, on series drawn from the smaller.
 
-    Each is its settings, its block of the one series, and the point at which it is that smaller
-    model. A refit that fails gives NaN.
+    Each has the one series, and the point at which it is that smaller model. A refit that fails
+    gives NaN.
     """
-    levels = bool(small[0].shapes or large[0].shapes)
-    null, other = (make_plan(*own, count=count, seed=seed, levels=levels) for own in (small, large))
-    return map_replicates(partial(_ratios, other), null, count, Workers())
+    levels = bool(small.settings.shapes or large.settings.shapes)
+    null, other = (make_plan(own, scheme, None, levels) for own in (small, large))
+    return map_replicates(partial(_ratios, other), null, scheme.count, Workers())
 
 
-def null_ratios(
-    settings: Settings, block: Block, point: Point, name: str, value: float, count: int, seed: int
-) -> np.ndarray:
+def null_ratios(fitted: FittedBlock, name: str, value: float, scheme: Scheme) -> np.ndarray:
     """The likelihood-ratio statistic for `name` = `value`, on series drawn under that hypothesis.
 
     They are drawn from the best model with that value. A refit that fails gives NaN.
     """
-    settings = replace(settings, optimizer=None, max_steps=None)
+    settings, (_, block, point) = replace(fitted.settings, optimizer=None, max_steps=None), fitted
     held = replace(settings, spec=holding(settings.spec, name, value))
     best = estimate_block(held, transformed(block, point.power, point.constant), point.vector)[0]
-    null = block, point._replace(vector=best.vector)
-    return simulated_ratios((held, *null), (settings, *null), count, seed)
+    null = FittedBlock(held, block, point._replace(vector=best.vector))
+    return simulated_ratios(null, null._replace(settings=settings), scheme)

@@ -1,9 +1,7 @@
 """What to estimate and how, and the arrays that hold the answers."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -12,7 +10,9 @@ from jarma.core import Spec, Status
 from jarma.core._methods import METHODS
 from jarma.core._recursion.arrays import Values
 from jarma.core._shapes import Shapes
-from jarma.core._spec import layout
+from jarma.core._spec import Layout, layout
+
+from .blocks import Block, cells_after
 
 PEAKS = 4
 
@@ -51,13 +51,31 @@ class Point(NamedTuple):
     constant: np.ndarray
     free: np.ndarray
 
+
+class FittedBlock(NamedTuple):
+    """A block of series, with their model and the parameters at which to evaluate it."""
+
+    settings: Settings
+    block: Block
+    point: Point
+
     @classmethod
-    def of(
-        cls, spec: Spec, vector: np.ndarray, power: Values = np.nan, constant: Values = 1.0
-    ) -> Point:
-        """The point of a model whose series all have its free slots, by default untransformed."""
-        each, free = np.ones(len(vector)), np.broadcast_to(layout(spec).free, vector.shape)
-        return cls(vector, power * each, constant * each, free)
+    def at(cls, settings: Settings, block: Block, vector: np.ndarray, *boxcox: Values) -> Self:
+        """Series that all have the model's free slots. `boxcox` is λ and c, if there are any."""
+        each = np.ones(len(vector))
+        power, constant = (each * own for own in boxcox or (np.nan, 1.0))
+        free = np.broadcast_to(layout(settings.spec).free, vector.shape)
+        return cls(settings, block, Point(vector, power, constant, free))
+
+    @property
+    def model(self) -> Layout:
+        return layout(self.settings.spec)
+
+    def continued(self, lengths: np.ndarray, future: np.ndarray) -> Self:
+        """The same, with (series, step, regressor) values after the first `lengths` of each row."""
+        exog = self.block.exog.copy()
+        exog[cells_after(lengths, future.shape[1])] = future
+        return self._replace(block=self.block._replace(exog=exog))
 
 
 class Estimates(NamedTuple):
@@ -94,7 +112,7 @@ class Estimates(NamedTuple):
     boxcox_constant: np.ndarray
 
     @classmethod
-    def blank(cls, settings: Settings, count: int) -> Estimates:
+    def blank(cls, settings: Settings, count: int) -> Self:
         """Rows that say `INVALID_INPUT`, to be filled in."""
         size = len(layout(settings.spec).slots)
         peaks = 0 if settings.starts == 1 or not METHODS[settings.method].minimises else PEAKS
@@ -106,11 +124,11 @@ class Estimates(NamedTuple):
         search = status, stop, steps, starts, norm
         return cls(vector, *search, loglik, nobs, power, stderr, others, dropped, np.ones(count))
 
-    def put(self, rows: Values, other: Estimates) -> None:
+    def put(self, rows: Values, other: Self) -> None:
         for own, new in zip(self, other, strict=True):
             own[rows] = new
 
-    def padded(self, slots: np.ndarray, peaks: int, regressors: int) -> Estimates:
+    def padded(self, slots: np.ndarray, peaks: int, regressors: int) -> Self:
         """The estimates of a model in the `slots` of a larger one, with zeros in the others.
 
         That has room for so many peaks, and for so many regressors, of which the added are dropped.
@@ -127,7 +145,7 @@ class Estimates(NamedTuple):
         dropped[:, : self.dropped.shape[1]] = self.dropped
         return self._replace(vector=pad(self.vector, slots), peaks=others, dropped=dropped)
 
-    def narrowed(self, padded: Spec, spec: Spec) -> Estimates:
+    def narrowed(self, padded: Spec, spec: Spec) -> Self:
         """The estimates of a padded model, cut down to the slots of one nested in it."""
         vector = self.vector[:, np.isin(layout(padded).slots, layout(spec).slots)]
         return self._replace(vector=vector, peaks=np.zeros((len(vector), 0, vector.shape[1] + 1)))

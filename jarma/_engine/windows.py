@@ -17,7 +17,7 @@ from jarma._data import Batch
 from jarma._runtime.jobs import Workers
 from jarma.core._recursion.arrays import take
 
-from .blocks import Block, Job, map_blocks, padded_length
+from .blocks import Block, Job, cells_after, map_blocks, padded_length
 
 # The most values that are cut out at once, 32 MB of them. It bounds the memory of long series.
 _MOST_CELLS = 2**22
@@ -101,7 +101,7 @@ def _on_block(
     `tables` holds an array for each series, of the number and the bounds of each window.
     """
     steps, rows = future_exog.shape[1], np.arange(len(lengths))
-    block.exog[rows[:, None], lengths[:, None] + np.arange(steps)] = future_exog
+    block.exog[cells_after(lengths, steps)] = future_exog
     numbers, *bounds = np.concatenate(list(tables)).T
     windows = Windows(np.repeat(rows, [len(table) for table in tables]), *bounds)
     # Keeping the block's width lets all blocks share a program, which pays unless the windows are

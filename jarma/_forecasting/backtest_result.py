@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -14,14 +13,14 @@ from jarma._api.forecasts.forecast import Request, ends_of, shown_history
 from jarma._api.forecasts.origins import RawForecasts
 from jarma._api.notes import dropped_note
 from jarma._api.uncertainty.hypotheses import HypothesisTest
-from jarma._checks import whole_number
+from jarma._checks import one_of, whole_number
 from jarma._data import Batch, Note, about_the_past, lines_by_kind
 from jarma._engine.blocks import MAX_LENGTH
 from jarma._engine.windows import Windows
 from jarma._show.canvas import plot_each
 from jarma._show.plot_forecast import plot_windows
 from jarma._show.report import Report, Shown, Table, number, report
-from jarma._types import Axes, Figure, Frame
+from jarma._types import Axes, Figure, Frame, Ids, Panels
 from jarma._warnings import warn
 from jarma.core import Status
 
@@ -217,8 +216,7 @@ class Backtest(Shown):
         """
         if not isinstance(other, Backtest):
             raise TypeError(f"compare takes the result of jarma.backtest; got {type(other)}.")
-        if loss not in ("squared", "absolute"):
-            raise ValueError(f'loss must be "squared" or "absolute"; got {loss!r}.')
+        one_of(loss, "loss", ("squared", "absolute"))
         if not np.array_equal(self.actual, other.actual, equal_nan=True):
             raise ValueError(
                 "The backtests hold out different values. Give both the same series in the same "
@@ -251,11 +249,7 @@ class Backtest(Shown):
         )
 
     def plot(
-        self,
-        ids: Hashable | Iterable[Hashable] | None = None,
-        axes: Axes | Sequence[Axes] | None = None,
-        *,
-        history: int | None = None,
+        self, ids: Ids | None = None, axes: Panels | None = None, *, history: int | None = None
     ) -> Figure:
         """Draw each chosen series, with the forecast and the widest interval of each window.
 

@@ -97,10 +97,8 @@ def _combine(
     misfit, names = forecasts.misfit / size, np.array([member.family for member in members])
     if members[0].kind in ("days", "hours"):
         misses = np.abs(forecasts.mean - cases.actual) / size[:, None]
-        total, count = (
-            np.add.reduceat(each, cases.last, 1)
-            for each in (np.nansum(misses, 2), (~np.isnan(misses)).sum(2))
-        )
+        total = np.add.reduceat(np.nansum(misses, 2), cases.last, 1)
+        count = np.add.reduceat((~np.isnan(misses)).sum(2), cases.last, 1)
         misfit = 0 * misfit + np.sqrt(total / count)[:, cases.owner]
         names = np.arange(len(members))
     misfit = np.maximum(misfit, _ROUNDING)
@@ -152,20 +150,16 @@ def _forecast_cases(options: Options, cases: Cases, rows: np.ndarray, whole: Com
     parts = np.nansum(shares[:, cases.last, :, None] * forecasts.parts, 0)
     dropped = ~forecasts.used[:, : len(rows)].any(0) & ~naive[last, None]
     whole.raw.centre[rows], whole.raw.stderr[rows] = mean[last], stderr[last]
-    whole.raw.bounded[rows], whole.raw.dropped[rows] = (
-        bounded[last],
-        names_where(options.exog, dropped),
-    )
+    whole.raw.bounded[rows] = bounded[last]
+    whole.raw.dropped[rows] = names_where(options.exog, dropped)
     whole.weights[rows[:, None], chosen] = shares[:, last].mean(2).T
     whole.power[rows] = cases.power[last, 0]
-    for row, history, own_errors, own_parts in zip(
-        rows, cases.histories, errors, parts, strict=False
-    ):
+    for i, (row, history) in enumerate(zip(rows, cases.histories, strict=False)):
         whole.raw.allowance[row] = history.unrest
         whole.kind[row], whole.periods[row] = history.kind, history.calendar.used
         whole.outliers[row] = [(t + history.start, *rest) for t, *rest in history.cleaned.outliers]
-        whole.doubt[row], whole.parts[row] = history.cleaned.doubt, own_parts
-        whole.backs[row], whole.errors[row] = history.ends[0] - history.ends[1:], own_errors[1:]
+        whole.doubt[row], whole.parts[row] = history.cleaned.doubt, parts[i]
+        whole.backs[row], whole.errors[row] = history.ends[0] - history.ends[1:], errors[i][1:]
 
 
 @np.errstate(all="ignore")
@@ -183,9 +177,8 @@ def forecast_windows(options: Options, block: WindowBlock) -> Combined:
         if options.shapes:
             past = np.append(values[row, start:end], np.full(steps, np.nan))
             alone = Block(past[None], own[None, :, :count], False)
-            own[:, :count] = linearised(
-                options.exog, options.shapes, options.seasons.lag, alone
-            ).exog
+            linear = linearised(options.exog, options.shapes, options.seasons.lag, alone)
+            own[:, :count] = linear.exog
         return History(values[row, start:end], own, options, kind)
 
     size = max(_MOST_CELLS // (max(options.origins, 8) * min(block.width, 4096 + steps)), 1)

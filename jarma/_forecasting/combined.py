@@ -6,7 +6,7 @@ import numpy as np
 
 from jarma._api.forecasts.forecast import Forecast, Forecasts, Prediction
 from jarma._api.notes import dropped_note
-from jarma._data import Timeline, make_frame
+from jarma._data import Timeline
 from jarma._types import Frame, PerSeries
 
 from .combination import Combined
@@ -116,10 +116,7 @@ class _Combined:
         columns: list[Any] = list(zip(*lines, strict=True)) or [()] * (count + len(names))
         rows, *positions = (np.array(column, np.int64) for column in columns[:count])
         table: dict[str, Any] = dict(zip(names, map(np.array, columns[count:]), strict=True))
-        if not panel.single:
-            return panel.frame_at(rows, positions[0] if timed else None, table)
-        times = {panel.time_name: panel.times_at(rows, positions[0])} if timed else {}
-        return make_frame(times | table, panel.backend)
+        return panel.listed(rows, positions[0] if timed else None, table)
 
     @property
     def members(self) -> Frame:

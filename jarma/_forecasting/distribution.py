@@ -47,9 +47,8 @@ class Automatic(Calibrated):
         done = self._combined.done
         for i, end in zip(done, panel.times_at(done, panel.lengths[done] - 1).ticks, strict=True):
             if np.nan_to_num(self._combined.errors[i]).any():
-                end *= panel.timeline(
-                    i
-                ).is_calendar  # series without dates are taken to end together
+                # Series without dates are taken to end together.
+                end = end if panel.timeline(i).is_calendar else 0
                 together.setdefault((end, self._combined.backs[i].tobytes()), []).append(i)
         for rows in together.values():
             errors = np.stack(list(self._combined.errors[rows]))

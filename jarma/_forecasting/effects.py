@@ -115,9 +115,8 @@ class Calendar:
         self.waves = [period for period in seasons.waves if period in used]
         # In a full week of hours a holiday takes the shape of a Sunday.
         self.as_sunday = 7 * seasons.period in self.profiles and self.weekdays.max() == 6
-        self.regressed = bool(
-            self.waves or exog.size or (self.holidays.size and not self.as_sunday)
-        )
+        self._named_holidays = self.holidays.size > 0 and not self.as_sunday
+        self.regressed = bool(self.waves or exog.size or self._named_holidays)
 
     def _holiday_columns(self) -> list[np.ndarray]:
         """What all holidays share, what each adds, and for days what the days beside them add."""
@@ -145,7 +144,7 @@ class Calendar:
             k = np.arange(1, min(_HARMONICS + 1, period / 2))
             waves = np.exp(2j * np.pi * k * t / period) * k**-_DECAY
             shrunk.append((np.hstack([waves.real, waves.imag]), periods.index(period)))
-        if self.holidays.size and not self.as_sunday:
+        if self._named_holidays:
             shrunk += [(columns, len(periods)) for columns in self._holiday_columns()]
         blocks, parts = zip(*free, *shrunk, strict=True)
         sizes = [block.shape[1] for block in blocks]

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from jarma._api.forecasts.origins import allowance_for, spare_observations
-from jarma._engine.blocks import Block
+from jarma._engine.blocks import Block, cells_after
 from jarma._engine.boxcox import invert, transform
 from jarma._engine.estimation import fit_block
 from jarma._engine.prediction import forecast_block
-from jarma._engine.settings import Point, Settings
+from jarma._engine.settings import FittedBlock, Settings
 from jarma.core import Spec
 from jarma.core._spec import layout
 
@@ -153,16 +153,15 @@ class Cases:
         self.power = np.where(power <= power[sources], power[sources], np.nan)[self.owner, None]
         self.values = self.rows([history.values[:, None] for history in histories], np.nan)[..., 0]
         self.exog = self.rows([history.calendar.exog for history in histories], 0.0)
-        self.ahead = np.arange(len(self.ends))[:, None], self.lengths[:, None] + np.arange(steps)
+        self.ahead = cells_after(self.lengths, steps)
         self.actual, self.values[self.ahead] = self.values[self.ahead], np.nan
 
     def rows(self, tables: Sequence[np.ndarray], padding: float) -> np.ndarray:
         """(case, width, column): cut (time, column) tables, or (origin, time, column) ones."""
         rows = np.full((len(self.ends), self.width, tables[0].shape[-1]), padding)
         for i, owner in enumerate(self.owner.tolist() if rows.size else ()):
-            table = (
-                tables[owner] if tables[owner].ndim == 2 else tables[owner][i - self.last[owner]]
-            )
+            table = tables[owner]
+            table = table if table.ndim == 2 else table[i - self.last[owner]]
             part = table[self.ends[i] - self.lengths[i] : self.ends[i] + self.steps]
             rows[i, : len(part)] = part
         return rows
@@ -213,8 +212,7 @@ def _forecast(
     sound = (spare_observations(spec, nobs) >= _FEWEST_SPARE) & _takes_part(member, cases)
     if member.family == "stationary":
         sound &= nobs * (1 - params.ar.sum(1)) > _NO_UNIT_ROOT
-    point = Point.of(spec, vector)
-    moments = forecast_block(settings, block, point, cases.lengths, future)
+    moments = forecast_block(FittedBlock.at(settings, block, vector), cases.lengths, future)
     moments[~sound | ~np.isfinite(moments).all((1, 2))] = np.nan
     added, last = effects[cases.ahead] * taken, cases.last
     parts = np.concatenate([added[last], future[last] * params.exog[last, None]], 2)

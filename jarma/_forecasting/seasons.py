@@ -3,12 +3,11 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Real
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from jarma._checks import whole_number
+from jarma._checks import is_finite, whole_number
 from jarma._data import Timeline
 from jarma.terms._term import Term, Times
 
@@ -61,7 +60,7 @@ def read_periods(period: Periods) -> Seasons | None:
         return None
     listed = list(period) if np.iterable(period) and not isinstance(period, str) else [period]  # type: ignore[arg-type]
     periods = {
-        float(p) if isinstance(p, Real) and 2 < p < 1e9 and p % 1 else whole_number(p, "period", 1)
+        float(p) if is_finite(p) and 2 < p < 1e9 and p % 1 else whole_number(p, "period", 1)
         for p in listed
     }
     return Seasons(tuple(sorted(periods - {1})) or (1,))

@@ -34,9 +34,7 @@ def trim(values: np.ndarray) -> np.ndarray:
 
 def difference(values: np.ndarray, times: int = 1, lag: int = 1) -> np.ndarray:
     """Apply (1 - B^lag)^times. A difference that touches a gap is a gap."""
-    for _ in range(times):
-        values = values[lag:] - values[:-lag]
-    return values
+    return arrays.difference(values, (lag,) * times)
 
 
 def is_constant(values: np.ndarray, source: np.ndarray | None = None) -> bool:

@@ -76,7 +76,7 @@ class Leaderboard:
     def informed_starts(self, series: np.ndarray, cell: np.ndarray) -> np.ndarray:
         x = np.zeros((len(series), layout(self.spec).n_arma))
         for own, group in self._tasks(series, cell):
-            x[own] = informed_start(layout(group.spec), group.config, group.problem, group.known)
+            x[own] = informed_start(group.posed)
         return x
 
     def improve(

@@ -1,12 +1,13 @@
 """What every plot shares: the late import of matplotlib, the axes and the colours."""
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable
 from typing import Any, cast
 
 import numpy as np
 
+from jarma._checks import importing
 from jarma._data import Batch, Series, Timeline
-from jarma._types import Axes, Figure
+from jarma._types import Axes, Figure, Ids, Panels
 
 # From the Okabe-Ito palette, whose colours stay distinct under colour blindness.
 BLUE = "#0072B2"
@@ -22,12 +23,8 @@ _BY_DEFAULT, _MOST = 6, 48  # beyond that many, the panels are too small to read
 
 def pyplot() -> Any:
     """Import `matplotlib.pyplot`, or say how to install it."""
-    try:
+    with importing("plot", "Plots need matplotlib"):
         import matplotlib.pyplot as plt
-    except ImportError as error:
-        raise ImportError(
-            'Plots need matplotlib. Install it with: pip install "jarma[plot]"'
-        ) from error
     return plt
 
 
@@ -123,10 +120,7 @@ def unframe(ax: Axes) -> None:
 
 
 def plot_each(
-    panel: Batch,
-    ids: Hashable | Iterable[Hashable] | None,
-    axes: Axes | Sequence[Axes] | None,
-    draw: Callable[[int, Axes], object],
+    panel: Batch, ids: Ids | None, axes: Panels | None, draw: Callable[[int, Axes], object]
 ) -> Figure:
     """Call `draw(position, ax)` for one id, for several, or by default for the first few."""
     rows = list(range(min(len(panel), _BY_DEFAULT))) if ids is None else panel.positions_of(ids)

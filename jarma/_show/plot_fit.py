@@ -20,9 +20,8 @@ def _quantile_plot(z: np.ndarray, ax: Axes) -> None:
     z = np.sort(z[~np.isnan(z)])
     expected = ndtri((np.arange(len(z)) + 0.625) / (len(z) + 0.25))
     # Of very many points, keep those evenly spaced along the axis: that is all of the tails.
-    shown = np.unique(
-        np.searchsorted(expected, np.linspace(expected[0], expected[-1], _MAX_POINTS))
-    )
+    even = np.linspace(expected[0], expected[-1], _MAX_POINTS)
+    shown = np.unique(np.searchsorted(expected, even))
     ax.axline((0, 0), slope=1, color=canvas.GREY, linewidth=0.8)
     ax.plot(expected[shown], z[shown], "o", color=canvas.BLUE, markersize=3)
     ax.set(title="Normal quantiles", xlabel="Expected", ylabel="Residual")

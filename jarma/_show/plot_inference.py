@@ -1,7 +1,7 @@
 """Plots of uncertainty: bands, profiles, bootstrap distributions, influence and surfaces."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,18 +16,25 @@ from .report import capitalised
 _CONTOURS = {"50%": 0.693, "80%": 1.609, "95%": 2.996, "99%": 4.605, "99.9%": 6.908}
 
 
-def plot_band(
-    at: np.ndarray,
-    value: np.ndarray,
-    ends: tuple[np.ndarray, np.ndarray],
-    level: float,
-    labels: tuple[str, str],
-    logarithmic: bool,
-    ax: Axes | None,
-) -> Axes:
+class Curve(NamedTuple):
+    """How to label a quantity, and how to set its intervals.
+
+    With `logarithmic` they are set on the log scale. They stop at ± `limit`.
+    """
+
+    name: str = "value"
+    axis: str = "element"
+    at: np.ndarray | None = None
+    logarithmic: bool = False
+    limit: float = np.inf
+
+
+def plot_band(curve: Curve, columns: dict[str, np.ndarray], level: float, ax: Axes | None) -> Axes:
+    """Draw the "value" of a table between its "lower" and "upper", over the curve's axis."""
+    at, value, ends = columns[curve.axis], columns["value"], (columns["lower"], columns["upper"])
     ax, label = canvas.axes(ax), f"{100 * level:g}% interval"
     # The elements of a user's function are separate quantities, which no line should join.
-    if len(at) > 1 and labels[0] != "element":
+    if len(at) > 1 and curve.axis != "element":
         order = np.argsort(at)
         at, value, band = at[order], value[order], np.array(ends)[:, order]
         ax.fill_between(at, *band, label=label, **canvas.BAND)
@@ -36,13 +43,13 @@ def plot_band(
         ax.vlines(at, *ends, color=canvas.BLUE, label=label)
         ax.plot(at, value, "o", color=canvas.BLUE, markersize=4.5)
         ax.margins(x=0.5 / max(len(at) - 1, 1))
-    if logarithmic:
+    if curve.logarithmic:
         ax.set_yscale("log")
     else:
         canvas.zero_line(ax)
     if at.dtype.kind != "M":
         ax.locator_params(axis="x", integer=at.dtype.kind == "i", min_n_ticks=1)
-    canvas.label(ax, xlabel=labels[0].capitalize(), ylabel=capitalised(labels[1]))
+    canvas.label(ax, xlabel=curve.axis.capitalize(), ylabel=capitalised(curve.name))
     canvas.legend(ax)
     return ax
 
@@ -111,14 +118,10 @@ def plot_influence(series: Series, values: np.ndarray, name: str, ax: Axes | Non
 
 
 def plot_surface(
-    names: Sequence[str],
-    grid: np.ndarray,
-    heights: np.ndarray,
-    marks: dict[str, np.ndarray],
-    objective: str,
-    ax: Axes | None,
+    grids: dict[str, np.ndarray], heights: np.ndarray, marks: dict, objective: str, ax: Axes | None
 ) -> Axes:
-    """Contours of a log-likelihood over the two rows of `grid`, NaN where it is inadmissible."""
+    """Contours of a log-likelihood over two named `grids`, NaN where it is inadmissible."""
+    names, grid = list(grids), np.array([*grids.values()])
     ax, falls = canvas.axes(ax, figsize=(6.0, 4.6)), np.nanmax(heights) - heights
     levels = list(_CONTOURS.values())
     shades = [canvas.tint(canvas.BLUE, share) for share in np.linspace(0.4, 0.05, len(levels))]

@@ -3,10 +3,10 @@
 import html
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -32,6 +32,13 @@ class Table:
     headers: Sequence[str]
     rows: Sequence[Sequence[str]]
     left: int = 1
+
+    @classmethod
+    def of_numbers(cls, labels: Iterable[str], columns: dict[str, Any], digits: int = 4) -> Self:
+        """A row for each label, with the numbers that the named columns have there."""
+        lines = zip(labels, *columns.values(), strict=False)
+        rows = [[label, *(number(x, digits) for x in rest)] for label, *rest in lines]
+        return cls(["", *columns], rows)
 
     def text(self) -> str:
         """The table as lines of monospace text."""

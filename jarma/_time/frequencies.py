@@ -7,10 +7,11 @@ import datetime as dt
 import re
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from numbers import Integral
 from typing import Any
 
 import numpy as np
+
+from jarma._checks import is_whole
 
 from .calendars import FIRST_WEEKDAY, LAST_DAY, LAST_WEEKDAY, WEEKDAYS, Calendar, weekday_of
 from .clock import Clock
@@ -157,7 +158,7 @@ def read_frequency(freq: Any) -> DeclaredFrequency | None:
         size = freq // dt.timedelta(microseconds=1) * 1000
         unit, size = ("nanosecond", size) if size % _DAY else ("day", size // _DAY)
         frequency: DeclaredFrequency | None = DeclaredFrequency(repr(freq), unit, size)
-    elif isinstance(freq, Integral) and not isinstance(freq, bool):
+    elif is_whole(freq):
         frequency = DeclaredFrequency(str(freq), "count", int(freq))
     elif isinstance(freq, str):
         frequency = _from_alias(freq) or ((offset := parse_offset(freq)) and from_offset(offset))

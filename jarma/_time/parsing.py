@@ -5,10 +5,11 @@ import re
 from contextlib import suppress
 from dataclasses import replace
 from itertools import compress
-from numbers import Integral
 from typing import Any
 
 import numpy as np
+
+from jarma._checks import is_whole
 
 from .clock import NO_TIME, Clock, Stamps, zone_behind, zone_name
 from .periods import NUMBER_FORMS, is_blank, parse_text
@@ -74,8 +75,7 @@ def whole_span(label: Any) -> np.datetime64 | None:
 
 def position_of(timeline: Timeline, label: Any) -> int:
     """Where a time or a label is. Without times, an integer is a position, negative or not."""
-    n, position = len(timeline), -1
-    is_integer = isinstance(label, Integral) and not isinstance(label, bool)
+    n, position, is_integer = len(timeline), -1, is_whole(label)
     if timeline.labels is not None and not is_integer and label in timeline.labels:
         position = timeline.labels.index(label)
     elif timeline.dated and (whole := whole_span(label)) is not None:

@@ -6,14 +6,11 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 import jarma
+from jarma._checks import importing
 
-try:
+with importing("sktime", "This adapter needs sktime"):
     import pandas as pd
     from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
-except ImportError as error:
-    raise ImportError(
-        'This adapter needs sktime. Install it with: pip install "jarma[sktime]"'
-    ) from error
 
 from . import _model
 from ._history import History

@@ -7,17 +7,14 @@ from typing import Any, Self
 import numpy as np
 
 import jarma
+from jarma._checks import importing
 
 from . import _model
 from ._options import either, seasonal_option
 
-try:
+with importing("statsforecast", "This adapter needs statsforecast"):
     from statsforecast.models import _TS
     from statsforecast.utils import ConformalIntervals
-except ImportError as error:
-    raise ImportError(
-        'This adapter needs statsforecast. Install it with: pip install "jarma[statsforecast]"'
-    ) from error
 
 __all__ = ["ARIMA", "AutoARIMA"]
 

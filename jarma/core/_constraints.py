@@ -92,12 +92,8 @@ def _polynomials(model: Layout, vector: Array) -> Iterator[tuple]:
     columns = (model.split(a) for a in (model.free, model.held, styles_of(model, METHODS["uls"])))
     for sign, own, free, held, style in zip(SIGNS, model.split(vector), *columns, strict=True):
         walled = (style == Style.WALLED).any()
-        yield (
-            sign,
-            own,
-            free,
-            jnp.asarray(_centre(free, sign * held), own.dtype) if walled else None,
-        )
+        centre = jnp.asarray(_centre(free, sign * held), own.dtype) if walled else None
+        yield sign, own, free, centre
 
 
 @jax.jit(static_argnums=(0, 1))

@@ -21,7 +21,7 @@ from ._fitting.descent import Descent, Optimizer, descend, launch, not_run, pena
 from ._fitting.finishing import finish, finish_descent
 from ._fitting.search import Search
 from ._fitting.standardising import fault_of, fill, points_needed, standardise
-from ._fitting.starts import Correlations, correlations
+from ._fitting.starts import Posed, correlations
 from ._methods import check_options, check_search
 from ._recursion.arrays import Values, choose, solve, varying
 from ._recursion.problem import KernelConfig, Method, Problem, config_of
@@ -145,7 +145,8 @@ def _estimate(
     else:
         search = Search(model, config, *options)._replace(guessed=guess is not None)
         known = correlations(model, sample, filled.observed if gaps else None)
-        best = _search(search, *lax.stop_gradient((problem, known, guess)))
+        still = lax.stop_gradient((problem, known, guess))
+        best = _search(search, Posed(model, config, *still[:2]), still[2])
         best = _implicit(config, problem, best)
         solution = finish_descent(model, config, problem, sample.units, best)
         steps = jnp.where(sample.units.constant, 0, best.steps)
@@ -154,16 +155,16 @@ def _estimate(
     return Estimate(model.unpack(jnp.where(valid, solution.vector, jnp.nan)), status, steps)
 
 
-def _search(search: Search, problem: Problem, known: Correlations, guess: Array | None) -> Descent:
+def _search(search: Search, posed: Posed, guess: Array | None) -> Descent:
     """The best descent. The rounds are the turns of one scan, so the minimiser is traced once."""
-    config, dtype = search.config, problem.held.dtype
+    config, problem, dtype = search.config, posed.problem, posed.problem.held.dtype
     # A series that gaps leave short may want more starts than its padded length would.
     count = int(rules.most_starts(search, len(problem.columns) if problem.gaps is None else 1))
 
-    def refining_round(search: Search, problem: Problem, known: Values, descents: Descent) -> Array:
+    def refining_round(search: Search, posed: Posed, descents: Descent) -> Array:
         stalled = jnp.full_like(descents.stop, Stop.STALLED.value)
         stop = jnp.where(descents.stop == Stop.GRADIENT.value, stalled, 0 * stalled)
-        budget = rules.closing_round(search, problem, known, descents._replace(stop=stop))
+        budget = rules.closing_round(search, posed, descents._replace(stop=stop))
         return jnp.where(budget > _SPARE_STEPS, budget, 0)
 
     widening = [*[rules.trial_round] * rules.TRIAL_ROUNDS, rules.survivor_round]
@@ -171,7 +172,7 @@ def _search(search: Search, problem: Problem, known: Correlations, guess: Array 
     rounds = [rules.open_round, *widening, rules.closing_round, refining_round]
     limits = [rules.tolerance(dtype)] * len(rounds)
     limits[-1] = max(_FINER * limits[-1], 100 * float(jnp.finfo(dtype).eps))
-    branches = [partial(rule, search, problem, known) for rule in dict.fromkeys(rounds)]
+    branches = [partial(rule, search, posed) for rule in dict.fromkeys(rounds)]
     which = jnp.array([list(dict.fromkeys(rounds)).index(rule) for rule in rounds], jnp.int32)
 
     def play(before: Descent, turn: tuple[Array, Array]) -> tuple[Descent, None]:
@@ -183,7 +184,7 @@ def _search(search: Search, problem: Problem, known: Correlations, guess: Array 
         after = jax.vmap(one)(before.x, budget, rules.known_peak(before, budget))
         return choose(budget > 0, after._replace(steps=before.steps + after.steps), before), None
 
-    x = rules.starts_of(search, problem, known, guess, count)
+    x = rules.starts_of(posed, guess, count)
     first = varying(not_run(x, problem.free.size - config.n_arma), lambda _: problem)
     return rules.best_of(lax.scan(play, first, (which, jnp.array(limits, dtype)))[0])
 

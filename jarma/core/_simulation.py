@@ -103,7 +103,7 @@ def simulate(
     like = jnp.zeros(n, jnp.result_type(params.sigma2, float))
     spec, rows = read_regressors(spec, exog, like)
     model, vector = layout(spec), read_vector(spec, params, like)
-    before, degree = presample(model), max(model.ar_degree, model.ma_degree, 1)
+    before, degree = presample(model), model.degree
     if errors is None and key is not None:
         drawn = jnp.sqrt(vector[model.sigma2]) * jax.random.normal(key, (n + before,), like.dtype)
     elif errors is None or (drawn := jnp.asarray(errors, like.dtype)).shape != (n,):
@@ -117,7 +117,7 @@ def simulate(
 
 def expanded(model: Layout, params: Params) -> tuple[Values, Values]:
     """φ(B)Φ(Bˢ) and θ(B)Θ(Bˢ), multiplied out."""
-    return expand(params[:4], model.period, max(model.ar_degree, model.ma_degree))
+    return expand(params[:4], model.period, model.degree)
 
 
 def response_of(model: Layout, count: int, params: Params) -> Values:

@@ -7,18 +7,18 @@ four polynomials, then the *effects* of the mean and the regressors, then σ². 
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import accumulate, compress, pairwise
-from numbers import Integral, Real
 from types import ModuleType
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from jax import Array
 from jax.typing import DTypeLike
+
+from jarma._checks import is_finite, is_whole
 
 # A function of this type gives NumPy arrays for NumPy arrays, and JAX arrays for JAX arrays.
 Numbers = TypeVar("Numbers", np.ndarray, Array)
@@ -81,6 +81,7 @@ class Layout:
         period: The seasonal period s; 1 if there is none.
         ar_degree: p + sP, the longest AR lag.
         ma_degree: q + sQ, the longest MA lag.
+        degree: The longer of those two, and at least 1.
         difference_lags: The lag of each difference, such as (1, 12).
         startup: d + sD, how many observations differencing uses up.
         slots: The name of each slot.
@@ -97,6 +98,7 @@ class Layout:
         (p, d, q), (sp, sd, sq, s), fixed = spec.order, spec.seasonal, dict(spec.fixed)
         self.sizes, self.n_arma, self.period = (p, q, sp, sq), p + q + sp + sq, max(s, 1)
         self.ar_degree, self.ma_degree = p + s * sp, q + s * sq
+        self.degree = max(self.ar_degree, self.ma_degree, 1)
         self.difference_lags, self.startup = (1,) * d + (s,) * sd, d + s * sd
         self.slots = slot_names(spec.order, spec.seasonal, spec.exog)
         self.mean, self.sigma2 = self.n_arma, len(self.slots) - 1
@@ -232,8 +234,7 @@ def _whole_numbers(values: Any, name: str, shape: str) -> Any:
     message = f"{name} must be {shape}, whole numbers of 0 or more; got {values!r}."
     if isinstance(values, str | Mapping | set) or not hasattr(values, "__len__"):
         raise TypeError(message)
-    whole = all(isinstance(v, Integral) and not isinstance(v, bool) for v in values)
-    if len(values) != shape.count(",") + 1 or not whole or min(values) < 0:
+    if len(values) != shape.count(",") + 1 or not all(map(is_whole, values)) or min(values) < 0:
         raise ValueError(message)
     return tuple(map(int, values))
 
@@ -273,6 +274,6 @@ def _checked_fixed(fixed: dict[str, Any], accepted: list[str]) -> tuple[tuple[st
         if name not in accepted:
             listed = ", ".join(accepted) or "none"
             raise ValueError(f"fixed names {name!r}, but this model accepts: {listed}.")
-        if not isinstance(value, Real) or not math.isfinite(value):
+        if not is_finite(value):
             raise ValueError(f"fixed[{name!r}] must be a finite number; got {value!r}.")
     return tuple((name, float(fixed[name])) for name in accepted if name in fixed)

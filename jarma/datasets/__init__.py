@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from jarma._checks import importing
+
 __all__ = ["co2", "gdp", "nile", "sunspots", "unemployment"]
 
 
@@ -92,11 +94,7 @@ def _load(name: str, frequency: str, dated: bool) -> Any:
     values = np.array([float(value or "nan") for _, value in rows])
     if not dated:
         return values
-    try:
+    with importing("pandas", "dated=True needs pandas"):
         import pandas as pd
-    except ImportError as error:
-        raise ImportError(
-            'dated=True needs pandas. Install it with: pip install "jarma[pandas]"'
-        ) from error
     dates = pd.date_range(rows[0][0], periods=len(rows), freq=frequency, name="date")
     return pd.Series(values, index=dates, name=name)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jarma._checks import flag, whole_number
+from jarma._checks import flag, importing, whole_number
 from jarma._data import Batch
 
 from ._term import Term, Times, checked_name
@@ -34,12 +34,8 @@ def _years(days: np.ndarray) -> range:
 
 def _official(code: str, years: Iterable[int]) -> Dates:
     """The dates of each public holiday. A day on which one is observed counts as that holiday."""
-    try:
+    with importing("holidays", "Holidays need the package holidays"):
         import holidays as package
-    except ImportError as error:
-        raise ImportError(
-            'Holidays need the package holidays. Install it with: pip install "jarma[holidays]"'
-        ) from error
     country, _, region = code.partition("-")
     try:
         # Naming a language keeps the names from following the machine's locale.

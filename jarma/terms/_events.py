@@ -3,13 +3,13 @@
 import datetime as dt
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from numbers import Integral, Real
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jarma._checks import is_finite, is_whole
 from jarma._data import Batch, decode_key, encode_key, read_time, whole_span
 from jarma.core._shapes import FIRST_DECAY, Shape
 
@@ -123,11 +123,11 @@ class Event(Term):
 def _time(at: Any, option: str) -> Any:
     """A time as a plain value, which a file can hold."""
     at = getattr(at, "start_time", at)
-    if isinstance(at, Integral) and not isinstance(at, bool) and int(at) >= 0:
+    if is_whole(at) and at >= 0:
         return int(at)
     if isinstance(at, str | dt.date | np.datetime64) and at == at:
         return at
-    raise (ValueError if isinstance(at, Real) else TypeError)(
+    raise (ValueError if is_finite(at) else TypeError)(
         f"{option} must be one date, or a position from 0; got {at!r}. For several times, make a "
         "term for each, or use holidays({name: dates})."
     )
@@ -136,7 +136,7 @@ def _time(at: Any, option: str) -> Any:
 def _decay(decay: Any) -> float | str:
     if isinstance(decay, str) and decay == "fit":
         return decay
-    if isinstance(decay, bool) or not isinstance(decay, Real) or not -1 <= float(decay) <= 1:
+    if isinstance(decay, bool) or not is_finite(decay) or not -1 <= decay <= 1:
         raise ValueError(f'decay must be a number from -1 to 1, or "fit"; got {decay!r}.')
     return float(decay)
 

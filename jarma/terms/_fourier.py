@@ -1,14 +1,12 @@
 """Sines and cosines of the position, for long and second seasons."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from numbers import Real
 
 import numpy as np
 
-from jarma._checks import whole_number
+from jarma._checks import is_finite, whole_number
 
 from ._term import Term, Times
 
@@ -65,7 +63,7 @@ def read_fourier(fourier: Mapping[float, int]) -> Fourier:
         )
     harmonics: list[tuple[float, int]] = []
     for period, count in fourier.items():
-        if not isinstance(period, Real) or not 2 <= float(period) < math.inf:
+        if not is_finite(period) or period < 2:
             raise ValueError(f"A period in fourier must be a number, 2 or more; got {period!r}.")
         if whole_number(count, f"fourier[{period}]") > period / 2:
             raise ValueError(

@@ -1,10 +1,8 @@
 """An effect times any JAX function of the time and the regressors."""
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from numbers import Real
 from typing import NoReturn
 
 import jax
@@ -12,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jarma._checks import is_finite
 from jarma._data import Batch
 from jarma.core._shapes import Shape
 
@@ -59,9 +58,7 @@ class Function(Term):
                 f"length and exog an array with the columns {list(panel.exog_names)}."
             ) from error
         if found.shape != (rows, 1):
-            raise ValueError(
-                f"The function of the term {self.name!r} must give a value for each t."
-            )
+            raise ValueError(f"The function of {self.name!r} must give a value for each t.")
         return replace(self, regressors=panel.exog_names)
 
     def _saved(self) -> NoReturn:
@@ -85,9 +82,7 @@ def function(f: Callable[..., Array], start: Mapping[str, float], name: str) -> 
     """
     if not callable(f):
         raise TypeError(f"f must be a function f(t, exog, **parameters); got {f!r}.")
-    if not isinstance(start, Mapping) or not all(
-        isinstance(key, str) and isinstance(value, Real) and math.isfinite(value)
-        for key, value in start.items()
-    ):
+    named = isinstance(start, Mapping) and all(isinstance(key, str) for key in start)
+    if not (named and all(map(is_finite, start.values()))):
         raise TypeError(f'start must map names to numbers, such as {{"rate": 0.1}}; got {start!r}.')
     return Function(f, checked_name(name), tuple(start), tuple(map(float, start.values())))

@@ -1,15 +1,13 @@
 """Transfer functions: a regressor that acts with a delay, and whose effect dies away."""
 
-import math
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jarma._checks import whole_number
+from jarma._checks import is_finite, whole_number
 from jarma._data import Batch
 from jarma.core._recursion.arrays import delay
 from jarma.core._recursion.polynomials import divide
@@ -92,7 +90,7 @@ def transfer(
         denominator: The degree of the denominator; with 0 the term is a plain set of lags.
         initial: The value that x had at all times before the sample; by default its first one.
     """
-    if not (isinstance(initial, Real) and math.isfinite(initial)) and str(initial) != "first":
+    if not is_finite(initial) and str(initial) != "first":
         raise ValueError(f'initial must be a number or "first"; got {initial!r}.')
     return Transfer(
         checked_name(name),

@@ -12,7 +12,7 @@ DAYS = pd.date_range("2021-01-01", periods=3 * 365 + 20)
 FEASTS = {"feast": DAYS[(DAYS.day == 10) & (DAYS.month % 3 == 1)]}
 PARTS = pd.DataFrame(
     {
-        "season_7": np.array([0, 2, 4, 6, 8, -5, -15])[DAYS.weekday],
+        "season_7": np.array([0, 2, 4, 6, 8, -5, -15])[DAYS.day_of_week],
         "season_365.25": 20 * np.cos(2 * np.pi * np.arange(len(DAYS)) / 365.25),
         "holidays": -40.0 * DAYS.isin(FEASTS["feast"]),
         "base": 100.0,
@@ -50,14 +50,14 @@ def test_a_backtest_with_holidays_is_the_forecast_at_each_cutoff():
 
 
 def test_a_shop_that_shuts_at_weekends_is_no_slow_seller():
-    opened = DAYS.weekday < 5
+    opened = DAYS.day_of_week < 5
     ahead = jarma.forecast((DAILY * opened)[:-20], 20, holidays=FEASTS)
     np.testing.assert_allclose(ahead.mean, (PARTS.sum(axis=1) * opened)[-20:], atol=6)
 
 
 def test_office_hours_keep_to_the_local_clock():
     def load(times):
-        return 100 + 50 * ((times.hour >= 8) & (times.hour < 18) & (times.weekday != 2))
+        return 100 + 50 * ((times.hour >= 8) & (times.hour < 18) & (times.day_of_week != 2))
 
     hours = pd.date_range("2024-03-01", "2024-03-30 23:00", freq="h", tz="Europe/Berlin")
     y = pd.Series(load(hours) + np.random.default_rng(0).standard_normal(len(hours)), hours)

@@ -181,7 +181,7 @@ def test_leap_rows_are_judged_by_the_whole_panel_and_other_holes_stay_gaps():
 @pytest.mark.parametrize(("freq", "period", "last"), [("D", 365, 365), ("W-SUN", 52, 364)])
 def test_the_odd_row_at_the_end_of_a_calendar_year_may_be_left_out_too(freq, period, last):
     times = pd.date_range("2015-01-01", "2019-06-30", freq=freq)
-    y = dated(times[times.dayofyear <= last])
+    y = dated(times[times.day_of_year <= last])
     assert_allclose(read_series(y, period=period).values, y)
 
 

@@ -33,7 +33,8 @@ def test_exports_and_their_signatures():
 def test_attributes_methods_and_columns_of_results():
     for name, released in RELEASED["members"].items():
         assert_keeps(released, surface.members(surface.results()[name]))
-    assert surface.columns() == RELEASED["columns"]
+    columns = surface.columns()
+    assert {name: columns[name] for name in RELEASED["columns"]} == RELEASED["columns"]
 
 
 @pytest.mark.parametrize("kind", ["fit", "fits"])

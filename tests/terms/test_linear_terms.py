@@ -68,7 +68,7 @@ def test_easter_is_the_share_of_its_days_in_each_period():
 def test_trading_days_count_each_weekday_less_the_sundays():
     ends = MONTHS + pd.offsets.MonthEnd()
     days = pd.date_range(MONTHS[0], ends[-1])
-    counts = pd.crosstab(days.to_period("M"), days.weekday).to_numpy()
+    counts = pd.crosstab(days.to_period("M"), days.day_of_week).to_numpy()
     found = columns(terms.trading_days(each=True), ends)
     np.testing.assert_allclose(found, counts[:, :6] - counts[:, 6:], atol=1e-12)
 

@@ -10,7 +10,7 @@ from jarma._api.uncertainty.hypotheses import SEARCHED, HypothesisTest, chi_squa
 from jarma._checks import whole_number
 from jarma._engine.estimation import estimate_block
 from jarma._engine.prediction import total_effect
-from jarma._engine.resampling import simulated_ratios
+from jarma._engine.resampling import Scheme, simulated_ratios
 from jarma.core import Spec
 from jarma.core._estimation import MAX_REPLICATES
 from jarma.core._recursion.arrays import integrate
@@ -34,7 +34,7 @@ def _null_vector(small: Row, large: Row) -> np.ndarray:
     column can have two names and a term can hold another: the large model's mean is fitted to the
     small one's, with a trace of noise, and must leave no more than that.
     """
-    model, block, spec = large.layout, large.sample, large.spec
+    model, block, spec = large.layout, large.sample.block, large.spec
     own = dict(zip(small.layout.slots[: small.layout.n_arma], small.vector, strict=False))
     names, fixed = model.slots[model.coefficients], dict(spec.fixed)
     # What the large model holds at a value. Seasonal coefficients of another period are absent.
@@ -43,7 +43,7 @@ def _null_vector(small: Row, large: Row) -> np.ndarray:
     held |= {k: fixed[k] for k in names if k in fixed}
     lacking = [k for k, value in held.items() if k in small.spec.names or own.get(k, 0) != value]
     drift = integrate(np.full(block.values.shape, small.params.mean), model.difference_lags)
-    mean = drift + total_effect(small.settings, small.sample, small.point.vector) + 0 * block.values
+    mean = drift + total_effect(small.sample) + 0 * block.values
     trace = 1e-6 * np.sqrt(small.params.sigma2) + 1e-11 * np.nanmax(np.abs(mean))
     mean += trace * np.random.default_rng(0).standard_normal(mean.shape)
     effects = {name: value for name, value in spec.fixed if name not in names}
@@ -109,9 +109,8 @@ def lr_test(
         doubts += ["pass replicates=999 for a bootstrap p-value"] * (doubts != lasting)
         return chi_squared(_TITLE, max(statistic, 0.0), df, doubts)
     count = whole_number(replicates, "replicates", 1, MAX_REPLICATES)
-    drawn = one.settings, one.sample, one.point
-    at_null = other.settings, other.sample, other.point._replace(vector=null[None])
-    ratios = simulated_ratios(drawn, at_null, count, whole_number(seed, "seed"))
+    at_null = other.sample._replace(point=other.point._replace(vector=null[None]))
+    ratios = simulated_ratios(one.sample, at_null, Scheme(count, whole_number(seed, "seed")))
     good = ratios[np.isfinite(ratios)]
     notes = [f"The p-value is from {len(good):,} replicates; {count - len(good):,} others failed."]
     notes += [f"Beware: {doubt}." for doubt in lasting]

@@ -7,9 +7,9 @@ import numpy as np
 
 from jarma._api.fit import Fit
 from jarma._api.likelihood import LikelihoodFit
-from jarma._api.summary import coefficient_columns
+from jarma._api.summary import coefficient_columns, with_error
 from jarma._data.output import make_frame, with_keys
-from jarma._show.report import Report, Shown, Table, number, report, two_places
+from jarma._show.report import Report, Shown, Table, report, two_places
 from jarma._types import Frame
 
 from .nested import unlike
@@ -27,10 +27,6 @@ def _estimates(fit: Fit | LikelihoodFit) -> dict[str, Any]:
     rows = dict(zip(own["name"], zip(own["estimate"], own["stderr"], strict=True), strict=True))
     power = isinstance(fit, Fit) and fit.boxcox is not None and (fit.boxcox, fit.boxcox_stderr)
     return rows | ({"Box-Cox lambda": power} if power else {})
-
-
-def _cell(value: float, stderr: float, free: bool) -> str:
-    return f"{number(value)} ({number(stderr) if free or stderr else 'fixed'})"
 
 
 class ModelTable(Shown):
@@ -52,7 +48,7 @@ class ModelTable(Shown):
     def _table(self) -> Table:
         cells = []
         for fit, column in zip(self._fits.values(), self._columns.values(), strict=True):
-            own = {k: _cell(value, stderr, k in fit.names) for k, (value, stderr) in column.items()}
+            own = {k: with_error(x, e, not (e or k in fit.names)) for k, (x, e) in column.items()}
             measures = *map(two_places, self._measures(fit)[:-1]), str(fit.nobs)
             cells.append([*(own.get(name, "") for name in self._names), *measures])
         return Table(["", *self._fits], list(zip([*self._names, *_MEASURES], *cells, strict=True)))

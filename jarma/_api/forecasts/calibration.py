@@ -146,10 +146,8 @@ class Calibration:
         by_pool = [self._shortfall(pool) for pool in range(len(self.pools))]
         if single and (origins := int((~np.isnan(self.sizes)).any(1).sum())):
             counted = f"{origins} earlier origin{'s' * (origins > 1)}"
-            by_pool[0] = (
-                f"The intervals are calibrated on the errors from {counted}.",
-                *by_pool[0],
-            )
+            basis = f"The intervals are calibrated on the errors from {counted}."
+            by_pool[0] = (basis, *by_pool[0])
         return {i: by_pool[self.pool_of[i]] for i in np.flatnonzero(wanted).tolist()}
 
 
@@ -228,9 +226,8 @@ def calibrate(
     keys[~served | (lengths == 0), 0] = -1
     _, pools, pool_of = _pools(keys)
     owner, back = earlier_origins(lengths, origins_for(np.diff(pools)[pool_of, 0]), steps)
-    earlier = Windows.refitted(
-        windows.series[owner], windows.start[owner], windows.end[owner] - back
-    )
+    series, start, end = (column[owner] for column in windows[:3])
+    earlier = Windows.refitted(series, start, end - back)
     ahead = np.arange(1, min(steps, back.max(initial=1)) + 1)
     errors = standardised_errors(forecaster.run(earlier, len(ahead)))
     errors[ahead > back[:, None]] = np.nan

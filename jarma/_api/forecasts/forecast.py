@@ -1,6 +1,6 @@
 """Forecasts, carried back to the scale of the data and labelled with their dates."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -15,8 +15,8 @@ from jarma._engine.windows import Windows
 from jarma._show.canvas import plot_each
 from jarma._show.plot_fit import plot_components
 from jarma._show.plot_forecast import plot_fan
-from jarma._show.report import Report, Shown, Table, number, report
-from jarma._types import Axes, BatchLike, Column, Figure, Frame, Levels
+from jarma._show.report import Report, Shown, Table, report
+from jarma._types import Axes, BatchLike, Column, Figure, Frame, Ids, Levels, Panels
 
 from .accuracy import Scorer
 from .distribution import Distribution
@@ -70,9 +70,8 @@ def columns_of(
         mean = mean if request.bias_adjust else invert(distribution.centre, power, constant)
     columns = {"mean": mean, "stderr": stderr}
     for suffix, level in request.levels.items():
-        columns[f"lower{suffix}"], columns[f"upper{suffix}"] = invert(
-            distribution.interval(level), power, constant
-        )
+        ends = invert(distribution.interval(level), power, constant)
+        columns[f"lower{suffix}"], columns[f"upper{suffix}"] = ends
     return columns
 
 
@@ -157,9 +156,8 @@ class ForecastResults:
     def __init__(self, prediction: Prediction) -> None:
         panel, columns = prediction.panel, prediction.columns
         self._prediction, self.level = prediction, prediction.request.level
-        self.mean, self.stderr = (
-            panel.wrap_future(columns[n].copy(), n) for n in ("mean", "stderr")
-        )
+        self.mean = panel.wrap_future(columns["mean"].copy(), "mean")
+        self.stderr = panel.wrap_future(columns["stderr"].copy(), "stderr")
         self.lower, self.upper = map(self._ends, ("lower", "upper"))
 
     def _ends(self, side: str) -> Column:
@@ -206,7 +204,7 @@ class ForecastResults:
     def accuracy(
         self, actual: BatchLike, by: str | None = "series", *, period: int | None = None
     ) -> Frame:
-        """Score the forecasts: mae, rmse, mape, smape, mase, coverage and msis.
+        """Score the forecasts: mae, rmse, mape, smape, mase, coverage, msis, rmsse and bias.
 
         A measure with a zero in its denominator is NaN for that series, and leaves the series out
         of a mean over several.
@@ -243,20 +241,13 @@ class Forecast(ForecastResults, Shown):
 
     def summary(self) -> Report:
         """The result as text."""
-        series, columns = self._prediction.panel.series(0), self._prediction.columns
-        rows = [
-            [
-                series.timeline.label(len(series.values) + h),
-                *(number(c[0, h], 5) for c in columns.values()),
-            ]
-            for h in range(min(len(self), _ROWS))
-        ]
+        own, series = self._prediction, self._prediction.panel.index_of(0)
+        shown = range(len(series.timeline), len(series.timeline) + min(len(self), _ROWS))
+        columns = {name: rows[0] for name, rows in own.columns.items()}
+        table = Table.of_numbers(map(series.timeline.label, shown), columns, 5)
         rest = f"{len(self) - _ROWS} more steps are in to_frame()." * (len(self) > _ROWS)
         title = f"Forecast{f' of {series.name}' * bool(series.name)}"
-        levels = " and ".join(
-            f"{100 * each:g}%" for each in self._prediction.request.levels.values()
-        )
-        table = Table(["", *columns], rows)
+        levels = " and ".join(f"{100 * each:g}%" for each in own.request.levels.values())
         return report(f"{title}, with {levels} intervals", table, rest, *self.notes)
 
     def plot(self, ax: Axes | None = None, *, history: int | None = None) -> Axes:
@@ -304,11 +295,7 @@ class Forecasts(ForecastResults):
         return f"<Forecasts of {count:,} series, {steps:,} steps ahead; see .mean and .to_frame()>"
 
     def plot(
-        self,
-        ids: Hashable | Iterable[Hashable] | None = None,
-        axes: Axes | Sequence[Axes] | None = None,
-        *,
-        history: int | None = None,
+        self, ids: Ids | None = None, axes: Panels | None = None, *, history: int | None = None
     ) -> Figure:
         """Draw the end of each chosen series and its fan of intervals.
 

@@ -17,7 +17,7 @@ from jarma._engine.boxcox import domain_faults
 from jarma._engine.estimation import fit_block
 from jarma._engine.outliers import find_outliers, outlier_rows, with_outliers
 from jarma._engine.prediction import forecast_block
-from jarma._engine.settings import Point, Settings
+from jarma._engine.settings import FittedBlock, Settings
 from jarma._engine.windows import WindowBlock, Windows, map_windows
 from jarma._runtime.jobs import Workers
 from jarma.core import Spec, Status
@@ -111,15 +111,16 @@ def _forecast_windows(settings: Settings, search: bool, block: WindowBlock) -> R
     # Estimates that are kept from an earlier window may meet values that their λ cannot take.
     for i, text in domain_faults(block.history.values, settings.boxcox).items():
         vector[i], status[i], fault[i] = np.nan, Status.INVALID_INPUT, text
-    point = Point.of(settings.spec, vector, estimates.boxcox[rows], estimates.boxcox_constant[rows])
-    moments = forecast_block(settings, history, point, block.lengths, future)
+    power, constant = estimates.boxcox[rows], estimates.boxcox_constant[rows]
+    fitted = FittedBlock.at(settings, history, vector, power, constant)
+    moments = forecast_block(fitted, block.lengths, future)
     return RawForecasts.blank(len(rows), block.steps)._replace(
         centre=moments[:, 0],
         stderr=moments[:, 1],
         allowance=allowance_for(settings.spec, estimates.nobs[rows], block.steps),
         actual=block.future.values,
-        power=point.power,
-        constant=point.constant,
+        power=power,
+        constant=constant,
         status=status,
         fault=fault,
         dropped=names_where(names, estimates.dropped[rows, : len(names)]),

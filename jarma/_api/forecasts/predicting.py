@@ -10,12 +10,11 @@ from jarma._api.components import future_components
 from jarma._api.notes import faults_of, require_estimate
 from jarma._api.state import Row, State
 from jarma._data import Series
-from jarma._engine.blocks import Block
 from jarma._engine.boxcox import invert, inverted_moments
 from jarma._engine.prediction import forecast_block, smooth_block
-from jarma._engine.settings import Point, Settings
+from jarma._engine.settings import FittedBlock
 from jarma._engine.windows import Windows
-from jarma._show.report import SHOWN_ROWS, Report, Shown, Table, number, report
+from jarma._show.report import SHOWN_ROWS, Report, Shown, Table, report
 from jarma._types import Frame, Regressors
 from jarma._warnings import warn
 
@@ -36,9 +35,9 @@ def at_estimates(state: State, future: np.ndarray) -> Distribution:
 
 def _up_to(state: State, origin: Hashable) -> State:
     """The same estimates with the values up to an origin only."""
-    lengths = np.array([
-        state.panel.locate(i, origin) + 1 if state.usable[i] else 0 for i in range(len(state))
-    ])  # fmt: skip
+    lengths = np.zeros(len(state), np.int64)
+    for i in np.flatnonzero(state.usable).tolist():
+        lengths[i] = state.panel.locate(i, origin) + 1
     earlier = replace(state, panel=state.panel.head(lengths), used=np.minimum(state.used, lengths))
     if state.panel.single:
         observed = np.count_nonzero(~np.isnan(earlier.panel.series(0).values))
@@ -51,17 +50,10 @@ def _up_to(state: State, origin: Hashable) -> State:
 
 
 def _regressors_at(
-    settings: Settings,
-    block: Block,
-    point: Point,
-    times: np.ndarray,
-    ends: np.ndarray,
-    later: np.ndarray,
+    fitted: FittedBlock, times: np.ndarray, ends: np.ndarray, later: np.ndarray
 ) -> np.ndarray:
     """The regressors at the (series, step) `times`, where `later` follows the series' `ends`."""
-    rows = np.arange(len(times))[:, None]
-    block.exog[rows, ends[:, None] + np.arange(later.shape[1])] = later
-    return block.exog[rows, times]
+    return np.take_along_axis(fitted.continued(ends, later).block.exog, times[..., None], 1)
 
 
 def _regressors_after(
@@ -158,14 +150,13 @@ class Filled(Shown):
     def summary(self) -> Report:
         """The first gaps and their estimates."""
         gaps = np.flatnonzero(np.isnan(self._series.values)).tolist()
-        rows = [
-            [self._series.timeline.label(t), *(number(c[t], 5) for c in self._columns.values())]
-            for t in gaps[:SHOWN_ROWS]
-        ]
+        shown = gaps[:SHOWN_ROWS]
+        columns = {name: column[shown] for name, column in self._columns.items()}
+        table = Table.of_numbers(map(self._series.timeline.label, shown), columns, 5)
         return report(
             f"Gaps filled: {len(gaps):,} of {len(self):,} values",
-            Table(["", *self._columns], rows) if rows else "",
-            "The others are in to_frame()." * (len(gaps) > len(rows)),
+            table if shown else "",
+            "The others are in to_frame()." * (len(gaps) > len(shown)),
         )
 
 
@@ -174,7 +165,7 @@ def fill_gaps(state: Row) -> Filled:
     series, gaps = state.series, np.isnan(state.series.values)
     mean, stderr = series.values.copy(), np.zeros(state.length)
     if gaps.any():
-        smoothed = smooth_block(state.settings, state.block(), state.point)
+        smoothed = smooth_block(state.whole())
         centre, variance = (rows[0, : state.length][gaps] for rows in smoothed)
         with np.errstate(invalid="ignore"):
             spread = np.sqrt(np.maximum(variance, 0) * state.params.sigma2)

@@ -21,9 +21,8 @@ def _residuals_by_date(state: State) -> np.ndarray:
     recent = positions >= lengths[series] - _DATES
     series, residuals = series[recent], residuals[recent]
     norms = np.sqrt(np.bincount(series, residuals**2, len(state)))
-    dates, which = np.unique(
-        state.panel.times_at(series, positions[recent]).ticks, return_inverse=True
-    )
+    times = state.panel.times_at(series, positions[recent])
+    dates, which = np.unique(times.ticks, return_inverse=True)
     which -= max(len(dates) - _DATES, 0)
     table = np.zeros((min(len(dates), _DATES), len(state)))
     table[which[which >= 0], series[which >= 0]] = residuals[which >= 0]

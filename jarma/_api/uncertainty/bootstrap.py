@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +15,7 @@ from jarma._api.state import Row
 from jarma._checks import flag, normal_quantile, one_of, whole_number
 from jarma._data import make_frame
 from jarma._engine import resampling
+from jarma._engine.resampling import Scheme
 from jarma._runtime.jobs import LastExecutor, Workers
 from jarma._show.plot_inference import plot_distributions
 from jarma._show.report import Report, Shown, Table, number, report
@@ -32,17 +33,6 @@ from .replicates import Replicated, apply
 _MAX_PANELS = 12
 
 
-class Scheme(NamedTuple):
-    """The options of `Fit.bootstrap` that decide which series are drawn and how they are fitted."""
-
-    replicates: int
-    kind: str
-    conditional: bool
-    seed: int
-    block_length: int | None
-    starts: int | None
-
-
 def _block_length(state: Row, kind: str, given: int | None) -> int:
     n = int(state.used[0]) - state.layout.startup
     if given is None:
@@ -53,14 +43,21 @@ def _block_length(state: Row, kind: str, given: int | None) -> int:
     return whole_number(given, "block_length", 1, n)
 
 
-def _start(state: Row, kind: str, conditional: bool) -> str:
-    """How each series begins, as `make_plan` names it."""
+def read_scheme(
+    state: Row, count: int, kind: str, conditional: bool, seed: int, block_length: int | None
+) -> Scheme:
+    """Check the options of `Fit.bootstrap` that decide which series are drawn."""
+    count, seed = whole_number(count, "replicates", 1, MAX_REPLICATES), whole_number(seed, "seed")
+    one_of(kind, "kind", KINDS)
+    start = "projected" if flag(conditional, "conditional") else "stationary"
+    require_variation(state, "The bootstrap")
     forced = is_explosive(state) and kind != "block"
     if forced and not conditional:
         warn("An explosive model has no stationary start, so the bootstrap is conditional.")
     if state.method.conditional and (conditional or forced):
-        return "continued"
-    return "projected" if conditional else "stationary"
+        start = "continued"
+    length = _block_length(state.source or state, kind, block_length)
+    return Scheme(count, seed, kind, start, length)
 
 
 class Bootstrap(Shown):
@@ -75,24 +72,12 @@ class Bootstrap(Shown):
         conditional: Whether the series kept their first values.
     """
 
-    def __init__(self, state: Row, scheme: Scheme, workers: Workers) -> None:
-        count, kind = whole_number(scheme.replicates, "replicates", 1, MAX_REPLICATES), scheme.kind
-        one_of(kind, "kind", KINDS)
-        check_search(scheme.starts, None, None)
-        require_variation(state, "The bootstrap")
-        basis, conditional = state.source or state, flag(scheme.conditional, "conditional")
-        start = _start(state, kind, conditional)
-        plan = resampling.make_plan(
-            replace(state.settings, starts=scheme.starts),
-            state.sample,
-            state.point,
-            None if kind == "parametric" else basis.predictions.whitened[: basis.used[0]],
-            kind=kind,
-            start=start,
-            seed=whole_number(scheme.seed, "seed"),
-            block_length=_block_length(basis, kind, scheme.block_length),
-            count=count,
-        )
+    def __init__(self, state: Row, scheme: Scheme, starts: int | None, workers: Workers) -> None:
+        check_search(starts, None, None)
+        basis, (count, _, kind, start, _) = state.source or state, scheme
+        residuals = None if kind == "parametric" else basis.predictions.whitened[: basis.used[0]]
+        fitted = state.sample._replace(settings=replace(state.settings, starts=starts))
+        plan = resampling.make_plan(fitted, scheme, residuals)
         vector, status = resampling.map_replicates(resampling.refit_block, plan, count, workers)
         # The optimiser is of no more use, and would not pickle.
         self._plan = plan._replace(settings=replace(plan.settings, optimizer=None))

@@ -15,7 +15,7 @@ from jarma._checks import normal_quantile, tails
 from jarma._engine.blocks import Block, is_large
 from jarma._engine.prediction import forecast_block
 from jarma._engine.resampling import Plan
-from jarma._engine.settings import Point, Settings
+from jarma._engine.settings import FittedBlock
 from jarma._runtime.jobs import Workers, run_jobs
 
 from .derived import impulse_response
@@ -74,22 +74,12 @@ def _shocks(state: Row, plan: Plan, steps: int) -> np.ndarray:
     return np.sort(paths / np.sqrt(np.cumsum(weights**2)), axis=0)
 
 
-def _forecasts(
-    settings: Settings,
-    block: Block,
-    point: Point,
-    length: int,
-    future: np.ndarray,
-    vector: np.ndarray,
-) -> np.ndarray:
+def _forecasts(one: FittedBlock, length: int, future: np.ndarray, vector: np.ndarray) -> np.ndarray:
     """(replicate, 2, step): the forecasts of one series under each of these vectors."""
-
-    def copies(rows: np.ndarray) -> np.ndarray:
-        return np.broadcast_to(rows, (len(vector), *rows.shape[1:]))
-
-    repeated = block._replace(values=copies(block.values), exog=copies(block.exog))
-    point = Point.of(settings.spec, vector, point.power, point.constant)
-    return forecast_block(settings, repeated, point, np.full(len(vector), length), copies(future))
+    (settings, block, point), copies = one, np.zeros(len(vector), np.int64)
+    repeated = Block.sharing(block.values[copies], block.exog[0], block.large)
+    fitted = FittedBlock.at(settings, repeated, vector, point.power, point.constant)
+    return forecast_block(fitted, length + copies, future[copies])
 
 
 def predictive(
@@ -103,8 +93,9 @@ def predictive(
     if not len(replicates):
         raise ValueError("Every replicate failed, so there is no forecast. Use fit.forecast.")
     steps, replicates = future.shape[1], replicates[:_MOST_REPLICATES]
-    block = state.block(steps)._replace(large=is_large(len(replicates), state.length))
-    shared = replace(state.settings, optimizer=None), block, state.point, state.length, future
+    block = state.whole(steps).block._replace(large=is_large(len(replicates), state.length))
+    settings = replace(state.settings, optimizer=None)
+    shared = FittedBlock(settings, block, state.point), state.length, future
     size = min(max(_MOST_VALUES // 8 // block.values.size, 1), 1024)
     jobs = [(*shared, replicates[i : i + size]) for i in range(0, len(replicates), size)]
     parts = run_jobs(_forecasts, jobs, [len(job[-1]) for job in jobs], workers, "replicates")

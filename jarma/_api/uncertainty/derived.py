@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 from types import ModuleType
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -15,7 +15,7 @@ from jarma._api.state import Row
 from jarma._checks import normal_quantile, whole_number
 from jarma._data import make_frame
 from jarma._runtime.programs import precise
-from jarma._show.plot_inference import plot_band
+from jarma._show.plot_inference import Curve, plot_band
 from jarma._show.report import SHOWN_ROWS, Report, Shown, Table, number, report
 from jarma._types import Axes, Frame
 from jarma.core import Params, Spec
@@ -30,19 +30,6 @@ _MOST_PLAIN_TURNS = 20_000
 # An imaginary step whose square is lost in rounding, so the derivative that it gives is exact.
 _STEP = 2.0**-80
 MAX_LAGS = 10**6
-
-
-class Curve(NamedTuple):
-    """How to label a quantity, and how to set its intervals.
-
-    With `logarithmic` they are set on the log scale. They stop at ± `limit`.
-    """
-
-    name: str = "value"
-    axis: str = "element"
-    at: np.ndarray | None = None
-    logarithmic: bool = False
-    limit: float = np.inf
 
 
 def plain(values: np.ndarray) -> Any:
@@ -83,9 +70,7 @@ class Banded(Shown):
 
     def plot(self, ax: Axes | None = None, *, level: float = 0.95) -> Axes:
         """Draw the elements with their band."""
-        at, value, _, lower, upper = self._columns(level).values()
-        name, axis, _, logarithmic, _ = self._curve
-        return plot_band(at, value, (lower, upper), level, (axis, name), logarithmic, ax)
+        return plot_band(self._curve, self._columns(level), level, ax)
 
 
 class Derived(Banded):

@@ -17,11 +17,9 @@ def effect(state: Row, name: str) -> Derived:
     require_estimate(state, "An effect")
     names, membership = membership_of(state)
     one_of(name, "name", tuple(names))
-    own, given = (
-        membership[:, names.index(name)],
-        (state.settings, state.block(), state.point.vector),
-    )
-    value, jacobian = (contributions(*given) @ own)[0], np.zeros((state.length, len(state.vector)))
-    jacobian[:, state.layout.exog] = tangent_columns(*given)[0, : state.length] * own
+    own, whole = membership[:, names.index(name)], state.whole()
+    value, jacobian = (contributions(whole) @ own)[0], np.zeros((state.length, len(state.vector)))
+    slopes = tangent_columns(state.settings, whole.block, state.point.vector)
+    jacobian[:, state.layout.exog] = slopes[0, : state.length] * own
     curve = Curve(name, "time", state.series.timeline.past())
     return derived_from(state, value[: state.length], jacobian, curve)

@@ -24,9 +24,7 @@ class Influence(ShownArray):
 
     def __init__(self, state: Row) -> None:
         require_variation(state, "Influence")
-        slopes = influence_of(
-            state.settings, state.sample, state.groups, state.point, state.covariance
-        )[: state.used[0]]
+        slopes = influence_of(state.sample, state.groups, state.covariance)[: state.used[0]]
         self._series, self.names = state.series, state.spec.names
         # The observations that `update` added have moved nothing.
         later = 0 * self._series.values[state.used[0] :, None] * np.ones(len(self.names))

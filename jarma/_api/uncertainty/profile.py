@@ -10,7 +10,7 @@ from jarma._api.state import Row
 from jarma._checks import normal_quantile, one_of, whole_number
 from jarma._data import make_frame
 from jarma._engine.profile import profile_values
-from jarma._engine.resampling import null_ratios
+from jarma._engine.resampling import Scheme, null_ratios
 from jarma._engine.roots import inverse_roots
 from jarma._engine.shapes import largest_size
 from jarma._show.plot_inference import plot_profile
@@ -154,9 +154,8 @@ class ArimaProfile(Profile):
 
     def __init__(self, state: Row, name: str) -> None:
         if not state.method.minimises:
-            raise ValueError(
-                cannot_take(state.settings.method, "a profile, since it maximises nothing")
-            )
+            refused = "a profile, since it maximises nothing"
+            raise ValueError(cannot_take(state.settings.method, refused))
         one_of(name, "name", state.spec.names)
         require_variation(state, "A profile")
         self._state, self._slot = state, state.layout.slots.index(name)
@@ -195,10 +194,8 @@ class ArimaProfile(Profile):
         return ~(np.abs(inverse_roots(-SIGNS[which] * rows)) > 1 + 1e-12).any(1)
 
     def _heights(self, values: np.ndarray) -> np.ndarray:
-        state, allowed = self._state, self._admissible(values)
-        setting = state.settings, state.sample, state.point, self._slot
-        loglik = np.full(len(values), -np.inf)
-        loglik[allowed] = profile_values(*setting, values[allowed])
+        loglik, allowed = np.full(len(values), -np.inf), self._admissible(values)
+        loglik[allowed] = profile_values(self._state.sample, self._slot, values[allowed])
         return loglik
 
     def _calibrated(self, level: float, count: int, seed: int) -> np.ndarray:
@@ -211,9 +208,9 @@ class ArimaProfile(Profile):
         # The first grid alone, so that the answer does not depend on what was asked before.
         plausible = self.values[2 * (self.loglik.max() - self.loglik) <= reach**2]
         nodes = np.unique(np.quantile(plausible, np.linspace(0, 1, _NODES), method="nearest"))
-        setting, cutoffs = (state.settings, state.sample, state.point, self.name), []
+        cutoffs = []
         for value in nodes.tolist():
-            ratios = null_ratios(*setting, value, count, seed)
+            ratios = null_ratios(state.sample, self.name, value, Scheme(count, seed))
             if (usable := np.isfinite(ratios)).any():
                 cutoffs.append([value, np.quantile(ratios[usable], level, method="weibull") ** 0.5])
         if not cutoffs:

@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._recursion.arrays import Values, choose, constant, namespace, take
-from .._recursion.problem import KernelConfig, Problem
+from .._recursion.problem import KernelConfig
 from .._spec import Layout
 from .._status import Stop
 from .coordinates import angle_range, folded_angles, inverse_information, is_angular, to_coordinates
 from .minimiser import SAME_PEAK, Descent, Optimizer
-from .starts import Correlations, further_starts, informed_start
+from .starts import Posed, further_starts, informed_start
 
 # Starts times length, for the smallest models, beyond which the number of starts is cut.
 _EFFORT = 100_000
@@ -95,18 +95,15 @@ def most_starts(search: Search, length: Values | int) -> Values:
     return xp.maximum(xp.minimum(affordable, wanted), search.opening)
 
 
-def starts_of(
-    search: Search, problem: Problem, known: Correlations, guess: Values | None, count: int
-) -> Values:
+def starts_of(posed: Posed, guess: Values | None, count: int) -> Values:
     """(count, coefficient): the first starts, as coordinates. A guess of NaN is no guess."""
-    xp, model, config = namespace(known.own), search.model, search.config
-    parts = [informed_start(model, config, problem, known)]
+    xp, parts = namespace(posed.known.own), [informed_start(posed)]
     if guess is not None:
-        near = to_coordinates(config, problem, xp.nan_to_num(guess))
+        near = to_coordinates(posed.config, posed.problem, xp.nan_to_num(guess))
         parts.insert(0, choose(xp.isnan(guess).any(-1), parts[0], near))
     parts = [part[..., None, :] for part in parts[:count]]
     if count > len(parts):
-        parts.append(further_starts(model, config, problem, known, count - len(parts)))
+        parts.append(further_starts(posed, count - len(parts)))
     return xp.concatenate(parts, -2)
 
 
@@ -134,7 +131,7 @@ def best_of(descents: Descent) -> Descent:
     return pick(descents, merit(descents).argmin(-1))
 
 
-def evidence(config: KernelConfig, problem: Problem, known: Correlations, best: Descent) -> tuple:
+def evidence(posed: Posed, best: Descent) -> tuple:
     """What one optimum says about the chance of a higher one.
 
     Returns:
@@ -143,6 +140,7 @@ def evidence(config: KernelConfig, problem: Problem, known: Correlations, best: 
         misfit: How much better a long autoregression fits: its likelihood ratio against the model,
             in standard deviations of that ratio. What the model misses, another peak may fit.
     """
+    _, config, problem, known = posed
     xp, n, free = namespace(best.x), best.sums.count, problem.free[..., : config.n_arma]
     variances = xp.where(free, inverse_information(config, problem, best.x).diagonal(0, -2, -1), 0)
     variances = variances / n[..., None]
@@ -155,16 +153,15 @@ def evidence(config: KernelConfig, problem: Problem, known: Correlations, best: 
     return 1 / variances.max(-1), edge.min(-1), (ratio - spare) / xp.sqrt(noise)
 
 
-def starts_wanted(
-    search: Search, problem: Problem, known: Correlations, descents: Descent
-) -> Values:
+def starts_wanted(search: Search, posed: Posed, descents: Descent) -> Values:
     """How many starts each series should have had, given the descents that have run.
 
     A sharp optimum that is clear of the boundary and fits well needs no more. Any other gets a few
     scouts, and more if they find a rival. A failed descent is grave doubt, and gets `most_starts`.
     So is a blunt, marginal or ill-fitting optimum of a model whose AR and MA roots can cancel.
     """
-    xp, most = namespace(descents.x), most_starts(search, problem.size)
+    xp, problem = namespace(descents.x), posed.problem
+    most = most_starts(search, problem.size)
     if search.starts is not None or not search.movable:
         return most
     best, model = best_of(descents), search.model
@@ -175,7 +172,7 @@ def starts_wanted(
         regressors = problem.free.shape[-1] > model.n_arma + 1
         several = bool(problem.gaps is not None or (p and sp) or regressors)
         return xp.where(grave | several, most, search.opening)
-    sharpness, edge, misfit = evidence(search.config, problem, known, best)
+    sharpness, edge, misfit = evidence(posed, best)
     sound = (edge > _CLEAR_OF_EDGE) & (misfit < _MISFIT)
     if (p and q) or (sp and sq):
         grave |= (sharpness < _BLUNT) | ~sound
@@ -186,14 +183,14 @@ def starts_wanted(
     return xp.where(grave, most, xp.minimum(search.opening + more.astype(most.dtype), most))
 
 
-def open_round(search: Search, problem: Problem, known: Correlations, descents: Descent) -> Values:
+def open_round(search: Search, posed: Posed, descents: Descent) -> Values:
     """Run the opening starts to their end."""
     return (_slots(descents) + 0 * descents.steps < search.opening).astype(np.int32) * search.budget
 
 
-def trial_round(search: Search, problem: Problem, known: Correlations, descents: Descent) -> Values:
+def trial_round(search: Search, posed: Posed, descents: Descent) -> Values:
     """Give a trial to each start that is wanted and has not run."""
-    return trials(search, descents, starts_wanted(search, problem, known, descents))
+    return trials(search, descents, starts_wanted(search, posed, descents))
 
 
 def trials(search: Search, descents: Descent, wanted: Values) -> Values:
@@ -204,9 +201,7 @@ def trials(search: Search, descents: Descent, wanted: Values) -> Values:
     return due.astype(np.int32) * budget
 
 
-def survivor_round(
-    search: Search, problem: Problem, known: Correlations, descents: Descent
-) -> Values:
+def survivor_round(search: Search, posed: Posed, descents: Descent) -> Values:
     """Run the best of the unfinished trials to their end."""
     xp = namespace(descents.x)
     unfinished = (descents.stop == Stop.BUDGET.value) & (descents.steps < search.budget)
@@ -215,9 +210,7 @@ def survivor_round(
     return xp.where(unfinished & (rank < share), search.budget - descents.steps, 0)
 
 
-def closing_round(
-    search: Search, problem: Problem, known: Correlations, descents: Descent
-) -> Values:
+def closing_round(search: Search, posed: Posed, descents: Descent) -> Values:
     """Give the best descent fresh curvature, if it stalled or is an unfinished trial."""
     xp, stop = namespace(descents.x), descents.stop
     best = _slots(descents) == merit(descents).argmin(-1)[..., None].astype(np.int32)

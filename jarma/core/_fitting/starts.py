@@ -70,6 +70,15 @@ class Correlations(NamedTuple):
     lost: Values
 
 
+class Posed(NamedTuple):
+    """A model with all that its search knows of a series."""
+
+    model: Layout
+    config: KernelConfig
+    problem: Problem
+    known: Correlations
+
+
 class Submodel(NamedTuple):
     """What an informed start estimates.
 
@@ -139,26 +148,19 @@ def _equations(model: Layout, lags_known: int, shift: int) -> np.ndarray:
     return np.where(own_ma | other_ma, with_errors, np.abs(own - other)).astype(np.int32)
 
 
-def informed_start(
-    model: Layout, config: KernelConfig, problem: Problem, known: Correlations
-) -> Values:
+def informed_start(posed: Posed) -> Values:
     """The Hannan-Rissanen estimate of the whole model, as coordinates."""
-    whole = Submodel(np.ones(model.n_arma, bool))
-    return _informed_starts(model, config, problem, known, [whole])[..., 0, :]
+    whole = Submodel(np.ones(posed.model.n_arma, bool))
+    return _informed_starts(posed, [whole])[..., 0, :]
 
 
-def _informed_starts(
-    model: Layout,
-    config: KernelConfig,
-    problem: Problem,
-    known: Correlations,
-    submodels: list[Submodel],
-) -> Values:
+def _informed_starts(posed: Posed, submodels: list[Submodel]) -> Values:
     """(submodel, coefficient): the Hannan-Rissanen estimate of each, as coordinates.
 
     It regresses the series on its own lags and on those of a long autoregression's errors. With
     no MA term kept, that is Yule-Walker.
     """
+    model, config, problem, known = posed
     xp, k, problem = namespace(known.own), model.n_arma, for_each_start(problem)
     table = pad(xp.concatenate([known.own, known.with_errors], -1), 0, 1)
     shifts = (own.moments * model.sizes[1] for own in submodels)
@@ -178,16 +180,14 @@ def _informed_starts(
     return xp.where(clipped.sum(-1, keepdims=True) > 1, 0, x)
 
 
-def _with_burg(
-    model: Layout, config: KernelConfig, problem: Problem, z: Values, x: Values
-) -> Values:
+def _with_burg(posed: Posed, z: Values, x: Values) -> Values:
     """The start `x` with Burg's estimate of the ordinary AR polynomial of the noise `z`.
 
     Autocorrelations say little of a series that should have been differenced twice or more. Burg's
     errors do not run off its ends, so his estimate is close to the peak even there, where rounding
     leaves the gradient too rough to lead a descent far.
     """
-    xp, p = namespace(x), model.sizes[0]
+    (model, config, problem, _), xp, p = posed, namespace(x), posed.model.sizes[0]
     times, size = constant(np.arange(z.shape[-1]), problem.size[..., None]), problem.size[..., None]
 
     def extend(errors: tuple[Values, Values], lag: Values) -> tuple[tuple[Values, Values], Values]:
@@ -249,18 +249,17 @@ def spread_starts(sizes: tuple[int, ...], styles: tuple[int, ...], count: int) -
     return points[:count]
 
 
-def _notched_starts(
-    model: Layout, config: KernelConfig, problem: Problem, known: Correlations, z: Values, room: int
-) -> Values:
+def _notched_starts(posed: Posed, z: Values, room: int) -> Values:
     """(notch, coefficient): up to `room` notches, each times the estimate of the other lags."""
-    xp, (p, q), lags = namespace(known.own), model.sizes[:2], np.arange(model.n_arma)
+    model, config, problem, _ = posed
+    xp, (p, q), lags = namespace(z), model.sizes[:2], np.arange(model.n_arma)
     rests, factors, kinds = list[Submodel](), [], list[int]()
     for ar, ma, number in _notch_kinds(model):
         if len(kinds) < room:
             kinds += [len(rests)] * number
             rests.append(Submodel(~np.isin(lags, [*range(p - ar, p), *range(p + q - ma, p + q)])))
             factors.append(_notch_factors(model, problem, z, ar, ma))
-    x, each = _informed_starts(model, config, problem, known, rests), for_each_start(problem)
+    x, each = _informed_starts(posed, rests), for_each_start(problem)
     rest = to_coefficients(config, each, x)[..., np.array(kinds, np.int32), :]
     ar_factor, ma_factor = (xp.concatenate(own, -2) for own in zip(*factors, strict=True))
     phi = -_times_factor(-rest[..., :p], ar_factor)
@@ -269,23 +268,22 @@ def _notched_starts(
     return to_coordinates(config, each, coefficients[..., :room, :], near_edge=True)
 
 
-def further_starts(
-    model: Layout, config: KernelConfig, problem: Problem, known: Correlations, count: int
-) -> Values:
+def further_starts(posed: Posed, count: int) -> Values:
     """(count, coefficient): the starts after the first. A larger count only adds to them.
 
     Every third is informed, while those last. The notched ones are put in as a run.
     """
+    model, config, problem, known = posed
     xp, held, noise = namespace(known.own), problem.held, noise_of(problem)
     notched, informed = [], []
     if count > _BEFORE_NOTCHES and _notch_kinds(model):
-        notched = [_notched_starts(model, config, problem, known, noise, count - _BEFORE_NOTCHES)]
+        notched = [_notched_starts(posed, noise, count - _BEFORE_NOTCHES)]
         count -= notched[0].shape[-2]
     if submodels := _submodels(model)[: count // 3]:
-        x = _informed_starts(model, config, problem, known, submodels)
+        x = _informed_starts(posed, submodels)
         informed = [x[..., i, :] for i in range(len(submodels))]
     if informed and model.sizes[0] > 1:
-        informed[0] = _with_burg(model, config, problem, noise, informed[0])
+        informed[0] = _with_burg(posed, noise, informed[0])
     styles = tuple(styles_of(model, config.methods[0]).tolist())
     spread = spread_starts(model.sizes, styles, count - len(informed))
     spread = xp.broadcast_to(spread.astype(held.dtype), (*held.shape[:-1], *spread.shape))

@@ -41,9 +41,7 @@ def is_imprecise(model: Layout, vector: np.ndarray, n: np.ndarray) -> np.ndarray
     most = _TOLERATED / (n * np.finfo(float).eps) * np.maximum(1 - k_ma**2, 1 / n[:, None]).prod(1)
     doubtful = np.maximum(1 - k_ar**2, 0).prod(1) * most < 1
     for i in np.flatnonzero(doubtful):
-        factors = expand(
-            model.split(vector[i]), model.period, max(model.ar_degree, model.ma_degree)
-        )
+        factors = expand(model.split(vector[i]), model.period, model.degree)
         with contextlib.suppress(np.linalg.LinAlgError):
             doubtful[i] = not 0 < autocovariances(*factors, 1)[0] < most[i]
     return doubtful
@@ -82,10 +80,8 @@ def precise_loglik(model: Layout, vector: np.ndarray, x: np.ndarray) -> float:
             if not value.is_nan():
                 error, variance = value - state[0], covariance[0, 0]
                 gains = covariance[0] / variance
-                state, covariance = (
-                    state + gains * error,
-                    covariance - np.outer(gains, covariance[0]),
-                )
+                state = state + gains * error
+                covariance = covariance - np.outer(gains, covariance[0])
                 terms.append((float(error), float(variance)))
             state, covariance = step(state), step(step(covariance).T) + noise
     kept = [own for own in terms if not (lags and own[1] > _DIFFUSE)]
