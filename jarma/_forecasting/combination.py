@@ -156,7 +156,7 @@ def _forecast_cases(options: Options, cases: Cases, rows: np.ndarray, whole: Com
     whole.power[rows] = cases.power[last, 0]
     for i, (row, history) in enumerate(zip(rows, cases.histories, strict=False)):
         whole.raw.allowance[row] = history.unrest
-        whole.kind[row], whole.periods[row] = history.kind, history.calendar.used
+        whole.kind[row], whole.periods[row] = history.kind, history.periods
         whole.outliers[row] = [(t + history.start, *rest) for t, *rest in history.cleaned.outliers]
         whole.doubt[row], whole.parts[row] = history.cleaned.doubt, parts[i]
         whole.backs[row], whole.errors[row] = history.ends[0] - history.ends[1:], errors[i][1:]

@@ -108,7 +108,7 @@ class Calendar:
     def __init__(
         self, seasons: Seasons, used: tuple[float, ...], exog: np.ndarray, marks: np.ndarray
     ) -> None:
-        self.seasons, self.used, self.exog = seasons, used, exog
+        self.seasons, self.exog = seasons, exog
         self.holidays = marks[:, :-2][:, marks[:, :-2].any(0)]
         self.ticks, self.weekdays = marks[:, -2:].T.astype(np.int64)
         self.profiles = [period for period in seasons.profiles if period in used]

@@ -61,6 +61,14 @@ def _is_sparse(values: np.ndarray, lag: int) -> bool:
     return max(np.mean(seen == 0), 2 * np.mean(np.trim_zeros(seen) == 0)) >= 0.5
 
 
+def _kind_of(seasons: Seasons, seen: int, sparse: bool) -> str:
+    """`History.kind`, for a series with so many observations."""
+    if seasons.profiles and seen >= 7 * seasons.period:
+        return "hours"
+    is_daily = 5 <= seasons.lag <= 7 and seen >= 15 * seasons.lag
+    return "sparse" if sparse else "days" if is_daily else "general"
+
+
 class History:
     """The recent past of a window, cleaned.
 
@@ -72,6 +80,7 @@ class History:
     Attributes:
         kind: "hours" or "days" if it has their seasons and is long enough to weigh members by their
             errors; "sparse" for slow sellers; otherwise "general".
+        periods: Those that it is long enough for.
         start: The position in the window of the first value that is kept.
         span: How many values before an origin the ARIMA errors are fitted to.
         ends: The lengths up to each origin: its own, and then the earlier ones, falling.
@@ -92,21 +101,14 @@ class History:
         kept = math.ceil(max(*cycles, _LONGEST_SPAN if count and not seasons.profiles else _SPAN))
         self.start = int(max(first, last + 1 - kept))
         values, columns = values[self.start :], columns[self.start :]
-        n, seen = len(values), np.count_nonzero(~np.isnan(values))
+        n, seen = len(values), int(np.count_nonzero(~np.isnan(values)))
         sparse = _is_sparse(values, seasons.lag)
-        self.kind = kind or (
-            "hours" if seasons.profiles and seen >= 7 * seasons.period
-            else "sparse" if sparse
-            else "days" if 5 <= seasons.lag <= 7 and seen >= 15 * seasons.lag
-            else "general"
-        )  # fmt: skip
+        self.kind = kind or _kind_of(seasons, seen, sparse)
         weighed = self.kind in _ORIGINS
         # Shrinkage lets days use a year that has only begun to repeat, since errors then weigh it.
-        used = tuple(
-            p for p in seasons.periods
-            if p > 1 and seen >= p * (1.1 if self.kind == "days" else 2)
-            and (self.kind == "hours" or p not in seasons.profiles)
-        )  # fmt: skip
+        fewest = 1.1 if self.kind == "days" else 2
+        self.periods = tuple(p for p in seasons.periods if p > 1 and seen >= fewest * p)
+        used = tuple(p for p in self.periods if self.kind == "hours" or p not in seasons.profiles)
         unmarked = np.stack([np.arange(len(columns)), np.full(len(columns), -1)], 1)
         marks = columns[:, count:] if columns.shape[1] > count else unmarked
         self.calendar = Calendar(seasons, used, columns[:, :count], marks)

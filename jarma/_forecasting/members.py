@@ -24,7 +24,7 @@ _FEWEST_SPARE = 2
 # returns to the mean is costly when it is wrong, so it needs strong evidence.
 _NO_UNIT_ROOT = 20.0
 # Growth is steady if the mean change is this many of its standard errors. On M3's yearly series, a
-# straight line beats the trend family from there on.
+# random walk with drift beats the trend family from there on.
 _STEADY = 2.0
 # A forecast on logs may pass the others by this many ranges of the data. That lets a series triple,
 # and stops a growth rate from compounding without end.
@@ -89,8 +89,8 @@ MEMBERS = (
         Member("general", "season", (1, 0, 1), (0, 1, 1)),
         Member("general", "stationary", (2, 0, 0), mean=True),
         Member("general", "waves", (1, 1, 1), periods=ALL),
+        Member("general", "growth", (0, 1, 0), mean=True),
     ),
-    Member("general", "growth", (0, 1, 1), mean=True),
     # A few sales cannot tell how fast demand changes, so these try the usual rates of smoothing.
     Member("sparse", "fast", (0, 1, 1), smoothing=0.8),
     Member("sparse", "medium", (0, 1, 1), smoothing=0.9),
@@ -198,10 +198,12 @@ def _forecast(
     """One member's means, standard errors, parts and used regressors, on its own scale."""
     taken = np.arange(effects.shape[2]) == effects.shape[2] - 1
     taken[:-1][slice(*member.periods)] = True
-    rest = values - effects @ taken
+    rest, inflation = values - effects @ taken, np.ones((len(values), 1))
     if member.kind in ("days", "hours"):
         # In a long series, a few gaps filled in change little, and save the slow filter for them.
+        # They have no errors, so σ² is scaled up to the values that were observed.
         rest = np.array([interpolated(row) for row in rest])
+        inflation = np.sqrt(np.isfinite(rest).sum(1) / np.isfinite(values).sum(1))[:, None]
     # Higher peaks of the likelihood forecast no better than the one that a single start finds.
     method = "css" if member.kind == "hours" else "ml"
     settings = Settings(spec, method, starts=1, max_steps=_MOST_STEPS, drop_useless=True)
@@ -217,8 +219,8 @@ def _forecast(
     added, last = effects[cases.ahead] * taken, cases.last
     parts = np.concatenate([added[last], future[last] * params.exog[last, None]], 2)
     used = ~estimates.dropped[cases.source[last]] & ~np.isnan(moments[last, 0, :1])
-    stderr = moments[:, 1] * allowance_for(spec, nobs, cases.steps)
-    return moments[:, 0] + added.sum(2), stderr, parts, used
+    allowance = allowance_for(spec, nobs, cases.steps) * inflation[cases.samples[cases.source]]
+    return moments[:, 0] + added.sum(2), moments[:, 1] * allowance, parts, used
 
 
 def forecast_members(

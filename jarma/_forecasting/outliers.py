@@ -96,8 +96,8 @@ def _patterns(count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return stops, ones, information - _contrasts(ones, stops) ** 2 / ones.sum(1)[:, None, None]
 
 
-def _best_find(rest: np.ndarray, cycle: int) -> Find:
-    """The shift or stretch that gains most, in a series without seasons or gaps."""
+def _best_find(rest: np.ndarray, seen: np.ndarray, cycle: int) -> Find:
+    """The shift or stretch that gains most in a series without seasons. Its gaps are filled in."""
     from scipy.signal import lfilter
 
     changes, count = np.diff(rest), len(rest) - 1
@@ -116,11 +116,13 @@ def _best_find(rest: np.ndarray, cycle: int) -> Find:
     # The noise is measured with the few largest errors cut down, since those may be further finds.
     # Where jumps are more common than that, they are the series' habit, and count as noise.
     errors = np.abs(lfilter([1], [1, -_THETAS[k]], changes - ones[k] @ changes / ones[k].sum()))
-    noise = np.sqrt(np.mean(np.minimum(errors, np.sort(errors)[-1 - int(count**0.5 / 2)]) ** 2))
-    if cycle > 1:
+    errors = errors[seen[1:]]
+    cut = np.sort(errors)[-1 - int(len(errors) ** 0.5 / 2)]
+    noise = np.sqrt(np.mean(np.minimum(errors, cut) ** 2))
+    if cycle > 1 and seen[cycle:].any():
         # A find must also stand out from the changes over `cycle` steps. Spells of weather and the
         # turns of a smooth series are large beside the errors of one step, yet are no outliers.
-        apart = np.convolve(changes, np.ones(cycle), "valid")
+        apart = np.convolve(changes, np.ones(cycle), "valid")[seen[cycle:]]
         apart = np.abs(apart - np.median(apart))
         noise = max(noise, np.sqrt(np.mean(np.minimum(apart, np.quantile(apart, 0.95)) ** 2)))
     score = np.sqrt(gains[k, length, start]) / max(noise, 1e-9)
@@ -176,7 +178,7 @@ def _search(
             usual = effects(x)
             usual = usual + _season(x - usual, lag)
         rest = _smoothed(x - usual, theta)
-        find = _best_find(rest, cycle)
+        find = _best_find(rest, ~np.isnan(y), cycle)
         odd, theta = x[find.start : find.stop], find.theta
         if not find.score > threshold or len(finds) == _MOST_FINDS or np.isnan(odd).all():
             break
@@ -187,7 +189,9 @@ def _search(
         # A find that held a tenth of the variance has distorted the seasons too.
         finds, stale = [*finds, find], find.score**2 > n / 10
     deviance = find.deviance + len(finds) * _THRESHOLD**2
-    deviance += 2 * (n - 1) * np.mean(rest + usual) * (power == 0)
+    # The Jacobian of the logs is that of the values as they were before any shift was taken out.
+    moved = sum(find.effect * find.start / n for find in finds if find.is_shift(n))
+    deviance += 2 * (n - 1) * (np.mean(rest + usual) - moved) * (power == 0)
     return deviance, _described(y, np.where(np.isnan(x), rest + usual, x), finds, power)
 
 
@@ -242,4 +246,10 @@ def clean(
     values, (factor, addend, chance) = y.copy(), found.doubt
     values[span] = found.values * unit
     rows = tuple((t + int(seen[0]), kind, a * unit, b * unit) for t, kind, a, b in found.outliers)
+    low = [row for row in rows if row[1] == "pulse" and y[row[0]] < 0]
+    if 0 < len(low) == np.count_nonzero(y < 0) and y[seen[-1]] >= 0:
+        # Only odd values, such as a code for a missing one, had ruled out the logs.
+        again = clean(np.where(y < 0, np.nan, y), lag, cycle, effects)
+        values = np.where(y < 0, values, again.values)
+        return Cleaned(values, tuple(sorted([*low, *again.outliers])), again.doubt)
     return Cleaned(values, rows, (factor, addend * unit, chance))

@@ -104,3 +104,31 @@ def test_bias_adjust_raises_a_skewed_series_from_its_median_to_its_mean():
     median, mean = (jarma.forecast(data, 4, bias_adjust=each).mean.mean() for each in (False, True))
     assert median < 0.92 * mean
     assert mean == pytest.approx(data.mean(), rel=0.08)
+
+
+def daily(count):
+    return 100 - 15 * (np.arange(count) % 7 > 4) + 3 * noise(count)
+
+
+def test_a_code_for_a_missing_value_does_not_hide_that_a_shift_multiplies():
+    y = daily(700) * np.where(np.arange(700) >= 660, 3, 1)
+    y[100] = -9999
+    ahead = jarma.forecast(y, 7, period=7)
+    assert ahead.outliers[["ds", "kind"]].to_numpy().tolist() == [[100, "pulse"], [660, "step"]]
+    np.testing.assert_allclose(ahead.mean, [300] * 5 + [255] * 2, rtol=0.03)
+
+
+def test_a_long_outage_makes_no_outliers_and_no_narrow_intervals():
+    hours = np.arange(24 * 120)
+    y = 100 + 20 * np.sin(2 * np.pi * hours / 24) + 3 * noise(len(hours))
+    y[1500:2800] = np.nan
+    ahead = jarma.forecast(y, 24, period=[24, 168])
+    assert ahead.outliers.empty
+    assert 0.8 < (ahead.upper - ahead.lower).mean() / (2 * 1.96 * 3) < 2
+
+
+def test_steady_growth_goes_on():
+    y = 100 * np.exp((0.05 + 0.01 * noise(24)).cumsum())
+    ahead = jarma.forecast(y, 4)
+    assert ahead.mean[-1] / y[-1] > np.exp(4 * 0.03)
+    assert ahead.upper[-1] / y[-1] > np.exp(4 * 0.05)
