@@ -18,14 +18,6 @@ CONTEXT = {"ets": "AutoETS (R's `ets`)", "theta": "Theta (R's `thetaf`)"}
 Columns = dict[str, np.ndarray]
 
 
-def developed_on(collection: list[Any]) -> np.ndarray:
-    """Which series the rule was chosen on: a random half, and of the monthly ones a quarter."""
-    candidates = [s.sn for s in m3(collection[0].type, 1.0)]
-    candidates = candidates[:: 2 if collection[0].type == "monthly" else 1]
-    drawn = np.random.default_rng(0).permutation(len(candidates)) % 2 == 0
-    return np.isin([s.sn for s in collection], np.array(candidates)[drawn])
-
-
 def jarma_columns(histories: Any, period: int, steps: int) -> Columns:
     import jarma
 
@@ -51,9 +43,9 @@ def scores(collection: list[Any], columns: Columns) -> np.ndarray:
     return np.stack([*terms, outside["95"] == 0, outside["80"] == 0], 1).mean(2)
 
 
-def compared(method: np.ndarray, reference: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-    """The count, the two ratios and the two coverages, over the chosen series that both have."""
-    shared = chosen & ~np.isnan(method[:, 0] + reference[:, 0])
+def compared(method: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    """The count, the two ratios and the two coverages, over the series that both have."""
+    shared = ~np.isnan(method[:, 0] + reference[:, 0])
     means = method[shared].mean(0)
     return np.r_[shared.sum(), means[:2] / reference[shared, :2].mean(0), means[2:]]
 
@@ -71,11 +63,11 @@ def show(method: str, series: str, figures: np.ndarray) -> None:
     )
 
 
-def show_collections(method: str, part: str, table: np.ndarray, each: bool) -> None:
+def show_collections(method: str, table: np.ndarray, each: bool) -> None:
     for kind, figures in zip(KINDS, table, strict=True) if each else ():
-        show(method, kind + part, figures)
+        show(method, kind, figures)
     ratios = np.exp(np.log(table[:, 1:3]).mean(0))
-    show(method, "all three" + part, np.r_[table[:, 0].sum(), ratios, table[:, 3:].mean(0)])
+    show(method, "all three", np.r_[table[:, 0].sum(), ratios, table[:, 3:].mean(0)])
 
 
 def accuracy_on_m3(scale: float) -> None:
@@ -84,31 +76,24 @@ def accuracy_on_m3(scale: float) -> None:
         "how many those are. Over the three collections, ratios are geometric means."
     )
     header("Method", "M3 series", "Count", "MASE", "MSIS", "95% cover", "80% cover")
-    tables: dict[tuple[str, str], list[np.ndarray]] = {}
+    tables: dict[str, list[np.ndarray]] = {}
     for kind in KINDS:
         collection = m3(kind, scale)
         histories, first = [s.x.astype(float) for s in collection], collection[0]
-        developed, everyone = developed_on(collection), np.ones(len(collection), bool)
         reference = scores(collection, peer_forecasts("auto.arima", collection, scale == 1))
         pooled = scores(collection, jarma_columns(histories, first.period, first.h))
         alone, known = np.full(pooled.shape, np.nan), np.flatnonzero(~np.isnan(reference[:, 0]))
         for i in known[spread(len(known), scaled(100, scale, least=2))]:
             lone = jarma_columns(histories[i], first.period, first.h)
             alone[i] = scores([collection[i]], lone)
-        lines = {
-            ("`jarma.forecast`", ""): (pooled, everyone),
-            ("`jarma.forecast`", ", developed on"): (pooled, developed),
-            ("`jarma.forecast`", ", held out"): (pooled, ~developed),
-            ("`jarma.forecast`, each alone", ""): (alone, everyone),
-            ("`auto.arima`", ""): (reference, everyone),
-        }
+        lines = {"`jarma.forecast`": pooled, "`jarma.forecast`, each alone": alone}
+        lines["`auto.arima`"] = reference
         for method, name in CONTEXT.items():
-            peer = scores(collection, peer_forecasts(method, collection, scale == 1))
-            lines[name, ""] = peer, everyone
-        for key, (figures, chosen) in lines.items():
-            tables.setdefault(key, []).append(compared(figures, reference, chosen))
-    for (method, part), table in tables.items():
-        show_collections(method, part, np.array(table), each=method not in CONTEXT.values())
+            lines[name] = scores(collection, peer_forecasts(method, collection, scale == 1))
+        for name, figures in lines.items():
+            tables.setdefault(name, []).append(compared(figures, reference))
+    for method, table in tables.items():
+        show_collections(method, np.array(table), each=method not in CONTEXT.values())
 
 
 def true_model(scale: float) -> None:

@@ -18,7 +18,7 @@ import warnings
 from reporting import SkippedError, describe_machine, say
 
 PARTS = (
-    *("speed", "sitting", "maximum", "forecast", "backtest"),
+    *("speed", "sitting", "maximum", "forecast", "real", "backtest"),
     *("selection", "outliers", "growth", "coverage", "stderr"),
 )
 
