@@ -89,8 +89,8 @@ def ccf(
     both_timed = output.timeline.is_calendar and given.timeline.is_calendar
     if shift is None and (both_timed or len(given.values) != len(output.values)):
         raise ValueError(
-            f"x has {len(given.values):,} values and y has {len(output.values):,}. Give both the "
-            "same dates, or pass two arrays of one length."
+            f"x has {len(given.values):,} values and y has {len(output.values):,}, and no shared "
+            "dates match them. Put both on one calendar, or pass two arrays of one length."
         )
     inputs, outputs = given.values[max(-(shift or 0), 0) :], output.values[max(shift or 0, 0) :]
     pair = np.array([inputs[: len(outputs)], outputs[: len(inputs)]])

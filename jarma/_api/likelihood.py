@@ -22,12 +22,12 @@ from jarma.core._methods import COV_TYPES, check_search
 
 from .notes import undetermined_note
 from .summary import COVARIANCES, coefficient_table, z_tests
-from .uncertainty.derived import Curve, Derived, ParamsFunction, differentiated
+from .uncertainty.derived import Curve, Derived, ParamsFunction, differentiated, traced
 from .uncertainty.profile import Profile
 
 _UNSETTLED = (
-    "The search did not converge, least of all in {}. Check that the density is smooth and has a "
-    "maximum, or give bounds or other starting values."
+    "The search did not converge, least of all in {}. Check that logpdf is smooth and has a "
+    "maximum, as a loss with the wrong sign has not. Or give bounds, or other starting values."
 )
 _ON_BOUND = (
     "The estimate of {0} is on a bound, or runs off to infinity. It has no standard error, and the "
@@ -101,6 +101,11 @@ class LikelihoodFit(Shown):
     def to_frame(self, *, level: float = 0.95) -> Frame:
         """A row for each of `names`: name, estimate, stderr, z, p_value, lower and upper."""
         return make_frame(self._columns(level), None)
+
+    def conf_int(self, level: float = 0.95) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The lower and upper ends of estimate ± z · standard error, each a dict like `coef`."""
+        columns = self._columns(level)
+        return self._density.unpack(columns["lower"]), self._density.unpack(columns["upper"])
 
     def delta(self, fn: ParamsFunction) -> Derived:
         """A `jax.numpy` function of the dict of parameters, with its delta-method error."""
@@ -197,7 +202,7 @@ def mle(
     """
     one_of(cov_type, "cov_type", COV_TYPES)
     check_search(starts, optimizer, None)
-    with precise():
+    with traced("logpdf"):
         density = read_density(logpdf, start, _arrays(data), bounds, np.float64)
         first, lower, upper = (np.array(x) for x in (density.start, density.lower, density.upper))
         density = density._replace(start=first, lower=lower, upper=upper)

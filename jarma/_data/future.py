@@ -42,7 +42,8 @@ def _rows_by_time(
             expected = timeline.calendar.regular and timeline.calendar.step > 0
             if (rows >= 0).all() or (rows[0] >= 0 and labels.ticks[0]) or (is_later and expected):
                 return rows
-            if is_later and np.median(np.diff(timeline.ticks)) == 1:
+            is_past = labels.ticks[0] != 0 and np.isin(labels.ticks, timeline.ticks).all()
+            if is_past or (is_later and np.median(np.diff(timeline.ticks)) == 1):
                 warn(
                     f"The rows of {what} were taken in order, although their labels start at "
                     f"{labels.ticks[0]} and the forecast at {timeline.label(len(timeline))}."
@@ -229,4 +230,7 @@ def read_new_rows(
     if exog is not None and frames.column_names(exog) is None and not batch.single:
         raw = raw.with_regressors(exog, batch.exog_names)
     unknown = np.flatnonzero(positions < 0)
+    known = {str(key): key for key in batch.ids} if len(unknown) else {}
+    for key in (raw.ids.keys[j] for j in unknown if str(raw.ids.keys[j]) in known):
+        raise ValueError(f"The batch has the id {known[str(key)]!r}, not {key!r}. Convert the ids.")
     return *_usable(batch, positions, raw), raw.take(unknown) if len(unknown) else None

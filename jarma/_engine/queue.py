@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from jarma._runtime import disk_cache
+from jarma._runtime.jobs import QUIET, idle_cores, run_jobs
 from jarma._runtime.programs import Arrays, Call, map_rows, run_chunks, target_devices
 from jarma._types import Optimizer
 from jarma.core._fitting.coordinates import to_coordinates
@@ -28,6 +29,9 @@ from .shapes import long_steps, padded_inputs
 # takes enough to outweigh the cost of the call.
 _DEPTH, _SINGLE_LANE_TASKS, _SINGLE_LANE_PROBLEMS = 32, 128, 16
 _MOST_VALUES = 2**22  # in the problems of one call
+# Work that is not part of a batch shares its descents among the idle cores, if each gets a budget
+# of so many evaluations. More threads than these would only wait for the interpreter.
+_STEPS_FOR_A_THREAD, _MOST_THREADS = 450, 4
 _LONG_PROBLEM = 2**18  # values, beyond which room for more than one costs more than a call
 
 
@@ -78,7 +82,9 @@ def _run(
     slots, k = family.slots[: group.config.n_arma], family.config.n_arma
     active = np.flatnonzero(tasks.budget > 0)
     most_tasks, most_problems = _capacity(family)
-    most_tasks = min(most_tasks, -(-len(active) // len(target_devices(group.large))))
+    worth = min(int(tasks.budget.sum()) // _STEPS_FOR_A_THREAD, _MOST_THREADS)
+    threads = 1 if group.large or worth < 2 else min(idle_cores(), worth)
+    most_tasks = min(most_tasks, -(-len(active) // max(threads, len(target_devices(group.large)))))
     # Neighbouring tasks on one series share its problem.
     new = np.diff(owner[active], prepend=-1) != 0
     place, spans, first = np.cumsum(new) - 1, [], 0
@@ -97,10 +103,14 @@ def _run(
         laid.known[:count, [*slots, k]] = own.known
         return blank
 
-    parts = run_chunks(map(call, spans), group.large, partial(_companions, family, group))
+    def run(own: list[slice]) -> None:
+        parts = run_chunks(map(call, own), group.large, partial(_companions, family, group))
+        for span, part in zip(own, parts, strict=True):
+            rows[active[span]] = part[: span.stop - span.start]
+
     rows = np.zeros((len(owner), 2 * k + family.size + 5))
-    for span, part in zip(spans, parts, strict=True):
-        rows[active[span]] = part[: span.stop - span.start]
+    shares = [(spans[i::threads],) for i in range(min(threads, len(spans)))]
+    list(run_jobs(run, shares, [1] * len(shares), QUIET))
     whole = unflatten(rows, k)
     x, gradient, coefficients = (a[:, slots] for a in (whole.x, whole.gradient, whole.coefficients))
     sums = whole.sums._replace(effects=whole.sums.effects[:, : len(family.slots) - len(slots) - 1])

@@ -7,7 +7,7 @@ import numpy as np
 from jarma._api.forecasts.calibration import Calibrated
 from jarma._api.forecasts.calibration import calibrate as collect_errors
 from jarma._api.forecasts.distribution import Distribution
-from jarma._api.forecasts.forecast import columns_of, read_request
+from jarma._api.forecasts.forecast import PAST_THE_RANGE, columns_of, read_request
 from jarma._api.forecasts.origins import Forecaster, model_job
 from jarma._api.notes import warn_of_reading
 from jarma._api.options import (
@@ -24,6 +24,7 @@ from jarma._checks import flag
 from jarma._data import about_the_past
 from jarma._runtime.jobs import Workers
 from jarma._types import BatchLike, Executor, Frequency, Levels, Optimizer, Regressors
+from jarma._warnings import warn
 from jarma.core._recursion.arrays import take
 from jarma.terms import Term
 from jarma.terms._collection import Terms
@@ -166,4 +167,6 @@ def backtest(
     found = columns_of(distribution, raw.power[:, None], request, raw.constant[:, None])
     del found["stderr"]
     forecasts = {name: np.where(unknown, np.nan, column) for name, column in found.items()}
+    if (np.isinf(found["mean"]) & (raw.power[:, None] < 0)).any():
+        warn(f"Some forecasts are infinite. {PAST_THE_RANGE}")
     return Backtest(trials, forecasts, request, periods, title, notes)

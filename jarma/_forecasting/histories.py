@@ -10,7 +10,7 @@ from jarma._engine.boxcox import transform
 from jarma.core._shapes import Shapes
 
 from .effects import Calendar
-from .outliers import Cleaned, clean
+from .outliers import Cleaned, clean, clean_sales
 from .seasons import Seasons
 
 # The AR and MA coefficients are as well known from this many values as forecasts need, and they fit
@@ -51,13 +51,17 @@ def _is_sparse(values: np.ndarray, lag: int) -> bool:
     """Whether half the values are zeros, or a quarter of those from the first sale to the last.
 
     Steps of the season that never have a sale, such as the days on which a shop is shut, do not
-    count once they have come round four times.
+    count once they have come round four times. Nor is a steady seller sparse for one unbroken run
+    of zeros, which is a shift of its level.
     """
-    if not np.nanmin(values) == 0 < np.nanmax(values):
+    if not ((values == 0).any() and np.nanmax(values) > 0):
         return False
     steps = np.arange(len(values)) % lag
     shut = (np.bincount(steps, values > 0) == 0)[steps] & (len(values) >= 4 * lag)
     seen = values[~np.isnan(values) & ~shut]
+    runs, sales = np.diff(np.flatnonzero(np.r_[1, seen, 1])) - 1, np.count_nonzero(seen)
+    if sales >= _LAUNCHED and 10 * (runs.sum() - runs.max()) < sales:
+        return False
     return max(np.mean(seen == 0), 2 * np.mean(np.trim_zeros(seen) == 0)) >= 0.5
 
 
@@ -116,9 +120,9 @@ class History:
         self.has_effects = bool(weighed or self.calendar.waves or self.calendar.holidays.size)
 
         self.cleaned = Cleaned(values)
-        if options.outliers and not sparse:
+        if options.outliers:
             lags = (1, seasons.lag) if weighed else (seasons.lag, seasons.lag // 4)
-            self.cleaned = clean(values, *lags, self._usual)
+            self.cleaned = clean_sales(values) if sparse else clean(values, *lags, self._usual)
         self.values, lowest = self.cleaned.values, np.nanmin(self.cleaned.values)
         self.power = np.nan if lowest < 0 or sparse else 0.5 if lowest == 0 else 0.0
         span = _DAYS_OF_HOURS * seasons.period if self.kind == "hours" else _SPAN

@@ -12,7 +12,7 @@ steps for a lockdown, neither of which may stand out by itself.
 
 from collections.abc import Callable
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,9 +25,14 @@ _LONGEST_STRETCH = 12
 # A find has this many standard errors, and more in a short series. On M3, whose series have few
 # real breaks, lower thresholds harm the forecasts, and higher ones miss a halving in noisy counts.
 _THRESHOLD = 6.0
-_FEWEST_VALUES, _MOST_FINDS = 8, 10
-# A shift that has lasted for no more values than this may yet prove a passing stretch.
-_YOUNG = 3
+_FEWEST_VALUES = 8
+# A series with many finds has heavy tails, so after ten the threshold is three times as high.
+_MANY_FINDS, _MOST_FINDS = 10, 50
+# A shift that has lasted for no more values than this may yet prove a passing stretch. In days, a
+# closure can last a week, so up to there the limits still cover the level before it.
+_YOUNG, _RECENT = 3, 7
+# A sale is odd if it is this many times what four in five of the sales stay within.
+_ODD_SALE = 30
 
 
 class Find(NamedTuple):
@@ -58,7 +63,8 @@ class Cleaned(NamedTuple):
         values: Odd values are replaced, and those before a shift are moved to the level after it.
         outliers: A row for each find: position, kind, effect on the scale of the data, and stderr.
         doubt: If the last values are odd, they are replaced too, and this has the factor and the
-            addend that lead to their level, and the chance that it lasts.
+            addend that lead to their level, and the chance that it lasts. After a recent shift it
+            leads back to the level before, with the chance 0.
     """
 
     values: np.ndarray
@@ -119,12 +125,18 @@ def _best_find(rest: np.ndarray, seen: np.ndarray, cycle: int) -> Find:
     errors = errors[seen[1:]]
     cut = np.sort(errors)[-1 - int(len(errors) ** 0.5 / 2)]
     noise = np.sqrt(np.mean(np.minimum(errors, cut) ** 2))
+    quartile = np.quantile(np.abs(changes[seen[1:]]), 0.75)
     if cycle > 1 and seen[cycle:].any():
         # A find must also stand out from the changes over `cycle` steps. Spells of weather and the
         # turns of a smooth series are large beside the errors of one step, yet are no outliers.
         apart = np.convolve(changes, np.ones(cycle), "valid")[seen[cycle:]]
         apart = np.abs(apart - np.median(apart))
         noise = max(noise, np.sqrt(np.mean(np.minimum(apart, np.quantile(apart, 0.95)) ** 2)))
+        quartile = max(quartile, np.quantile(apart, 0.75))
+    if 0 < length <= _YOUNG and quartile > 1e-9:
+        # Several gross values, such as a code for a missing one, would hide each other. Twice the
+        # upper quartile of the changes is about 3σ of normal noise, and they cannot inflate it.
+        noise = min(noise, 2 * quartile)
     score = np.sqrt(gains[k, length, start]) / max(noise, 1e-9)
     # In a series without noise, shifts are all that can tell how wide an interval should be.
     score *= noise > 1e-9 or stop < count
@@ -180,7 +192,8 @@ def _search(
         rest = _smoothed(x - usual, theta)
         find = _best_find(rest, ~np.isnan(y), cycle)
         odd, theta = x[find.start : find.stop], find.theta
-        if not find.score > threshold or len(finds) == _MOST_FINDS or np.isnan(odd).all():
+        needed = threshold * (1 if len(finds) < _MANY_FINDS else 3)
+        if not find.score > needed or len(finds) == _MOST_FINDS or np.isnan(odd).all():
             break
         if find.is_shift(n):
             x[: find.start] += find.effect
@@ -192,26 +205,37 @@ def _search(
     # The Jacobian of the logs is that of the values as they were before any shift was taken out.
     moved = sum(find.effect * find.start / n for find in finds if find.is_shift(n))
     deviance += 2 * (n - 1) * (np.mean(rest + usual) - moved) * (power == 0)
-    return deviance, _described(y, np.where(np.isnan(x), rest + usual, x), finds, power)
+    return deviance, _described(y, np.where(np.isnan(x), rest + usual, x), finds, power, cycle)
 
 
-def _described(y: np.ndarray, x: np.ndarray, finds: list[Find], power: float) -> Cleaned:
+def _described(
+    y: np.ndarray, x: np.ndarray, finds: list[Find], power: float, cycle: int
+) -> Cleaned:
     """Carry the cleaned series x and its finds back to the scale of y. A stretch is many pulses."""
     n, doubt, unshifted = len(y), Cleaned(y).doubt, x.copy()
     rows: dict[tuple[int, str], tuple[float, float]] = {}
     for find in finds:
         unshifted[: find.start] -= find.effect * find.is_shift(n)
     expected, values = invert(unshifted, power), np.where(np.isnan(y), np.nan, invert(x, power))
-    for find in finds:
+
+    def other_level(level: Any, other: Any, chance: float) -> tuple[float, float, float]:
+        return (other / level, 0.0, chance) if power == 0 else (1.0, other - level, chance)
+
+    for find in sorted(finds):
         start, span = find.start, slice(find.start, find.stop)
         kind, effects = "pulse", (y - expected)[span]
         if find.is_shift(n):
             before = invert(unshifted[start] - find.effect, power)
             kind, effects = "step", [expected[start] - before]
+            if n - start <= min(cycle, _RECENT):
+                doubt = other_level(expected[start], before, 0.0)
         elif find.stop == n:
             old, new = np.nanmean(values[span]), np.nanmean(y[span])
-            chance = (n - start - find.theta) / (n - start + 1)
-            doubt = (new / old, 0.0, chance) if power == 0 else (1.0, new - old, chance)
+            # Far beyond ten times any earlier value, a slip is likelier than a new level.
+            leap = (new - old) / (10 * np.nanmax(np.abs(values)) + 1e-30)
+            doubt = other_level(
+                old, new, (n - start - find.theta) / (n - start + 1) / (1 + leap**4)
+            )
         for t, effect in enumerate(effects, start):
             if not np.isnan(effect):
                 rows.setdefault((t, kind), (effect, abs(effect) / find.score))
@@ -253,3 +277,14 @@ def clean(
         values = np.where(y < 0, values, again.values)
         return Cleaned(values, tuple(sorted([*low, *again.outliers])), again.doubt)
     return Cleaned(values, rows, (factor, addend * unit, chance))
+
+
+def clean_sales(y: np.ndarray) -> Cleaned:
+    """Replace the gross values of a sparse series by its median sale. Zeros are never odd there."""
+    sizes = np.abs(y[np.abs(y) > 0])
+    odd = np.abs(y) > _ODD_SALE * np.quantile(sizes, 0.8, method="lower")
+    if len(sizes) < _FEWEST_VALUES or not odd.any():
+        return Cleaned(y)
+    usual, spread = np.median(sizes), sizes[sizes < np.abs(y[odd]).min()].std()
+    rows = tuple((t, "pulse", y[t] - usual, spread) for t in np.flatnonzero(odd).tolist())
+    return Cleaned(np.where(odd, usual, y), rows)

@@ -90,12 +90,12 @@ class Rule:
         if missing := [period for period in seasons.periods[1:] if period not in periods]:
             text = (
                 f"The series is too short for the season of {missing[0]:g} steps, so that is left "
-                "out. A history of two such seasons would bring it in."
+                "out. A longer history would bring it in: two such seasons at most."
             )
             notes.append(Note(text, "season"))
         told = len(self.marks.items) > 1 or self.terms.has_holidays
         if not told and 5 <= seasons.lag <= 7 and self.panel.timeline(i).dated:
-            text = 'If public holidays matter here, name the country, as in holidays="US".'
+            text = 'If holidays matter here, pass holidays="US" or your own days as {name: dates}.'
             notes.append(Note(text, "holidays"))
         return tuple(notes)
 

@@ -44,6 +44,11 @@ def core_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def idle_cores() -> int:
+    """How many cores this thread may use: all of them, unless it is itself one of the workers."""
+    return 1 if getattr(worker, "cancelled", None) else core_count()
+
+
 def _check_executor(executor: Any) -> None:
     """Refuse an executor that cannot run jarma's work."""
     if isinstance(executor, type) or not hasattr(executor, "submit"):

@@ -45,8 +45,9 @@ _LONG_CALL = 2**23
 # With many rows, a call takes this many sets of lanes, to outweigh its own cost.
 _DEPTH = 8
 # How many rows to vmap at once, and the most numbers that they may hold between them. On a CPU
-# the lanes need only fill the vector registers; an accelerator wants thousands.
-_CPU_LANES, _CPU_CELLS = 32, 2**22
+# the lanes need only fill the vector registers; an accelerator wants thousands. LLVM writes some
+# loops over 32 lanes out as scalar code, and vectorises those over 40.
+_CPU_LANES, _CPU_CELLS = 40, 2**22
 _ACCELERATOR_LANES, _ACCELERATOR_CELLS = 8192, 2**25
 
 worker = threading.local()  # `cancelled`, where set, is an Event that ends this thread's work

@@ -33,6 +33,7 @@ from .search import Leaderboard, search_block
 
 _ORDERS = ORDER_COLUMNS[:6]
 _COMMONEST = 10
+_UNDIFFERENCED = (1, -1, 0, 0, 0, 0, 1, 0)  # added to `ORDER_COLUMNS`: p + 1, d - 1 and a mean
 
 
 class Selection(Ranking):
@@ -177,7 +178,11 @@ def _with_terms(grid: Grid, panel: Batch, terms: Terms, workers: Workers) -> tup
     grid = replace(grid, exog=exog, shapes=terms.shapes(exog))
     if terms.search:
         first = _search_panel(grid, panel, terms, workers)
-        terms = search_outliers(first.models, panel, terms, workers)
+        # A step can be all that called for a difference, which then hides it. So a lone difference
+        # that was chosen gives way to an AR coefficient, whose model holds the first one.
+        orders = np.array(first.orders)
+        orders[(orders[:, [1, 4, 6]] == (1, 0, 0)).all(1) & (grid.d is None)] += _UNDIFFERENCED
+        terms = search_outliers(replace(first, orders=orders).models, panel, terms, workers)
     return replace(grid, exog=terms.after(panel.exog_names)), terms
 
 

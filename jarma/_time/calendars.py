@@ -168,7 +168,8 @@ class Calendar:
 
         A quarter or a year that is dated by the first day of a month begins then, and one that is
         dated by the last day ends then, so fiscal ones are kept. Any other day stands for the
-        calendar's own quarter or year.
+        calendar's own quarter or year. A week that is dated by a Friday, a Saturday or a Sunday
+        ends then, as pandas' weeks do, and any other begins on its date.
         """
         times, days = clock.display(ticks), self.spacing(clock) / clock.per_day
         dates = times.astype("datetime64[D]")
@@ -181,7 +182,9 @@ class Calendar:
                 months -= months.astype(np.int64) % size
             return months, months + size
         if self.unit == "day":
-            return dates[:-1], dates[:-1] + self.step
+            is_last = self.step % 7 == 0 and weekday_of(dates[:1].astype(np.int64))[0] >= 4
+            starts = dates[:-1] - (self.step - 1) * (is_last and not clock.names_periods)
+            return starts, starts + self.step
         if self.unit in ("tick", "wall"):
             return times[:-1], times[:-1] + self.step
         if days >= 7:

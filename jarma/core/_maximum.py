@@ -111,6 +111,7 @@ def read_density(logpdf: LogPdf, start: Any, data: Any, bounds: Any, dtype: DTyp
     values = {name: jnp.asarray(value, dtype) for name, value in start.items()}
     names = [f"{k}{list(i) or ''}" for k, own in values.items() for i in np.ndindex(own.shape)]
     ends = np.cumsum([own.size for own in values.values()])
+    shapes = [np.shape(leaf) for leaf in jax.tree.leaves(data)]
 
     def unpack(vector: Values) -> dict[str, Any]:
         pairs = zip(values.items(), ends, strict=True)
@@ -124,6 +125,11 @@ def read_density(logpdf: LogPdf, start: Any, data: Any, bounds: Any, dtype: DTyp
     def terms(vector: Array) -> Array:
         if not (each := jnp.asarray(logpdf(unpack(vector), data), dtype)).ndim or not each.size:
             raise ValueError("logpdf must return a log density for each observation, not a sum.")
+        if each.shape == (n := len(each), n) != (1, 1) and (n, 1) in shapes:
+            raise ValueError(
+                f"logpdf gives {n} × {n} densities, as when a column of shape ({n}, 1) meets a "
+                "vector. Flatten that column, or the result if it is meant."
+            )
         return each.ravel()
 
     vector = jnp.concatenate([own.ravel() for own in values.values()])
@@ -188,7 +194,9 @@ def _measure(density: Density, free: Array, z: Array) -> Ascent:
     close = max(_CLOSE / n**0.5, 2 * eps**0.5)
     edge = free & (endless | (bounded & (room < 7 * close * n**0.5)))
     finite = jnp.isfinite(value + jnp.where(free, gradient, 0).sum())
-    settled = jnp.linalg.norm(jnp.where(free, gradient, 0) @ axes) < close
+    # Scores whose squares overflow give no scale to judge the gradient by.
+    measured = ~(free & jnp.isinf(products.diagonal())).any()
+    settled = measured & (jnp.linalg.norm(jnp.where(free, gradient, 0) @ axes) < close)
     verdicts = jnp.array([Status.INVALID_INPUT, Status.MAX_STEPS, Status.BOUNDARY], jnp.int32)
     status = jnp.select([~finite, ~settled, edge.any()], list(verdicts), Status.CONVERGED.value)
     scatter = jnp.where(scale < 3 * n**0.5 * (1 + abs(z)), units, 0)
@@ -225,7 +233,10 @@ def ascend(density: Density, optimizer: Optimizer | None, free: Array, starts: V
         descent = minimise(objective, optimizer, task, blank)
         after = _measure(density, free, moved(descent.x))
         stuck = (after.status == Status.MAX_STEPS.value) & (descent.value > -least)
-        status = jnp.where(stuck & begun, Status.FAILED.value, after.status)
+        # A density without a maximum can climb until it overflows. The stage is then undone.
+        overflowed = begun & jnp.isinf(after.value)
+        status = jnp.where((stuck & begun) | overflowed, Status.FAILED.value, after.status)
+        after = choose(overflowed, at, after)
         return after._replace(status=status, steps=at.steps + descent.steps), jnp.bool_(True)
 
     def unfinished(state: tuple[Ascent, Array]) -> Array:

@@ -147,7 +147,7 @@ def holidays(country: str | Mapping[str, Any], before: int = 0, after: int = 0) 
 
     Each effect has its holiday's name, and that of a day beside it adds the distance, as in
     "Christmas Day-1". A day on which a holiday is observed counts as that holiday. A weekly date
-    stands for the week that begins on it.
+    ends its week if it is a Friday, a Saturday or a Sunday, and otherwise begins it.
 
     Args:
         country: A code of the package `holidays`, such as "US" or "ES-MD". Or your own events,

@@ -11,6 +11,7 @@ from jax import Array
 
 from jarma._checks import is_finite, is_whole
 from jarma._data import Batch, decode_key, encode_key, read_time, whole_span
+from jarma._warnings import warn
 from jarma.core._shapes import FIRST_DECAY, Shape
 
 from ._term import Term, Times, checked_name
@@ -108,6 +109,12 @@ class Event(Term):
         if any(end is not None and end <= at for end, (at, _) in zip(ends, inside, strict=True)):
             raise ValueError(f"The ramp {self.name!r} must end after it starts. Correct its end.")
         undated = panel.single and inside and not inside[0][1].timeline.is_calendar
+        ticks = axes[0].timeline.ticks.tolist() if undated else []
+        if self.at in ticks and ticks.index(self.at) != inside[0][0]:
+            warn(
+                f"The term {self.name!r} is at position {self.at}, counted from 0, where the index "
+                f"has {ticks[self.at]}. To go by the index, pass freq=1."
+            )
         return replace(self, at=inside[0][0], end=ends[0]) if undated else self
 
     def _saved(self) -> dict[str, Any]:

@@ -209,3 +209,10 @@ def test_the_plot_of_a_batch_has_one_legend_inside_its_figure():
     for box in (legend.get_window_extent(), *(ax.get_tightbbox() for ax in figure.axes)):
         assert figure.bbox.contains(*box.min) and figure.bbox.contains(*box.max)
     plt.close(figure)
+
+
+def test_ids_that_come_back_as_text_are_not_taken_for_new_series():
+    values = np.random.default_rng(0).normal(size=(2, 30))
+    fits = jarma.fit_many({101: values[0], 102: values[1]}, (1, 0, 0))
+    with pytest.raises(ValueError, match="has the id 101, not '101'"):
+        fits.refit({"101": [0.5], "102": [0.1]})

@@ -95,3 +95,11 @@ def test_box_cox_gives_the_same_forecasts_in_any_units(power, unit, tmp_path):
         return np.array([*found, fit.fill_gaps().mean[49:51], tested["upper"], chosen.mean])
 
     np.testing.assert_allclose(on_scale_of_data(y * unit) / unit, on_scale_of_data(y), rtol=1e-4)
+
+
+def test_infinite_paths_and_backtests_under_a_negative_power_get_a_warning():
+    y = 100 * 1.05 ** np.arange(60) * np.exp(0.02 * np.random.default_rng(0).standard_normal(60))
+    with pytest.warns(jarma.FitWarning, match="forecasts are infinite"):
+        jarma.backtest(y, 20, (0, 1, 1), mean=True, boxcox=-1, windows=1)
+    with pytest.warns(jarma.FitWarning, match="paths are infinite"):
+        jarma.fit(y, (0, 1, 1), mean=True, boxcox=-0.5).paths(36)

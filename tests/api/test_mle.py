@@ -151,3 +151,30 @@ def normal(p, y):
 def test_mistakes_are_named(density, start, bounds, message):
     with pytest.raises(ValueError, match=message):
         jarma.mle(density, start, NOISE, bounds)
+
+
+@pytest.mark.parametrize(
+    ("loss", "start", "bounds"),
+    [
+        (lambda p, y: (y - p["mu"]) ** 2, {"mu": 0.0}, None),
+        (lambda p, y: -stats.norm.logpdf(y, 0, p["s"]), {"s": 1.0}, {"s": (0, None)}),
+    ],
+)
+def test_a_loss_in_place_of_a_log_density_does_not_converge(loss, start, bounds):
+    with pytest.warns(jarma.FitWarning, match="wrong sign"):
+        got = jarma.mle(loss, start, np.random.default_rng(0).normal(1, 2, 200), bounds)
+    assert not got.converged
+
+
+def test_a_column_that_broadcasts_and_a_density_in_numpy_are_refused():
+    x, y = np.random.default_rng(0).normal(size=(2, 30))
+    with pytest.raises(ValueError, match="30 × 30 densities"):
+        jarma.mle(lambda p, d: -((d[1] - p["b"] * d[0]) ** 2), {"b": 0.0}, (x, y[:, None]))
+    with pytest.raises(TypeError, match=r"jax\.numpy"):
+        jarma.mle(lambda p, y: -np.log(p["s"]) - y**2 / p["s"], {"s": 1.0}, y)
+
+
+def test_the_interval_of_a_normal_mean():
+    y = np.random.default_rng(0).normal(size=100)
+    lower, upper = jarma.mle(lambda p, y: stats.norm.logpdf(y, p["mu"]), {"mu": 0}, y).conf_int()
+    np.testing.assert_allclose([lower["mu"], upper["mu"]], y.mean() + np.r_[-0.196, 0.196], 1e-3)

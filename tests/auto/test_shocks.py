@@ -132,3 +132,59 @@ def test_steady_growth_goes_on():
     ahead = jarma.forecast(y, 4)
     assert ahead.mean[-1] / y[-1] > np.exp(4 * 0.03)
     assert ahead.upper[-1] / y[-1] > np.exp(4 * 0.05)
+
+
+def by_day(y):
+    return pd.Series(y, pd.date_range("2019-01-01", periods=len(y)))
+
+
+@pytest.mark.parametrize("code", [-9999, 1000, 0])
+def test_several_gross_values_do_not_hide_each_other(code):
+    rows = 100 + 4 * noise((8, 60))
+    for seed, row in enumerate(rows):
+        row[np.random.default_rng(seed).choice(56, 4, replace=False)] = code
+    ahead = jarma.forecast(rows, 12, period=12)
+    np.testing.assert_allclose(ahead.mean, 100, atol=10)
+    assert (ahead.upper - ahead.lower).max() < 50
+
+
+def test_more_than_ten_gross_values_are_all_found():
+    y, places = 100 + 4 * noise(400), np.random.default_rng(1).choice(390, 15, replace=False)
+    y[places] = -9999
+    ahead = jarma.forecast(by_day(y), 12)
+    assert list(ahead.outliers.ds) == list(by_day(y).index[np.sort(places)])
+    np.testing.assert_allclose(ahead.mean, 100, atol=4)
+
+
+@pytest.mark.parametrize("level", [0, 300])
+def test_the_limits_cover_the_level_before_a_shift_of_a_few_days(level):
+    y = (100 + 4 * noise(400)) * np.where(np.arange(400) < 396, 1, level / 100)
+    ahead = jarma.forecast(by_day(y), 28)
+    np.testing.assert_allclose(ahead.mean, level, atol=15)
+    assert (ahead.lower < 100).all() and (ahead.upper > 90).all()
+
+
+@pytest.mark.parametrize(("zeros", "length", "level"), [((24, 48), 48, 0), ((40, 56), 60, 100)])
+def test_one_run_of_zeros_does_not_make_a_steady_seller_sparse(zeros, length, level):
+    y = 100 + 4 * noise(length)
+    y[slice(*zeros)] = 0
+    ahead = jarma.forecast(dated(y), 12)
+    np.testing.assert_allclose(ahead.mean, level, atol=10)
+    assert ahead.upper.max() < 200
+
+
+@pytest.mark.parametrize("last", [-9999, 10_000])
+def test_a_wild_last_value_hardly_moves_the_forecast(last):
+    ahead = jarma.forecast(dated(np.r_[100 + 4 * noise(59), last]), 12)
+    np.testing.assert_allclose(ahead.mean, 100, atol=10)
+    assert any("last value" in note for note in ahead.notes)
+
+
+@pytest.mark.parametrize(("value", "found"), [(9999, [90]), (-9999, [90]), (-1, [])])
+def test_a_slow_seller_survives_a_typing_slip_or_a_return(value, found):
+    sales = np.random.default_rng(0).poisson(0.4, 104).astype(float)
+    sales[90] = value
+    ahead = jarma.forecast(sales, 8)
+    np.testing.assert_allclose(ahead.mean, 0.4, atol=0.1)
+    assert list(ahead.outliers.ds) == found
+    assert any("often zero" in note for note in ahead.notes)

@@ -258,3 +258,13 @@ def test_later_labels_after_an_index_with_a_dropped_row_get_a_warning():
     x, y = pd.DataFrame({"price": noise(120, 1)}), pd.Series(noise(100)).drop(4)
     with pytest.warns(jarma.FitWarning, match="labels start at 110 and the forecast at 100"):
         assert_allclose(read_series(y, x).future_exog(x[110:115], 5), x[110:115])
+
+
+def test_rows_with_the_labels_of_the_past_are_not_taken_for_the_future_in_silence():
+    rng = np.random.default_rng(0)
+    x, y = pd.DataFrame({"price": rng.normal(size=60)}), pd.Series(rng.normal(size=50))
+    with pytest.warns(jarma.FitWarning, match="labels start at 40 and the forecast at 50"):
+        jarma.fit(y, (1, 0, 0), exog=x[:50]).forecast(3, exog=x[40:43])
+    ahead = jarma.fit(y.set_axis(range(1966, 2016)), (1, 0, 0)).forecast(3)
+    with pytest.warns(jarma.FitWarning, match="labels start at 2001 and the forecast at 2016"):
+        ahead.accuracy(pd.Series([1.0, 2.0, 3.0], [2001, 2002, 2003]))

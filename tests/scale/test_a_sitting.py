@@ -19,8 +19,9 @@ from scale_support import in_new_process, once
 def second(tmp_path_factory):
     def both():
         folder = str(tmp_path_factory.mktemp("filled") / "new")
-        in_new_process(sitting.fit_one_model, JARMA_CACHE_DIR=folder)
-        found = in_new_process(sitting.run, list(sitting.STEPS), JARMA_CACHE_DIR=folder)
+        cache = {"JARMA_CACHE_DIR": folder, "JARMA_DISK_CACHE": "1"}
+        in_new_process(sitting.fit_one_model, **cache)
+        found = in_new_process(sitting.run, list(sitting.STEPS), **cache)
         shutil.copytree(folder, os.environ["JARMA_CACHE_DIR"], dirs_exist_ok=True)
         return found
 

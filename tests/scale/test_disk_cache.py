@@ -43,6 +43,7 @@ def folder(tmp_path, monkeypatch):
     """An empty cache, in a process that has no programs. It gets its own back afterwards."""
     finish_background_work()  # earlier tests may have left it compiling
     monkeypatch.setenv("JARMA_CACHE_DIR", str(tmp_path / "programs"))
+    monkeypatch.delenv("JARMA_DISK_CACHE", raising=False)
     monkeypatch.setattr(disk_cache, "_chosen", [])
     monkeypatch.setattr(programs, "_slot", programs._slot.__wrapped__)
     return tmp_path / "programs"

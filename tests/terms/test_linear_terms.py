@@ -222,3 +222,21 @@ def test_a_term_that_cannot_be_used_gets_an_error(y, order, make, message):
 def test_columns_are_not_terms():
     with pytest.raises(TypeError, match="exog"):
         jarma.fit(Y, WHITE, terms=[np.arange(60)])
+
+
+@pytest.mark.parametrize("weekday", ["FRI", "SAT", "SUN"])
+def test_a_holiday_lands_in_its_week_of_a_pandas_resample(weekday):
+    days = pd.date_range("2016-01-04", periods=1500)
+    christmas = (days.month == 12) & (days.day == 25)
+    weeks = pd.Series(noise(1500) - 60 * christmas, days).resample(f"W-{weekday}").sum()[1:-1]
+    term = terms.holidays({"christmas": days[christmas]})
+    for y in (weeks, weeks.to_period(f"W-{weekday}")):
+        assert jarma.fit(y, (0, 0, 0), terms=[term]).coef["christmas"] == pytest.approx(-60, abs=4)
+
+
+def test_a_position_that_is_another_rows_label_gets_a_warning():
+    y = pd.Series(noise(200) + 8 * (np.arange(200) >= 50), range(100, 300))
+    with pytest.warns(jarma.FitWarning, match="position 150.*index has 250"):
+        jarma.fit(y, (0, 0, 0), terms=[terms.step(150)])
+    by_label = jarma.fit(y, (0, 0, 0), terms=[terms.step(150)], freq=1)
+    assert by_label.coef["step_150"] == pytest.approx(8, abs=0.5)

@@ -187,5 +187,11 @@ def test_plain_cross_correlations_match_a_loop_and_follow_the_dates():
     assert found.plot().get_xlim() == (-5, 5)
     shifted = jarma.ccf(dated(x, "2000-01-01"), dated(y, "2000-01-01")[7:], 4)
     np.testing.assert_allclose(shifted, jarma.ccf(x[7:], y[7:], 4))
-    with pytest.raises(ValueError, match="same dates"):
+    with pytest.raises(ValueError, match="no shared dates"):
         jarma.ccf(x, y[7:])
+
+
+def test_a_difference_that_select_chose_does_not_hide_the_step_of_the_nile():
+    best = jarma.select(nile(dated=True), outliers=True).best
+    assert best.spec.order[1] == 0
+    assert best.coef["step_1899-01-01"] == pytest.approx(-248, abs=5)

@@ -17,12 +17,14 @@ from jarma._show.plot_fit import plot_components
 from jarma._show.plot_forecast import plot_fan
 from jarma._show.report import Report, Shown, Table, report
 from jarma._types import Axes, BatchLike, Column, Figure, Frame, Ids, Levels, Panels
+from jarma._warnings import warn
 
 from .accuracy import Scorer
 from .distribution import Distribution
 
 _ROWS = 24
 _FAN = (0.5, 0.8)
+PAST_THE_RANGE = "A negative Box-Cox lambda has a largest value. Use boxcox=0, or fewer steps."
 
 
 class Request(NamedTuple):
@@ -127,11 +129,7 @@ class Prediction:
         for i in np.flatnonzero(beyond.any(1) & (self.power[:, 0] < 0)).tolist():
             lost = np.isinf(columns["mean"][i])
             what, steps = ("forecast", lost) if lost.any() else ("upper limit", beyond[i])
-            text = (
-                f"The {what} is infinite at step {steps.argmax() + 1}, where it passes the largest "
-                f"value that the Box-Cox lambda {self.power[i, 0]:.3g} can give. Use boxcox=0, or "
-                "forecast fewer steps."
-            )
+            text = f"The {what} is infinite at step {steps.argmax() + 1}. {PAST_THE_RANGE}"
             notes[i] = (*notes.get(i, ()), text)
         return notes
 
@@ -199,6 +197,8 @@ class ForecastResults:
         count = whole_number(count, "count", 1, MAX_VALUES // max(own.columns["mean"].size, 1))
         scores = own.scores(count, whole_number(seed, "seed"))
         drawn = invert(own.distribution.quantiles(scores), own.power, own.constant)
+        if (np.isinf(drawn) & (own.power < 0)).any():
+            warn(f"Some paths are infinite. {PAST_THE_RANGE}")
         return drawn[:, 0] if own.panel.single else drawn
 
     def accuracy(

@@ -1,6 +1,7 @@
 """Functions of the parameters, with standard errors by the delta method."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from types import ModuleType
 from typing import Any, TypeAlias
@@ -127,19 +128,26 @@ def derived_from(state: Row, value: np.ndarray, jacobian: np.ndarray, curve: Cur
     return Derived(value, jacobian[..., free], state.covariance[np.ix_(free, free)], curve, backend)
 
 
+@contextmanager
+def traced(name: str, alternative: str = "") -> Iterator[None]:
+    """Trace the caller's function `name` in float64, and explain if it is not written for JAX."""
+    with precise():
+        try:
+            yield
+        except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
+            raise TypeError(
+                f"{name} cannot be differentiated, since it hands the parameters to NumPy, math or "
+                f"float(). Write it with jax.numpy{alternative}."
+            ) from error
+
+
 def differentiated(
     fn: ParamsFunction, unpack: Callable, vector: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The value and the Jacobian of a caller's function, written with `jax.numpy`."""
     twice = jax.jacfwd(lambda vector: (evaluated(fn, unpack(vector)),) * 2, has_aux=True)
-    with precise():
-        try:
-            jacobian, value = twice(jnp.asarray(vector))
-        except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
-            raise TypeError(
-                "fn cannot be differentiated, since it hands the parameters to NumPy, math or "
-                "float(). Write it with jax.numpy, or use fit.bootstrap().apply(fn)."
-            ) from error
+    with traced("fn", ", or use fit.bootstrap().apply(fn)"):
+        jacobian, value = twice(jnp.asarray(vector))
     return np.array(value), np.array(jacobian)
 
 

@@ -97,7 +97,10 @@ def most_starts(search: Search, length: Values | int) -> Values:
 
 def starts_of(posed: Posed, guess: Values | None, count: int) -> Values:
     """(count, coefficient): the first starts, as coordinates. A guess of NaN is no guess."""
-    xp, parts = namespace(posed.known.own), [informed_start(posed)]
+    xp = namespace(posed.known.own)
+    if xp is np and count == 1 and guess is not None and not np.isnan(guess).any():
+        return to_coordinates(posed.config, posed.problem, guess)[..., None, :]
+    parts = [informed_start(posed)]
     if guess is not None:
         near = to_coordinates(posed.config, posed.problem, xp.nan_to_num(guess))
         parts.insert(0, choose(xp.isnan(guess).any(-1), parts[0], near))
