@@ -1,37 +1,31 @@
 """ARMA and ARIMA estimation with JAX."""
 
 from jarma import core, datasets, terms
-from jarma._api.compare import Comparison, compare
-from jarma._api.comparing.nested import lr_test
-from jarma._api.comparing.table import ModelTable, table
+from jarma._api.comparing.estimators import Comparison, compare
+from jarma._api.comparing.models import ModelTable, lr_test, table
 from jarma._api.cross_correlation import CrossCorrelogram, ccf
-from jarma._api.fit import Fit
-from jarma._api.fits import Fits, concat
+from jarma._api.fits import Fit, Fits, concat
 from jarma._api.fitting import fit, fit_many, load
 from jarma._api.forecasts.forecast import Forecast, Forecasts
 from jarma._api.forecasts.predicting import Filled
 from jarma._api.likelihood import LikelihoodFit, mle
 from jarma._api.roots import Roots
 from jarma._api.simulation import arma_acf, simulate
-from jarma._api.uncertainty.bootstrap import Bootstrap
+from jarma._api.uncertainty.bootstrap import Bootstrap, Replicated
 from jarma._api.uncertainty.derived import Derived
 from jarma._api.uncertainty.hypotheses import HypothesisTest
 from jarma._api.uncertainty.influence import Influence
 from jarma._api.uncertainty.profile import Profile
-from jarma._api.uncertainty.replicates import Replicated
-from jarma._forecasting.backtest_result import Backtest
-from jarma._forecasting.backtesting import backtest
-from jarma._forecasting.combined import CombinedForecast, CombinedForecasts
-from jarma._forecasting.forecasting import forecast
-from jarma._identify.correlation import Correlogram, acf, pacf
+from jarma._checks import FitWarning
+from jarma._forecasting.backtesting import Backtest, backtest
+from jarma._forecasting.forecasting import CombinedForecast, CombinedForecasts, forecast
+from jarma._identify.correlation import Correlogram, ExtendedCorrelogram, acf, eacf, pacf
 from jarma._identify.diagnostics import BatchDiagnostics, Diagnostics
 from jarma._identify.differencing import Differences, differences
-from jarma._identify.extended import ExtendedCorrelogram, eacf
 from jarma._identify.unit_root import UnitRootTest, adf, kpss
 from jarma._runtime.disk_cache import disable_disk_cache, enable_disk_cache
 from jarma._select.best_subsets import Subsets, subsets
 from jarma._select.selection import Selection, Selections, select, select_many
-from jarma._warnings import FitWarning
 from jarma.core import Params, Status
 
 __version__ = "0.1.0"

@@ -1,13 +1,22 @@
-"""Checks of options that many functions share. Each error says what is accepted."""
+"""How the caller is told of trouble: the shared checks of options, and the package's warning.
+
+Each error says what is accepted, and each warning points at the caller's own line.
+"""
 
 import math
+import os
+import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from numbers import Integral, Real
 from statistics import NormalDist
+from types import FrameType
 from typing import TypeGuard
 
 import numpy as np
+
+_PACKAGE = os.path.dirname(__file__) + os.sep
 
 
 def is_whole(value: object) -> TypeGuard[int]:
@@ -71,3 +80,20 @@ def tails(level: float) -> tuple[float, float]:
     """The probabilities below the two ends of an interval, after checking the level."""
     normal_quantile(level)
     return (1 - level) / 2, (1 + level) / 2
+
+
+class FitWarning(UserWarning):
+    """A result came back, but there is something to know before relying on it.
+
+    Silence it with `warnings.simplefilter("ignore", jarma.FitWarning)`.
+    """
+
+
+def warn(message: str) -> None:
+    """Issue a `FitWarning`, attributed to the first stack frame outside jarma."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, FitWarning, stacklevel=level)

@@ -12,11 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from jarma._engine.blocks import cells_after
 from jarma._engine.boxcox import constant_of, invert, transform
 from jarma._engine.outliers import KINDS
 from jarma._engine.prediction import contributions
-from jarma._engine.settings import FittedBlock
+from jarma._engine.settings import FittedBlock, cells_after
 from jarma._types import Frame
 
 from .state import State

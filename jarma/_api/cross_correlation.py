@@ -7,9 +7,9 @@ import numpy as np
 from jarma._checks import normal_quantile, whole_number
 from jarma._identify import sample
 from jarma._identify.correlation import Correlations, pacf
-from jarma._show.plot_identify import plot_correlogram
+from jarma._show.plots import Axes, plot_correlogram
 from jarma._show.report import Report, report
-from jarma._types import Axes, SeriesLike
+from jarma._types import SeriesLike
 
 from .fitting import fit
 

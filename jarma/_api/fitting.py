@@ -5,18 +5,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from jarma._runtime.jobs import Workers
-from jarma._types import BatchLike, Executor, Frequency, Optimizer, Regressors, SeriesLike
-from jarma.core import Spec
-from jarma.terms import Term
-from jarma.terms._collection import Terms
+from jarma._runtime.jobs import Executor, Workers
+from jarma._types import BatchLike, Frequency, Optimizer, Regressors, SeriesLike
+from jarma.core._spec import Spec
+from jarma.terms._collection import Term, Terms
 
+from . import storage
 from .estimating import estimate, estimate_one
-from .fit import Fit
-from .fits import Fits
+from .fits import Fit, Fits
 from .notes import warn_of_batch, warn_of_fit
-from .options import Orders, Seasonals, periods_of, read_inputs, read_orders, read_settings
-from .saving import storage
+from .options import Orders, Seasonals, periods_of, read_inputs, read_settings, read_spec
 from .state import Row
 
 
@@ -150,7 +148,7 @@ def fit_many(
     columns = {"id_col": id_col, "time_col": time_col, "target_col": target_col, "freq": freq}
     workers = Workers(executor, progress)
     panel, parts = read_inputs(data, exog, asked, seasons, False, workers=workers, **columns)
-    spec, orders = read_orders(panel, order, seasonal, mean, parts.after(panel.exog_names), fixed)
+    spec, orders = read_spec(panel, order, seasonal, mean, parts.after(panel.exog_names), fixed)
     search = {"starts": starts, "optimizer": optimizer, "max_steps": max_steps}
     settings = read_settings(spec, parts, method=method, boxcox=boxcox, cov_type=cov_type, **search)
     state = estimate(replace(settings, drop_useless=True), panel, parts, workers, orders)

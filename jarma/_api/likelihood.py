@@ -8,17 +8,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jarma._checks import one_of
+from jarma._checks import one_of, warn
 from jarma._data import columns_of, make_frame
 from jarma._runtime.programs import precise
 from jarma._show.report import Report, Shown, Table, report, two_places
 from jarma._types import Frame, Optimizer
-from jarma._warnings import warn
-from jarma.core import Status
-from jarma.core._criteria import criterion
 from jarma.core._inference import invert, stderr_of
 from jarma.core._maximum import STARTS, Ascent, Bounds, Density, LogPdf, ascend, read_density
-from jarma.core._methods import COV_TYPES, check_search
+from jarma.core._methods import COV_TYPES, check_search, criterion
+from jarma.core._spec import Status
 
 from .notes import undetermined_note
 from .summary import COVARIANCES, coefficient_table, z_tests

@@ -4,15 +4,12 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from jarma._checks import warn
 from jarma._data import Batch, Note, lines_by_kind
 from jarma._engine.boxcox import HIGHEST, LOWEST
-from jarma._engine.roots import cancelling_pairs
 from jarma._engine.shapes import on_edge
-from jarma._show.report import POLYNOMIALS
-from jarma._warnings import warn
-from jarma.core import Status
-from jarma.core._spec import PREFIXES
-from jarma.core._status import Stop
+from jarma.core._recursion.polynomials import POLYNOMIALS, cancelling_pairs
+from jarma.core._spec import PREFIXES, Status, Stop
 
 from .roots import is_stationary
 from .state import Row, State

@@ -10,8 +10,8 @@ from jarma._checks import is_finite, one_of
 from jarma._data import Batch, read_data
 from jarma._engine.settings import Settings
 from jarma._types import BatchLike, Regressors
-from jarma.core import Spec
 from jarma.core._methods import check_options, check_search
+from jarma.core._spec import Spec
 from jarma.terms._collection import Terms
 
 from .state import ORDER_COLUMNS, order_row, padded_spec
@@ -122,7 +122,7 @@ def _row(key: Hashable, order: Any, seasonal: Any, mean: bool | None) -> tuple[i
         raise type(error)(f"Series {key}: {error}") from None
 
 
-def read_orders(
+def read_spec(
     panel: Batch,
     order: Orders,
     seasonal: Seasonals,

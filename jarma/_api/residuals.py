@@ -14,8 +14,7 @@ from jarma._identify import sample
 from jarma._identify.correlation import acf
 from jarma._identify.diagnostics import BatchDiagnostics, Diagnostics, diagnose
 from jarma._identify.residual_tests import Checks, ljung_box, run_checks, standardised
-from jarma._show.plot_fit import plot_residuals
-from jarma._types import Axes, Figure
+from jarma._show.plots import Axes, Figure, plot_residuals
 
 from .notes import require_variation
 from .state import Row, State

@@ -3,21 +3,19 @@
 import os
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Generic, TypeVar
+from typing import Generic
 
 import numpy as np
 
 from jarma._checks import normal_quantile
 from jarma._show.report import Shown
 from jarma._types import Frame, FrameLike, PerSeries, SeriesLike
-from jarma.core import Params, Spec
+from jarma.core._spec import Params, Spec
 
+from . import storage
 from .components import outlier_frame, past_components
-from .saving import storage
-from .state import Row, State
+from .state import Row, StateT
 from .summary import shown_slots
-
-StateT = TypeVar("StateT", bound=State)
 
 
 @dataclass(eq=False, repr=False)

@@ -1,16 +1,12 @@
 """The roots of a fitted model."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from jarma._engine.roots import inverse_roots
-from jarma._show.plot_fit import plot_roots
-from jarma._types import Axes
-from jarma.core._recursion.polynomials import SIGNS
+from jarma._show.plots import Axes, plot_roots
+from jarma.core._recursion.polynomials import SIGNS, inverse_roots
 
 
 class Roots(NamedTuple):
@@ -26,7 +22,7 @@ class Roots(NamedTuple):
     seasonal_ma: np.ndarray
 
     @classmethod
-    def of(cls, factors: Sequence[np.ndarray]) -> Roots:
+    def of(cls, factors: Sequence[np.ndarray]) -> Self:
         polynomials = []
         for sign, coefficients in zip(SIGNS, factors, strict=True):
             inverse = inverse_roots(-sign * np.nan_to_num(coefficients)[None])[0]

@@ -11,8 +11,7 @@ from jarma._engine.boxcox import invert
 from jarma._engine.resampling import simulate_rows
 from jarma._identify.correlation import durbin_levinson
 from jarma._types import Regressors
-from jarma.core import Params, Spec
-from jarma.core._spec import layout
+from jarma.core._spec import Params, Spec, layout
 
 from .options import MAX_VALUES, read_power
 from .roots import Roots, is_stationary

@@ -11,24 +11,22 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import compress, zip_longest
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from jarma._data import Batch, Series
-from jarma._engine.blocks import Block, Job, map_blocks, single_block
+from jarma._engine.blocks import Job, map_blocks, single_block
 from jarma._engine.inference import covariance_block, groups_at, loglik_block, stderr_block
 from jarma._engine.prediction import OneStep, one_step
 from jarma._engine.prepare import Prepared
-from jarma._engine.settings import Estimates, FittedBlock, Point, Settings
+from jarma._engine.settings import Block, Estimates, FittedBlock, Point, Settings
 from jarma._runtime.jobs import LastExecutor, Workers
 from jarma._types import Regressors
-from jarma.core import Params, Spec, Status
-from jarma.core._criteria import criterion
 from jarma.core._inference import stderr_of
-from jarma.core._methods import METHODS, Method
+from jarma.core._methods import METHODS, Method, criterion
 from jarma.core._recursion.arrays import take
-from jarma.core._spec import Layout, holding, layout, slot_names, with_exog
+from jarma.core._spec import Layout, Params, Spec, Status, holding, layout, slot_names, with_exog
 from jarma.terms._collection import Terms
 
 from .roots import Roots
@@ -331,6 +329,9 @@ class State:
             known["predictions"] = take(self.predictions, slice(stop - self.panel.lengths[i], stop))
         row = Row(settings, estimates, panel, terms, faults, self.used[rows])
         return row.with_cached(**known)
+
+
+StateT = TypeVar("StateT", bound=State)
 
 
 class Row(State):

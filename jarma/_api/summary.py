@@ -7,22 +7,11 @@ from typing import Any
 import numpy as np
 
 from jarma._checks import normal_quantile, tails
-from jarma._show.report import (
-    POLYNOMIALS,
-    Code,
-    Report,
-    Table,
-    capitalised,
-    number,
-    report,
-    two_places,
-)
+from jarma._show.report import Code, Report, Table, capitalised, number, report, two_places
 from jarma._types import Frame
-from jarma.core import Spec, Status
-from jarma.core._criteria import CRITERIA
-from jarma.core._recursion.polynomials import SIGNS
-from jarma.core._spec import layout
-from jarma.core._status import Stop
+from jarma.core._methods import CRITERIA
+from jarma.core._recursion.polynomials import POLYNOMIALS, SIGNS
+from jarma.core._spec import Spec, Status, Stop, layout
 
 from . import notes
 from .options import minus_sign
@@ -57,7 +46,7 @@ def model_title(spec: Spec, name: str | None = None) -> str:
     return errors + constant * spec.mean + (f" for {name}" if name else "")
 
 
-def coefficient_columns(state: Row, level: float, minus: bool = False) -> dict[str, Any]:
+def estimate_columns(state: Row, level: float, minus: bool = False) -> dict[str, Any]:
     slots = shown_slots(state.spec)
     estimate = (state.vector * display_signs(state.spec, minus) + 0.0)[slots]
     return z_tests([state.layout.slots[i] for i in slots], estimate, state.stderr[0, slots], level)
@@ -191,7 +180,7 @@ def summarise(state: Row, ma_sign: str, level: float) -> Report:
         return report(title, f"Status: {state.status.name}", *notes.all_notes(state))
     sign = MINUS_NOTE if minus and state.layout.ma_degree else ""
     edge = notes.names_on_boundary(state) if state.status == Status.BOUNDARY else []
-    columns, fixed = coefficient_columns(state, level, minus), dict(state.spec.fixed)
+    columns, fixed = estimate_columns(state, level, minus), dict(state.spec.fixed)
     blocks = Code(equation(state)), coefficient_table(columns, level, edge, fixed), sign
     remarks = (f"Note: {note}" for note in notes.all_notes(state))
     return report(title, *blocks, _facts(state), *remarks)

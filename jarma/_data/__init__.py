@@ -1,9 +1,8 @@
 """From the caller's arrays and frames to panels of float64, and back. NumPy only."""
 
 # ruff: noqa: F401
-from jarma._time.notes import Note, about_the_past, lines_by_kind
 from jarma._time.parsing import read_time, whole_span
-from jarma._time.timeline import Timeline
+from jarma._time.timeline import Note, Timeline, about_the_past, lines_by_kind
 
 from .categories import levels_of
 from .frames import column_names, columns_of

@@ -16,9 +16,8 @@ import numpy as np
 from jarma._time.calendars import Calendar
 from jarma._time.clock import NO_TIME, Clock, Stamps, common_clock
 from jarma._time.inference import infer
-from jarma._time.notes import Note
 from jarma._time.parsing import position_of
-from jarma._time.timeline import Timeline
+from jarma._time.timeline import Note, Timeline
 
 from . import frames, output
 from .categories import levels_of
@@ -113,8 +112,7 @@ class Timelines:
 class PanelIndex(Source):
     """The ids, lengths, times and faults of a batch, wherever its values are.
 
-    A per-time array of a batch is either flat, with the series end to end, or has a row for each
-    series, padded on the right.
+    A per-time array of a batch is flat: it has the series end to end.
 
     Attributes:
         lengths: That of a series with a fault is 0.
@@ -301,14 +299,8 @@ class PanelIndex(Source):
             times = ("step", np.tile(np.arange(1, steps + 1), len(self)))
         return self._frame(np.repeat(np.arange(len(self)), steps), [times], flat)
 
-    def _flat(self, per_time: np.ndarray) -> np.ndarray:
-        if per_time.ndim == 1:
-            return per_time
-        return per_time[np.arange(per_time.shape[1]) < self.lengths[:, None]]
-
-    def past_frame(self, columns: Mapping[str, np.ndarray]) -> Any:
+    def past_frame(self, flat: dict[str, np.ndarray]) -> Any:
         """A frame of per-time arrays with their times, and in a batch with their ids."""
-        flat = {name: self._flat(column) for name, column in columns.items()}
         if self.single:
             return self.index_of(0).frame(flat)
         rows = np.repeat(np.arange(len(self)), self.lengths)
@@ -318,9 +310,8 @@ class PanelIndex(Source):
         """An (n, steps) array as it is, or for a single series as the caller's kind of column."""
         return self.index_of(0).wrap(ahead[0], name, future=True) if self.single else ahead
 
-    def wrap(self, per_time: np.ndarray, name: str | None = None) -> Any:
+    def wrap(self, flat: np.ndarray, name: str | None = None) -> Any:
         """A per-time array as the data came: a column, padded array, list, dict or long frame."""
-        flat = self._flat(per_time)
         if self.single:
             return self.index_of(0).wrap(flat.copy(), name)
         if self.form == "long":
@@ -334,17 +325,16 @@ class PanelIndex(Source):
             items = [self.index_of(i).wrap(item) for i, item in enumerate(items)]
         return dict(zip(self.ids, items, strict=True)) if self.form == "dict" else items
 
-    def augment(self, frame: Any, columns: Mapping[str, np.ndarray]) -> Any:
+    def augment(self, frame: Any, flat: Mapping[str, np.ndarray]) -> Any:
         """The caller's rows, order and index, with per-time arrays added as columns.
 
         A row that belongs to no series or time of the batch gets NaN. A list or dict of frames
         comes back as one.
         """
-        flat = {name: self._flat(column) for name, column in columns.items()}
         if self.single:
             return output.augment_series(self.timeline(0), frame, flat)
         if frames.is_dask_frame(frame) and self.timelines.distinct:
-            widen = partial(PanelIndex(**self.fields(PanelIndex)).augment, columns=flat)
+            widen = partial(PanelIndex(**self.fields(PanelIndex)).augment, flat=flat)
             return frame.map_partitions(widen, meta=widen(frame._meta))
         if frames.is_table(frame) or frames.is_dask_frame(frame):
             return self._augment_long(frames.in_memory(frame), flat)

@@ -1,21 +1,18 @@
 """The ids of a batch, and long frames, whose rows are sorted by id and time and then read."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import zip_longest
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from jarma._checks import is_whole
+from jarma._checks import is_whole, warn
 from jarma._time.clock import NO_TIME, Stamps
 from jarma._time.periods import are_numbered, go_back, likely_form, require_periods
 from jarma._time.timeline import NOT_INCREASING
-from jarma._warnings import warn
 
 from . import frames
 from .categories import dummies, find_levels, levels_of, names_for, unknown_level
@@ -57,7 +54,7 @@ class Ids:
     dtypes: tuple[Any, ...] = ()
 
     @classmethod
-    def concat(cls, parts: Sequence[Ids]) -> Ids:
+    def concat(cls, parts: Sequence[Self]) -> Self:
         """The ids of several batches, which must differ. Batches without any are numbered on."""
         first, keys = parts[0], tuple(key for part in parts for key in part.keys)
         if not any(part.given for part in parts):
@@ -110,7 +107,7 @@ class Ids:
         """The position of the series with each of these ids, or -1."""
         return np.array([self._positions.get(key, -1) for key in keys], dtype=np.int64)
 
-    def take(self, rows: np.ndarray) -> Ids:
+    def take(self, rows: np.ndarray) -> Self:
         """Some of the ids. Positions become ids."""
         return replace(self, keys=tuple(self.keys[i] for i in rows.tolist()))
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from jarma._checks import warn
 from jarma._time.clock import NO_TIME, Stamps
 from jarma._time.timeline import Timeline
-from jarma._warnings import warn
 
 from . import frames
 from .frames import TIME_COL, FrameColumns

@@ -10,17 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from jarma._time.notes import Note
 from jarma._time.reader import TimeReader, lengthened
-from jarma._time.timeline import Timeline
+from jarma._time.timeline import Note, Timeline
 
 from .frames import TIME_COL, name_of
-from .future import read_actual, read_future, read_new_rows
+from .future import FEWEST_REPEATED, History, read_actual, read_future, read_new_rows, require_new
 from .index import NO_TIMELINE, PanelIndex, Timelines
 from .long_frames import Ids
 from .output import SeriesIndex
 from .regressors import align, missing_value
-from .repeats import FEWEST_REPEATED, History, require_new
 from .series_input import RawPanel, Source
 from .values import Ragged, spans, starts_of
 

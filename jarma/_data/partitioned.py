@@ -27,11 +27,10 @@ from jarma._time.reader import TimeReader
 from .batch_input import checked_table, from_long
 from .categories import Levels, find_levels, names_for
 from .frames import FrameColumns, read_times
-from .future import read_actual, read_future, read_new_rows
+from .future import History, read_actual, read_future, read_new_rows
 from .index import PanelIndex
 from .long_frames import ColumnNames, LongFrame, read_ids, require_no_times, time_column
 from .panel import Panel, Series, new_series, panel_of
-from .repeats import History
 from .series_input import RawPanel
 from .values import starts_of
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from jarma._checks import warn
 from jarma._runtime.jobs import QUIET, Workers
 from jarma._time.reader import TimeReader
-from jarma._warnings import warn
 
 from . import frames
 from .batch_input import id_columns, is_many, read_raw_batch

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jarma._checks import warn
 from jarma._time.clock import Stamps
 from jarma._time.timeline import Timeline
-from jarma._warnings import warn
 
 from . import frames
 from .categories import dummies, find_levels, levels_of, names_for, unknown_level

@@ -12,8 +12,7 @@ import numpy as np
 from jarma._time.calendars import Calendar
 from jarma._time.clock import Clock, zone_rules
 from jarma._time.inference import infer
-from jarma._time.notes import Note
-from jarma._time.timeline import Timeline
+from jarma._time.timeline import Note, Timeline
 
 from .batch_input import id_columns
 from .categories import levels_of, names_for

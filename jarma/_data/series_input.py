@@ -3,11 +3,9 @@
 A `RawPanel` holds those parts for one series or for many, until they are put on timelines.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -222,7 +220,7 @@ class Source:
     faults: dict[int, str] = field(default_factory=dict)
     names: dict[int, str] = field(default_factory=dict)
 
-    def fields(self, of: type[Source]) -> dict[str, Any]:
+    def fields(self, of: type) -> dict[str, Any]:
         """The fields that come from a base class, as keyword arguments for another batch."""
         return {entry.name: getattr(self, entry.name) for entry in fields(of)}
 
@@ -249,7 +247,7 @@ class RawPanel(Source):
     shares: ExogBySeries | None = None
 
     @classmethod
-    def of_one(cls, rows: RawSeries, wanted: tuple[str, ...] | None, time: str | None) -> RawPanel:
+    def of_one(cls, rows: RawSeries, wanted: tuple[str, ...] | None, time: str | None) -> Self:
         """A lone series. Its regressors are the `wanted` ones, with their times in `time`."""
         given = None if rows.exog is None else read_regressors(rows.exog, time, wanted)
         return cls(
@@ -277,11 +275,11 @@ class RawPanel(Source):
         """Each set of times, and how many series have it."""
         return [(self.stamps[members[0]], len(members)) for members in self.alike()]
 
-    def with_regressors(self, exog: Any, wanted: tuple[str, ...] | None = None) -> RawPanel:
+    def with_regressors(self, exog: Any, wanted: tuple[str, ...] | None = None) -> Self:
         shares, names = share_out(exog, self.ids, self.time_name, wanted)
         return replace(self, shares=shares, exog_names=names)
 
-    def take(self, rows: np.ndarray) -> RawPanel:
+    def take(self, rows: np.ndarray) -> Self:
         lengths = self.values.lengths[rows]
         kept = spans(self.values.starts[rows], lengths)
         by_position = ("stamps", "indexes", "names", "faults")

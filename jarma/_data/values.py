@@ -1,17 +1,14 @@
 """The values of series: float64 with NaN for a gap, held end to end in one `Ragged` array."""
 
-from __future__ import annotations
-
 import math
 import numbers
 from collections.abc import Iterable, Mapping, Sequence, Set
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from jarma._time.periods import is_missing
 
@@ -158,15 +155,15 @@ class Ragged:
         return Ragged, (self.flat, self.starts, self.lengths)
 
     @classmethod
-    def packed(cls, flat: np.ndarray, lengths: np.ndarray) -> Ragged:
+    def packed(cls, flat: np.ndarray, lengths: np.ndarray) -> Self:
         return cls(flat, starts_of(lengths), lengths)
 
     @classmethod
-    def of_one(cls, row: np.ndarray) -> Ragged:
+    def of_one(cls, row: np.ndarray) -> Self:
         return cls(row, np.zeros(1, np.int64), np.array([len(row)]))
 
     @classmethod
-    def concat(cls, parts: Sequence[Ragged]) -> Ragged:
+    def concat(cls, parts: Sequence[Self]) -> Self:
         shifts = starts_of(np.array([len(part.flat) for part in parts]))
         return cls(
             np.concatenate([part.flat for part in parts]),
@@ -205,29 +202,20 @@ class Ragged:
         flat[spans(starts_of(lengths), self.lengths)] = self.flat[spans(self.starts, self.lengths)]
         return flat
 
-    def take(self, rows: np.ndarray) -> Ragged:
+    def take(self, rows: np.ndarray) -> Self:
         """Some rows, holding on to no more memory than they need."""
         starts, lengths = self.starts[rows], self.lengths[rows]
         if lengths.sum() >= len(self.flat):
-            return Ragged(self.flat, starts, lengths)
-        return Ragged.packed(self.flat[spans(starts, lengths)], lengths)
+            return replace(self, starts=starts, lengths=lengths)
+        return self.packed(self.flat[spans(starts, lengths)], lengths)
 
     def block(self, rows: np.ndarray, width: int, fill: float) -> np.ndarray:
         """A fresh array of some rows, padded on the right."""
-        starts, lengths = self.starts[rows], self.lengths[rows]
-        longest = int(lengths.max(initial=0))
-        if longest > width:
-            raise ValueError(f"A series of {longest} values does not fit a width of {width}.")
-        block = np.empty((len(starts), width, *self.flat.shape[1:]))
-        block[:, longest:] = fill
-        if len(block) < 2 or not longest:
-            block[:, :longest] = self.flat[starts.sum() :][:longest]
-            return block
-        # Copy a full window for every row, then blank what belongs to its neighbours.
-        windows = np.moveaxis(sliding_window_view(self.flat, longest, axis=0), -1, 1)
-        block[:, :longest] = windows[np.minimum(starts, len(windows) - 1)]
-        for j in np.flatnonzero(starts >= len(windows)):
-            block[j, : lengths[j]] = self.flat[starts[j] :][: lengths[j]]
-        if lengths.min() < longest:
-            block[:, :longest][np.arange(longest) >= lengths[:, None]] = fill
+        lengths, block = self.lengths[rows], np.full((len(rows), width, *self.flat.shape[1:]), fill)
+        if len(rows) == 1:  # a long series then needs no index
+            block[0, : lengths[0]] = self.row(rows[0])
+        else:
+            block[np.arange(width) < lengths[:, None]] = self.flat[
+                spans(self.starts[rows], lengths)
+            ]
         return block

@@ -2,10 +2,15 @@
 
 The shapes of the blocks are chosen so that they need few compiled programs. One series is a block
 of one row, which runs in the caller's own thread.
+
+Backtests and calibration work on many stretches of many series as one batch.
+A *window* is a stretch of one series, and its *origin* is its last value. The windows are cut out
+of a block where the block is, so a Dask frame stays in its partitions.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
+from dataclasses import dataclass
+from functools import cached_property, partial
 from operator import call
 from typing import Any, NamedTuple, Self
 
@@ -17,6 +22,7 @@ from jarma._runtime.programs import lanes_for, target_devices
 from jarma.core._recursion.arrays import take
 
 from .families import rounded
+from .settings import Block, cells_after
 
 MAX_LENGTH = 10**8
 # Work is *large* if a program of its own size saves about as much time as it takes to compile, on
@@ -26,28 +32,8 @@ _FEWEST, _MANY_DESCENTS, _MANY_VALUES, _LONG, _MANY_REGRESSORS = 64, 1024, 500_0
 # The series in a block, for each lane of large work, and in all for other work.
 _PER_LANE, _NARROW_BLOCK = 128, 256
 _MOST_VALUES = 2**22  # in a block
-
-
-class Block(NamedTuple):
-    """Series as rows, padded on the right with NaN.
-
-    Attributes:
-        values: (series, time).
-        exog: (series, time, regressor).
-        large: Whether the block is part of a large batch.
-    """
-
-    values: np.ndarray
-    exog: np.ndarray
-    large: bool
-
-    @classmethod
-    def sharing(cls, values: np.ndarray, exog: np.ndarray, large: bool) -> Self:
-        """The block of series that all have the same (time, regressor) regressors."""
-        return cls(values, np.broadcast_to(exog, (len(values), *exog.shape)), large)
-
-    def take(self, rows: np.ndarray) -> Self:
-        return self._replace(values=self.values[rows], exog=self.exog[rows])
+# The most values that are cut out at once, 32 MB of them. It bounds the memory of long series.
+_MOST_CELLS = 2**22
 
 
 class Job(NamedTuple):
@@ -68,11 +54,6 @@ class Job(NamedTuple):
     tasks: int = 1
     fewest_large: int = 0
     windows: int = 1
-
-
-def cells_after(lengths: np.ndarray, steps: int) -> tuple[np.ndarray, np.ndarray]:
-    """The index of the (series, step) cells that follow the first `lengths` of each row."""
-    return np.arange(len(lengths))[:, None], lengths[:, None] + np.arange(steps)
 
 
 def check_length(length: int) -> None:
@@ -190,3 +171,118 @@ def map_blocks(
         results = run_jobs(call, local, sizes, workers)
     for result, (i, rows, _, _) in zip(results, plan, strict=True):
         yield i, rows, result
+
+
+class Windows(NamedTuple):
+    """An element for each window, in the order of the series.
+
+    Attributes:
+        series: The position of its series in the batch.
+        start: The position of its first value in the series.
+        end: The position after its last value.
+        sample_start: With `sample_end`, the stretch that estimates come from. That is the window
+            itself, unless the estimates of an earlier one are kept.
+    """
+
+    series: np.ndarray
+    start: np.ndarray
+    end: np.ndarray
+    sample_start: np.ndarray
+    sample_end: np.ndarray
+
+    @classmethod
+    def refitted(cls, series: np.ndarray, start: np.ndarray, end: np.ndarray) -> Self:
+        return cls(series, start, end, start, end)
+
+    @classmethod
+    def whole(cls, panel: Batch) -> Self:
+        """One window for each series, with all its values."""
+        return cls.refitted(np.arange(len(panel)), np.zeros(len(panel), np.int64), panel.lengths)
+
+
+@dataclass(frozen=True)
+class WindowBlock:
+    """Some windows of a block as rows of their own, each with room for `steps` more values.
+
+    `windows.series` counts the rows of `block`.
+    """
+
+    block: Block
+    windows: Windows
+    steps: int
+    width: int
+
+    def _cut(self, rows: np.ndarray, start: np.ndarray, end: np.ndarray, width: int) -> Block:
+        times = start[:, None] + np.arange(width)
+        inside = times < end[:, None]
+        cells = rows[:, None], np.where(inside, times, 0)
+        return self.block._replace(
+            values=np.where(inside, self.block.values[cells], np.nan),
+            exog=np.where(inside[..., None], self.block.exog[cells], 0.0),
+        )
+
+    @property
+    def lengths(self) -> np.ndarray:
+        return self.windows.end - self.windows.start
+
+    @cached_property
+    def history(self) -> Block:
+        """The windows, with nothing of what follows them."""
+        return self._cut(self.windows.series, self.windows.start, self.windows.end, self.width)
+
+    @cached_property
+    def future(self) -> Block:
+        """The `steps` values and regressors after each origin; the values are NaN past the end."""
+        end = self.windows.end
+        return self._cut(self.windows.series, end, end + self.steps, self.steps)
+
+    def samples(self) -> tuple[Block, np.ndarray]:
+        """A fresh block of the distinct stretches to estimate on, and each window's row in it."""
+        stretches = np.stack([self.windows.series, *self.windows[3:]], 1)
+        distinct, rows = np.unique(stretches, axis=0, return_inverse=True)
+        return self._cut(distinct[:, 0], distinct[:, 1], distinct[:, 2], self.width), rows.ravel()
+
+
+def _on_windows(
+    job: Job, block: Block, tables: np.ndarray, lengths: np.ndarray, future_exog: np.ndarray
+) -> list[tuple[np.ndarray, Any]]:
+    """Cut the windows out of a block, and give their numbers with the result of the job's work.
+
+    `tables` holds an array for each series, of the number and the bounds of each window.
+    """
+    steps, rows = future_exog.shape[1], np.arange(len(lengths))
+    block.exog[cells_after(lengths, steps)] = future_exog
+    numbers, *bounds = np.concatenate(list(tables)).T
+    windows = Windows(np.repeat(rows, [len(table) for table in tables]), *bounds)
+    # Keeping the block's width lets all blocks share a program, which pays unless the windows are
+    # much shorter than their series.
+    width, needed = block.values.shape[1], int((windows.end - windows.start).max()) + steps
+    if 4 * needed < width:
+        width = min(width, padded_length(needed, job.startup))
+    chunks = min(-(-len(numbers) * width // _MOST_CELLS), len(numbers))
+    return [
+        (numbers[chunk], job.work(WindowBlock(block, take(windows, chunk), steps, width)))
+        for chunk in np.array_split(np.arange(len(numbers)), chunks)
+    ]
+
+
+def map_windows(
+    jobs: Sequence[Job], panel: Batch, workers: Workers, windows: Windows, future_exog: np.ndarray
+) -> Iterator[tuple[np.ndarray, Any]]:
+    """`map_blocks` for jobs whose work takes a `WindowBlock`. It yields the windows' positions.
+
+    Windows of series that no job has are left out. `future_exog` is (series, step, regressor), for
+    windows that look past the end of their series. Each block has room for as many steps.
+    """
+    counts = np.bincount(windows.series, minlength=len(panel))
+    table = np.stack([np.arange(len(windows.series)), *windows[1:]], 1)
+    tables = np.fromiter(np.split(table, np.cumsum(counts)[:-1]), object, len(panel))
+
+    def on_blocks(job: Job) -> Job:
+        series = job.series[(counts[job.series] > 0) & (panel.lengths[job.series] > 0)]
+        each = int(counts[series].sum()) // max(len(series), 1)
+        return job._replace(work=partial(_on_windows, job), series=series, windows=each)
+
+    per_series, jobs = (tables, panel.lengths, future_exog), list(map(on_blocks, jobs))
+    for _, _, results in map_blocks(jobs, panel, workers, per_series, future_exog.shape[1]):
+        yield from results

@@ -15,8 +15,7 @@ from jarma.core._methods import METHODS
 from jarma.core._recursion.arrays import take
 from jarma.core._spec import layout
 
-from .blocks import Block
-from .settings import Estimates, Settings
+from .settings import Block, Estimates, Settings
 
 Number = np.ndarray | float
 Estimator = Callable[[Settings, Block, np.ndarray | None], tuple[Estimates, object, object]]

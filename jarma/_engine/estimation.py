@@ -17,15 +17,13 @@ from jarma.core._methods import METHODS
 from jarma.core._recursion.arrays import take
 from jarma.core._recursion.precise import is_imprecise
 from jarma.core._shapes import Shapes, is_shape
-from jarma.core._spec import Spec, layout
-from jarma.core._status import Status, Stop
+from jarma.core._spec import Spec, Status, Stop, layout
 
-from .blocks import Block
 from .boxcox import best_power, constant_of, domain_faults, transformed
 from .inference import loglik_block
 from .prepare import Prepared, prepare
 from .queue import descend, run_kernel, search_shapes, without_series
-from .settings import Estimates, FittedBlock, Settings
+from .settings import Block, Estimates, FittedBlock, Settings
 from .shapes import first_guesses, held_shapes, on_edge, tangent_columns
 
 # The most descents to hold at once.

@@ -21,11 +21,10 @@ from jarma.core._prediction import gains_and_variances, prediction_task
 from jarma.core._recursion.arrays import delay, difference, monic, pad, resize
 from jarma.core._spec import layout, with_exog
 
-from .blocks import Block
 from .boxcox import transformed
 from .estimation import fit_block
 from .prediction import contributions, run_filter
-from .settings import FittedBlock, Settings
+from .settings import Block, FittedBlock, Settings
 
 KINDS = ("pulse", "step", "decay")
 _DECAYS = np.array([0.0, 1.0, 0.7])  # each kind is decay**k at k steps after its date

@@ -7,26 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from jarma._runtime.programs import Call, map_rows
-from jarma.core import Spec
+from jarma.core import _prediction as kernels
 from jarma.core._methods import METHODS
-from jarma.core._prediction import (
-    Predictions,
-    PredictionTask,
-    gains_and_variances,
-    predict,
-    prediction_task,
-    predictions,
-    smooth,
-)
+from jarma.core._prediction import Predictions, PredictionTask, prediction_task, predictions
 from jarma.core._recursion.arrays import delay, resize, take
 from jarma.core._recursion.innovations import Gaps
 from jarma.core._recursion.polynomials import times_differences
-from jarma.core._spec import layout
+from jarma.core._spec import Spec, layout
 
-from .blocks import cells_after
 from .boxcox import invert, transform
 from .families import DEGREES, LANES, Padding, padding
-from .settings import FittedBlock
+from .settings import FittedBlock, cells_after
 from .shapes import design
 
 # The least room for lags. One series has room for any everyday model with its differences. Where
@@ -44,7 +35,7 @@ def _padded(task: PredictionTask, room: Padding) -> PredictionTask:
 def everyday_prediction() -> Call:
     """A call of the program that predicts any one everyday series."""
     task = prediction_task(layout(Spec((0, 0, 0))), np.ones(2), np.ones(2), False)[0]
-    return Call(predict, (1,), (_padded(task, padding(1, 1, False, _LEAST_DEGREE)),))
+    return Call(kernels.predict, (1,), (_padded(task, padding(1, 1, False, _LEAST_DEGREE)),))
 
 
 def run_filter(
@@ -85,7 +76,7 @@ def regression_errors(fitted: FittedBlock) -> np.ndarray:
 def predict_block(fitted: FittedBlock, conditional: bool = False) -> Predictions:
     """Each (series, time). The padding counts as gaps, so its predictions are forecasts."""
     x, vector = regression_errors(fitted), fitted.point.vector
-    run = partial(run_filter, predict, fitted.block.large)
+    run = partial(run_filter, kernels.predict, fitted.block.large)
     result = predictions(fitted.model, np.nan_to_num(vector), x, conditional, run)
     for rows in result:
         rows[np.isnan(vector).any(1)] = np.nan
@@ -133,10 +124,8 @@ def forecast_block(fitted: FittedBlock, lengths: np.ndarray, exog: np.ndarray) -
     (values, _, variances), vector = predict_block(fitted), fitted.point.vector
     ahead = cells_after(lengths, exog.shape[1])
     stderr = np.sqrt(np.maximum(variances[ahead], 0)) * np.sqrt(vector[:, [fitted.model.sigma2]])
-    if fitted.settings.shapes:  # a transfer function carries the past into the future
-        effects = total_effect(fitted.continued(lengths, exog))[ahead]
-    else:
-        effects = (exog @ vector[:, fitted.model.exog, None])[..., 0]
+    # The whole row is evaluated, since a transfer function carries the past into the future.
+    effects = total_effect(fitted.continued(lengths, exog))[ahead] if exog.size else 0
     return np.stack([values[ahead] + effects, stderr], 1)
 
 
@@ -148,7 +137,7 @@ def smooth_block(fitted: FittedBlock) -> tuple[np.ndarray, np.ndarray]:
     the series is fixed. The model holds backwards in time too, where those come last.
     """
     model, point, x = fitted.model, fitted.point, regression_errors(fitted)
-    run = partial(run_filter, smooth, False)
+    run = partial(run_filter, kernels.smooth, False)
     values, _, variances = predictions(model, point.vector, x, False, run)
     if (left := np.isnan(x) & np.isnan(values)).any():
         vector = point.vector.copy()
@@ -173,7 +162,7 @@ def deviations_block(fitted: FittedBlock, lengths: np.ndarray, shocks: np.ndarra
     x = np.where(np.arange(x.shape[1]) < lengths[:, None], x, 0)
     task, filled = prediction_task(model, point.vector, x, False)
     ahead = cells_after(lengths - filled.first - model.startup, steps)
-    gains, variances = take(run_filter(gains_and_variances, False, task), ahead)
+    gains, variances = take(run_filter(kernels.gains_and_variances, False, task), ahead)
     polynomial = times_differences(resize(task.ar, gains.shape[-1]), model.difference_lags)
     spreads = np.sqrt(np.nan_to_num(variances, posinf=0) * point.vector[:, model.sigma2, None])
     # The recursion is linear, so for many draws it runs only on a unit shock at each step.

@@ -1,8 +1,6 @@
 """Standardise a block with the core's rules, and sort its series into groups by their gaps."""
 
-from __future__ import annotations
-
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -15,8 +13,8 @@ from jarma.core._recursion.arrays import take
 from jarma.core._recursion.problem import KernelConfig, Problem, config_of
 from jarma.core._spec import Spec, layout
 
-from .blocks import Block
 from .gaps import DIFFUSE, FILTER, NO_GAPS, columns_for, gap_plan, level_determinant
+from .settings import Block
 
 # Fewer series with gaps than this are not worth a large program of their own.
 _FEW = 8
@@ -47,17 +45,17 @@ class Prepared(NamedTuple):
     config: KernelConfig
     large: bool
 
-    def take(self, rows: np.ndarray) -> Prepared:
+    def take(self, rows: np.ndarray) -> Self:
         if rows.dtype == bool and rows.all():
             return self
-        return Prepared(*take(self[:6], rows), self.spec, self.config, self.large)  # type: ignore[call-arg]
+        return type(self)(*take(self[:6], rows), self.spec, self.config, self.large)  # type: ignore[call-arg]
 
     @property
     def posed(self) -> Posed:
         return Posed(layout(self.spec), self.config, self.problem, self.known)
 
     @property
-    def filtered(self) -> Prepared:
+    def filtered(self) -> Self:
         """The same series, with all their gaps left to the Kalman filter."""
         gaps = self.problem.gaps is not None
         return self._replace(config=config_of(self.spec, self.config.methods[0], gaps))

@@ -4,22 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from jarma.core import Spec
 from jarma.core._fitting.search import Search, best_of, most_starts
 from jarma.core._recursion.arrays import integrate
-from jarma.core._recursion.polynomials import SIGNS
+from jarma.core._recursion.polynomials import SIGNS, inverse_roots
 from jarma.core._recursion.problem import Style
 from jarma.core._shapes import is_shape
-from jarma.core._spec import holding, layout
-from jarma.core._status import Stop
+from jarma.core._spec import Spec, Stop, holding, layout
 
-from .blocks import Block
 from .boxcox import transformed
 from .estimation import in_units, search
 from .prepare import Prepared, prepare
 from .queue import descend, search_shapes
-from .roots import inverse_roots
-from .settings import FittedBlock, Settings
+from .settings import Block, FittedBlock, Settings
 from .shapes import held_shapes
 
 _MOST_STARTS = 16  # for each value

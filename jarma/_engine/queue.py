@@ -18,11 +18,10 @@ from jarma.core._recursion.problem import Problem
 from jarma.core._shapes import ShapeData, descend_jointly, joint_hessian
 from jarma.core._spec import layout
 
-from .blocks import Block
 from .families import EVERYDAY, Family, family_of
 from .prediction import everyday_prediction
 from .prepare import Prepared
-from .settings import FittedBlock, Settings
+from .settings import Block, FittedBlock, Settings
 from .shapes import long_steps, padded_inputs
 
 # A call takes this many tasks for each lane, so that few lanes idle at its end. With one lane, it

@@ -16,13 +16,13 @@ from jarma.core._recursion.polynomials import autocovariances, divide, expand
 from jarma.core._simulation import BootstrapSource, filter_of, presample, replicate
 from jarma.core._spec import Spec, holding, layout, with_differences
 
-from .blocks import Block, block_size, is_large, padded_length
+from .blocks import block_size, is_large, padded_length
 from .boxcox import transformed
 from .estimation import estimate_block
 from .families import DEGREES, padding
 from .inference import stderr_block
 from .prediction import regression_errors, total_effect
-from .settings import FittedBlock, Settings
+from .settings import Block, FittedBlock, Settings
 
 
 class Plan(NamedTuple):

@@ -1,4 +1,4 @@
-"""What to estimate and how, and the arrays that hold the answers."""
+"""What to estimate and how, a block of series, and the arrays that hold the answers."""
 
 from dataclasses import dataclass
 from typing import NamedTuple, Self
@@ -6,13 +6,10 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from jarma._types import Optimizer
-from jarma.core import Spec, Status
 from jarma.core._methods import METHODS
 from jarma.core._recursion.arrays import Values
 from jarma.core._shapes import Shapes
-from jarma.core._spec import Layout, layout
-
-from .blocks import Block, cells_after
+from jarma.core._spec import Layout, Spec, Status, layout
 
 PEAKS = 4
 
@@ -34,6 +31,33 @@ class Settings:
     max_steps: int | None = None
     drop_useless: bool = False
     shapes: Shapes = ()
+
+
+class Block(NamedTuple):
+    """Series as rows, padded on the right with NaN.
+
+    Attributes:
+        values: (series, time).
+        exog: (series, time, regressor).
+        large: Whether the block is part of a large batch.
+    """
+
+    values: np.ndarray
+    exog: np.ndarray
+    large: bool
+
+    @classmethod
+    def sharing(cls, values: np.ndarray, exog: np.ndarray, large: bool) -> Self:
+        """The block of series that all have the same (time, regressor) regressors."""
+        return cls(values, np.broadcast_to(exog, (len(values), *exog.shape)), large)
+
+    def take(self, rows: np.ndarray) -> Self:
+        return self._replace(values=self.values[rows], exog=self.exog[rows])
+
+
+def cells_after(lengths: np.ndarray, steps: int) -> tuple[np.ndarray, np.ndarray]:
+    """The index of the (series, step) cells that follow the first `lengths` of each row."""
+    return np.arange(len(lengths))[:, None], lengths[:, None] + np.arange(steps)
 
 
 class Point(NamedTuple):

@@ -15,9 +15,8 @@ from jarma.core._recursion.polynomials import to_reflections
 from jarma.core._shapes import EDGE, is_shape, slopes
 from jarma.core._spec import holding, layout
 
-from .blocks import Block
 from .families import padding
-from .settings import Settings
+from .settings import Block, Settings
 
 # The starts after the first, as δ₁ of a denominator, and in long steps for any other parameter.
 _DECAYS, _MOVES = (0.95, 0.1, -0.5), (0.3, -0.3, 1.0)

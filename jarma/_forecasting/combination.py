@@ -1,4 +1,4 @@
-"""Combine the members' forecasts into one, from the end of each window and from earlier origins.
+"""Combine the members' forecasts into one distribution, at each origin of each window.
 
 Within a family the members count alike, once the highest and the lowest are set aside: how well a
 trend has fitted says little about how long it will last. Between families the fit does tell, as a
@@ -11,12 +11,13 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from jarma._api.forecasts.calibration import standardised_errors
+from jarma._api.forecasts.distribution import Calibrated, Calibration, standardised_errors
 from jarma._api.forecasts.origins import RawForecasts, names_where
-from jarma._engine.blocks import Block, padded_length
+from jarma._data import Batch
+from jarma._engine.blocks import WindowBlock, padded_length
 from jarma._engine.estimation import linearised
-from jarma._engine.windows import WindowBlock
-from jarma.core import Status
+from jarma._engine.settings import Block
+from jarma.core._spec import Status
 
 from .histories import History, Options
 from .members import MEMBERS, Cases, Member, MemberForecasts, forecast_members
@@ -32,6 +33,8 @@ _ROUNDING = 1e-12
 # The most values in the rows of the cases at once, 16 MB of them.
 _MOST_CELLS = 2**21
 NO_OBSERVATIONS = "The series has no observations to forecast from."
+# A series' correlations between steps start from those of its batch, which count for two origins.
+_PRIOR_ORIGINS = 2
 
 
 class Combined(NamedTuple):
@@ -204,3 +207,60 @@ def forecast_windows(options: Options, block: WindowBlock) -> Combined:
     empty = np.isnan(whole.raw.centre[:, 0])
     whole.raw.status[~empty], whole.raw.fault[empty] = Status.CONVERGED, NO_OBSERVATIONS
     return whole
+
+
+class Automatic(Calibrated):
+    """A calibrated distribution that also allows for odd last values being a new level.
+
+    The point forecast goes part of the way to that level, and each interval covers both readings.
+    """
+
+    def __init__(self, combined: Combined, calibration: Calibration) -> None:
+        super().__init__(combined.raw, calibration)
+        self._combined, (factor, addend, chance) = combined, combined.doubt.T[..., None]
+        distance = self._moved(self.centre, factor, addend) - self.centre
+        self.stderr = np.hypot(self.stderr, np.sqrt(chance * (1 - chance)) * distance)
+        self.centre = self._moved(self.centre, factor**chance, addend * chance)
+
+    def _moved(self, values: np.ndarray, factor: np.ndarray, addend: np.ndarray) -> np.ndarray:
+        floor = np.where(self._raw.bounded[:, None], 0, -np.inf)
+        return np.maximum(values * factor + addend, floor)
+
+    def interval(self, level: float) -> np.ndarray:
+        old, (factor, addend, _) = super().interval(level), self._combined.doubt.T[..., None]
+        new = self._moved(old, factor, addend)
+        return np.stack([np.minimum(old[0], new[0]), np.maximum(old[1], new[1])])
+
+    def scores(self, panel: Batch, count: int, seed: int) -> np.ndarray:
+        """(count, series, step): standard normal draws, correlated as the earlier errors were.
+
+        Noise for the same step is a random mixture of the errors, with the same mixture for all the
+        series that end together and have the same origins. It is then filtered along the steps, to
+        have each series' own autocorrelations. The filter is circular, so it gets twice the steps.
+        """
+        rng, (total, steps) = np.random.default_rng(seed), self.centre.shape
+        noise = rng.standard_normal((count, 2 * steps, total))
+        products, pairs = np.zeros((2, total, 2 * steps))
+        together: dict[tuple[int, bytes], list[int]] = {}
+        done = self._combined.done
+        for i, end in zip(done, panel.times_at(done, panel.lengths[done] - 1).ticks, strict=True):
+            if np.nan_to_num(self._combined.errors[i]).any():
+                # Series without dates are taken to end together.
+                end = end if panel.timeline(i).is_calendar else 0
+                together.setdefault((end, self._combined.backs[i].tobytes()), []).append(i)
+        for rows in together.values():
+            errors = np.stack(list(self._combined.errors[rows]))
+            known, errors = ~np.isnan(errors), np.nan_to_num(errors)
+            errors /= np.sqrt((errors**2).sum((1, 2), keepdims=True))
+            flat = errors.reshape(len(rows), -1)
+            # The triangular factor mixes as the errors do, with no more rows than there are series.
+            mixture = np.linalg.qr(flat.T, "r")
+            noise[..., rows] = rng.standard_normal((count, 2 * steps, len(mixture))) @ mixture
+            for sums, each in ((products, errors), (pairs, known)):
+                sums[rows] = np.fft.irfft(np.abs(np.fft.rfft(each, 2 * steps)) ** 2).sum(1)
+        products *= pairs[:, :1]
+        white, weight = np.arange(2 * steps) == 0, _PRIOR_ORIGINS * steps
+        pooled = (products.sum(0) + white) / (pairs.sum(0) + 1)
+        spectrum = np.fft.rfft((products + weight * pooled) / (pairs + weight)).real.clip(0)
+        gain = np.sqrt(spectrum / np.fft.irfft(spectrum)[:, :1])
+        return np.fft.irfft(np.fft.rfft(noise.mT) * gain)[..., :steps]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jarma._api.forecasts.calibration import earlier_origins
+from jarma._api.forecasts.distribution import earlier_origins
 from jarma._engine.boxcox import transform
 from jarma.core._shapes import Shapes
 

@@ -6,13 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from jarma._api.forecasts.origins import allowance_for, spare_observations
-from jarma._engine.blocks import Block, cells_after
 from jarma._engine.boxcox import invert, transform
 from jarma._engine.estimation import fit_block
 from jarma._engine.prediction import forecast_block
-from jarma._engine.settings import FittedBlock, Settings
-from jarma.core import Spec
-from jarma.core._spec import layout
+from jarma._engine.settings import Block, FittedBlock, Settings, cells_after
+from jarma.core._spec import Spec, layout
 
 from .effects import interpolated
 from .histories import History

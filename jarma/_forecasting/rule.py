@@ -8,12 +8,11 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 
 from jarma import terms
-from jarma._api.forecasts.calibration import Calibration, origins_for, pool_errors
+from jarma._api.forecasts.distribution import Calibration, origins_for, pool_errors
 from jarma._api.forecasts.forecast import Request
 from jarma._api.forecasts.origins import Forecaster
 from jarma._data import Batch, Note
-from jarma._engine.blocks import Job
-from jarma._engine.windows import Windows
+from jarma._engine.blocks import Job, Windows
 from jarma._runtime.jobs import Workers
 from jarma.terms._collection import Terms
 

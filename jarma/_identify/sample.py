@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from jarma._checks import warn
 from jarma._data import Series, read_series
 from jarma._types import SeriesLike
-from jarma._warnings import warn
-from jarma.core._recursion import arrays
+from jarma.core._recursion import arrays, matrices
 
 # Variation this small beside the values themselves is what a few subtractions leave behind.
 ROUNDING = 16 * np.finfo(np.float64).eps
@@ -61,7 +61,7 @@ def spans(x: np.ndarray) -> np.ndarray:
 
 def lagged_products(x: np.ndarray, lags: int) -> np.ndarray:
     """The sums of x[t] x[t-k] along the last axis for k = 0 ... lags < n, without the gaps."""
-    return arrays.lagged_products(np.where(np.isnan(x), 0.0, x), lags + 1)
+    return matrices.lagged_products(np.where(np.isnan(x), 0.0, x), lags + 1)
 
 
 def pair_counts(x: np.ndarray, lags: int) -> np.ndarray:

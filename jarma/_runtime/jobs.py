@@ -17,7 +17,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import jax
 
@@ -29,6 +29,12 @@ Done = Callable[[int], Any]
 _QUIET_SECONDS = 2.0
 _REMOTE_WINDOW = 256
 _BAR_LOCK = threading.RLock()
+
+
+class Executor(Protocol):
+    """A `concurrent.futures` executor or a Dask client."""
+
+    def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any: ...
 
 
 def is_dask_client(executor: Any) -> bool:

@@ -15,17 +15,16 @@ from jarma._engine.blocks import single_block
 from jarma._engine.boxcox import constant_of, domain_faults, transformed
 from jarma._engine.prepare import Prepared, prepare
 from jarma._engine.queue import descend
-from jarma._engine.roots import inverse_roots
 from jarma._engine.settings import Estimates
 from jarma._identify import sample
 from jarma._runtime.programs import concatenate
-from jarma._show.plot_identify import plot_lags
-from jarma._types import Axes, Frequency, Regressors, SeriesLike
-from jarma.core import Spec, Status
-from jarma.core._criteria import criterion
+from jarma._show.plots import Axes, plot_lags
+from jarma._types import Frequency, Regressors, SeriesLike
+from jarma.core._methods import criterion
 from jarma.core._recursion.arrays import take
+from jarma.core._recursion.polynomials import inverse_roots
 from jarma.core._recursion.problem import Style
-from jarma.core._spec import layout
+from jarma.core._spec import Spec, Status, layout
 from jarma.terms._collection import Terms
 
 from .candidates import NO_AUTOMATIC_POWER, masked, read_descents, without_regressors

@@ -13,21 +13,19 @@ import numpy as np
 
 from jarma._api.options import read_power
 from jarma._checks import one_of, whole_number
-from jarma._engine.blocks import Block
 from jarma._engine.estimation import record_descents, solution_of
 from jarma._engine.prepare import Prepared, prepare
-from jarma._engine.settings import Estimates, Settings
+from jarma._engine.settings import Block, Estimates, Settings
 from jarma._identify import sample
 from jarma._identify.differencing import choose_d, choose_seasonal_d
 from jarma._identify.unit_root import KPSS_CRITICAL, kpss_statistic
 from jarma._runtime.programs import concatenate
-from jarma.core import Spec
-from jarma.core._criteria import CRITERIA
 from jarma.core._fitting.descent import Descent
+from jarma.core._methods import CRITERIA
 from jarma.core._recursion.arrays import pad, resize
 from jarma.core._recursion.innovations import Gaps
 from jarma.core._shapes import Shapes
-from jarma.core._spec import MAX_DIFFERENCES
+from jarma.core._spec import MAX_DIFFERENCES, Spec
 
 _LIMITS = {"max_p": 20, "max_q": 20, "max_seasonal_p": 4, "max_seasonal_q": 4}
 NO_AUTOMATIC_POWER = (
@@ -166,7 +164,7 @@ def _differences(grid: Grid, values: np.ndarray, exog: np.ndarray) -> tuple[int,
         seasonal_d = choose_seasonal_d(values, grid.period)
     if d is None:
         x = sample.difference(values, seasonal_d, grid.period)
-        d = choose_d(x, source=values)
+        d = choose_d(x, values)
         if d == 2 and _is_doubtful(sample.difference(x)):
             d = 1
     return d, seasonal_d

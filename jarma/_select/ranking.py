@@ -5,19 +5,17 @@ from enum import IntEnum
 import numpy as np
 
 from jarma._api.estimating import with_shapes_fitted
-from jarma._api.fit import Fit
+from jarma._api.fits import Fit
 from jarma._api.notes import data_notes
 from jarma._api.state import Row, State
-from jarma._checks import whole_number
+from jarma._checks import warn, whole_number
 from jarma._data import Batch, make_frame
-from jarma._engine.roots import cancelling_pairs, inverse_roots
 from jarma._engine.settings import Estimates, Settings
 from jarma._show.report import Report, Shown, Table, report, two_places
 from jarma._types import Frame
-from jarma._warnings import warn
-from jarma.core import Spec
-from jarma.core._criteria import CRITERIA, criterion
-from jarma.core._spec import layout
+from jarma.core._methods import CRITERIA, criterion
+from jarma.core._recursion.polynomials import cancelling_pairs, inverse_roots
+from jarma.core._spec import Spec, layout
 from jarma.terms._collection import Terms
 
 # The one-in-ten rule. Among dozens of candidates, some larger one always fits the noise.

@@ -4,20 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jarma._engine.blocks import Block
 from jarma._engine.boxcox import constant_of, domain_faults, transformed
 from jarma._engine.estimation import linearised
 from jarma._engine.prepare import Prepared
 from jarma._engine.queue import descend
-from jarma._engine.settings import Estimates, Settings
-from jarma.core import Status
-from jarma.core._criteria import criterion
+from jarma._engine.settings import Block, Estimates, Settings
 from jarma.core._fitting.starts import informed_start, spread_starts
-from jarma.core._methods import METHODS
+from jarma.core._methods import METHODS, criterion
 from jarma.core._recursion.arrays import take
 from jarma.core._recursion.problem import styles_of
-from jarma.core._spec import layout
-from jarma.core._status import Stop
+from jarma.core._spec import Status, Stop, layout
 
 from .candidates import Grid, Problems, masked, pose, read_descents
 from .ranking import Reason, root_reasons, size_reasons

@@ -14,18 +14,17 @@ from jarma._api.state import ORDER_COLUMNS, Row, State
 from jarma._api.summary import order_columns, status_column
 from jarma._checks import season_length
 from jarma._data import Batch, Series
-from jarma._engine.blocks import Block, Job, map_blocks, single_block
+from jarma._engine.blocks import Job, map_blocks, single_block
 from jarma._engine.boxcox import transform
-from jarma._engine.settings import Estimates, Settings
+from jarma._engine.settings import Block, Estimates, Settings
 from jarma._identify.differencing import overdifferenced
-from jarma._runtime.jobs import QUIET, LastExecutor, Workers
-from jarma._show.plot_identify import plot_criteria
+from jarma._runtime.jobs import QUIET, Executor, LastExecutor, Workers
+from jarma._show.plots import Axes, plot_criteria
 from jarma._show.report import Report, Shown, Table, report
-from jarma._types import Axes, BatchLike, Executor, Frame, Frequency, Regressors, SeriesLike
-from jarma.core import Spec, Status
+from jarma._types import BatchLike, Frame, Frequency, Regressors, SeriesLike
 from jarma.core._recursion.arrays import take
-from jarma.terms import Term
-from jarma.terms._collection import Terms
+from jarma.core._spec import Spec, Status
+from jarma.terms._collection import Term, Terms
 
 from .candidates import Grid, without_regressors
 from .ranking import EXACT, TITLES, Ranking, Reason, chosen_state, measures

@@ -1,24 +1,26 @@
 """What every plot shares: the late import of matplotlib, the axes and the colours."""
 
-from collections.abc import Callable
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jarma._checks import importing
-from jarma._data import Batch, Series, Timeline
-from jarma._types import Axes, Figure, Ids, Panels
+from jarma._data import Series, Timeline
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+else:
+    Axes = Figure = Any
 
 # From the Okabe-Ito palette, whose colours stay distinct under colour blindness.
 BLUE = "#0072B2"
 RED = "#D55E00"
 GREEN = "#009E73"
-ORANGE = "#E69F00"
 PURPLE = "#CC79A7"
 GREY = "#666666"
-PALETTE = (BLUE, RED, GREEN, ORANGE, PURPLE)
+PALETTE = (BLUE, RED, GREEN, PURPLE)
 BAND: dict[str, Any] = {"color": BLUE, "alpha": 0.18, "linewidth": 0}
-_BY_DEFAULT, _MOST = 6, 48  # beyond that many, the panels are too small to read
 
 
 def pyplot() -> Any:
@@ -117,25 +119,3 @@ def grid_of_orders(ax: Axes, rows: int, columns: int) -> None:
 def unframe(ax: Axes) -> None:
     ax.tick_params(which="both", length=0)
     ax.spines[:].set_visible(False)
-
-
-def plot_each(
-    panel: Batch, ids: Ids | None, axes: Panels | None, draw: Callable[[int, Axes], object]
-) -> Figure:
-    """Call `draw(position, ax)` for one id, for several, or by default for the first few."""
-    rows = list(range(min(len(panel), _BY_DEFAULT))) if ids is None else panel.positions_of(ids)
-    if not 0 < len(rows) <= _MOST:
-        raise ValueError(f"A plot shows from 1 to {_MOST} series; got {len(rows)}. Choose the ids.")
-    drawn = panels(len(rows), min(len(rows), 2), axes)
-    for row, ax in zip(rows, drawn, strict=True):
-        draw(row, ax)
-        label(ax, ylabel=panel.ids[row])
-    figure, entries = cast(Figure, drawn[0].figure), dict[str, Any]()
-    for ax in drawn if axes is None else drawn[1:]:
-        if (own := ax.get_legend()) is not None:
-            entries |= dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True))
-            own.remove()
-    if entries and axes is None:  # the caller's figure keeps the legend of its first axes
-        options: dict[str, Any] = {"loc": "outside upper center", "ncols": 3 * min(len(rows), 2)}
-        legend(figure, handles=list(entries.values()), labels=list(entries), **options)
-    return figure

@@ -11,8 +11,6 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import DTypeLike
 
-# The names of the four polynomials, in the order of a vector.
-POLYNOMIALS = ("AR", "MA", "seasonal AR", "seasonal MA")
 SHOWN_ROWS = 25  # of a long table, in a summary
 _WIDTH = 88
 # The classes by which MathJax 2 and MathJax 3 know to leave an element alone.

@@ -3,10 +3,9 @@
 A calendar numbers its periods (the *ordinals*) so that consecutive observations are `step` apart.
 """
 
-from __future__ import annotations
-
 from collections import Counter
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -76,7 +75,7 @@ class Calendar:
     no_leap: str = ""
 
     @classmethod
-    def weekly(cls, weekdays: ArrayLike, times_of_day: ArrayLike, clock: Clock) -> Calendar:
+    def weekly(cls, weekdays: ArrayLike, times_of_day: ArrayLike, clock: Clock) -> Self:
         """These times on each of these weekdays, both in ascending order."""
         marks = np.add.outer(np.asarray(weekdays) * clock.per_day, np.asarray(times_of_day))
         return cls("mark", marks=tuple(marks.ravel().tolist()))

@@ -1,13 +1,11 @@
 """From the caller's times to timelines: sort them, choose their calendar, and fill it."""
 
-from __future__ import annotations
-
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -15,9 +13,8 @@ from .calendars import LEAP_ROWS, Calendar, day_of_month, first_days, is_leap, l
 from .clock import NO_TIME, Clock, Stamps, sort_order
 from .frequencies import DeclaredFrequency, read_frequency
 from .inference import EVIDENCE, FEWEST_TIMES, TimeGrid, from_one, infer, nearly_even, on_calendar
-from .notes import Note
 from .periods import NUMBER_FORMS, number_form
-from .timeline import Timeline
+from .timeline import Note, Timeline
 
 _MOST_SHARED = 4  # calendars that a panel offers to its sparse series
 _FEWEST_JITTERED = 10  # fewer rows of a sparse series can be nearly evenly spaced by chance
@@ -75,14 +72,14 @@ class TimeReader:
     _inferred: dict[Any, TimeGrid] = field(default_factory=dict, compare=False, repr=False)
 
     @classmethod
-    def of(cls, freq: Any, period: Any) -> TimeReader:
+    def of(cls, freq: Any, period: Any) -> Self:
         """From the options. A period that makes no sense is for the model's checks to refuse."""
         if isinstance(period, Integral):
             return cls(read_frequency(freq), int(period) if int(period) > 1 else 0)
         return cls(read_frequency(freq), int(isinstance(period, str) and period == "auto"))
 
     @classmethod
-    def like(cls, timelines: Sequence[Timeline]) -> TimeReader:
+    def like(cls, timelines: Sequence[Timeline]) -> Self:
         """The reader for more series of a panel, which offers them the calendars that it has."""
         clocks = Counter(timeline.clock for timeline in timelines if timeline.is_calendar)
         form = next((clock.written for clock in clocks if clock.written in NUMBER_FORMS), None)
@@ -105,12 +102,12 @@ class TimeReader:
                 "column or an index of dates, or leave freq out."
             )
 
-    def for_batch(self, everyone: Sequence[tuple[Stamps, int]]) -> TimeReader:
+    def for_batch(self, everyone: Sequence[tuple[Stamps, int]]) -> Self:
         """The reader for a batch, given each set of times in it and how many series have that."""
         if self.surveyed:
             return self
         form = self._form([stamps for stamps, _ in everyone])
-        reader = TimeReader(self.frequency, self.period, True, form)
+        reader = type(self)(self.frequency, self.period, True, form)
         if self.frequency is not None or len(everyone) < 2:
             return reader
         by_clock = defaultdict(list)

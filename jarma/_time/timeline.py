@@ -1,19 +1,19 @@
-"""The time axis of one series."""
+"""The time axis of one series, and the notes that tell the user how it was read."""
 
-from __future__ import annotations
-
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, TypeGuard
+from typing import Any, Self, TypeGuard
 
 import numpy as np
 
 from .calendars import Calendar, is_leap, look_up
 from .clock import NO_TIME, Clock, Stamps, sort_order
 from .inference import infer, nearly_even
-from .notes import Note
 from .periods import NUMBER_FORMS, are_years, go_back, likely_form, numbers_to_seconds
 
+# After these readings the model sees other values, or at other steps, than the rows suggest.
+_WARNING_KINDS = ("gaps", "order", "coarser", "doubt", "lagged", "blank")
 NOT_INCREASING = (
     "{} is not increasing; values were taken as given. If it holds the times, sort by it first."
 )
@@ -23,6 +23,40 @@ _OTHER_FORMS = {
 }
 _AUGMENT = "augment(frame) puts results beside the rows as they were given."
 _FARTHEST = 100_000  # periods that new data may skip, if the series is too short to go by
+
+
+class Note(str):
+    """Whole sentences, with the `kind` of reading that they are about."""
+
+    kind: str
+
+    def __new__(cls, text: str, kind: str = "") -> Self:
+        note = super().__new__(cls, text)
+        note.kind = kind
+        return note
+
+    @property
+    def warns(self) -> bool:
+        """Whether the reading deserves a warning."""
+        return self.kind in _WARNING_KINDS
+
+
+def about_the_past(notes: Sequence[Note]) -> tuple[Note, ...]:
+    """The notes but for those on where a forecast starts."""
+    return tuple(note for note in notes if note.kind not in ("blank", "padding"))
+
+
+def lines_by_kind(ids: Sequence[Any], notes: Mapping[int, Sequence[Note]]) -> list[str]:
+    """A line for each kind of note in a batch: the first of them, and how many series have one."""
+    kinds: dict[str, list[tuple[int, Note]]] = {}
+    for i, each in notes.items():
+        for note in each:
+            kinds.setdefault(note.kind, []).append((i, note))
+    lines = []
+    for (i, note), *others in kinds.values():
+        more = f" (and {len(others):,} more; see .notes)" if others else ""
+        lines.append(f"Series {ids[i]}{more}: {note}")
+    return lines
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,11 +88,11 @@ class Timeline:
         self.ticks.flags.writeable = False
 
     @classmethod
-    def positions(cls, n: int) -> Timeline:
+    def positions(cls, n: int) -> Self:
         return cls(np.arange(n, dtype=np.int64))
 
     @classmethod
-    def of_row_labels(cls, labels: np.ndarray, name: str | None) -> Timeline:
+    def of_row_labels(cls, labels: np.ndarray, name: str | None) -> Self:
         """An integer pandas index, which is neither sorted nor filled."""
         spacing = np.diff(labels)
         even = len(labels) > 1 and spacing[0] != 0 and (spacing == spacing[0]).all()
@@ -244,7 +278,7 @@ class Timeline:
         plain = self.clock.kind == "position" and self.labels is None
         return "position " * plain + self.label(position)
 
-    def head(self, n: int) -> Timeline:
+    def head(self, n: int) -> Self:
         """The first n times. Their future is the times that did follow."""
         labels = None if self.labels is None else self.labels[:n]
         cut_off = np.concatenate([self.ticks[n:], *[self.cut_off] * (self.cut_off is not None)])
@@ -290,7 +324,7 @@ class Timeline:
         order = sort_order(own, self.clock, what)
         return np.append(order, -1)[look_up(own[order], ticks)]
 
-    def offset(self, other: Timeline) -> int | None:
+    def offset(self, other: Self) -> int | None:
         """The position on this calendar, before or after its ends too, where `other` starts.
 
         It is None if either has no times, or if they are not on one grid.
@@ -311,16 +345,16 @@ class Timeline:
             return None
         return int(places[0]) if (np.diff(places) == 1).all() else None
 
-    def _with(self, ticks: np.ndarray) -> Timeline:
+    def _with(self, ticks: np.ndarray) -> Self:
         keeps_labels = self.labels is not None and not self.dated
         labels = (*(self.labels or ()), *ticks.tolist()) if keeps_labels else None
         return replace(self, ticks=np.concatenate([self.ticks, ticks]), labels=labels, cut_off=None)
 
-    def continued(self, steps: int) -> Timeline:
+    def continued(self, steps: int) -> Self:
         """This timeline with its next `steps` times added."""
         return self._with(self.future_ticks(steps))
 
-    def extended(self, new: np.ndarray) -> tuple[Timeline, np.ndarray]:
+    def extended(self, new: np.ndarray) -> tuple[Self, np.ndarray]:
         """This timeline with those of the times added that are later, and the position of each."""
         clock, n = self.clock, len(self)
         order, slots = sort_order(new, clock, "The new data"), look_up(self.ticks, new)

@@ -1,9 +1,8 @@
 """The observations that a sktime forecaster has seen, laid on the steps that its horizons count."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -47,11 +46,11 @@ class History:
     cutoff: Hashable
 
     @classmethod
-    def of(cls, y: pd.Series, X: pd.DataFrame | None) -> History:
+    def of(cls, y: pd.Series, X: pd.DataFrame | None) -> Self:
         regressors = None if X is None else X.astype(float)
         return cls(y.astype(float), regressors, _frequency(y.index), y.index[-1])
 
-    def with_regressors(self, X: pd.DataFrame | None) -> History:
+    def with_regressors(self, X: pd.DataFrame | None) -> Self:
         """New rows replace old ones of the same time. A model without regressors ignores X."""
         if X is None or self.X is None:
             return self
@@ -60,7 +59,7 @@ class History:
         columns = self.X.columns
         return replace(self, X=X[columns].astype(float).combine_first(self.X)[columns])
 
-    def updated(self, y: pd.Series, X: pd.DataFrame | None) -> History:
+    def updated(self, y: pd.Series, X: pd.DataFrame | None) -> Self:
         """The history up to the end of y, whose values replace old ones of the same time."""
         if (self.positions(y.index) < 0).any():
             raise ValueError(

@@ -1,9 +1,7 @@
-"""All that the adapters ask of jarma, in calls that survive a fork."""
-
-from __future__ import annotations
+"""All that the adapters ask of jarma, under their libraries' names and safe from forks."""
 
 from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import numpy as np
 from scipy.special import boxcox, inv_boxcox, ndtri
@@ -12,6 +10,7 @@ import jarma
 
 from ._forks import fork_safe
 
+Value = TypeVar("Value")
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -22,6 +21,38 @@ Regressors: TypeAlias = "np.ndarray | pd.DataFrame | None"
 # standard error, and then the lower and the upper end of each interval in turn.
 MEAN, STDERR = 0, 1
 ENDS, LOWER, UPPER = slice(2, None), slice(2, None, 2), slice(3, None, 2)
+
+
+def either(**synonyms: Value | None) -> Value | None:
+    """The value of an option that has several names, or None if it was given under none."""
+    given = {name: value for name, value in synonyms.items() if value is not None}
+    values = list(given.values())
+    if any(not np.array_equal(np.asarray(value), np.asarray(values[0])) for value in values):
+        listed = " and ".join(f"{name}={value!r}" for name, value in given.items())
+        raise ValueError(f"{listed} set the same thing, and disagree. Pass only one of them.")
+    return values[0] if values else None
+
+
+def _with_period(orders: Sequence[int] | None, **period: int | None) -> Sequence[int] | None:
+    """jarma's (P, D, Q, s), from itself or from (P, D, Q) and the period under its local name."""
+    ((name, length),) = period.items()
+    if orders is None or np.shape(orders) not in ((3,), (4,)):
+        return orders  # jarma says what is wrong with it
+    if len(orders) == 4:
+        either(s=orders[3], **period)
+        return orders
+    if length is None and any(orders):
+        raise ValueError(
+            f"The seasonal orders {orders!r} have no period. Pass {name} too, or give "
+            "seasonal=(P, D, Q, s)."
+        )
+    return (*orders, length or 0)
+
+
+def seasonal_option(seasonal: Any, seasonal_order: Any, **period: int | None) -> Any:
+    """jarma's `seasonal`, from either of its names and the period under its local one."""
+    seasonal, seasonal_order = (_with_period(own, **period) for own in (seasonal, seasonal_order))
+    return either(seasonal=seasonal, seasonal_order=seasonal_order)
 
 
 @fork_safe

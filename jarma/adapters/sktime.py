@@ -14,8 +14,7 @@ with importing("sktime", "This adapter needs sktime"):
 
 from . import _model
 from ._history import History
-from ._model import Values
-from ._options import either, seasonal_option
+from ._model import Values, either, seasonal_option
 
 __all__ = ["ARIMA", "AutoARIMA"]
 

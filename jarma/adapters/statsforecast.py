@@ -10,7 +10,7 @@ import jarma
 from jarma._checks import importing
 
 from . import _model
-from ._options import either, seasonal_option
+from ._model import either, seasonal_option
 
 with importing("statsforecast", "This adapter needs statsforecast"):
     from statsforecast.models import _TS

@@ -15,8 +15,7 @@ from ._maximum import maximize
 from ._ml import loglik
 from ._prediction import forecast, innovations, residuals
 from ._simulation import impulse_response, simulate
-from ._spec import Params, Spec
-from ._status import Status
+from ._spec import Params, Spec, Status
 from ._uls import uss
 
 __all__ = [

@@ -23,11 +23,11 @@ from ._fitting.search import Search
 from ._fitting.standardising import fault_of, fill, points_needed, standardise
 from ._fitting.starts import Posed, correlations
 from ._methods import check_options, check_search
-from ._recursion.arrays import Values, choose, solve, varying
+from ._recursion.arrays import Values, choose, varying
+from ._recursion.matrices import solve
 from ._recursion.problem import KernelConfig, Method, Problem, config_of
 from ._simulation import simulate
-from ._spec import Params, Spec, layout
-from ._status import Status, Stop
+from ._spec import Params, Spec, Status, Stop, layout
 
 # Derivatives are checked against differences of estimates, so the best descent goes on toward this
 # share of the usual tolerance, if it has so many evaluations to spare.

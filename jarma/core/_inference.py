@@ -17,18 +17,11 @@ from ._arguments import Floats, read_arguments
 from ._fitting.standardising import Units, fill, standardise
 from ._methods import check_options
 from ._prediction import filter_series
-from ._recursion.arrays import Values, constant, namespace, sweep_each, take
+from ._recursion import problem as rules
+from ._recursion.arrays import Values, constant, namespace, take
 from ._recursion.likelihood import Sums
-from ._recursion.problem import (
-    KernelConfig,
-    Method,
-    Problem,
-    config_of,
-    deviations,
-    objective,
-    objective_of_sums,
-    recursion,
-)
+from ._recursion.matrices import sweep_each
+from ._recursion.problem import KernelConfig, Method, Problem, config_of
 from ._spec import Layout, Params, Spec, layout
 
 Kernel = Callable[[KernelConfig, Problem, Array], Array]
@@ -46,7 +39,7 @@ _ENDLESS = 1e12
 
 def hessian(config: KernelConfig, problem: Problem, vector: Array) -> Array:
     """The Hessian of the estimator's objective."""
-    function = partial(objective, config, problem)
+    function = partial(rules.objective, config, problem)
     if len(problem.columns) * vector.size * (2 * config.degree + 2) <= _MOST_AT_ONCE:
         return jax.hessian(function)(vector)
     # The same matrix a row at a time, which bounds the memory on a very long series.
@@ -58,15 +51,15 @@ def score_products(config: KernelConfig, problem: Problem, vector: Array) -> Arr
     """The sum over observations of the outer product of each one's score."""
 
     def contributions(vector: Array) -> Array:
-        model, state, skipped = recursion(config, problem, vector[: config.n_arma])
-        series = deviations(config, problem, vector[config.n_arma : -1])
+        model, state, skipped = rules.recursion(config, problem, vector[: config.n_arma])
+        series = rules.deviations(config, problem, vector[config.n_arma : -1])
         times = jnp.arange(series.size, dtype=jnp.int32)
         observed = times < problem.size if problem.gaps is None else problem.gaps.observed
         steps = filter_series(config.lanes, model, state, series, observed, skipped, problem.size)
         counted = observed & (times >= skipped) & steps.determined
         variance = jnp.where(counted, steps.variance, 1)
         sums = Sums(steps.errors**2 / variance, jnp.log(variance), jnp.ones_like(variance), times)
-        own = objective_of_sums(config.methods, problem.method, vector[-1], 0 * skipped, sums)
+        own = rules.objective_of_sums(config.methods, problem.method, vector[-1], 0 * skipped, sums)
         return jnp.where(counted, own, 0)
 
     scores = jax.jacfwd(contributions)(vector)
@@ -85,7 +78,7 @@ def data_derivatives(config: KernelConfig, problem: Problem, vector: Array) -> A
 
     if formula is not None:
         return jax.jacrev(lambda series: formula(config, posed(series))[0])(series)
-    by_series = jax.grad(lambda series, vector: objective(config, posed(series), vector))
+    by_series = jax.grad(lambda series, vector: rules.objective(config, posed(series), vector))
     return jax.jacfwd(by_series, 1)(series, vector).T
 
 

@@ -28,8 +28,9 @@ from ._fitting.descent import not_run
 from ._fitting.minimiser import DescentTask, minimise
 from ._fitting.search import tolerance
 from ._methods import check_search
-from ._recursion.arrays import Values, choose, solve
-from ._status import Status
+from ._recursion.arrays import Values, choose
+from ._recursion.matrices import solve
+from ._spec import Status
 
 LogPdf = Callable[[dict[str, Any], Any], Any]
 Bounds = Mapping[str, tuple[Any, Any]]

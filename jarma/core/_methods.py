@@ -1,7 +1,11 @@
-"""The table of estimators, and the check of what each accepts.
+"""The table of estimators, the check of what each accepts, and the criteria that compare fits.
 
 A new estimator is a file that defines a `Method`, and a row here.
 """
+
+from typing import Any
+
+import numpy as np
 
 from jarma._checks import one_of, whole_number
 
@@ -15,6 +19,7 @@ from ._uls import ULS
 METHODS: dict[str, Method] = {"mom": MOMENTS, "css": CSS, "uls": ULS, "ml": ML}
 COV_TYPES = ("hessian", "opg", "sandwich")
 MAX_STARTS = 100_000
+CRITERIA = ("aic", "aicc", "bic")
 
 
 def cannot_take(method: str, what: str) -> str:
@@ -48,3 +53,19 @@ def check_options(spec: Spec, method: str, gaps: bool = False, cov_type: str = "
         if present and not accepted:
             raise ValueError(cannot_take(method, what))
     return row
+
+
+def _penalty(name: str, parameters: Any, nobs: Any) -> np.ndarray:
+    k, n = np.broadcast_arrays(parameters, np.maximum(nobs, 1))
+    if name == "bic":
+        return k * np.log(n)
+    if name == "aic":
+        return 2.0 * k
+    return np.where(n > k + 1, 2 * k * n / np.maximum(n - k - 1, 1), np.inf)
+
+
+def criterion(name: str, loglik: Any, parameters: Any, nobs: Any) -> np.ndarray:
+    """AIC, AICc or BIC. `parameters` counts σ². An infinite penalty beats an infinite loglik."""
+    added = _penalty(name, parameters, nobs)
+    endless = np.isinf(added) & ~np.isnan(loglik)
+    return np.where(endless, np.inf, np.where(endless, 0, added) - 2 * loglik)

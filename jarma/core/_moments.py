@@ -16,10 +16,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ._recursion.arrays import hankel, lagged_products, monic, pad, solve, toeplitz, varying
+from ._recursion.arrays import monic, pad, varying
+from ._recursion.matrices import hankel, lagged_products, solve, toeplitz
 from ._recursion.polynomials import autocovariances, is_stable, to_reflections
 from ._recursion.problem import KernelConfig, Method, Problem
-from ._status import Status
+from ._spec import Status
 
 # Wilson's iteration halves its error even at a root on the circle, so this reaches any precision.
 _NEWTON_STEPS = 100

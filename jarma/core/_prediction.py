@@ -19,17 +19,9 @@ from ._arguments import Floats, read_arguments, read_regressors
 from ._css import start as conditional_start
 from ._fitting.standardising import FilledSeries, fill, gaps_of
 from ._methods import check_options
+from ._recursion import innovations as recursion
 from ._recursion.arrays import Values, constant, delay, difference, namespace, pad, resize
-from ._recursion.innovations import (
-    FilterModel,
-    FilterState,
-    Gaps,
-    Innovation,
-    advance,
-    begin,
-    stationary_start,
-    with_columns,
-)
+from ._recursion.innovations import FilterModel, FilterState, Gaps, Innovation, with_columns
 from ._recursion.loops import compiled, scan, whole
 from ._recursion.polynomials import expand, to_reflections
 from ._spec import Layout, Params, Spec, layout
@@ -91,7 +83,7 @@ def filter_series(
     ) -> Innovation:
         def step(state: FilterState, item: tuple) -> tuple[FilterState, Innovation]:
             t, value, seen = item
-            state, own = advance(model, state, value[None], seen, t >= skipped)
+            state, own = recursion.advance(model, state, value[None], seen, t >= skipped)
             own = own._replace(errors=own.errors[0], determined=jnp.full_like(seen, own.determined))
             return state, own if gains else own._replace(covariances=None, gains=None)
 
@@ -104,10 +96,10 @@ def filter_series(
 def _steps(lanes: int, task: PredictionTask, gains: bool) -> Innovation:
     """Filter the series of a task, from a conditional or a stationary start as it asks."""
     ar = jnp.where(task.conditional, 0, task.ar)
-    rules = conditional_start, stationary_start
+    rules = conditional_start, recursion.stationary_start
     starts = (rule(ar, task.ma, task.ar_degree) for rule in rules)
     start = jax.tree.map(partial(jnp.where, task.conditional), *starts)
-    model, state = begin(task.ar, task.ma, start, task.gaps)
+    model, state = recursion.begin(task.ar, task.ma, start, task.gaps)
     inputs = task.series, task.gaps.observed
     return filter_series(lanes, model, state, *inputs, start.skipped, task.size, gains)
 

@@ -16,8 +16,9 @@ from jax import Array, lax
 from jarma._checks import whole_number
 
 from ._arguments import Floats, read_regressors, read_vector
-from ._recursion.arrays import Values, delay, hankel, integrate, monic, namespace, resize, toeplitz
+from ._recursion.arrays import Values, delay, integrate, monic, namespace, resize
 from ._recursion.loops import compiled, scan
+from ._recursion.matrices import hankel, toeplitz
 from ._recursion.polynomials import divide, expand
 from ._spec import Layout, Params, Spec, layout
 

@@ -1,4 +1,4 @@
-"""A model's description, `Spec`, and its parameters as named fields and as one vector.
+"""A model's description, `Spec`, its parameters, and the `Status` that their estimation ends with.
 
 A *vector* is [ar, ma, seasonal_ar, seasonal_ma, mean, exog, sigma2]: the *coefficients* of the
 four polynomials, then the *effects* of the mean and the regressors, then σ². Each position is a
@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from enum import IntEnum
 from functools import cached_property, lru_cache
 from itertools import accumulate, compress, pairwise
 from types import ModuleType
@@ -277,3 +278,38 @@ def _checked_fixed(fixed: dict[str, Any], accepted: list[str]) -> tuple[tuple[st
         if not is_finite(value):
             raise ValueError(f"fixed[{name!r}] must be a finite number; got {value!r}.")
     return tuple((name, float(fixed[name])) for name in accepted if name in fixed)
+
+
+class Status(IntEnum):
+    """How an estimation ended. Arrays of statuses hold these integers.
+
+    Under `jit` a failure is such a value, not an exception.
+
+    Attributes:
+        CONVERGED: At an optimum inside the stationary and invertible region.
+        BOUNDARY: At an optimum with a root on the unit circle.
+        MAX_STEPS: Out of steps; the best point seen is returned.
+        NO_SOLUTION: The moment equations have no stationary and invertible solution.
+        DEGENERATE: The model reproduces the series exactly, so σ² is 0.
+        INVALID_INPUT: The series could not be used.
+        FAILED: No admissible point was found, or the search stalled away from an optimum.
+    """
+
+    CONVERGED = 0
+    BOUNDARY = 1
+    MAX_STEPS = 2
+    NO_SOLUTION = 3
+    DEGENERATE = 4
+    INVALID_INPUT = 5
+    FAILED = 6
+
+
+class Stop(IntEnum):
+    """Why the minimiser stopped. The values are saved in files."""
+
+    NOT_RUN = 0
+    GRADIENT = 1
+    STALLED = 2
+    BUDGET = 3
+    INADMISSIBLE = 4
+    KNOWN = 5  # it fell into the basin of a peak already found; never that of an estimate

@@ -72,10 +72,9 @@ class Holidays(Term):
 
     def __eq__(self, other: object) -> bool:
         """A country's holidays are the same whichever years have been looked up."""
-        if not isinstance(other, Holidays):
-            return NotImplemented
-        alike = (self.code, self.names) == (other.code, other.names)
-        return alike and (self.code is not None or self._saved() == other._saved())
+        if not isinstance(other, Holidays) or (self.code, self.names) != (other.code, other.names):
+            return False
+        return self.code is not None or self._saved() == other._saved()
 
     def __hash__(self) -> int:
         return hash((self.code, self.names))

@@ -1,10 +1,8 @@
 """All the terms of one model, and their columns beside the regressors of a panel."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -39,7 +37,7 @@ class Terms:
         fourier: Mapping[float, int] | None,
         terms: Term | Iterable[Term] | None = None,
         outliers: bool = False,
-    ) -> Terms:
+    ) -> Self:
         """Check the options that name terms."""
         listed = list(terms) if isinstance(terms, Iterable) else [terms] * (terms is not None)
         if not all(isinstance(term, Term) for term in listed):
@@ -53,7 +51,7 @@ class Terms:
         items += [Fourier(tuple(harmonics))] * bool(harmonics)
         return cls(tuple(items), search=flag(outliers, "outliers"))
 
-    def bound(self, panel: Batch) -> Terms:
+    def bound(self, panel: Batch) -> Self:
         """The terms as they are fitted to a panel, or an error if they do not suit it."""
         if not self.items:
             return self
@@ -72,7 +70,7 @@ class Terms:
         last = self.items[-1] if self.items else None
         return last if isinstance(last, FoundOutliers) else None
 
-    def with_outliers(self, found: FoundOutliers | None) -> Terms:
+    def with_outliers(self, found: FoundOutliers | None) -> Self:
         """The same terms with these outliers in place of any earlier ones."""
         others = self.items if self.outliers is None else self.items[:-1]
         return replace(self, items=others if found is None else (*others, found))
@@ -159,7 +157,7 @@ class Terms:
         return keys
 
     @classmethod
-    def restored(cls, meta: Mapping[str, Any]) -> Terms:
+    def restored(cls, meta: Mapping[str, Any]) -> Self:
         """Undo `saved`. Format 1 has no terms."""
         fourier = meta.get("fourier", {"harmonics": [], "offset": 0})
         kinds = {getattr(kind, "_key", None): kind for kind in Term.__subclasses__()}

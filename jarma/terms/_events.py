@@ -9,9 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jarma._checks import is_finite, is_whole
+from jarma._checks import is_finite, is_whole, warn
 from jarma._data import Batch, decode_key, encode_key, read_time, whole_span
-from jarma._warnings import warn
 from jarma.core._shapes import FIRST_DECAY, Shape
 
 from ._term import Term, Times, checked_name

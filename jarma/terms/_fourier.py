@@ -47,11 +47,9 @@ class Fourier(Term):
 
     def _columns(self, times: Times) -> np.ndarray:
         t = times.positions
-        table = np.empty((len(t), len(self._waves)))
-        for j, (function, k, period) in enumerate(self._waves):
-            # Taking whole cycles off first lets a seasonal difference cancel a wave exactly.
-            table[:, j] = getattr(np, function)(2 * np.pi * (k * t % period / period))
-        return table
+        # Taking whole cycles off first lets a seasonal difference cancel a wave exactly.
+        waves = [getattr(np, f)(2 * np.pi * (k * t % s / s)) for f, k, s in self._waves]
+        return np.column_stack(waves)
 
 
 def read_fourier(fourier: Mapping[float, int]) -> Fourier:

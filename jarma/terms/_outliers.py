@@ -1,9 +1,7 @@
 """The outliers that a search found, as a term whose columns differ from one series to the next."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -37,18 +35,18 @@ class FoundOutliers(Term):
         return outlier_rows(self.finds[times.series], len(times.positions), times.offset).T
 
     @classmethod
-    def concat(cls, parts: list[Any]) -> FoundOutliers:
+    def concat(cls, parts: list[Any]) -> Self:
         """The outliers of several batches, one after another."""
         most = max(part.finds.shape[1] for part in parts)
         room = [((0, 0), (0, most - part.finds.shape[1]), (0, 0)) for part in parts]
         padded = (np.pad(p.finds, r, constant_values=-1) for p, r in zip(parts, room, strict=True))
         return cls(np.concatenate(list(padded)))
 
-    def row(self, i: int, timeline: Timeline, taken: tuple[str, ...]) -> FoundOutliers:
+    def row(self, i: int, timeline: Timeline, taken: tuple[str, ...]) -> Self:
         """The outliers of one series, each named by its kind and time unless that name is taken."""
         finds = self.finds[i, self.finds[i, :, 0] >= 0]
         names = (f"{KINDS[kind]}_{timeline.label(position)}" for position, kind in finds.tolist())
-        return FoundOutliers(finds[None], tuple(name + "_" * (name in taken) for name in names))
+        return type(self)(finds[None], tuple(name + "_" * (name in taken) for name in names))
 
     def _saved(self) -> dict[str, Any]:
         return {"finds": self.finds.tolist(), "names": self.labels}

@@ -45,7 +45,7 @@ def test_choices_match_r(name):
 @pytest.mark.parametrize("name", R_FORECAST)
 def test_the_seasonal_strength_matches_r(name):
     # A public result shows only which side of the threshold the strength is on.
-    from jarma._identify.seasonality import seasonal_strength
+    from jarma._identify.differencing import seasonal_strength
 
     for period, (*_, strength) in zip((4, 12), R_FORECAST[name][1:], strict=True):
         assert seasonal_strength(shared_series(name), period) == pytest.approx(strength, abs=1e-5)

@@ -9,8 +9,7 @@ import numpy as np
 
 from jarma._checks import whole_number
 from jarma._data import Batch, make_frame
-from jarma._engine.blocks import Job
-from jarma._engine.windows import WindowBlock, Windows, map_windows
+from jarma._engine.blocks import Job, WindowBlock, Windows, map_windows
 from jarma._runtime.jobs import QUIET
 from jarma._types import Frame
 

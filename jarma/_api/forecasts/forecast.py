@@ -8,16 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jarma._api.options import MAX_STEPS_AHEAD, MAX_VALUES
-from jarma._checks import flag, normal_quantile, whole_number
+from jarma._checks import flag, normal_quantile, warn, whole_number
 from jarma._data import Batch
+from jarma._engine.blocks import Windows
 from jarma._engine.boxcox import Number, invert
-from jarma._engine.windows import Windows
-from jarma._show.canvas import plot_each
-from jarma._show.plot_fit import plot_components
-from jarma._show.plot_forecast import plot_fan
+from jarma._show.plots import Axes, Figure, Ids, Panels, plot_components, plot_each, plot_fan
 from jarma._show.report import Report, Shown, Table, report
-from jarma._types import Axes, BatchLike, Column, Figure, Frame, Ids, Levels, Panels
-from jarma._warnings import warn
+from jarma._types import BatchLike, Column, Frame, Levels
 
 from .accuracy import Scorer
 from .distribution import Distribution
@@ -84,10 +81,6 @@ def ends_of(columns: dict[str, np.ndarray], request: Request, side: str) -> np.n
     return np.stack([columns[side + suffix] for suffix in request.levels])
 
 
-def shown_history(history: int | None, steps: int) -> int:
-    return max(6 * steps, 60) if history is None else whole_number(history, "history")
-
-
 @dataclass(frozen=True, eq=False)
 class Prediction:
     """The forecasts of a panel. `Forecast` and `Forecasts` are its fronts.
@@ -144,8 +137,7 @@ class Prediction:
 
     def draw(self, history: int | None, i: int, ax: Axes | None) -> Axes:
         bands = {level: ends[:, i] for level, ends in self.fan.items()}
-        past = shown_history(history, self.request.steps)
-        return plot_fan(self.panel.series(i), past, self.columns["mean"][i], bands, ax)
+        return plot_fan(self.panel.series(i), history, self.columns["mean"][i], bands, ax)
 
 
 class ForecastResults:

@@ -1,27 +1,23 @@
 """Estimate a model on each of many windows, and forecast from their origins."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import compress
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import jax
 import numpy as np
 
 from jarma._data import Batch
-from jarma._engine.blocks import Job
+from jarma._engine.blocks import Job, WindowBlock, Windows, map_windows
 from jarma._engine.boxcox import domain_faults
 from jarma._engine.estimation import fit_block
 from jarma._engine.outliers import find_outliers, outlier_rows, with_outliers
 from jarma._engine.prediction import forecast_block
 from jarma._engine.settings import FittedBlock, Settings
-from jarma._engine.windows import WindowBlock, Windows, map_windows
 from jarma._runtime.jobs import Workers
-from jarma.core import Spec, Status
-from jarma.core._spec import layout
+from jarma.core._spec import Spec, Status, layout
 
 
 class RawForecasts(NamedTuple):
@@ -52,7 +48,7 @@ class RawForecasts(NamedTuple):
     dropped: np.ndarray
 
     @classmethod
-    def blank(cls, count: int, steps: int) -> RawForecasts:
+    def blank(cls, count: int, steps: int) -> Self:
         return cls(
             centre=np.full((count, steps), np.nan),
             stderr=np.full((count, steps), np.nan),

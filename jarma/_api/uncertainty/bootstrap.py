@@ -1,36 +1,226 @@
-"""The bootstrap of a fit."""
+"""The bootstrap of a fit: the statistics of its replicates, and its forecasts.
+
+The forecasts' intervals allow for the error in the parameters. In the bootstrap's world the fit is
+the truth, and each replicate is an estimate of it. The error of a replicate's forecast from the
+observed history, over that forecast's own standard error, has a distribution that hardly depends on
+the truth. Its quantiles take the place of the normal ones.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jarma._api.forecasts.distribution import Distribution
 from jarma._api.forecasts.forecast import Forecast, read_request
 from jarma._api.forecasts.predicting import predict
 from jarma._api.notes import interval_advice, is_explosive, require_variation
 from jarma._api.state import Row
-from jarma._checks import flag, normal_quantile, one_of, whole_number
+from jarma._checks import flag, normal_quantile, one_of, tails, warn, whole_number
 from jarma._data import make_frame
 from jarma._engine import resampling
-from jarma._engine.resampling import Scheme
-from jarma._runtime.jobs import LastExecutor, Workers
-from jarma._show.plot_inference import plot_distributions
-from jarma._show.report import Report, Shown, Table, number, report
-from jarma._types import Axes, Figure, Frame, Levels, Regressors
-from jarma._warnings import warn
-from jarma.core import Params, Status
+from jarma._engine.blocks import is_large
+from jarma._engine.prediction import forecast_block
+from jarma._engine.resampling import Plan, Scheme
+from jarma._engine.settings import Block, FittedBlock
+from jarma._runtime.jobs import LastExecutor, Workers, run_jobs
+from jarma._runtime.programs import precise
+from jarma._show.plots import Axes, Figure, plot_distributions
+from jarma._show.report import SHOWN_ROWS, Report, Shown, ShownArray, Table, number, report
+from jarma._types import Frame, Levels, Regressors
 from jarma.core._estimation import MAX_REPLICATES
 from jarma.core._methods import check_search
 from jarma.core._simulation import KINDS
+from jarma.core._spec import Params, Status
 
-from .bootstrap_forecast import predictive
-from .derived import Curve, ParamsFunction, response_curve, spectrum_curve
-from .replicates import Replicated, apply
+from . import derived
+from .derived import Banded, Curve, ParamsFunction, plain, response_curve, spectrum_curve
 
+_MOST_REPLICATES = 10_000
+_PATHS = 20_000
+_MOST_VALUES = 2**23
+_HALVINGS = 30
+_CHUNK = 2**16  # replicates that a function is vmapped over at once, which bounds the memory
 _MAX_PANELS = 12
+
+
+class _Predictive(Distribution):
+    """A replicate's studentised error is (z - shift)/ratio, where z has unit variance.
+
+    `shocks` are sorted draws of z, a column for each step, or None if it is normal. `spread` is
+    the σ of the bootstrap's world over the fit's.
+    """
+
+    def __init__(
+        self, normal: Distribution, others: np.ndarray, shocks: np.ndarray | None, spread: float
+    ) -> None:
+        self._scale, self._shocks = normal.stderr, shocks
+        with np.errstate(all="ignore"):
+            self._shifts = (others[:, 0] - normal.centre) / (spread * normal.stderr)
+            self._ratios = others[:, 1] / (spread * normal.stderr)
+            inflation = np.sqrt(((1 + self._shifts**2) / self._ratios**2).mean(0))
+        self._inflation = np.where(np.isinf(normal.stderr), 1, inflation)
+        super().__init__(normal.centre, normal.stderr * self._inflation)
+
+    def _probability(self, t: np.ndarray) -> np.ndarray:
+        from scipy.special import ndtr
+
+        z = t * self._ratios + self._shifts
+        if self._shocks is None:
+            return ndtr(z).mean(0)
+        pairs = zip(self._shocks.T, z.T, strict=True)
+        return np.array([np.searchsorted(*pair).mean() for pair in pairs]) / len(self._shocks)
+
+    def interval(self, level: float) -> np.ndarray:
+        ends = []
+        for tail in tails(level):
+            t, step = np.zeros_like(self.centre), 4 * (1 + normal_quantile(level)) * self._inflation
+            for _ in range(_HALVINGS):
+                t, step = np.where(self._probability(t) < tail, t + step, t - step), step / 2
+            ends.append(self.centre + t * self._scale)
+        return np.where(np.isinf(self._scale), np.array([[[-np.inf]], [[np.inf]]]), ends)
+
+
+def _shocks(state: Row, plan: Plan, steps: int) -> np.ndarray:
+    """Forecast errors at unit variance, from resampled residuals."""
+    from scipy.signal import fftconvolve
+
+    pool, weights = plan.residuals, derived.impulse_response(state, steps - 1).value
+    rng = np.random.default_rng(plan.source.seed)
+    errors = rng.choice(pool / pool.std(), (max(min(_PATHS, _MOST_VALUES // steps), 200), steps))
+    paths = fftconvolve(errors, weights[None], axes=1)[:, :steps]
+    return np.sort(paths / np.sqrt(np.cumsum(weights**2)), axis=0)
+
+
+def _forecasts(one: FittedBlock, length: int, future: np.ndarray, vector: np.ndarray) -> np.ndarray:
+    """(replicate, 2, step): the forecasts of one series under each of these vectors."""
+    (settings, block, point), copies = one, np.zeros(len(vector), np.int64)
+    repeated = Block.sharing(block.values[copies], block.exog[0], block.large)
+    fitted = FittedBlock.at(settings, repeated, vector, point.power, point.constant)
+    return forecast_block(fitted, length + copies, future[copies])
+
+
+def predictive(
+    state: Row,
+    plan: Plan,
+    replicates: np.ndarray,
+    future: np.ndarray,
+    normal: Distribution,
+    workers: Workers,
+) -> Distribution:
+    if not len(replicates):
+        raise ValueError("Every replicate failed, so there is no forecast. Use fit.forecast.")
+    steps, replicates = future.shape[1], replicates[:_MOST_REPLICATES]
+    block = state.whole(steps).block._replace(large=is_large(len(replicates), state.length))
+    settings = replace(state.settings, optimizer=None)
+    shared = FittedBlock(settings, block, state.point), state.length, future
+    size = min(max(_MOST_VALUES // 8 // block.values.size, 1), 1024)
+    jobs = [(*shared, replicates[i : i + size]) for i in range(0, len(replicates), size)]
+    parts = run_jobs(_forecasts, jobs, [len(job[-1]) for job in jobs], workers, "replicates")
+    others = np.concatenate(list(parts))
+    shocks = None if plan.kind == "parametric" else _shocks(state, plan, steps)
+    spread = plan.residuals.std() / np.sqrt(plan.vector[-1]) if plan.kind == "residual" else 1.0
+    return _Predictive(normal, others, shocks, spread)
+
+
+def _quantiles(values: np.ndarray, level: float) -> np.ndarray:
+    """Order statistics at (B + 1)α, which make an interval exact for a pivot."""
+    if not len(values):
+        return np.full((len(tails(level)), *values.shape[1:]), np.nan)
+    return np.quantile(values, tails(level), axis=0, method="weibull")
+
+
+class Replicated(ShownArray, Banded):
+    """A function of the parameters over a bootstrap. It indexes and converts like `replicates`.
+
+    Attributes:
+        value: The function at the fit's estimates.
+        replicates: Its value at each replicate; NaN for one that failed.
+        failed: How many replicates have no value. The statistics leave them out.
+        stderr: The standard deviation of the replicates.
+        bias: Their mean less `value`.
+        corrected: `value` less `bias`.
+    """
+
+    def __init__(self, value: Any, replicates: np.ndarray, curve: Curve, backend: Any) -> None:
+        self.value, self._curve, self._backend = plain(value), curve, backend
+        self.replicates = self.values = replicates
+        self._kept = ~np.isnan(replicates).reshape(len(replicates), -1).any(1)
+        self._good = replicates if self._kept.all() else replicates[self._kept]
+        errors = self._good - value  # exactly 0 for what is fixed
+        self.bias = plain(errors.mean(0) if len(errors) else value * np.nan)
+        self.stderr = plain(errors.std(0, ddof=1) if len(errors) > 1 else value * np.nan)
+        self.failed, self.corrected = len(replicates) - len(errors), self.value - self.bias
+
+    def conf_int(self, level: float = 0.95, kind: str = "percentile") -> tuple[Any, Any]:
+        """The lower and upper ends of the "percentile" or "basic" interval."""
+        one_of(kind, "kind", ("percentile", "basic"))
+        ends = _quantiles(self._good, level)
+        lower, upper = map(plain, ends if kind == "percentile" else 2 * self.value - ends[::-1])
+        return lower, upper
+
+    def _studentized(self, level: float, stderr: np.ndarray, errors: np.ndarray) -> np.ndarray:
+        """`stderr` is that of the estimate, and `errors` has that of each replicate."""
+        errors = np.where(errors[self._kept] > 0, errors[self._kept], np.inf)
+        t = _quantiles((self._good - self.value) / errors, level)[::-1]
+        ends = self.value - t * np.where(np.isinf(stderr), 0, stderr)
+        return np.where(np.isinf(stderr), np.array([[-np.inf], [np.inf]]), ends)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of `replicates`."""
+        return self.replicates.shape
+
+    def summary(self) -> Report:
+        """The result as text."""
+        columns = self.value, self.bias, self.stderr, *self.conf_int()
+        lines = np.column_stack([np.ravel(column) for column in columns])
+        rows = [list(map(number, line)) for line in lines[:SHOWN_ROWS]]
+        rows += [["..."]] * (len(lines) > SHOWN_ROWS)
+        table = Table(["value", "bias", "std. error", "2.5%", "97.5%"], rows, left=0)
+        return report("", table, f"{len(self):,} replicates, {self.failed:,} without a value")
+
+    def plot(self, ax: Axes | None = None, *, level: float = 0.95) -> Axes:
+        """Draw the band of a curve, or the histogram of a function that gives one number."""
+        if self._curve.at is not None:
+            return super().plot(ax, level=level)
+        if np.size(self.value) != 1:
+            raise ValueError("A histogram needs one number. Apply a function that picks it out.")
+        values, ends = self._good.reshape(-1, 1), np.c_[list(self.conf_int(level))]
+        return plot_distributions(["value"], values, np.ravel(self.value), ends, ax, level)[0]
+
+
+def apply(state: Row, distribution: Replicated, fn: ParamsFunction, curve: Curve) -> Replicated:
+    def on_jax(vector: jax.Array) -> jax.Array:
+        return derived.evaluated(fn, state.layout.unpack(vector))
+
+    def on_one(vector: np.ndarray) -> np.ndarray:
+        try:
+            return derived.evaluated(fn, state.layout.unpack(vector.copy()), np)
+        except AttributeError:  # such as `.at`, which only JAX's arrays have
+            return np.array(on_jax(jnp.asarray(vector)))
+
+    good, parts = distribution._good, list[np.ndarray]()
+    with precise():
+        estimate = on_one(distribution.value)
+        try:
+            for i in range(0, len(good), _CHUNK):
+                parts.append(np.asarray(jax.vmap(on_jax)(jnp.asarray(good[i : i + _CHUNK]))))
+        except Exception:  # NumPy code can fail on a tracer in any way. A real error comes again.
+            parts = [on_one(vector)[None] for vector in good]
+    if shapes := {part.shape[1:] for part in parts} - {estimate.shape}:
+        raise ValueError(
+            f"fn gives the shape {estimate.shape} at the estimates and {shapes.pop()} at a "
+            "replicate. Make it return the same number of values each time."
+        )
+    replicates = np.full((len(distribution.replicates), *estimate.shape), np.nan)
+    replicates[distribution._kept] = np.concatenate([replicates[:0], *parts])
+    return Replicated(estimate, replicates, curve, state.series.backend)
 
 
 def _block_length(state: Row, kind: str, given: int | None) -> int:
@@ -165,8 +355,8 @@ class Bootstrap(Shown):
         """
         state, request = self._state, read_request(steps, level, bias_adjust)
         prediction, future = predict(state, request, exog), state.future_exog(exog, steps)[0]
-        good, plain = self._distribution._good, prediction.distribution
-        wider = predictive(state, self._plan, good, future, plain, Workers(self._executor.get()))
+        good, normal = self._distribution._good, prediction.distribution
+        wider = predictive(state, self._plan, good, future, normal, Workers(self._executor.get()))
         return Forecast(replace(prediction, distribution=wider))
 
     def _columns(self, level: float, kind: str) -> dict[str, Any]:

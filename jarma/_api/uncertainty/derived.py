@@ -11,19 +11,21 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jarma._api.components import membership_of
 from jarma._api.notes import is_explosive, require_estimate
 from jarma._api.state import Row
-from jarma._checks import normal_quantile, whole_number
+from jarma._checks import normal_quantile, one_of, whole_number
 from jarma._data import make_frame
+from jarma._engine.prediction import contributions
+from jarma._engine.shapes import tangent_columns
 from jarma._runtime.programs import precise
-from jarma._show.plot_inference import Curve, plot_band
+from jarma._show.plots import Axes, Curve, plot_band
 from jarma._show.report import SHOWN_ROWS, Report, Shown, Table, number, report
-from jarma._types import Axes, Frame
-from jarma.core import Params, Spec
+from jarma._types import Frame
 from jarma.core._recursion import polynomials
 from jarma.core._recursion.arrays import Values, monic, resize
 from jarma.core._simulation import expanded, response_of
-from jarma.core._spec import layout
+from jarma.core._spec import Params, Spec, layout
 
 ParamsFunction: TypeAlias = Callable[[Any], Any]  # of a `Params`, or of the dict of `mle`
 # A recursion of more turns than this, over all the parameters, is worth compiling.
@@ -248,3 +250,16 @@ def acf(state: Row, lags: int) -> Derived:
     _require_stationary(state, "autocorrelations")
     curve = Curve("autocorrelation", "lag", np.arange(count), limit=1)
     return analytic_delta(state, partial(autocorrelations, state.spec, count), curve, count)
+
+
+def effect(state: Row, name: str) -> Derived:
+    """One component over time on the scale of the model, with errors by the delta method."""
+    require_estimate(state, "An effect")
+    names, membership = membership_of(state)
+    one_of(name, "name", tuple(names))
+    own, whole = membership[:, names.index(name)], state.whole()
+    value, jacobian = (contributions(whole) @ own)[0], np.zeros((state.length, len(state.vector)))
+    slopes = tangent_columns(state.settings, whole.block, state.point.vector)
+    jacobian[:, state.layout.exog] = slopes[0, : state.length] * own
+    curve = Curve(name, "time", state.series.timeline.past())
+    return derived_from(state, value[: state.length], jacobian, curve)

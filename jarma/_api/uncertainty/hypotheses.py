@@ -9,10 +9,10 @@ from jarma._api.notes import cancelling, require_variation
 from jarma._api.roots import Roots
 from jarma._api.state import Row
 from jarma._api.summary import probability
+from jarma._checks import warn
 from jarma._engine.shapes import on_edge
 from jarma._show.report import Report, Shown, number, report
-from jarma._warnings import warn
-from jarma.core import Status
+from jarma.core._spec import Status
 
 from .derived import Curve, ParamsFunction, derived_from, differentiated
 

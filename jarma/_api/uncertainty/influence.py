@@ -8,9 +8,9 @@ from jarma._api.notes import require_variation
 from jarma._api.state import Row
 from jarma._checks import one_of
 from jarma._engine.inference import influence_of
-from jarma._show.plot_inference import plot_influence
+from jarma._show.plots import Axes, plot_influence
 from jarma._show.report import Report, ShownArray, Table, number, report
-from jarma._types import Axes, Frame
+from jarma._types import Frame
 
 
 class Influence(ShownArray):

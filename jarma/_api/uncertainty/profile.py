@@ -11,13 +11,12 @@ from jarma._checks import normal_quantile, one_of, whole_number
 from jarma._data import make_frame
 from jarma._engine.profile import profile_values
 from jarma._engine.resampling import Scheme, null_ratios
-from jarma._engine.roots import inverse_roots
 from jarma._engine.shapes import largest_size
-from jarma._show.plot_inference import plot_profile
+from jarma._show.plots import Axes, plot_profile
 from jarma._show.report import Report, Shown, number, report
-from jarma._types import Axes, Frame
+from jarma._types import Frame
 from jarma.core._methods import cannot_take
-from jarma.core._recursion.polynomials import SIGNS
+from jarma.core._recursion.polynomials import SIGNS, inverse_roots
 
 # In standard errors. The interval's ends are then refined between these points.
 _GRID = np.linspace(-4, 4, 25)

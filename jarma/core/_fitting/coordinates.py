@@ -22,7 +22,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._recursion.arrays import Values, clip, constant, join, namespace, resize, sweep_each
+from .._recursion.arrays import Values, clip, constant, join, namespace, resize
+from .._recursion.matrices import sweep_each
 from .._recursion.polynomials import SIGNS, from_reflections, to_reflections
 from .._recursion.problem import KernelConfig, Problem, Style
 from .._spec import split

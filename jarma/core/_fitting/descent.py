@@ -10,13 +10,13 @@ from jax import Array, lax
 from jax.typing import DTypeLike
 
 from jarma._types import Optimizer
+from jarma.core._spec import Stop
 
 from .._recursion.arrays import Tree, Values, choose, fold, namespace
 from .._recursion.likelihood import Sums
 from .._recursion.loops import whole
 from .._recursion.problem import KernelConfig, Problem, mean_objective
 from .._spec import split
-from .._status import Stop
 from .coordinates import BARRIERS, inverse_information, to_coefficients, walls
 from .minimiser import INADMISSIBLE, Descent, DescentTask, LoopState, begin, minimise, turn
 

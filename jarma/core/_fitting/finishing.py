@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jarma.core._spec import Status, Stop
+
 from .._recursion.arrays import Values, constant, namespace
 from .._recursion.likelihood import gaussian
 from .._recursion.problem import KernelConfig, Problem
 from .._spec import Layout
-from .._status import Status, Stop
 from .coordinates import nearness
 from .descent import Descent
 from .standardising import Units

@@ -17,9 +17,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jarma._types import Optimizer
+from jarma.core._spec import Stop
 
 from .._recursion.arrays import Values, choose, varying
-from .._status import Stop
 
 if TYPE_CHECKING:
     import optax

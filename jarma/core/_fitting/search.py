@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jarma.core._spec import Stop
+
 from .._recursion.arrays import Values, choose, constant, namespace, take
 from .._recursion.problem import KernelConfig
 from .._spec import Layout
-from .._status import Stop
 from .coordinates import angle_range, folded_angles, inverse_information, is_angular, to_coordinates
 from .minimiser import SAME_PEAK, Descent, Optimizer
 from .starts import Posed, further_starts, informed_start

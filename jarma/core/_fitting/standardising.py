@@ -16,16 +16,9 @@ from typing import NamedTuple
 import numpy as np
 from jax import lax
 
-from .._recursion.arrays import (
-    Values,
-    constant,
-    difference,
-    integrate,
-    namespace,
-    resize,
-    sweep_each,
-)
+from .._recursion.arrays import Values, constant, difference, integrate, namespace, resize
 from .._recursion.innovations import Gaps
+from .._recursion.matrices import sweep_each
 from .._recursion.polynomials import times_differences
 from .._recursion.problem import Method, Problem, config_of, styles_of
 from .._spec import Layout, Spec, layout

@@ -23,19 +23,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._recursion.arrays import (
-    Values,
-    clip,
-    constant,
-    delay,
-    fold,
-    lagged_products,
-    monic,
-    namespace,
-    pad,
-    resize,
-    sweep_each,
-)
+from .._recursion.arrays import Values, clip, constant, delay, fold, monic, namespace, pad, resize
+from .._recursion.matrices import lagged_products, sweep_each
 from .._recursion.polynomials import SIGNS, from_reflections
 from .._recursion.problem import KernelConfig, Problem, Style, styles_of
 from .._spec import Layout, split

@@ -37,7 +37,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .arrays import Values, delay, fold, hankel, monic, pad, resize, toeplitz
+from .arrays import Values, delay, fold, monic, pad, resize
+from .matrices import hankel, toeplitz
 from .polynomials import correlate, filtered_covariances
 
 # A diffuse variance is a sum of squares of small integers, so anything below this is rounding.

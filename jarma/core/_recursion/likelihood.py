@@ -22,9 +22,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from .arrays import Values, namespace, resize, sweep, varying
+from .arrays import Values, namespace, resize, varying
 from .innovations import FilterModel, FilterState, advance, with_columns
 from .loops import compiled, scan
+from .matrices import sweep
 
 # A logarithm at every step would cost as much as the rest of it. So the variances are multiplied
 # up, and the product is divided by this whenever it passes it.

@@ -1,7 +1,8 @@
-"""Lag polynomials, their partial autocorrelations, and the second moments that they imply.
+"""Lag polynomials, their roots and partial autocorrelations, and the moments that they imply.
 
 A polynomial 1 + c₁B + c₂B² + … is held as c, from lag 1, along the last axis. So the AR
-polynomial is held as -φ. Everything here takes NumPy or JAX arrays, with any batch in front.
+polynomial is held as -φ. The functions of roots take NumPy arrays. The others take NumPy or JAX
+arrays, with any batch in front.
 """
 
 from collections.abc import Sequence
@@ -9,21 +10,11 @@ from collections.abc import Sequence
 import numpy as np
 from jax import lax
 
-from .arrays import (
-    Values,
-    clip,
-    constant,
-    delay,
-    fold,
-    hankel,
-    monic,
-    namespace,
-    pad,
-    resize,
-    solve,
-    toeplitz,
-)
+from .arrays import Values, clip, constant, delay, fold, monic, namespace, pad, resize
+from .matrices import hankel, solve, toeplitz
 
+# The names of the four polynomials, in the order of a vector.
+POLYNOMIALS = ("AR", "MA", "seasonal AR", "seasonal MA")
 # Multiplying (ar, ma, seasonal_ar, seasonal_ma), as they are reported, by these gives c.
 SIGNS = (-1, 1, -1, 1)
 
@@ -148,3 +139,29 @@ def autocovariances(ar: Values, ma: Values, count: int) -> Values:
     degree = max(ar.shape[-1], ma.shape[-1], 1)
     filtered = filtered_covariances(resize(ar, degree), resize(ma, degree))
     return divide(resize(filtered, count), ar)
+
+
+def inverse_roots(coefficients: np.ndarray) -> np.ndarray:
+    """Those of 1 - c₁B - … for each row, with NaN in place of what trailing zeros would add."""
+    count, size = coefficients.shape
+    degrees = (np.arange(1, size + 1) * (coefficients != 0)).max(1, initial=0)
+    roots = np.full((count, size), np.nan, complex)
+    for degree in np.unique(degrees[degrees > 0]).tolist():
+        rows = degrees == degree
+        companion = np.tile(np.eye(degree, k=-1), (rows.sum(), 1, 1))
+        companion[:, 0] = coefficients[rows, :degree]
+        roots[rows, :degree] = np.linalg.eigvals(companion)
+    return roots
+
+
+def cancelling_pairs(poles: np.ndarray, zeros: np.ndarray, nobs: np.ndarray | int) -> np.ndarray:
+    """(…, pole, zero): the distance of each pair of inverse AR and MA roots that cancel, else inf.
+
+    A pair cancels if its roots are close, and its two factors explain no more than chance would:
+    n times the squared distance, over 1 - |pole|², is about the likelihood-ratio statistic for
+    leaving the pair out. The search has picked the pair from all frequencies, so 16 is not large.
+    """
+    n = np.maximum(nobs, 1)[..., None, None]
+    distance = np.abs(poles[..., :, None] - zeros[..., None, :])
+    explained = n * distance**2 / np.maximum(1 - np.abs(poles[..., :, None]) ** 2, 1 / n)
+    return np.where((distance < 0.35) & (explained < 16), distance, np.inf)

@@ -6,26 +6,23 @@ from typing import Any
 
 import numpy as np
 
+from jarma._api.estimating import estimate_one, search_outliers
+from jarma._api.fits import Fit
+from jarma._api.notes import require_variation
+from jarma._api.options import minus_sign, read_inputs, read_settings
+from jarma._api.state import Row, models_of
+from jarma._api.summary import MINUS_NOTE, display_signs, estimate_columns, model_title, with_error
 from jarma._checks import one_of
 from jarma._data import Batch, make_frame
 from jarma._engine.profile import surface_values
 from jarma._engine.settings import Settings
 from jarma._runtime.jobs import QUIET, run_jobs
-from jarma._show.plot_inference import plot_surface
+from jarma._show.plots import Axes, plot_surface
 from jarma._show.report import Report, Shown, Table, report, two_places
-from jarma._types import Axes, Frame, Frequency, Optimizer, Regressors, SeriesLike
-from jarma.core import Spec, Status
+from jarma._types import Frame, Frequency, Optimizer, Regressors, SeriesLike
 from jarma.core._methods import METHODS, check_options
-from jarma.core._spec import layout, with_exog
-from jarma.terms import Term
-from jarma.terms._collection import Terms
-
-from .estimating import estimate_one, search_outliers
-from .fit import Fit
-from .notes import require_variation
-from .options import minus_sign, read_inputs, read_settings
-from .state import Row, models_of
-from .summary import MINUS_NOTE, display_signs, model_title, shown_slots, with_error
+from jarma.core._spec import Spec, Status, layout, with_exog
+from jarma.terms._collection import Term, Terms
 
 _GRID = 121
 
@@ -37,6 +34,7 @@ class Comparison(Shown, Mapping[str, Fit]):
         self._states, self._refusals, self._ma_sign = states, refusals, ma_sign
         self._fits = {method: Fit(state) for method, state in states.items()}
         self._last = list(states.values())[-1]
+        self._names = estimate_columns(self._last, 0.95)["name"]
 
     def __getitem__(self, method: str) -> Fit:
         return self._fits[method]
@@ -47,26 +45,23 @@ class Comparison(Shown, Mapping[str, Fit]):
     def __len__(self) -> int:
         return len(self._fits)
 
-    def _numbers(self, state: Row, ma_sign: str) -> np.ndarray:
-        estimates = state.vector * display_signs(state.spec, minus_sign(ma_sign)) + 0.0
-        return np.stack([estimates, state.stderr[0]])[:, shown_slots(state.spec)]
-
-    def _names(self) -> list[str]:
-        return [self._last.layout.slots[slot] for slot in shown_slots(self._last.spec)]
+    def _numbers(self, state: Row, ma_sign: str) -> tuple[np.ndarray, np.ndarray]:
+        columns = estimate_columns(state, 0.95, minus_sign(ma_sign))
+        return columns["estimate"], columns["stderr"]
 
     def _column(self, state: Row, ma_sign: str) -> list[str]:
         if np.isnan(state.params.sigma2):
             missing = "no solution" if state.status == Status.NO_SOLUTION else "failed"
-            return [missing] * len(self._names()) + ["n/a", "n/a", state.status.name]
+            return [missing] * len(self._names) + ["n/a", "n/a", state.status.name]
         fixed, lines = dict(state.spec.fixed), self._numbers(state, ma_sign)
-        cells = map(with_error, *lines, (name in fixed for name in self._names()))
+        cells = map(with_error, *lines, (name in fixed for name in self._names))
         measures = state.exact_loglik[0], state.criterion("aic")[0]
         return [*cells, *map(two_places, measures), state.status.name]
 
     def summary(self, *, ma_sign: str | None = None) -> Report:
         """The table as text, with the standard errors in brackets."""
         ma_sign, spec = self._ma_sign if ma_sign is None else ma_sign, self._last.spec
-        labels = [*self._names(), "exact loglik", "AIC", "status"]
+        labels = [*self._names, "exact loglik", "AIC", "status"]
         columns = [self._column(state, ma_sign) for state in self._states.values()]
         notes: dict[str, list[str]] = {}
         for method, fit in self.items():
@@ -82,7 +77,7 @@ class Comparison(Shown, Mapping[str, Fit]):
 
     def to_frame(self) -> Frame:
         """A row for each parameter, and two columns for each method, such as ml and ml_stderr."""
-        columns: dict[str, Any] = {"name": self._names()}
+        columns: dict[str, Any] = {"name": self._names}
         for method, state in self._states.items():
             columns[method], columns[f"{method}_stderr"] = self._numbers(state, self._ma_sign)
         return make_frame(columns, self._last.series.backend)

@@ -1,22 +1,32 @@
-"""States as a document and arrays, in the format that docs/format.md describes."""
+"""The file that a fit is saved in, which docs/format.md describes.
 
+It is a ZIP archive of one JSON document and NumPy arrays, read without trusting its sizes.
+"""
+
+import json
+import math
 import os
+import zipfile
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
+from numpy.lib import format as npy
 
-from jarma._api.options import read_settings
-from jarma._api.state import ORDER_COLUMNS, Row, State
 from jarma._data import pack_panel, require_consistent, unpack_panel
 from jarma._engine.settings import Estimates, Settings
-from jarma.core import Spec, Status
-from jarma.core._spec import layout
-from jarma.core._status import Stop
+from jarma._files import replacing
+from jarma.core._spec import Spec, Status, Stop, layout
 from jarma.terms._collection import Terms
 
-from .archive import Archive, Folder, write_archive
+from .options import read_settings
+from .state import ORDER_COLUMNS, Row, State
 
+_DOCUMENT = "meta.json"
+# jarma does not compress, but another tool may have packed the file again. Floats hardly shrink,
+# so a real file stays far below this ratio, while deflate can reach 1,000 on a run of zeros.
+_MOST_INFLATION, _ALWAYS_ALLOWED = 100, 2**24
 FORMAT, VERSION = "jarma", 3
 # The keys of the options, and the arrays of the estimates. Renaming a field must not change these.
 _OPTIONS = ("method", "boxcox", "cov_type", "starts", "max_steps", "drop_useless")
@@ -26,8 +36,63 @@ _ARRAYS = (
 )  # fmt: skip
 
 
-class NewerVersionError(ValueError):
-    """The file is sound, but in a format that came after this release."""
+def write_archive(
+    path: str | os.PathLike[str], meta: Mapping[str, object], arrays: Mapping[str, np.ndarray]
+) -> None:
+    document = json.dumps(meta, indent=1)
+    with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
+        archive.writestr(_DOCUMENT, document)
+        for name, rows in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                npy.write_array(member, rows, allow_pickle=False)
+
+
+class Archive:
+    """An open file. A member is read only when it is asked for, which checks its checksum."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._size = os.fstat(file.fileno()).st_size
+        self._zip, self._inflated = zipfile.ZipFile(file), 0
+
+    def _entry(self, name: str) -> zipfile.ZipInfo:
+        """The member's entry, once the size that it declares is known to be believable."""
+        entry = self._zip.getinfo(name)
+        self._inflated += entry.file_size
+        limits = {
+            zipfile.ZIP_STORED: self._size,
+            zipfile.ZIP_DEFLATED: _ALWAYS_ALLOWED + _MOST_INFLATION * self._size,
+        }
+        if entry.compress_type not in limits:
+            raise ValueError(f"{name} is compressed by a method other than deflate")
+        if entry.file_size > limits[entry.compress_type] or self._inflated > max(limits.values()):
+            raise ValueError(
+                f"{name} declares {entry.file_size:,} bytes in a file of {self._size:,}"
+            )
+        return entry
+
+    def document(self) -> dict[str, Any]:
+        entry = self._entry(_DOCUMENT)
+        with self._zip.open(entry) as member:
+            return json.loads(member.read(entry.file_size))
+
+    def array(self, name: str) -> np.ndarray:
+        entry = self._entry(f"{name}.npy")
+        with self._zip.open(entry) as member:
+            if npy.read_magic(member) != (1, 0):
+                raise ValueError(f"the array {name!r} has an unknown kind of header")
+            shape, _, dtype = npy.read_array_header_1_0(member)
+            filled = math.prod(shape) * dtype.itemsize == entry.file_size - member.tell()
+            # An axis of 0 would let the others be of any length, at no cost in bytes.
+            bounded = math.prod(filter(None, shape)) <= self._inflated + self._size
+            if dtype.kind not in "biuf" or not filled or not bounded:
+                raise ValueError(f"the array {name!r} does not hold the {shape} that it declares")
+            member.seek(0)
+            return npy.read_array(member, allow_pickle=False)
+
+    def folder(self, prefix: str) -> dict[str, np.ndarray]:
+        """The arrays whose names begin with a prefix, under the rest of their names."""
+        names = (name.removesuffix(".npy") for name in self._zip.namelist())
+        return {name[len(prefix) :]: self.array(name) for name in names if name.startswith(prefix)}
 
 
 def _under(folder: str, arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -67,17 +132,14 @@ def write(path: str | os.PathLike[str], state: State) -> None:
     write_archive(path, {"format": FORMAT, "version": version} | meta, arrays)
 
 
-def _estimates(settings: Settings, saved: Folder, version: int) -> Estimates:
+def _estimates(settings: Settings, saved: dict[str, np.ndarray], version: int) -> Estimates:
     """The saved estimates, if their shapes and types are those of the model."""
     count, fields = len(saved["status"]), []
-    defaults: dict[str, np.ndarray] = {}
+    saved.setdefault("boxcox_constant", np.ones(count))
     if version == 1:
-        defaults["dropped"] = np.zeros((count, len(settings.spec.exog)), bool)
-    if "boxcox_constant" not in list(saved):
-        defaults["boxcox_constant"] = np.ones(count)
+        saved["dropped"] = np.zeros((count, len(settings.spec.exog)), bool)
     for name, blank in zip(_ARRAYS, Estimates.blank(settings, 0), strict=True):
-        shape = (count, *blank.shape[1:])
-        rows = defaults[name] if name in defaults else saved[name]
+        rows, shape = saved[name], (count, *blank.shape[1:])
         if name == "peaks":  # of which there may be any number
             shape = (count, rows.shape[1], shape[2])
         if rows.shape != shape or rows.dtype.kind != blank.dtype.kind:
@@ -95,9 +157,9 @@ def _unpacked(meta: dict[str, Any], archive: Archive, version: int, folder: str 
     spec = Spec(*(model[key] for key in ("order", "seasonal", "mean", "exog", "fixed")))
     terms = Terms.restored(meta)
     settings = read_settings(spec, terms, **{name: options[name] for name in _OPTIONS})
-    estimates = _estimates(settings, Folder(archive, f"{folder}estimates/"), version)
+    estimates = _estimates(settings, archive.folder(f"{folder}estimates/"), version)
     require_consistent(terms.after(meta["data"]["exog_names"]) == spec.exog)
-    panel = unpack_panel(meta["data"], Folder(archive, f"{folder}data/"), single)
+    panel = unpack_panel(meta["data"], archive.folder(f"{folder}data/"), single)
     count, used = len(estimates.vector), panel.lengths
     if single or version > 1:
         used = np.array([meta["used"]]) if single else archive.array("used")
@@ -132,16 +194,16 @@ def read(path: str | os.PathLike[str]) -> State:
             meta = archive.document()
             if meta["format"] != FORMAT or meta["version"] < 1:
                 raise ValueError("it is in another format")
-            if meta["version"] > VERSION:
-                raise NewerVersionError(
-                    f"The file has format version {meta['version']}, which is newer than the "
-                    f"version {VERSION} that this jarma reads. Upgrade jarma."
-                )
-            return _unpacked(meta, archive, meta["version"])
-        except (NewerVersionError, MemoryError):
+            if meta["version"] <= VERSION:
+                return _unpacked(meta, archive, meta["version"])
+        except MemoryError:
             raise
         except Exception as error:  # zipfile, json and NumPy each have several kinds for damage
             raise ValueError(
                 f"{os.fspath(path)} is damaged, or was not saved by jarma ({error}). "
                 "Restore it from a backup, or fit and save again."
             ) from error
+    raise ValueError(
+        f"The file has format version {meta['version']}, which is newer than the version {VERSION} "
+        "that this jarma reads. Upgrade jarma."
+    )

@@ -1,1 +1,0 @@
-"""The file that a fit is saved in: its contents, and the archive that holds them."""
