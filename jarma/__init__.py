@@ -1,8 +1,7 @@
 """ARMA and ARIMA estimation with JAX."""
 
 from jarma import core, datasets, terms
-from jarma._api.comparing.estimators import Comparison, compare
-from jarma._api.comparing.models import ModelTable, lr_test, table
+from jarma._api.comparisons import Comparison, ModelTable, compare, lr_test, table
 from jarma._api.cross_correlation import CrossCorrelogram, ccf
 from jarma._api.fits import Fit, Fits, concat
 from jarma._api.fitting import fit, fit_many, load

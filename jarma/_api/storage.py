@@ -28,12 +28,14 @@ _DOCUMENT = "meta.json"
 # so a real file stays far below this ratio, while deflate can reach 1,000 on a run of zeros.
 _MOST_INFLATION, _ALWAYS_ALLOWED = 100, 2**24
 FORMAT, VERSION = "jarma", 3
-# The keys of the options, and the arrays of the estimates. Renaming a field must not change these.
+# The keys of the options, and the arrays of the estimates and of the data. Renaming a field must
+# not change these.
 _OPTIONS = ("method", "boxcox", "cov_type", "starts", "max_steps", "drop_useless")
 _ARRAYS = (
     "vector", "status", "stop", "steps", "starts", "gradient_norm", "loglik", "nobs", "boxcox",
     "boxcox_stderr", "peaks", "dropped", "boxcox_constant",
 )  # fmt: skip
+_DATA = ("ticks", "timelines", "values", "starts", "lengths", "axis", "exog", "exog_starts")
 
 
 def write_archive(
@@ -89,10 +91,10 @@ class Archive:
             member.seek(0)
             return npy.read_array(member, allow_pickle=False)
 
-    def folder(self, prefix: str) -> dict[str, np.ndarray]:
-        """The arrays whose names begin with a prefix, under the rest of their names."""
-        names = (name.removesuffix(".npy") for name in self._zip.namelist())
-        return {name[len(prefix) :]: self.array(name) for name in names if name.startswith(prefix)}
+    def folder(self, prefix: str, names: tuple[str, ...]) -> dict[str, np.ndarray]:
+        """Those of these arrays that the archive has under a prefix."""
+        present = [name.removesuffix(".npy") for name in self._zip.namelist()]
+        return {name: self.array(prefix + name) for name in names if prefix + name in present}
 
 
 def _under(folder: str, arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -157,9 +159,9 @@ def _unpacked(meta: dict[str, Any], archive: Archive, version: int, folder: str 
     spec = Spec(*(model[key] for key in ("order", "seasonal", "mean", "exog", "fixed")))
     terms = Terms.restored(meta)
     settings = read_settings(spec, terms, **{name: options[name] for name in _OPTIONS})
-    estimates = _estimates(settings, archive.folder(f"{folder}estimates/"), version)
+    estimates = _estimates(settings, archive.folder(f"{folder}estimates/", _ARRAYS), version)
     require_consistent(terms.after(meta["data"]["exog_names"]) == spec.exog)
-    panel = unpack_panel(meta["data"], archive.folder(f"{folder}data/"), single)
+    panel = unpack_panel(meta["data"], archive.folder(f"{folder}data/", _DATA), single)
     count, used = len(estimates.vector), panel.lengths
     if single or version > 1:
         used = np.array([meta["used"]]) if single else archive.array("used")

@@ -6,7 +6,7 @@ from jarma._time.timeline import Note, Timeline, about_the_past, lines_by_kind
 
 from .categories import levels_of
 from .frames import column_names, columns_of
-from .output import make_frame
+from .output import make_frame, with_keys
 from .panel import Panel, Series
 from .partitioned import Batch, PartitionedPanel
 from .reader import read_data, read_series

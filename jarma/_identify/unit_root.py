@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from jarma._checks import one_of, whole_number
+from jarma._checks import whole_number
 from jarma._identify import sample
 from jarma._show.report import Report, Shown, Table, number, report
 from jarma._types import Frequency, SeriesLike
@@ -130,7 +130,7 @@ def kpss(
         >>> round(test.statistic, 3), test.pvalue
         (0.869, 0.01)
     """
-    one_of(trend, "trend", ("c", "ct"))
+    _check_trend(trend, ("c", "ct"))
     values = sample.read(y, time_col=time_col, target_col=target_col, freq=freq).values
     e = sample.prepare(values, "the KPSS test", needed=2 + _TREND_TERMS[trend])
     if trend == "ct":
@@ -199,7 +199,7 @@ def adf(
         >>> round(test.statistic, 3), test.lags
         (-4.049, 1)
     """
-    one_of(trend, "trend", ("n", "c", "ct"))
+    _check_trend(trend, ("n", "c", "ct"))
     terms = _TREND_TERMS[trend]
     values = sample.read(y, time_col=time_col, target_col=target_col, freq=freq).values
     x = sample.prepare(values, "the ADF test", needed=max(2 * terms + 2, 3))
@@ -263,3 +263,9 @@ def _lags_by_aic(x: np.ndarray, terms: int) -> int:
 
 def _dependent_columns(r: np.ndarray) -> np.ndarray:
     return np.abs(np.diag(r)) <= 1e-11 * np.linalg.norm(r, axis=0)
+
+
+def _check_trend(trend: str, accepted: tuple[str, ...]) -> None:
+    if not isinstance(trend, str) or trend not in accepted:
+        choices = ", ".join(f'"{key}" (about {_TRENDS[key]})' for key in accepted)
+        raise ValueError(f"trend must be one of {choices}; got {trend!r}.")

@@ -1,1 +1,0 @@
-"""Fitted models against each other: the likelihood-ratio test, and a table."""
