@@ -9,6 +9,7 @@ from decimal import Decimal
 from typing import Any, Self, TypeVar
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from jarma._time.periods import is_missing
 
@@ -211,11 +212,18 @@ class Ragged:
 
     def block(self, rows: np.ndarray, width: int, fill: float) -> np.ndarray:
         """A fresh array of some rows, padded on the right."""
-        lengths, block = self.lengths[rows], np.full((len(rows), width, *self.flat.shape[1:]), fill)
-        if len(rows) == 1:  # a long series then needs no index
-            block[0, : lengths[0]] = self.row(rows[0])
-        else:
-            block[np.arange(width) < lengths[:, None]] = self.flat[
-                spans(self.starts[rows], lengths)
-            ]
+        starts, lengths = self.starts[rows], self.lengths[rows]
+        longest = int(lengths.max(initial=0))
+        block = np.empty((len(starts), width, *self.flat.shape[1:]))
+        block[:, longest:] = fill
+        if len(block) < 2 or not longest:
+            block[:, :longest] = self.flat[starts.sum() :][:longest]
+            return block
+        # Copy a full window for every row, then blank what belongs to its neighbours.
+        windows = np.moveaxis(sliding_window_view(self.flat, longest, axis=0), -1, 1)
+        block[:, :longest] = windows[np.minimum(starts, len(windows) - 1)]
+        for j in np.flatnonzero(starts >= len(windows)):
+            block[j, : lengths[j]] = self.flat[starts[j] :][: lengths[j]]
+        if lengths.min() < longest:
+            block[:, :longest][np.arange(longest) >= lengths[:, None]] = fill
         return block
