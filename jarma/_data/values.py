@@ -214,6 +214,8 @@ class Ragged:
         """A fresh array of some rows, padded on the right."""
         starts, lengths = self.starts[rows], self.lengths[rows]
         longest = int(lengths.max(initial=0))
+        if longest > width:
+            raise ValueError(f"A series of {longest} values does not fit a width of {width}.")
         block = np.empty((len(starts), width, *self.flat.shape[1:]))
         block[:, longest:] = fill
         if len(block) < 2 or not longest:

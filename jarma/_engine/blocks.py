@@ -1,11 +1,11 @@
 """The one way to run work on a panel: cut it into blocks, and spread those over the workers.
 
 The shapes of the blocks are chosen so that they need few compiled programs. One series is a block
-of one row, which runs in the caller's own thread.
+of one row, which the caller's own thread takes up; its descents may still spread to idle cores.
 
-Backtests and calibration work on many stretches of many series as one batch.
-A *window* is a stretch of one series, and its *origin* is its last value. The windows are cut out
-of a block where the block is, so a Dask frame stays in its partitions.
+Backtests and calibration work on many stretches of many series as one batch. A *window* is a
+stretch of one series, and its *origin* is its last value. The windows are cut out of a block where
+the block is, so a Dask frame stays in its partitions.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence

@@ -124,8 +124,10 @@ def forecast_block(fitted: FittedBlock, lengths: np.ndarray, exog: np.ndarray) -
     (values, _, variances), vector = predict_block(fitted), fitted.point.vector
     ahead = cells_after(lengths, exog.shape[1])
     stderr = np.sqrt(np.maximum(variances[ahead], 0)) * np.sqrt(vector[:, [fitted.model.sigma2]])
-    # The whole row is evaluated, since a transfer function carries the past into the future.
-    effects = total_effect(fitted.continued(lengths, exog))[ahead] if exog.size else 0
+    if fitted.settings.shapes:  # a transfer function carries the past into the future
+        effects = total_effect(fitted.continued(lengths, exog))[ahead]
+    else:
+        effects = (exog @ vector[:, fitted.model.exog, None])[..., 0]
     return np.stack([values[ahead] + effects, stderr], 1)
 
 
