@@ -1,7 +1,8 @@
-"""The tests keep compiled programs in a folder of their own, never in the user's cache."""
+"""How the tests compile, and where they keep the programs: never in the user's own cache."""
 
 import os
 import tempfile
+from importlib import metadata
 
 import pytest
 
@@ -19,3 +20,7 @@ def pytest_configure(config):
     patch.setenv("JARMA_CACHE_DIR", os.environ.get("JARMA_CACHE_DIR") or folder.name)
     if os.environ.get("JAX_COMPILATION_CACHE_DIR"):
         patch.setenv("JARMA_DISK_CACHE", "0")
+    # The engine compiles with this option. It lets the tests' own `jit` compile a third sooner too.
+    # Later versions of JAX lack it, and abort on an unknown flag.
+    if metadata.version("jaxlib").startswith("0.10.") and "XLA_FLAGS" not in os.environ:
+        patch.setenv("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")

@@ -72,7 +72,7 @@ def with_x13(model: str, series: list) -> list[Finds]:
 
 
 def run(scale: float, seed: int = 100) -> None:
-    count, searches = scaled(500, scale), {"jarma": with_jarma}
+    count, searches = scaled(2000, scale), {"jarma": with_jarma}
     if shutil.which("x13as_ascii"):
         searches["X-13"] = with_x13
     else:

@@ -19,7 +19,7 @@ from reporting import SkippedError, describe_machine, say
 
 PARTS = (
     *("speed", "sitting", "maximum", "forecast", "real", "backtest"),
-    *("selection", "outliers", "growth", "coverage", "stderr"),
+    *("selection", "outliers", "growth", "cliffs", "coverage", "stderr"),
 )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from jarma._checks import normal_quantile, whole_number
 from jarma._identify import sample
-from jarma._identify.correlation import Correlations, pacf
+from jarma._identify.correlation import CorrelationsByLag, pacf
 from jarma._show.plots import Axes, plot_correlogram
 from jarma._show.report import Report, report
 from jarma._types import SeriesLike
@@ -15,7 +15,7 @@ from .fitting import fit
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CrossCorrelogram(Correlations):
+class CrossCorrelogram(CorrelationsByLag):
     """cor(y[t+k], x[t]) by lag k, with a band about zero. It indexes and converts like `values`.
 
     Attributes:

@@ -18,7 +18,7 @@ from jarma._runtime.jobs import QUIET, LastExecutor, Workers
 from jarma._types import BatchLike, Regressors, SeriesLike
 from jarma.core._fitting.search import Search, most_starts
 from jarma.core._methods import METHODS
-from jarma.core._recursion.arrays import take
+from jarma.core._recursion.arrays import put, take
 from jarma.core._recursion.problem import config_of
 from jarma.core._spec import Spec, layout, with_exog
 from jarma.terms._collection import Terms
@@ -88,7 +88,7 @@ def estimate(
     for i, rows, fitted in map_blocks(jobs, regressed, workers, (guess,)):
         own, refused, groups = fitted
         room = own.peaks.shape[1], own.dropped.shape[1]
-        estimates.put(rows, own if orders is None else own.padded(models[i].slots, *room))
+        put(estimates, rows, own if orders is None else own.padded(models[i].slots, *room))
         faults |= {int(rows[j]): text for j, text in refused.items()}
     faults = dict(sorted((faults | panel.faults).items()))
     state = State(settings, estimates, panel, terms, faults, panel.lengths, orders)
@@ -253,7 +253,7 @@ def _recounted(state: StateT, known: np.ndarray, revised: bool) -> tuple[StateT,
 def _without_estimates(state: StateT, faults: dict[int, str]) -> StateT:
     """The state with these faults. Its estimates, which must be a copy, are blanked there."""
     blank = Estimates.blank(state.settings, len(faults))
-    state.estimates.put(list(faults), blank._replace(peaks=np.array(np.nan)))
+    put(state.estimates, list(faults), blank._replace(peaks=np.array(np.nan)))
     return replace(state, faults=dict(sorted((state.faults | faults).items())))
 
 
@@ -313,7 +313,7 @@ def update(
         workers = replace(state.workers, progress=False)
         mended = _estimated(new, new.settings, new.terms, workers=workers, subset=faulty)
         own = take(mended.estimates, faulty)
-        new.estimates.put(faulty, own._replace(peaks=np.array(np.nan)))
+        put(new.estimates, faulty, own._replace(peaks=np.array(np.nan)))
         stderr[faulty], used = mended.stderr[faulty], np.where(mended.usable, mended.used, new.used)
         faults = {i: text for i, text in new.faults.items() if not mended.usable[i]}
         new = replace(new, faults=faults, used=used, orders=mended.orders)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from jarma._data import make_frame
 from jarma._identify.diagnostics import BatchDiagnostics, Diagnostics
 from jarma._runtime.jobs import QUIET, Executor, Workers
-from jarma._show.plots import Axes, Figure, Ids, Panels, plot_components, plot_each, plot_fitted
+from jarma._show.plots import Axes, Figure, Keys, Panels, plot_components, plot_each, plot_fitted
 from jarma._show.report import Report
 from jarma._types import BatchLike, Column, Frame, Frequency, Levels, Regressors, SeriesLike
 from jarma.core._spec import Params, Status
@@ -501,7 +501,7 @@ class Fits(Results[State]):
         warn_of_batch(state, self._state)
         return Fits(state)
 
-    def subset(self, ids: Ids) -> Fits:
+    def subset(self, ids: Keys) -> Fits:
         """Some of the fits, as a batch in that order. Series without ids get their positions.
 
         Args:
@@ -517,7 +517,7 @@ class Fits(Results[State]):
         """
         return batch_diagnostics(self._state, lags)
 
-    def plot(self, ids: Ids | None = None, axes: Panels | None = None) -> Figure:
+    def plot(self, ids: Keys | None = None, axes: Panels | None = None) -> Figure:
         """Draw each chosen series with its one-step predictions.
 
         Args:

@@ -15,6 +15,7 @@ from jarma._identify.correlation import acf
 from jarma._identify.diagnostics import BatchDiagnostics, Diagnostics, diagnose
 from jarma._identify.residual_tests import Checks, ljung_box, run_checks, standardised
 from jarma._show.plots import Axes, Figure, plot_residuals
+from jarma.core._recursion.arrays import put
 
 from .notes import require_variation
 from .state import Row, State
@@ -62,8 +63,7 @@ def batch_diagnostics(state: State, lags: int | None) -> BatchDiagnostics:
     lags = None if lags is None else whole_number(lags, "lags", 1)
     checks = run_checks(np.full((len(state), 1), np.nan), 0, 1, None)
     for rows, _, part in state.map(partial(_check_block, lags=lags)):
-        for whole, of_block in zip(checks, part, strict=True):
-            whole[rows] = of_block
+        put(checks, rows, part)
     return BatchDiagnostics(state.panel, checks)
 
 

@@ -12,7 +12,7 @@ from .frames import listing
 from .values import as_array
 
 # The levels of one regressor, as text, each with its rank among the categories. A number has none.
-Levels = dict[str, int]
+LevelRanks = dict[str, int]
 
 
 class ExogNames(tuple[str, ...]):
@@ -22,15 +22,15 @@ class ExogNames(tuple[str, ...]):
         levels: Those of each of the caller's columns, here "price" and "sky", in their order.
     """
 
-    levels: dict[str, Levels]
+    levels: dict[str, LevelRanks]
 
 
-def levels_of(names: Sequence[str]) -> dict[str, Levels]:
+def levels_of(names: Sequence[str]) -> dict[str, LevelRanks]:
     """The caller's columns behind the names of some regressors, with the levels of each."""
     return getattr(names, "levels", None) or {name: {} for name in names}
 
 
-def names_for(*found: Mapping[str, Levels]) -> ExogNames:
+def names_for(*found: Mapping[str, LevelRanks]) -> ExogNames:
     """The names for columns with these levels, which may have been found in several parts."""
     levels, names = {}, []
     for column in found[0]:
@@ -48,7 +48,7 @@ def _as_level(cell: Any) -> str:
     return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
 
 
-def find_levels(column: Any) -> Levels:
+def find_levels(column: Any) -> LevelRanks:
     """The levels that occur in a categorical column. One of 0 and 1 is a dummy already."""
     kind = str(getattr(column, "type" if frames.backend_of(column) == "pyarrow" else "dtype", ""))
     if not kind.lower().startswith(("categor", "enum", "dictionary")):
@@ -61,7 +61,7 @@ def find_levels(column: Any) -> Levels:
     return {_as_level(cell): ranks.get(cell, 0) for cell in cells}
 
 
-def dummies(column: Any, levels: Levels) -> np.ndarray:
+def dummies(column: Any, levels: LevelRanks) -> np.ndarray:
     """A column of 0 and 1 for each level but the first; NaN if blank, and inf if unknown."""
     cells = as_array(column, "exog").ravel().tolist() if not frames.is_column(column) else None
     codes, cells = frames.factorize(column) if cells is None else (np.arange(len(cells)), cells)
@@ -72,7 +72,7 @@ def dummies(column: Any, levels: Levels) -> np.ndarray:
     return table[codes]
 
 
-def unknown_level(name: str, cell: Any, levels: Levels) -> str:
+def unknown_level(name: str, cell: Any, levels: LevelRanks) -> str:
     return (
         f"The regressor {name!r} has the level {_as_level(cell)!r}, but the model knows only "
         f"{listing(levels)}. Use one of those, or fit again on data that has it."

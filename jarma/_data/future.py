@@ -32,7 +32,7 @@ _UNREVISED = 0.8  # the share of its rows that a revised past keeps
 FEWEST_REPEATED = 3  # values; fewer may equal earlier ones by chance
 
 
-class History(NamedTuple):
+class Past(NamedTuple):
     """The (n, k) rows of a series' values or regressors, and the (n) mask of those observed."""
 
     rows: np.ndarray
@@ -58,7 +58,7 @@ class History(NamedTuple):
         return bool(((rows == given[: len(rows)]).all(axis=1) | ~self.observed[span]).all())
 
 
-def whole_repeat(past: History, given: np.ndarray, timeline: Timeline) -> int:
+def whole_repeat(past: Past, given: np.ndarray, timeline: Timeline) -> int:
     """How many leading rows of `given` are all of the past again; 0 if they are not."""
     n, observed = len(past.rows), past.rows[past.observed]
     if not 0 < len(observed) <= len(given):
@@ -74,7 +74,7 @@ def whole_repeat(past: History, given: np.ndarray, timeline: Timeline) -> int:
     return 0
 
 
-def partial_repeat(past: History, given: np.ndarray) -> int:
+def partial_repeat(past: Past, given: np.ndarray) -> int:
     """How many leading rows of `given` are a stretch of the past, too odd to recur by chance."""
     n = len(past.rows)
     starts = np.flatnonzero((past.rows == given[:1]).all(axis=1)) if len(given) else np.arange(0)
@@ -97,7 +97,7 @@ def partial_repeat(past: History, given: np.ndarray) -> int:
 
 def require_new(timeline: Timeline, values: np.ndarray, new: np.ndarray, index: Any) -> None:
     """Refuse rows without times that repeat the series, as their labels or values show."""
-    past, repeated = History(values[:, None], ~np.isnan(values)), 0
+    past, repeated = Past(values[:, None], ~np.isnan(values)), 0
     observed = values[past.observed]
     if len(observed) >= FEWEST_REPEATED and observed.min() < observed.max():
         repeated = whole_repeat(past, new[:, None], timeline)
@@ -154,7 +154,7 @@ def _rows_by_time(
 
 
 def _rows_in_order(
-    given: np.ndarray, timeline: Timeline, steps: int, history_of: Callable[[], History]
+    given: np.ndarray, timeline: Timeline, steps: int, history_of: Callable[[], Past]
 ) -> tuple[np.ndarray, int]:
     """The row for each future period, or -1, and the number of past rows that were skipped."""
     repeated = 0

@@ -14,7 +14,7 @@ from jarma._time.reader import TimeReader, lengthened
 from jarma._time.timeline import Note, Timeline
 
 from .frames import TIME_COL, name_of
-from .future import FEWEST_REPEATED, History, read_actual, read_future, read_new_rows, require_new
+from .future import FEWEST_REPEATED, Past, read_actual, read_future, read_new_rows, require_new
 from .index import NO_TIMELINE, PanelIndex, Timelines
 from .long_frames import Ids
 from .output import SeriesIndex
@@ -132,13 +132,13 @@ class Panel(PanelIndex):
         order = [names.index(sources.get(x, x)) for x in kept] if moved else slice(None)
         return replace(self, exog=replace(added, flat=added.flat[:, order]), exog_names=kept)
 
-    def history(self, of_exog: bool, i: int) -> History:
+    def history(self, of_exog: bool, i: int) -> Past:
         """The values or the regressors that series i has had."""
         values = self.values.row(i)
         rows = np.nan_to_num(self.exog.row(i)) if self.exog and of_exog else values[:, None]
-        return History(rows, ~np.isnan(values))
+        return Past(rows, ~np.isnan(values))
 
-    def histories(self, of_exog: bool) -> Callable[[int], History]:
+    def histories(self, of_exog: bool) -> Callable[[int], Past]:
         return partial(self.history, of_exog)
 
     # The regressors and the actual values of the steps after each series, read from the caller's.

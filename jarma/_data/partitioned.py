@@ -25,9 +25,9 @@ from jarma._time.clock import NO_TIME, Stamps
 from jarma._time.reader import TimeReader
 
 from .batch_input import checked_table, from_long
-from .categories import Levels, find_levels, names_for
+from .categories import LevelRanks, find_levels, names_for
 from .frames import FrameColumns, read_times
-from .future import History, read_actual, read_future, read_new_rows
+from .future import Past, read_actual, read_future, read_new_rows
 from .index import PanelIndex
 from .long_frames import ColumnNames, LongFrame, read_ids, require_no_times, time_column
 from .panel import Panel, Series, new_series, panel_of
@@ -72,7 +72,7 @@ class PartitionedPanel(PanelIndex):
     def gathered(self) -> Panel:
         return Panel.concat(self.scheduler.run(self.pieces))
 
-    def histories(self, of_exog: bool) -> Callable[[int], History]:
+    def histories(self, of_exog: bool) -> Callable[[int], Past]:
         """A way to the history of each series that holds one piece at a time."""
         fetch = lru_cache(maxsize=1)(lambda piece: self.scheduler.run([self.pieces[piece]])[0])
         return lambda i: fetch(k := self.piece_of(i)).history(of_exog, i - self.firsts[k])
@@ -155,7 +155,7 @@ class PartitionSummary(NamedTuple):
     rows: int
     cells: Any
     checksum: int
-    levels: dict[str, Levels]
+    levels: dict[str, LevelRanks]
 
 
 def _checksum(table: FrameColumns, codes: np.ndarray, columns: ColumnNames) -> int:

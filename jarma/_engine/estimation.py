@@ -6,7 +6,6 @@ The search plays the rounds of the core's, and queues only the descents that hav
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
 from jarma.core._fitting import search as rules
@@ -14,7 +13,7 @@ from jarma.core._fitting.descent import not_run
 from jarma.core._fitting.finishing import Solution, finish, finish_descent
 from jarma.core._fitting.minimiser import SAME_PEAK, Descent
 from jarma.core._methods import METHODS
-from jarma.core._recursion.arrays import take
+from jarma.core._recursion.arrays import put, take
 from jarma.core._recursion.precise import is_imprecise
 from jarma.core._shapes import Shapes, is_shape
 from jarma.core._spec import Spec, Status, Stop, layout
@@ -160,17 +159,12 @@ def linearised(exog: tuple[str, ...], shapes: Shapes, period: int, block: Block)
     return block._replace(exog=tangent_columns(pilot, block, vector))
 
 
-def _put(whole: Descent, index: object, part: Descent) -> None:
-    for old, new in zip(jax.tree.leaves(whole), jax.tree.leaves(part), strict=True):
-        old[index] = new
-
-
 def _play(search: rules.Search, group: Prepared, descents: Descent, budget: np.ndarray) -> bool:
     """Run the descents that a round has given a budget, and say whether there were any."""
     if (chosen := np.nonzero(budget > 0))[0].size:
         x, known = descents.x[chosen], rules.known_peak(descents, budget)[chosen]
         after = descend(group, search.optimizer, chosen[0], x, budget[chosen], known)
-        _put(descents, chosen, after._replace(steps=descents.steps[chosen] + after.steps))
+        put(descents, chosen, after._replace(steps=descents.steps[chosen] + after.steps))
     return bool(chosen[0].size)
 
 
@@ -201,7 +195,7 @@ def search(
         for own in np.array_split(rows, min(-(-len(rows) * count // _MOST_DESCENTS), len(rows))):
             part = group.take(own)
             descents = unstarted(part, take(guess, own), count)
-            _put(descents, np.s_[:, : search.opening], take(opened, own))
+            put(descents, np.s_[:, : search.opening], take(opened, own))
             ran = _play(search, part, descents, rules.trials(search, descents, wanted[own]))
             # Once a round of trials has nothing to run, neither have the later ones.
             for _ in range(rules.TRIAL_ROUNDS - 1):

@@ -89,11 +89,6 @@ class Family(NamedTuple):
         """The number of columns in the program's problems."""
         return self.config.gap_columns + self.config.mean + self.regressors + 1
 
-    @property
-    def is_shared(self) -> bool:
-        """Whether the program minimises for many models, and is not one model's own."""
-        return self.config.methods == _MINIMISERS
-
     def blank_problems(self, count: int, used: int | None = None) -> Problem:
         """`count` problems of the program's shapes, with no series in them.
 
@@ -164,7 +159,9 @@ def family_of(config: KernelConfig, problem: Problem, large: bool, copies: int =
         # An evaluation of the objective stores two rows of this size for each time.
         size = family.config.degree + family.width
         lanes = lanes_for(copies * size * (2 * family.length + 4 * size))
-        lanes = lanes if large else min(lanes, 64)
+        if not large or (config.kalman and on_cpu()):
+            # The Kalman filter has a matrix for each lane, and more would overflow a CPU's cache.
+            lanes = min(lanes, LANES if large else 64)
         family = family._replace(config=family.config._replace(lanes=lanes))
     return family
 

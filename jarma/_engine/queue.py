@@ -67,7 +67,7 @@ def _companions(family: Family, group: Prepared, compiling: bool) -> Iterator[Ca
     """
     others = [other for other in EVERYDAY if other[:3] != family[:3]]
     storing = compiling and len(others) == 1 and disk_cache.folder()
-    if storing or (family.is_shared and group.rows.max() == 0):
+    if storing or (family.config.is_shared and group.rows.max() == 0):
         yield _blank_hessian(family)
     if storing:
         yield from (everyday_prediction(), _blank_descents(others[0]), _blank_hessian(others[0]))

@@ -148,10 +148,6 @@ class Estimates(NamedTuple):
         search = status, stop, steps, starts, norm
         return cls(vector, *search, loglik, nobs, power, stderr, others, dropped, np.ones(count))
 
-    def put(self, rows: Values, other: Self) -> None:
-        for own, new in zip(self, other, strict=True):
-            own[rows] = new
-
     def padded(self, slots: np.ndarray, peaks: int, regressors: int) -> Self:
         """The estimates of a model in the `slots` of a larger one, with zeros in the others.
 

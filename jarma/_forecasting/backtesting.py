@@ -12,7 +12,7 @@ import numpy as np
 from jarma._api.forecasts.accuracy import Scorer, diebold_mariano
 from jarma._api.forecasts.distribution import Calibrated, Distribution
 from jarma._api.forecasts.distribution import calibrate as collect_errors
-from jarma._api.forecasts.forecast import PAST_THE_RANGE, Request, columns_of, ends_of, read_request
+from jarma._api.forecasts.forecast import PAST_THE_RANGE, Request, ends_of, read_request, tabulate
 from jarma._api.forecasts.origins import Forecaster, RawForecasts, model_job
 from jarma._api.notes import dropped_note, warn_of_reading
 from jarma._api.options import Orders, Seasonals, periods_of, read_inputs, read_settings, read_spec
@@ -23,7 +23,7 @@ from jarma._checks import flag, one_of, warn, whole_number
 from jarma._data import Batch, Note, about_the_past, lines_by_kind
 from jarma._engine.blocks import MAX_LENGTH, Windows
 from jarma._runtime.jobs import Executor, Workers
-from jarma._show.plots import Axes, Figure, Ids, Panels, plot_each, plot_windows
+from jarma._show.plots import Axes, Figure, Keys, Panels, plot_each, plot_windows
 from jarma._show.report import Report, Shown, Table, number, report
 from jarma._types import BatchLike, Frame, Frequency, Levels, Optimizer, Regressors
 from jarma.core._recursion.arrays import take
@@ -31,7 +31,7 @@ from jarma.core._spec import Status
 from jarma.terms._collection import Term, Terms
 
 from .combination import Automatic
-from .rule import Holidays, Rule
+from .rule import HolidaysLike, Rule
 from .seasons import Periods, read_periods
 
 
@@ -259,7 +259,7 @@ class Backtest(Shown):
         )
 
     def plot(
-        self, ids: Ids | None = None, axes: Panels | None = None, *, history: int | None = None
+        self, ids: Keys | None = None, axes: Panels | None = None, *, history: int | None = None
     ) -> Figure:
         """Draw each chosen series, with the forecast and the widest interval of each window.
 
@@ -297,7 +297,7 @@ def backtest(
     level: Levels = 0.95,
     *,
     period: Periods = None,
-    holidays: Holidays = None,
+    holidays: HolidaysLike = None,
     calibrate: bool | None = None,
     bias_adjust: bool = False,
     seasonal: Seasonals = None,
@@ -410,7 +410,7 @@ def backtest(
     trials.report_failures()
     # A gap has no regressors on record, and so no forecast.
     unknown = np.isnan(raw.actual) & bool(panel.exog_names)
-    found = columns_of(distribution, raw.power[:, None], request, raw.constant[:, None])
+    found = tabulate(distribution, raw.power[:, None], request, raw.constant[:, None])
     del found["stderr"]
     forecasts = {name: np.where(unknown, np.nan, column) for name, column in found.items()}
     if (np.isinf(found["mean"]) & (raw.power[:, None] < 0)).any():

@@ -93,7 +93,7 @@ def _ridge(x: np.ndarray, design: np.ndarray, groups: np.ndarray, ends: np.ndarr
     return np.array(coefficients)
 
 
-class Calendar:
+class CalendarEffects:
     """The seasons, holidays and regressors of one window, over its past and its future.
 
     Its effects come in *parts*: one for each period, then the holidays', then the regressors'.

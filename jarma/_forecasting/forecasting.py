@@ -19,7 +19,7 @@ from jarma.terms._collection import Term, Terms
 
 from .combination import NO_OBSERVATIONS, Automatic, Combined
 from .members import MEMBERS
-from .rule import Holidays, Rule, period_note
+from .rule import HolidaysLike, Rule, period_note
 from .seasons import Periods, read_periods
 
 _TRANSFORMATIONS = {0.0: "log", 0.5: "sqrt"}
@@ -217,7 +217,7 @@ def forecast(
     exog: Regressors | None = None,
     *,
     future_exog: Regressors | None = None,
-    holidays: Holidays = None,
+    holidays: HolidaysLike = None,
     terms: Term | Sequence[Term] | None = None,
     fourier: Mapping[float, int] | None = None,
     outliers: bool = True,

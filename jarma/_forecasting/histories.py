@@ -9,7 +9,7 @@ from jarma._api.forecasts.distribution import earlier_origins
 from jarma._engine.boxcox import transform
 from jarma.core._shapes import Shapes
 
-from .effects import Calendar
+from .effects import CalendarEffects
 from .outliers import Cleaned, clean, clean_sales
 from .seasons import Seasons
 
@@ -115,7 +115,7 @@ class History:
         used = tuple(p for p in self.periods if self.kind == "hours" or p not in seasons.profiles)
         unmarked = np.stack([np.arange(len(columns)), np.full(len(columns), -1)], 1)
         marks = columns[:, count:] if columns.shape[1] > count else unmarked
-        self.calendar = Calendar(seasons, used, columns[:, :count], marks)
+        self.calendar = CalendarEffects(seasons, used, columns[:, :count], marks)
         self.calendar.regressed |= self.kind == "days"
         self.has_effects = bool(weighed or self.calendar.waves or self.calendar.holidays.size)
 

@@ -20,7 +20,7 @@ from .combination import Combined, forecast_windows
 from .histories import Options
 from .seasons import LocalClock, Seasons, seasons_of
 
-Holidays: TypeAlias = str | Mapping[str, Any] | None
+HolidaysLike: TypeAlias = str | Mapping[str, Any] | None
 
 # Programs of their own for the models take as long to compile as they save on this many windows.
 _FEWEST_LARGE = 2000
@@ -56,7 +56,7 @@ class Rule:
     marks: Terms
 
     @classmethod
-    def of(cls, panel: Batch, asked: Terms, given: Seasons | None, holidays: Holidays) -> Self:
+    def of(cls, panel: Batch, asked: Terms, given: Seasons | None, holidays: HolidaysLike) -> Self:
         axes, which = asked.axes(panel, 0)
         found = [given or seasons_of(times.timeline) for times in axes]
         seasons = sorted(set(found))

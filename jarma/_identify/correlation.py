@@ -17,7 +17,7 @@ _MAX_ROWS = 60
 _MAX_ORDER_SUM = 100
 
 
-class Correlations(ShownArray):
+class CorrelationsByLag(ShownArray):
     """What the results of `acf`, `pacf` and `ccf` share. Their arrays are indexed by lag."""
 
     lags: np.ndarray
@@ -47,7 +47,7 @@ class Correlations(ShownArray):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Correlogram(Correlations):
+class Correlogram(CorrelationsByLag):
     """Correlations by lag, with a band about zero. It indexes and converts like `values`.
 
     Attributes:

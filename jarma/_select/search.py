@@ -11,7 +11,7 @@ from jarma._engine.queue import descend
 from jarma._engine.settings import Block, Estimates, Settings
 from jarma.core._fitting.starts import informed_start, spread_starts
 from jarma.core._methods import METHODS, criterion
-from jarma.core._recursion.arrays import take
+from jarma.core._recursion.arrays import put, take
 from jarma.core._recursion.problem import styles_of
 from jarma.core._spec import Status, Stop, layout
 
@@ -104,7 +104,7 @@ class Leaderboard:
         best = order[np.diff(cells[order], prepend=-1) != 0]
         best = best[merit[best] > self.found.loglik[at][best]]
         at, new = take(at, best), take(new, best)
-        self.found.put(at, new)
+        put(self.found, at, new)
         self.x[at] = x[best] * self.grid.masks[at[1], : x.shape[1]]
         self.unfinished[at] = new.status == Status.MAX_STEPS
         self.rooted[at] = root_reasons(self.spec, new.vector, new.nobs)
@@ -133,7 +133,7 @@ class Leaderboard:
         new = take(self.found, origin)._replace(starts=self.found.starts[at])
         inexact = new.status != Status.DEGENERATE
         new.status[inexact], new.stop[inexact], new.steps[:] = Status.MAX_STEPS, Stop.BUDGET, 0
-        self.found.put(at, new)
+        put(self.found, at, new)
         self.x[at], self.rooted[at] = self.x[origin], self.rooted[origin]
         self.unfinished[at] = inexact
 
@@ -166,7 +166,7 @@ class Leaderboard:
         """The `orders` of each series' leader, and its estimates in the padded model's layout."""
         everyone, cell = np.arange(len(self.x)), self.leaders()
         found, unusable = take(self.found, (everyone, cell)), ~self.tried.any(1)
-        found.put(unusable, Estimates.blank(Settings(self.spec, starts=1), int(unusable.sum())))
+        put(found, unusable, Estimates.blank(Settings(self.spec, starts=1), int(unusable.sum())))
         if self.grid.boxcox is not None:
             found.boxcox[~unusable], found.boxcox_stderr[~unusable] = self.grid.boxcox, 0
         return self.orders(everyone, cell), found

@@ -22,7 +22,7 @@ from jarma._runtime.jobs import QUIET, Executor, LastExecutor, Workers
 from jarma._show.plots import Axes, plot_criteria
 from jarma._show.report import Report, Shown, Table, report
 from jarma._types import BatchLike, Frame, Frequency, Regressors, SeriesLike
-from jarma.core._recursion.arrays import take
+from jarma.core._recursion.arrays import put, take
 from jarma.core._spec import Spec, Status
 from jarma.terms._collection import Term, Terms
 
@@ -162,7 +162,7 @@ def _search_panel(grid: Grid, panel: Batch, terms: Terms, workers: Workers) -> S
     blocks = map_blocks(jobs, terms.added_to(panel), workers)
     for _, rows, (chosen, found, refused) in blocks:
         orders[rows, :-1] = chosen
-        estimates.put(rows, found)
+        put(estimates, rows, found)
         faults |= {int(rows[i]): text for i, text in refused.items()}
     faults = dict(sorted((faults | panel.faults).items()))
     orders[:, -1] = settings.spec.seasonal[3]

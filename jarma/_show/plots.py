@@ -17,7 +17,7 @@ from .canvas import Axes, Figure
 from .report import capitalised
 
 # The id or the position of one series of a batch, or those of several.
-Ids: TypeAlias = Hashable | Iterable[Hashable]
+Keys: TypeAlias = Hashable | Iterable[Hashable]
 # Where a plot of several series is drawn: one axes for each.
 Panels: TypeAlias = Axes | Sequence[Axes]
 
@@ -156,7 +156,7 @@ def plot_windows(
 
 
 def plot_each(
-    panel: Batch, ids: Ids | None, axes: Panels | None, draw: Callable[[int, Axes], object]
+    panel: Batch, ids: Keys | None, axes: Panels | None, draw: Callable[[int, Axes], object]
 ) -> Figure:
     """Call `draw(position, ax)` for one id, for several, or by default for the first few."""
     rows = list(range(min(len(panel), _BY_DEFAULT))) if ids is None else panel.positions_of(ids)

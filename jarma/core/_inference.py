@@ -18,7 +18,7 @@ from ._fitting.standardising import Units, fill, standardise
 from ._methods import check_options
 from ._prediction import filter_series
 from ._recursion import problem as rules
-from ._recursion.arrays import Values, constant, namespace, take
+from ._recursion.arrays import Values, constant, namespace, take, varying
 from ._recursion.likelihood import Sums
 from ._recursion.matrices import sweep_each
 from ._recursion.problem import KernelConfig, Method, Problem, config_of
@@ -26,8 +26,9 @@ from ._spec import Layout, Params, Spec, layout
 
 Kernel = Callable[[KernelConfig, Problem, Array], Array]
 
-# The most numbers that the directions of a Hessian may store at once.
-_MOST_AT_ONCE = 2**25
+# The most numbers that the directions of a Hessian may store at once. The second limit is for a
+# program that many models share, where most directions belong to slots that a model does not use.
+_MOST_AT_ONCE, _MOST_IF_SHARED = 2**25, 2**20
 # The least curvature that is more than rounding error: on the diagonal of a standardised problem's
 # matrix, and in a pivot once that diagonal is scaled to 1.
 _DEFINITE = {"float64": 1e-11, "float32": 1e-5}
@@ -38,13 +39,18 @@ _ENDLESS = 1e12
 
 
 def hessian(config: KernelConfig, problem: Problem, vector: Array) -> Array:
-    """The Hessian of the estimator's objective."""
+    """The Hessian of the estimator's objective. Only its rows for free slots can be relied on."""
     function = partial(rules.objective, config, problem)
-    if len(problem.columns) * vector.size * (2 * config.degree + 2) <= _MOST_AT_ONCE:
+    most = _MOST_IF_SHARED if config.is_shared else _MOST_AT_ONCE
+    if len(problem.columns) * vector.size * (2 * config.degree + 2) <= most:
         return jax.hessian(function)(vector)
-    # The same matrix a row at a time, which bounds the memory on a very long series.
-    rows = jnp.eye(vector.size, dtype=vector.dtype)
-    return jax.lax.map(lambda row: jax.jvp(jax.grad(function), (vector,), (row,))[1], rows)
+
+    def row(direction: Array) -> Array:
+        return jax.jvp(jax.grad(function), (vector,), (direction,))[1]
+
+    # The same matrix a row at a time, which bounds the memory and passes over the unused slots.
+    rows = varying(jnp.diag(jnp.append(problem.free, True)).astype(vector.dtype), lambda _: problem)
+    return jax.lax.map(lambda own: jax.lax.cond(own.any(), row, jnp.zeros_like, own), rows)
 
 
 def score_products(config: KernelConfig, problem: Problem, vector: Array) -> Array:

@@ -35,6 +35,24 @@ def test_covariances_reproduce_statsmodels(ours, theirs):
     assert ours in fit.summary().lower()
 
 
+def test_the_covariance_of_a_long_seasonal_fit_inverts_the_dense_curvature():
+    """Its Hessian is taken a row at a time, and leaves out the rows of fixed and unused slots."""
+    x = np.random.default_rng(2).normal(size=850)
+    y = dense.arma(2, 850, [0.5], [0, 0, 0, 0.4], 5) + x
+    fit = jarma.fit(y, (2, 0, 0), seasonal=(0, 0, 1, 4), exog=x, fixed={"ar2": 0.1})
+    estimates = np.array([fit.coef[name] for name in fit.names])
+
+    def height(move):
+        ar, sma, mean, effect, sigma2 = estimates + move
+        params = Params([ar, 0.1], [], [], [sma], mean, [effect], sigma2)
+        return dense.loglik(fit.spec, params, y, x)
+
+    # Along any direction, the second difference is minus the quadratic form of the information.
+    for move in 1e-3 * np.random.default_rng(3).normal(size=(4, 5)):
+        fall = 2 * height(0) - height(move) - height(-move)
+        assert move @ np.linalg.solve(fit.cov, move) == pytest.approx(fall, rel=1e-4)
+
+
 def test_the_css_sandwich_of_an_autoregression_is_whites():
     fit = jarma.fit(Y, (1, 0, 0), method="css", cov_type="sandwich")
     x = np.column_stack([Y[:-1], np.ones(99)])

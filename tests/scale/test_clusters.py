@@ -26,6 +26,7 @@ from scale_support import (
 import jarma
 from jarma._runtime import programs
 
+dask = pytest.importorskip("dask")
 dd = pytest.importorskip("dask.dataframe")
 distributed = pytest.importorskip("distributed")
 
@@ -40,16 +41,22 @@ WORK = {
 
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
-    with distributed.LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        processes=True,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-        memory_limit=0,
-        local_directory=tmp_path_factory.mktemp("dask"),
-    ) as running:
+    # By default a cluster gives up on a killed worker's place if it is empty 15 seconds later, as
+    # it can be on a slow machine, or when a later test has just killed the replacement.
+    patience = dask.config.set({"distributed.deploy.lost-worker-timeout": "1 day"})
+    with (
+        patience,
+        distributed.LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            processes=True,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+            memory_limit=0,
+            local_directory=tmp_path_factory.mktemp("dask"),
+        ) as running,
+    ):
         yield running
 
 

@@ -12,7 +12,7 @@ from jarma._checks import flag, normal_quantile, warn, whole_number
 from jarma._data import Batch
 from jarma._engine.blocks import Windows
 from jarma._engine.boxcox import Number, invert
-from jarma._show.plots import Axes, Figure, Ids, Panels, plot_components, plot_each, plot_fan
+from jarma._show.plots import Axes, Figure, Keys, Panels, plot_components, plot_each, plot_fan
 from jarma._show.report import Report, Shown, Table, report
 from jarma._types import BatchLike, Column, Frame, Levels
 
@@ -56,7 +56,7 @@ def read_request(steps: int, level: Levels, bias_adjust: bool, calibrate: bool =
     return request
 
 
-def columns_of(
+def tabulate(
     distribution: Distribution, power: Number, request: Request, constant: Number = 1.0
 ) -> dict[str, np.ndarray]:
     """The mean, the standard error and the ends of each interval, on the scale of the data.
@@ -112,7 +112,7 @@ class Prediction:
 
     @cached_property
     def columns(self) -> dict[str, np.ndarray]:
-        return columns_of(self.distribution, self.power, self.request, self.constant)
+        return tabulate(self.distribution, self.power, self.request, self.constant)
 
     @cached_property
     def all_notes(self) -> dict[int, tuple[str, ...]]:
@@ -287,7 +287,7 @@ class Forecasts(ForecastResults):
         return f"<Forecasts of {count:,} series, {steps:,} steps ahead; see .mean and .to_frame()>"
 
     def plot(
-        self, ids: Ids | None = None, axes: Panels | None = None, *, history: int | None = None
+        self, ids: Keys | None = None, axes: Panels | None = None, *, history: int | None = None
     ) -> Figure:
         """Draw the end of each chosen series and its fan of intervals.
 

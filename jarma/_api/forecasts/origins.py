@@ -6,7 +6,6 @@ from functools import partial
 from itertools import compress
 from typing import Any, NamedTuple, Self
 
-import jax
 import numpy as np
 
 from jarma._data import Batch
@@ -17,6 +16,7 @@ from jarma._engine.outliers import find_outliers, outlier_rows, with_outliers
 from jarma._engine.prediction import forecast_block
 from jarma._engine.settings import FittedBlock, Settings
 from jarma._runtime.jobs import Workers
+from jarma.core._recursion.arrays import put
 from jarma.core._spec import Spec, Status, layout
 
 
@@ -150,6 +150,5 @@ class Forecaster(NamedTuple):
         if future_exog is None:
             future_exog = np.zeros((len(panel), steps, len(panel.exog_names)))
         for rows, part in map_windows(self.jobs, panel, self.workers, windows, future_exog):
-            for array, values in zip(jax.tree.leaves(whole), jax.tree.leaves(part), strict=True):
-                array[rows] = values
+            put(whole, rows, part)
         return whole

@@ -34,8 +34,9 @@ CREST, FOLD = math.pi / 2, 1.3
 # A start on the boundary would stay there, since the gradient vanishes. These are the largest
 # partial autocorrelations of a start, for an AR and for an MA polynomial.
 _START_LIMITS = (0.9999, 0.97)
-# Added to the information, so that roots that cancel do not ask for an endless first step.
-_RIDGE = 0.01
+# Added to the information, so that roots that cancel do not ask for an endless first step. Beyond
+# this length it falls as 1/n, since the starts are then so close that it would only slow them down.
+_RIDGE, _RIDGE_LENGTH = 0.01, 20_000
 
 
 def for_each_start(problem: Problem) -> Problem:
@@ -198,4 +199,5 @@ def inverse_information(config: KernelConfig, problem: Problem, x: Values) -> Va
     seasonal = np.arange(k) >= sum(config.sizes[:2])
     weights = constant(2 / cos.shape[-1] * (seasonal == seasonal[:, None]), moved)
     information = slopes @ (score @ score.mT * weights) @ slopes.mT
-    return -sweep_each(information + constant(_RIDGE * np.eye(k), moved), k)[0]
+    longer = xp.maximum(problem.size.astype(x.dtype) / _RIDGE_LENGTH, 1)[..., None, None]
+    return -sweep_each(information + constant(_RIDGE * np.eye(k), moved) / longer, k)[0]

@@ -137,6 +137,12 @@ def take(tree: Tree, index: object) -> Tree:
     return jax.tree.unflatten(structure, [leaf[index] for leaf in leaves])
 
 
+def put(tree: Tree, index: object, part: Tree) -> None:
+    """Write each array of `part` at the same index into its NumPy array in `tree`."""
+    for old, new in zip(jax.tree.leaves(tree), jax.tree.leaves(part), strict=True):
+        old[index] = new
+
+
 def choose(condition: Values, a: Tree, b: Tree) -> Tree:
     """`where` on every array of two pytrees. `condition` runs along their leading axes."""
 

@@ -95,6 +95,11 @@ class KernelConfig(NamedTuple):
     def n_arma(self) -> int:
         return sum(self.sizes)
 
+    @property
+    def is_shared(self) -> bool:
+        """Whether the program minimises for many models, and is not one model's own."""
+        return len(self.methods) > 1
+
 
 class Problem(NamedTuple):
     """The data: one differenced series and the model to fit to it.
