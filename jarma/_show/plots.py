@@ -136,8 +136,8 @@ def plot_fan(
     series: Series, history: Any, mean: np.ndarray, bands: dict[float, np.ndarray], ax: Axes | None
 ) -> Axes:
     """`bands` holds the lower and upper ends for each level, the narrowest first."""
-    ax = canvas.axes(ax)
-    _draw_observed(ax, series, _first_shown(len(series.values), history, len(mean)))
+    first, ax = _first_shown(len(series.values), history, len(mean)), canvas.axes(ax)
+    _draw_observed(ax, series, first)
     _draw_forecast(ax, series.timeline.future(len(mean)), mean, bands, True)
     return canvas.labelled_as(series, ax)
 
