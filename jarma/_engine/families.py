@@ -159,8 +159,9 @@ def family_of(config: KernelConfig, problem: Problem, large: bool, copies: int =
         # An evaluation of the objective stores two rows of this size for each time.
         size = family.config.degree + family.width
         lanes = lanes_for(copies * size * (2 * family.length + 4 * size))
-        if not large or (config.kalman and on_cpu()):
-            # The Kalman filter has a matrix for each lane, and more would overflow a CPU's cache.
+        if not large or (config.kalman and config.degree >= 4 and on_cpu()):
+            # The Kalman filter has a matrix for each lane. From four lags on, a CPU runs fewer
+            # lanes faster; with one or two, that would take up to 1.4 times as long.
             lanes = min(lanes, LANES if large else 64)
         family = family._replace(config=family.config._replace(lanes=lanes))
     return family
